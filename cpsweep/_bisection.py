@@ -1,0 +1,18 @@
+"""Elementwise bisection, for functions that users supply without an inverse."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def bisect(is_above: Callable[[Array], Array], low: Array, high: Array, steps: int = 64) -> Array:
+    """Where `is_above` turns true between `low` and `high`. It carries no derivative."""
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (bracket[0] + bracket[1]) / 2
+        above = is_above(middle)
+        return jnp.where(above, bracket[0], middle), jnp.where(above, middle, bracket[1])
+
+    return jax.lax.fori_loop(0, steps, halve, jax.lax.stop_gradient((low, high)))[1]

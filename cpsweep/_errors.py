@@ -1,0 +1,20 @@
+"""What cpsweep raises and warns."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A mistake in the caller's arguments or files. The message names the value and the remedy."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """Some points could not be brought within `rtol`."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is none of `choices`, suggesting the nearest."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(known)}.")

@@ -1,0 +1,1 @@
+"""Kernel matrices: the walk of one point, discretised into a Markov chain."""

@@ -1,0 +1,1 @@
+"""Models know probability, and nothing of matrices."""

@@ -1,0 +1,157 @@
+"""The distribution of one step of a detector's statistic."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._bisection import bisect
+from .._parameters import Numeric
+
+Function = Callable[[Array], Array]
+
+# The probability that quadrature may ignore on either side.
+NEGLIGIBLE_TAIL = 1e-16
+# Closer to an edge than this is rounding error, which a singular density would magnify.
+EDGE_ROUNDING = 1e-13
+
+
+class Outline(NamedTuple):
+    """Where a distribution lives. It places nodes, and enters no equation."""
+
+    low: Array
+    high: Array
+    centre: Array
+    spread: Array
+
+
+class Law:
+    """What the solver asks of a distribution."""
+
+    # How many finite ends the support has. With one, `edge` is it and the mass lies on its `side`.
+    edge_count = 0
+    edge: Numeric
+    side: Numeric
+    lower: Numeric
+    upper: Numeric
+    # Near the edge the probability grows like distance ** edge_order.
+    edge_order: Numeric = 0.5
+    # A law that cpsweep did not write has its total probability checked in every solve.
+    trusted = True
+
+    def pdf(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def cdf(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def sf(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def root_pdf(self, root: Array) -> Array:
+        """The density of the square root of the distance from the edge."""
+        raise NotImplementedError
+
+    @property
+    def outline(self) -> Outline:
+        raise NotImplementedError
+
+    def unless(self, condition: Array, other: Self) -> Self:
+        """This law, or `other` where `condition` holds: one compiled body then serves both."""
+        raise NotImplementedError
+
+
+class Distribution(Law):
+    """A continuous distribution, given by elementwise JAX functions.
+
+    Args:
+        cdf: P(Z <= z).
+        sf: P(Z > z). Write it directly: `1 - cdf` loses the tail that large ARLs depend on.
+        pdf: the density; by default the derivative of `cdf` or `sf`, whichever is smaller.
+        lower, upper: the ends of the support, where finite. The functions are only called between.
+    """
+
+    trusted = False
+
+    def __init__(
+        self,
+        cdf: Function,
+        sf: Function,
+        *,
+        pdf: Function | None = None,
+        lower: Numeric = None,
+        upper: Numeric = None,
+    ) -> None:
+        self._cdf, self._sf, self._pdf = cdf, sf, pdf or self._differentiated
+        self.lower, self.upper = _if_finite(lower), _if_finite(upper)
+        self.edge_count = (self.lower is not None) + (self.upper is not None)
+        self.edge, self.side = (self.upper, -1.0) if self.lower is None else (self.lower, 1.0)
+
+    def pdf(self, z: Array) -> Array:
+        return self._on_support(self._pdf, z, below=0.0, above=0.0, margin=0.0)
+
+    def cdf(self, z: Array) -> Array:
+        return self._on_support(self._cdf, z, below=0.0, above=1.0)
+
+    def sf(self, z: Array) -> Array:
+        return self._on_support(self._sf, z, below=1.0, above=0.0)
+
+    def root_pdf(self, root: Array) -> Array:
+        z = self.edge + self.side * jnp.maximum(root**2, EDGE_ROUNDING)
+        # The distance as rounded, so that it cancels a singularity of the density exactly.
+        return 2 * jnp.sqrt(self.side * (z - self.edge)) * self._pdf(z)
+
+    def quantile(self, below: Array, above: Array) -> Array:
+        """The points with these probabilities below and above; the smaller of the two is used."""
+
+        def is_above(u: Array) -> Array:
+            z = 1e-6 * jnp.sinh(u)
+            return jnp.where(below < above, self.cdf(z) >= below, self.sf(z) <= above)
+
+        reach = jnp.full(jnp.shape(below), 40.0)
+        return 1e-6 * jnp.sinh(bisect(is_above, -reach, reach, steps=50))
+
+    @cached_property
+    def outline(self) -> Outline:
+        below = np.r_[NEGLIGIBLE_TAIL, (np.arange(16) + 0.5) / 16, 1 - NEGLIGIBLE_TAIL]
+        z = self.quantile(jnp.asarray(below), jnp.asarray(below[::-1]))
+        return Outline(z[0], z[-1], z[1:-1].mean(), z[1:-1].std())
+
+    def unless(self, condition: Array, other: Self) -> Self:
+        def either(mine: Function, theirs: Function) -> Function:
+            return lambda z: jnp.where(condition, theirs(z), mine(z))
+
+        chosen = type(self)(
+            either(self._cdf, other._cdf),
+            either(self._sf, other._sf),
+            pdf=either(self._pdf, other._pdf),
+            lower=self.lower,
+            upper=self.upper,
+        )
+        pairs = zip(other.outline, self.outline, strict=True)
+        chosen.__dict__["outline"] = Outline(*(jnp.where(condition, *pair) for pair in pairs))
+        return chosen
+
+    def _differentiated(self, z: Array) -> Array:
+        below, rising = jax.jvp(self._cdf, (z,), (jnp.ones_like(z),))
+        _, falling = jax.jvp(self._sf, (z,), (jnp.ones_like(z),))
+        return jnp.where(below < 0.5, rising, -falling)
+
+    def _on_support(
+        self, function: Function, z: Array, below: float, above: float, margin: float = EDGE_ROUNDING
+    ) -> Array:
+        if not self.edge_count:
+            return function(z)
+        is_below = False if self.lower is None else z <= self.lower + margin
+        is_above = False if self.upper is None else z >= self.upper - margin
+        inner = (self.lower + self.upper) / 2 if self.edge_count == 2 else self.edge + self.side
+        value = function(jnp.where(is_below | is_above, inner, z))
+        return jnp.where(is_below, below, jnp.where(is_above, above, value))
+
+
+def _if_finite(end: Numeric) -> Numeric:
+    return None if isinstance(end, float) and np.isinf(end) else end

@@ -1,0 +1,79 @@
+"""The gamma distribution, shifted and possibly reflected."""
+
+import math
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._parameters import Numeric
+from .distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
+
+
+@dataclass(frozen=True)
+class Gamma(Law):
+    """The law of `edge + side * scale * G`, where G is standard gamma of shape `edge_order`."""
+
+    edge: Numeric
+    side: Numeric
+    scale: Numeric
+    edge_order: Numeric
+
+    edge_count = 1
+
+    def cdf(self, z: Array) -> Array:
+        near, far = self._split(z)
+        return jnp.where(self.side > 0, near, far)
+
+    def sf(self, z: Array) -> Array:
+        near, far = self._split(z)
+        return jnp.where(self.side > 0, far, near)
+
+    def root_pdf(self, root: Array) -> Array:
+        shape = self.edge_order
+        constant = lax.lgamma(shape) + shape * jnp.log(self.scale)
+        return 2 * jnp.exp((2 * shape - 1) * jnp.log(root) - root**2 / self.scale - constant)
+
+    @property
+    def outline(self) -> Outline:
+        # Laurent and Massart's bounds on the tails of chi-square.
+        shape, log_tail = self.edge_order, -math.log(NEGLIGIBLE_TAIL)
+        reach = jnp.sqrt(2 * shape * log_tail)
+        standard = jnp.stack([jnp.maximum(shape - reach, 0), shape + reach + log_tail, shape])
+        near, far, mean = self.edge + self.side * self.scale * standard
+        spread = self.scale * jnp.sqrt(shape)
+        return Outline(jnp.minimum(near, far), jnp.maximum(near, far), mean, spread)
+
+    def unless(self, condition: Array, other: "Gamma") -> "Gamma":
+        # The change moves the scale alone.
+        scale = jnp.where(condition, other.scale, self.scale)
+        return Gamma(self.edge, self.side, scale, self.edge_order)
+
+    def _split(self, z: Array) -> tuple[Array, Array]:
+        """The probability between the edge and z, and that beyond z."""
+        distance = self.side * (z - self.edge)
+        inside = distance > EDGE_ROUNDING
+        near, far = _incomplete_gamma(self.edge_order, jnp.where(inside, distance / self.scale, 1))
+        return jnp.where(inside, near, 0), jnp.where(inside, far, 1)
+
+
+def _incomplete_gamma(a: Array, x: Array) -> tuple[Array, Array]:
+    """Both regularised incomplete gamma functions.
+
+    JAX's own have no second derivative in `a`. The series and the continued fraction are summed
+    from the inside out, to a depth that reaches rounding error on their side of the switch.
+    """
+    switch = a + 3
+    use_series = x < switch
+    small, large = jnp.where(use_series, x, switch), jnp.where(use_series, switch, x)
+    depth = jnp.nan_to_num(36 + 9 * jnp.sqrt(lax.stop_gradient(a))).astype(int)
+
+    def fold(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        series, fraction = sums
+        k = depth - step
+        return 1 + series * small / (a + k), k * (a - k) / (large + 2 * k + 1 - a + fraction)
+
+    series, fraction = lax.fori_loop(0, depth, fold, (jnp.ones_like(x), jnp.zeros_like(x)))
+    factor = jnp.exp(a * jnp.log(x) - x - lax.lgamma(a))
+    tail = factor * jnp.where(use_series, series / a, 1 / (large + 1 - a + fraction))
+    return jnp.where(use_series, tail, 1 - tail), jnp.where(use_series, 1 - tail, tail)

@@ -1,0 +1,84 @@
+"""A shift in the mean of Gaussian observations."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._parameters import Numeric, Rule, as_floats, is_traced
+from .._validation import require
+from .base import Model
+from .normal import Normal
+
+_SERIES_LIMIT = 3.0
+
+
+class GaussianMean(Model):
+    """N(0, 1) turns into N(theta, 1).
+
+    Args:
+        theta: the shift that the detector is built for; any sign, but not 0.
+        actual: the shift that really happens; by default `theta`.
+    """
+
+    theta: Numeric
+    actual: Numeric = None
+
+    @classmethod
+    def from_k(cls, k: Numeric, actual: Numeric = None) -> Self:
+        """The model for Page's reference value `k`, which is half the shift."""
+        if not is_traced(k):
+            k = as_floats("k", k)
+            require(Rule("k", k, k > 0, "must be positive; for a fall, give a negative theta"))
+        return cls(2 * k, actual)
+
+    def log_ratio(self, changed: bool) -> Normal:
+        return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))
+
+    def _standardised(self, changed: bool) -> Normal:
+        return Normal(self._mean(changed), jnp.ones_like(self.theta))
+
+    def _mean(self, changed: bool) -> Array:
+        if not changed:
+            return jnp.zeros_like(self.theta)
+        return self.theta if self.actual is None else self.actual
+
+    def _mirrored(self) -> Self:
+        """The model for the opposite shift, on the same data."""
+        return type(self)(-self.theta, self._mean(True))
+
+    def _rules(self) -> Iterator[Rule]:
+        requirement = "must not be 0 (for data that stay in control, set actual=0)"
+        yield Rule("theta", self.theta, self.theta != 0, requirement)
+
+    def _page_units(self) -> tuple[Numeric, Numeric]:
+        return abs(self.theta) / 2, abs(self.theta)
+
+    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
+        return jax.random.normal(key, (count,)) + jnp.where(changed, self._mean(True), 0)
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+        return self.theta * (self._draw_standardised(key, changed, count) - self.theta / 2)
+
+    def _renewal_constant(self) -> Array:
+        # The defining sum needs about 300 / θ² terms, so small shifts take its expansion in θ.
+        shift = jnp.abs(self.theta)
+        small, large = jnp.minimum(shift, _SERIES_LIMIT), jnp.maximum(shift, 1.0)
+        expanded = small * (_zeta_series() * small ** np.arange(0.0, 48, 2)).sum()
+        k = np.arange(1.0, 41)
+        summed = jnp.log(2 / large**2) - (jax.lax.erfc(large * np.sqrt(k / 8)) / k).sum()
+        return jnp.exp(jnp.where(shift < _SERIES_LIMIT, expanded, summed))
+
+
+@functools.cache
+def _zeta_series() -> np.ndarray:
+    """Coefficients of log v(θ) / θ in powers of θ²."""
+    from scipy.special import zeta
+
+    terms = [zeta(0.5 - n) / (math.factorial(n) * (2 * n + 1) * (-8.0) ** n) for n in range(24)]
+    return np.array(terms) / math.sqrt(2 * math.pi)

@@ -1,0 +1,39 @@
+"""The normal distribution."""
+
+import math
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._parameters import Numeric
+from .distribution import Law, Outline
+
+_NEGLIGIBLE_DEVIATIONS = 8.2
+
+
+@dataclass(frozen=True)
+class Normal(Law):
+    mean: Numeric
+    sd: Numeric
+
+    def pdf(self, z: Array) -> Array:
+        precision = 1 / self.sd
+        return jnp.exp(-0.5 * ((z - self.mean) * precision) ** 2) * (
+            precision / math.sqrt(2 * math.pi)
+        )
+
+    def cdf(self, z: Array) -> Array:
+        return 0.5 * lax.erfc((self.mean - z) / (self.sd * math.sqrt(2)))
+
+    def sf(self, z: Array) -> Array:
+        return 0.5 * lax.erfc((z - self.mean) / (self.sd * math.sqrt(2)))
+
+    @property
+    def outline(self) -> Outline:
+        reach = _NEGLIGIBLE_DEVIATIONS * self.sd
+        return Outline(self.mean - reach, self.mean + reach, self.mean, self.sd)
+
+    def unless(self, condition: Array, other: "Normal") -> "Normal":
+        # The change moves the mean alone.
+        return Normal(jnp.where(condition, other.mean, self.mean), self.sd)

@@ -1,0 +1,106 @@
+"""Changes of scale in gamma data: sample variances and exponential waiting times."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._parameters import Numeric, Rule
+from .._validation import namespace
+from .base import Model
+from .gamma import Gamma
+
+MAX_DF = 10_000
+
+
+class _ScaleChange(Model):
+    """Gamma observations of mean 1, whose mean is multiplied at the change."""
+
+    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+        """The shape, the mean that the detector is built for, and the mean that really comes."""
+        raise NotImplementedError
+
+    def _line(self) -> tuple[Numeric, Numeric]:
+        """log Λ is linear in the observation: its intercept and its slope."""
+        shape, ratio, _ = self._gamma()
+        return -shape * namespace(ratio).log(ratio), shape * (ratio - 1) / ratio
+
+    def log_ratio(self, changed: bool) -> Gamma:
+        shape, _, actual = self._gamma()
+        intercept, slope = self._line()
+        scale = jnp.abs(slope) / shape * (actual if changed else 1)
+        return Gamma(intercept, jnp.sign(slope), scale, shape)
+
+    def _standardised(self, changed: bool) -> Gamma:
+        shape, _, actual = self._gamma()
+        root = jnp.sqrt(shape)
+        return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
+
+    def _page_units(self) -> tuple[Numeric, Numeric]:
+        intercept, slope = self._line()
+        return -intercept / slope, abs(slope)
+
+    def _draw(self, key: Array, changed: Array, count: int) -> Array:
+        shape, _, actual = self._gamma()
+        return self._draw_gamma(key, count) / shape * jnp.where(changed, actual, 1)
+
+    def _draw_gamma(self, key: Array, count: int) -> Array:
+        return jax.random.gamma(key, self._gamma()[0], (count,))
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+        intercept, slope = self._line()
+        return intercept + slope * self._draw(key, changed, count)
+
+    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
+        return (self._draw(key, changed, count) - 1) * jnp.sqrt(self._gamma()[0])
+
+
+def _ratio_rules(name: str, ratio: Numeric, actual: Numeric) -> Iterator[Rule]:
+    yield Rule(name, ratio, ratio > 0, "must be positive")
+    yield Rule(name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)")
+    if actual is not None:
+        yield Rule("actual", actual, actual > 0, f"must be positive, like {name}")
+
+
+class GaussianVariance(_ScaleChange):
+    """Sample variances of Gaussian data whose standard deviation goes from 1 to `sd_ratio`.
+
+    Args:
+        sd_ratio: the deviation that the detector is built for; above or below 1.
+        df: degrees of freedom of each sample variance, from 1.
+        actual: the deviation that really comes; by default `sd_ratio`.
+    """
+
+    sd_ratio: Numeric
+    df: Numeric = 1
+    actual: Numeric = None
+
+    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+        actual = self.sd_ratio if self.actual is None else self.actual
+        return self.df / 2, self.sd_ratio**2, actual**2
+
+    def _rules(self) -> Iterator[Rule]:
+        yield from _ratio_rules("sd_ratio", self.sd_ratio, self.actual)
+        yield Rule("df", self.df, (self.df >= 1) & (self.df <= MAX_DF), f"must be 1 to {MAX_DF}")
+
+
+class Exponential(_ScaleChange):
+    """Exponential observations whose mean goes from 1 to `mean_ratio`.
+
+    Args:
+        mean_ratio: the mean that the detector is built for; above or below 1.
+        actual: the mean that really comes; by default `mean_ratio`.
+    """
+
+    mean_ratio: Numeric
+    actual: Numeric = None
+
+    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+        return 1.0, self.mean_ratio, self.mean_ratio if self.actual is None else self.actual
+
+    def _draw_gamma(self, key: Array, count: int) -> Array:
+        return jax.random.exponential(key, (count,))
+
+    def _rules(self) -> Iterator[Rule]:
+        return _ratio_rules("mean_ratio", self.mean_ratio, self.actual)

@@ -1,0 +1,1 @@
+"""Procedures know their recursion, and nothing of matrices."""

@@ -1,0 +1,64 @@
+"""The Shiryaev-Roberts procedure."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._bisection import bisect
+from .._models.base import Model
+from .._parameters import Numeric
+from .base import FLAT_BELOW, Procedure, Track, one_step_level
+
+_STAIRS = 64
+
+
+class ShiryaevRoberts(Procedure):
+    """Shiryaev-Roberts: ξ(s) = 1 + s.
+
+    Args:
+        start: S_0 = r, which makes it the SR-r procedure; below the threshold.
+    """
+
+    start: Numeric = None
+
+    @property
+    def _label(self) -> str:
+        return "sr"
+
+    def xi(self, s: Array) -> Array:
+        return 1 + s
+
+    def _track(self, threshold: Array) -> Track:
+        return Track(
+            carry=lambda y: jnp.log1p(jnp.exp(y)),
+            retreat=lambda w: jnp.log(jnp.expm1(w)),
+            top=jnp.log(threshold),
+            barrier=FLAT_BELOW,
+            origin=0.0,
+            start=self._carried_start(),
+            cornered=False,
+        )
+
+    def _log_threshold_near(self, model: Model, arl: Array) -> Array:
+        step = model.log_ratio(False)
+        start = 0.0 if self.start is None else self.start
+        spread = step.outline.spread
+        # Pollak's formula, less the half step that a nearly deterministic climb overshoots by.
+        pollak = jnp.log((arl + start - 0.5) * model._renewal_constant())
+        climbs = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
+        level = jnp.where(climbs, _staircase_level(spread, arl, start), pollak)
+        return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
+
+
+def _staircase_level(spread: Array, arl: Array, start: Numeric) -> Array:
+    """With small steps S_n only rises, so ARL = 1 + Σ P(S_n < A), and S_n is nearly lognormal."""
+    n = np.arange(1.0, _STAIRS + 1)
+    mean = start + n
+    variance = spread**2 * (n * start**2 + start * n * (n + 1) + n * (n + 1) * (2 * n + 1) / 6)
+    log_variance = jnp.log1p(variance / mean**2)
+    centre, width = jnp.log(mean) - log_variance / 2, jnp.sqrt(2 * log_variance)
+
+    def is_above(level: Array) -> Array:
+        return 1 + lax.erfc((centre - level) / width).sum() / 2 > arl
+
+    return bisect(is_above, centre[0] - 5 * width[0], centre[-1], steps=30)
