@@ -74,3 +74,11 @@ def require_grid_size(points: int) -> None:
         raise InputError(
             f"the grid has {points:,} points and the limit is {MAX_POINTS:,}; split it into parts"
         )
+
+
+def require_count(name: str, value: Numeric, least: int, most: int) -> int:
+    """`value` as an int. A float that is whole, such as 1e5, will do."""
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value == int(value)):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, got {value!r:.80}")
+    return int(value)

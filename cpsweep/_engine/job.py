@@ -23,8 +23,6 @@ from .soundness import is_sound
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
 ERROR_FLOOR = 2e-13
-# Two resolutions can be close when both converge slowly, as they may at a singularity.
-_SLOW_CONVERGENCE_MARGIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -87,10 +85,8 @@ class Job:
         values, doubt = lax.map(read, rules)
         fine, coarse = lax.stop_gradient(values)
         size = jnp.maximum(fine, rung.resolution if self.measure.is_probability else 0)
-        error = (jnp.abs(fine - coarse) / size).max()
-        if walk.steps[0].edge_count or not walk.steps[0].trusted:
-            error *= _SLOW_CONVERGENCE_MARGIN
-        error = jnp.maximum(error, lax.stop_gradient(doubt[0])) + ERROR_FLOOR
+        error = rung.error((jnp.abs(fine - coarse) / size).max(), walk)
+        error = lax.stop_gradient(jnp.maximum(error, doubt[0])) + ERROR_FLOOR
         return values[0], jnp.where(error >= 0, error, jnp.inf)
 
     def _is_mirrored(self, point: Point) -> bool:

@@ -67,9 +67,11 @@ def gather(chain: Chain, reward: Array) -> Gathered:
     """
     leaving = chain.alarm + chain.moves.sum(axis=1) + chain.home
     system = jnp.where(jnp.eye(len(leaving), dtype=bool), leaving[:, None], -chain.moves)
-    excursion = jnp.linalg.solve(
-        system, jnp.stack([jnp.ones_like(reward), reward, chain.alarm], axis=1)
-    )
+    gains = jnp.stack([jnp.ones_like(reward), reward, chain.alarm], axis=1)
+    # Weighting early rows keeps pivoting local. Left alone, it can carry a row with a minute alarm
+    # probability to the far end, and round that away against the large ones there.
+    priority = 0.5 ** (np.arange(len(leaving))[:, None] // 3)
+    excursion = jnp.linalg.solve(priority * system, priority * gains)
     length, gain, alarmed = jnp.where(chain.home[:, None], excursion, 0).sum(axis=0)
     rate, returns = alarmed / length, 1 - excursion[:, 2]
     return Gathered(

@@ -42,6 +42,12 @@ class Collocation:
         """The number of floats in the largest array of one point."""
         return self.nodes * self.size * self.points[0]
 
+    def error(self, difference: Array, walk: Walk) -> Array:
+        """The error of the fine resolution, from its relative difference to the coarse one."""
+        # Both use the same panels, so they can be close while converging slowly; and both round
+        # positions, which matters more as the step narrows.
+        return 4 * difference + 1e-13 * walk.width / walk.spread
+
     def rules(self) -> list[tuple[np.ndarray, ...]]:
         return [
             (*chebyshev_basis(nodes, _NODES[0]), *gauss_legendre(points, self.points[0]))
@@ -84,7 +90,8 @@ class _Panels(NamedTuple):
         fraction = (y - self.left) * (1 / jnp.maximum(self.right - self.left, 1e-100))
         if self.anchor is not None:
             left = self._root(self.left)
-            fraction *= (left + self._root(self.right)) / (left + self._root(y))
+            roots = left + self._root(y)
+            fraction *= (left + self._root(self.right)) / jnp.where(roots > 0, roots, 1)
         return fraction
 
     def _root(self, y: Array) -> Array:

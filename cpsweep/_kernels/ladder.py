@@ -18,7 +18,7 @@ _SMOOTH: tuple[Rung, ...] = (
     Nystrom(31, 26),
     Nystrom(47, 40),
     Nystrom(90, 76),
-    *(Collocation(panels, _SMOOTH_POINTS) for panels in (7, 14, 28)),
+    *(Collocation(panels, _SMOOTH_POINTS) for panels in (6, 11, 20, 36)),
     _LAST_RESORT,
 )
 # Inside a caller's `jit` every rung is compiled, used or not, so there are fewer.

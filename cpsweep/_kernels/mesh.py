@@ -78,11 +78,15 @@ def _joints(walk: Walk, kinks: int) -> Array:
     """The cuts that must be made, the most important first."""
     if walk.steps[0].edge_count:
         return find_kinks(walk, kinks)
-    reach = _LAYER_CUTS * walk.spread
-    if not walk.track.cornered:
-        return jnp.where(reach < _BULK_LENGTH, walk.track.top - reach, _FAR)
-    joints = jnp.concatenate([walk.track.top - reach, walk.floor + reach])
-    return jnp.where(jnp.tile(reach < 0.45 * walk.width, 2), joints, _FAR)
+    track, reach = walk.track, _LAYER_CUTS * walk.spread
+    # A drift towards the threshold carries its layer further out.
+    centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
+    drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
+    upper = reach * (1 + np.array([0.2, 0.25]) * drift**2)
+    if not track.cornered:
+        return jnp.where(upper < _BULK_LENGTH, track.top - upper, _FAR)
+    joints = jnp.concatenate([track.top - upper, walk.floor + reach])
+    return jnp.where(jnp.append(upper, reach) < 0.45 * walk.width, joints, _FAR)
 
 
 def _inside(walk: Walk, joints: Array) -> Array:
@@ -108,7 +112,7 @@ def _density(walk: Walk, samples: int) -> tuple[Array, Array]:
         drift = jnp.maximum(track.carry(y) - y + step.outline.centre, 1e-3 * walk.spread)
         noise = (step.outline.spread / drift) ** 2
         blur = jnp.sqrt(noise + (onward * (noise * lengths / drift)).sum(axis=1))
-        stairs = jnp.clip(4 * (1.15 - blur), 0, 1) / (3.5 * blur * drift)
+        stairs = jnp.clip(3 * (1.3 - blur), 0, 1) / (3.5 * blur * drift)
         density = jnp.maximum(density, stairs)
     return positions, jnp.append(0, (onward.T * (density * lengths)).sum(axis=1))
 

@@ -33,6 +33,11 @@ class Nystrom:
         """The number of floats in the largest array of one point."""
         return self.nodes**2
 
+    def error(self, difference: Array, walk: Walk) -> Array:
+        """The error of the fine resolution, from its relative difference to the coarse one."""
+        # A density that cpsweep did not write may hide a kink, and so converge slowly.
+        return difference if walk.steps[0].trusted else 4 * difference
+
     def rules(self) -> list[tuple[np.ndarray, ...]]:
         return [gauss_legendre(count, self.size) for count in (self.size, self.coarse)]
 

@@ -46,7 +46,23 @@ class _ScaleChange(Model):
         return self._draw_gamma(key, count) / shape * jnp.where(changed, actual, 1)
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
-        return jax.random.gamma(key, self._gamma()[0], (count,))
+        """Marsaglia and Tsang's rejection method; JAX's own draws one value at a time on a CPU."""
+        shape = self._gamma()[0]
+        offset = shape + 2 / 3
+
+        def redraw(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            key, normal_key, uniform_key = jax.random.split(state[0], 3)
+            normal = jax.random.normal(normal_key, (count,))
+            cube = (1 + normal / jnp.sqrt(9 * offset)) ** 3
+            bound = normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
+            accepted = jnp.log(jax.random.uniform(uniform_key, (count,))) < bound
+            return key, jnp.where(accepted & (state[1] == 0), offset * cube, state[1])
+
+        key, thinning_key = jax.random.split(key)
+        first = (key, jnp.zeros(count))
+        _, draws = jax.lax.while_loop(lambda state: (state[1] == 0).any(), redraw, first)
+        # Those have shape + 1, as the method needs a shape of 1 or more.
+        return draws * jax.random.uniform(thinning_key, (count,)) ** (1 / shape)
 
     def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
         intercept, slope = self._line()

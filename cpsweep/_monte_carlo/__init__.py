@@ -1,0 +1,1 @@
+"""Simulation of the detectors themselves. It shares no numerics with the solver."""

@@ -1,0 +1,51 @@
+"""Each measure from simulated runs, as an estimate and its standard error."""
+
+import numpy as np
+
+from .runs import Runs, Simulator
+
+Estimate = tuple[float, float]
+
+# The search for the worst change point ends when fewer than this share of the runs reach it.
+_LEAST_SURVIVING = 0.2
+
+
+def mean(values: np.ndarray) -> Estimate:
+    if len(values) < 2:
+        return np.nan, np.nan
+    return values.mean(), values.std(ddof=1) / np.sqrt(len(values))
+
+
+def stationary_delay(simulator: Simulator, in_control: Runs) -> Estimate:
+    """A distant change falls in a run with odds set by its length, and uniformly within it."""
+    delays = simulator.run(in_control.sampled, changed=True).length
+    weights = in_control.length / in_control.length.mean()
+    estimate = (weights * delays).mean()
+    return estimate, mean(weights * (delays - estimate))[1]
+
+
+def conditional_delay(simulator: Simulator, change_point: float) -> Estimate:
+    return mean(simulator.run(_survivors(simulator, change_point), changed=True).length)
+
+
+def worst_delay(simulator: Simulator) -> Estimate:
+    """Find the worst of the change points 0, 1, 2, 4, ..., then measure it on fresh runs."""
+    bounds, change_point = {}, 0
+    while True:
+        survivors = _survivors(simulator, change_point)
+        if survivors.shape[-1] < max(2, _LEAST_SURVIVING * simulator.fresh.shape[-1]):
+            return conditional_delay(simulator, max(bounds, key=bounds.__getitem__))
+        delay, error = mean(simulator.run(survivors, changed=True).length)
+        bounds[change_point], change_point = delay - error, max(1, 2 * change_point)
+
+
+def quantile(lengths: np.ndarray, p: float) -> Estimate:
+    reach = np.sqrt(p * (1 - p) / len(lengths))
+    levels = np.clip([p - reach, p, p + reach], 0, 1)
+    low, estimate, high = np.quantile(lengths, levels, method="inverted_cdf")
+    return estimate, (high - low) / 2
+
+
+def _survivors(simulator: Simulator, change_point: float) -> np.ndarray:
+    runs = simulator.run(simulator.fresh, changed=False, limit=change_point)
+    return runs.statistic[..., ~runs.alarmed]

@@ -1,0 +1,64 @@
+"""A slow solver for the Gaussian CUSUM and Shiryaev-Roberts that shares nothing with cpsweep.
+
+It is composite Gauss-Legendre Nyström on log S, solved by the elimination of Grassmann, Taksar and
+Heyman, which never subtracts and so keeps every digit at any ARL.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.special import ndtr
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
+
+
+def characteristics(procedure, theta, threshold, actual=None):
+    """ARL, SADD and STADD."""
+    sd, top = abs(theta), np.log(threshold)
+    means = [-(theta**2) / 2, theta * ((theta if actual is None else actual) - theta / 2)]
+    floor = min(0 if procedure == "cusum" else max(min(means) - 9 * sd, -34), top)
+    ends = np.linspace(floor, top, int((top - floor) / min(4.5 * sd, 3.5)) + 2)
+    half = np.diff(ends)[:, None] / 2
+    y = np.r_[-np.inf, (ends[:-1, None] + half * (1 + NODES)).ravel()]
+    weights = np.r_[0, (half * WEIGHTS).ravel()]
+    carried = np.maximum(y, 0) if procedure == "cusum" else np.logaddexp(y, 0)
+    before, after = (Chain(y, weights, carried + mean, sd, floor, top) for mean in means)
+    delay = after.total(np.ones(len(y)))
+    arl, weighted = before.total(np.ones(len(y)))[0], before.total(delay)[0]
+    return arl, delay[0], weighted / arl
+
+
+class Chain:
+    def __init__(self, y, weights, centres, sd, floor, top):
+        count, states = len(y), np.arange(len(y))
+        reach = 9.5 * sd + 2 * abs(centres[0])
+        self.down = max(1, (states - np.searchsorted(y, centres - reach) + 1).max())
+        self.up = max(1, (np.searchsorted(y, centres + reach) - states).max())
+        to = states[:, None] + np.arange(-self.down, self.up + 1)
+        exists, to = (to >= 0) & (to < count), to.clip(0, count - 1)
+        density = np.exp(-0.5 * ((y[to] - centres[:, None]) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+        band = np.where(to == 0, ndtr((floor - centres[:, None]) / sd), density * weights[to])
+        self.band = band * exists
+        # moves[i, j] is the band's entry for the step from i to j.
+        row, item = self.band.strides
+        self.moves = as_strided(self.band[0, self.down :], (count, count), (row - item, item))
+        self.leaving = np.empty(count)
+        alarm = ndtr((centres - top) / sd)
+        for k in states:
+            rows, columns = self.after(k)
+            self.leaving[k] = alarm[k] + self.moves[k, columns].sum()
+            self.moves[rows, k] /= self.leaving[k]
+            self.moves[rows, columns] += self.moves[rows, k, None] * self.moves[k, columns]
+            alarm[rows] += self.moves[rows, k] * alarm[k]
+
+    def after(self, k):
+        return slice(k + 1, k + 1 + self.down), slice(k + 1, k + 1 + self.up)
+
+    def total(self, reward):
+        total = reward.copy()
+        for k in range(len(total)):
+            rows, _ = self.after(k)
+            total[rows] += self.moves[rows, k] * total[k]
+        for k in reversed(range(len(total))):
+            _, columns = self.after(k)
+            total[k] = (total[k] + self.moves[k, columns] @ total[columns]) / self.leaving[k]
+        return total
