@@ -22,3 +22,7 @@ from ._run_length import survival as survival
 from ._simulate import simulate as simulate
 
 __version__: str
+from ._files.netcdf import load as load
+from ._plot import plot as plot
+from ._sweep import sweep as sweep
+from ._tune import tune as tune

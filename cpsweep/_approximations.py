@@ -1,6 +1,5 @@
 """Renewal theory's approximations to the ARL, for a shift in a Gaussian mean."""
 
-
 import jax
 import jax.numpy as jnp
 from jax import Array

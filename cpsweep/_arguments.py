@@ -1,5 +1,6 @@
 """What the public functions do with their arguments before any solve."""
 
+import math
 from typing import Any
 
 import jax
@@ -14,6 +15,8 @@ from ._page import from_page
 from ._parameters import Numeric
 from ._procedures.base import Detector
 
+_CHECKED_POINTS = 4096
+
 
 def threshold_grid(
     procedure: Detector,
@@ -26,9 +29,9 @@ def threshold_grid(
     require_kinds(procedure, model)
     if exactly_one(threshold=threshold, h=h) == "h":
         threshold = from_page("h", h, procedure, model)
-    grid = with_valid_threshold(make_grid(procedure, model, rtol, ("threshold", threshold), at))
-    require_sound(grid)
-    return grid
+    return require_sound(
+        with_valid_threshold(make_grid(procedure, model, rtol, ("threshold", threshold), at))
+    )
 
 
 def exactly_one(**arguments: object) -> str:
@@ -41,18 +44,22 @@ def exactly_one(**arguments: object) -> str:
     return given[0]
 
 
-def require_sound(grid: Grid) -> None:
+def require_sound(grid: Grid) -> Grid:
     """Raise if a user's own model or procedure breaks its contract. Traced, such points are NaN."""
     if grid.traced or not is_custom(grid.point):
-        return
-    found = map_light(_faults, (grid.layout,), len(FAULTS), np.stack(grid.columns(), axis=1))
+        return grid
+    # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
+    count = math.prod(grid.shape)
+    sample = np.linspace(0, count - 1, min(count, _CHECKED_POINTS)).astype(int)
+    found = map_light(_faults, (grid.layout,), len(FAULTS), grid.rows(sample))
     if found.any():
         row, fault = np.argwhere(found)[0]
-        raise InputError(f"{describe_point(grid, row)}: {FAULTS[fault]}")
+        raise InputError(f"{describe_point(grid, sample[row])}: {FAULTS[fault]}")
+    return grid
 
 
 def describe_point(grid: Grid, row: int) -> str:
-    point = jax.tree.map(lambda array: float(grid.flat(array)[row]), grid.point)
+    point = jax.tree.unflatten(grid.layout, grid.rows(np.array([row]))[0].tolist())
     return f"{point.procedure} with {point.model}"
 
 

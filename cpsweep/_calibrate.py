@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import jax
 import numpy as np
 
 from ._arguments import describe_point, exactly_one, require_sound
@@ -15,7 +14,6 @@ from ._engine.thresholds import find_thresholds
 from ._errors import InputError
 from ._evaluate import UNCONVERGED, characteristics
 from ._measures.averages import FalseAlarmArl
-from ._measures.base import Measure
 from ._measures.distribution import FalseAlarmProbability
 from ._models.base import Model
 from ._parameters import Numeric, Rule
@@ -23,7 +21,7 @@ from ._procedures.base import Detector
 from ._procedures.two_sided_cusum import TwoSidedCusum
 from ._result import Characteristics, warn_unconverged
 from ._run_length import require_one_statistic, whole_number
-from ._validation import namespace
+from ._validation import held, namespace
 
 
 def calibrate(
@@ -73,16 +71,18 @@ def target_grid(
             Rule("alpha", alpha, (alpha > 0) & (alpha < 1), "must be between 0 and 1"),
             whole_number("within", grid.point.at, least=1),
         )
-    require_sound(grid)
-    return grid
+    return require_sound(grid)
 
 
-def calibrated(grid: Grid, by_probability: bool, refuse_unreachable: bool = True) -> Characteristics:
+def target_job(grid: Grid, by_probability: bool) -> Job:
     sides = 2 if isinstance(grid.point.procedure, TwoSidedCusum) else 1
-    measure: Measure = FalseAlarmProbability() if by_probability else FalseAlarmArl(sides)
-    job, columns = Job(measure, grid.layout), grid.columns()
+    return Job(FalseAlarmProbability() if by_probability else FalseAlarmArl(sides), grid.layout)
+
+
+def calibrated(grid: Grid, by_probability: bool) -> Characteristics:
+    job, columns = target_job(grid, by_probability), grid.columns()
     threshold, unreachable = find_thresholds(job, columns)
-    if refuse_unreachable and not grid.traced and unreachable.any():
+    if not grid.traced and unreachable.any():
         raise _out_of_reach(job, grid, columns, threshold, int(unreachable.argmax()))
 
     xp = namespace(threshold)
@@ -91,16 +91,12 @@ def calibrated(grid: Grid, by_probability: bool, refuse_unreachable: bool = True
     result = characteristics(grid._replace(point=point))
     error, reached = result.error, result.arl
     if by_probability:
-        solved = solve(job, _held([*columns[:-1], threshold]))
+        solved = solve(job, held([*columns[:-1], threshold]))
         error = xp.maximum(error, solved[:, 0].reshape(grid.shape))
         reached = solved[:, 1].reshape(grid.shape)
-    miss = _held(abs(reached / grid.point.threshold - 1))
+    miss = held(abs(reached / grid.point.threshold - 1))
     error = xp.where(xp.isnan(miss), np.inf, xp.maximum(error, miss))
     return dataclasses.replace(result, error=error, converged=xp.asarray(error <= grid.point.rtol))
-
-
-def _held(values: Numeric) -> Numeric:
-    return jax.tree.map(lambda v: v if namespace(v) is np else jax.lax.stop_gradient(v), values)
 
 
 def _out_of_reach(

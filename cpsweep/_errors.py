@@ -8,6 +8,19 @@ class InputError(ValueError):
     """A mistake in the caller's arguments or files. The message names the value and the remedy."""
 
 
+class BadValueError(InputError):
+    """A mistake in one element of an array. A file's reader turns the index into a line."""
+
+    def __init__(self, reason: str, index: tuple[int, ...] | None) -> None:
+        super().__init__(reason, index)
+        self.reason, self.index = reason, index
+
+    def __str__(self) -> str:
+        if not self.index:
+            return self.reason
+        return f"{self.reason} at index {self.index[0] if len(self.index) == 1 else self.index}"
+
+
 class ConvergenceWarning(RuntimeWarning):
     """Some points could not be brought within `rtol`."""
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from ._arguments import threshold_grid
@@ -18,7 +17,7 @@ from ._parameters import Numeric, Rule
 from ._procedures.base import Detector
 from ._procedures.two_sided_cusum import TwoSidedCusum
 from ._result import warn_unconverged
-from ._validation import namespace
+from ._validation import held, namespace
 
 # The name of each measure's own argument.
 ARGUMENTS = {"conditional_delay": "change_point", "survival": "n", "quantile": "p"}
@@ -93,9 +92,7 @@ def measure_with_error(name: str, grid: Grid, changed: bool) -> tuple[Numeric, N
         "survival": Survival(bool(changed)),
         "quantile": Quantile(bool(changed)),
     }
-    columns = grid.columns()
-    if name == "quantile" and grid.traced:
-        columns = jax.lax.stop_gradient(columns)
+    columns = held(grid.columns()) if name == "quantile" else grid.columns()
     solved = solve(Job(measures[name], grid.layout), columns)
     xp, values = namespace(solved), solved[:, 1]
     if name == "quantile":
@@ -113,7 +110,9 @@ def argument_rule(name: str, at: Numeric) -> Rule:
 
 
 def whole_number(name: str, value: Numeric, least: int, infinite: bool = False) -> Rule:
-    holds = (value >= least) & (namespace(value).floor(value) == value) & (infinite | (value < np.inf))
+    holds = (
+        (value >= least) & (namespace(value).floor(value) == value) & (infinite | (value < np.inf))
+    )
     return Rule(name, value, holds, f"must be a whole number from {least}{', or inf' * infinite}")
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ._errors import InputError
+from ._errors import BadValueError, InputError
 from ._parameters import Numeric, Rule, as_floats, is_traced
 
 MAX_POINTS = 200_000_000
@@ -19,14 +19,19 @@ def namespace(*values: object) -> ModuleType:
     return jnp if is_traced(values) else np
 
 
+def held(values: Numeric) -> Numeric:
+    """Without a derivative; concrete values stay as they are."""
+    return jax.lax.stop_gradient(values) if is_traced(values) else values
+
+
 def require(rule: Rule) -> None:
     """Raise unless the rule holds everywhere, naming the first value that breaks it."""
     if np.all(rule.holds):
         return
     broken, values = np.broadcast_arrays(~np.asarray(rule.holds), rule.value)
     index = tuple(int(i) for i in np.unravel_index(broken.argmax(), broken.shape))
-    place = f" at index {index[0] if len(index) == 1 else index}" if broken.size > 1 else ""
-    raise InputError(f"{rule.name} {rule.requirement}; got {rule.name} = {values[index]:.12g}{place}")
+    reason = f"{rule.name} {rule.requirement}; got {rule.name} = {values[index]:.12g}"
+    raise BadValueError(reason, index if broken.size > 1 else None)
 
 
 def check(rules: Iterable[Rule], traced: bool) -> Numeric:
@@ -80,5 +85,7 @@ def require_count(name: str, value: Numeric, least: int, most: int) -> int:
     """`value` as an int. A float that is whole, such as 1e5, will do."""
     is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value == int(value)):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, got {value!r:.80}")
+        raise InputError(
+            f"{name} must be a whole number from {least} to {most:,}, got {value!r:.80}"
+        )
     return int(value)

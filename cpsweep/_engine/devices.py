@@ -31,6 +31,11 @@ class Placement(NamedTuple):
             return 2
         return max(1, min(usable_cores(), _MOST_THREADS) // len(self.devices))
 
+    def __str__(self) -> str:
+        first = self.devices[0]
+        kind = first.platform if first.platform == "cpu" else f"gpu ({first.device_kind})"
+        return kind if len(self.devices) == 1 else f"{len(self.devices)} x {kind}"
+
 
 _chosen: ContextVar[Placement | None] = ContextVar("placement", default=None)
 

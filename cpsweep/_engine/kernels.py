@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from . import disk_cache
 from .batching import map_rows
 
 # Measured on the CPU: each makes our kernels both compile and run faster. They apply to these
@@ -58,7 +59,7 @@ class _Slot:
     def compiled(self) -> Any:
         with self._lock:
             if self._compiled is None:
-                self._compiled = _compile(self._kernel, self._device)
+                self._compiled = _load_or_compile(self._kernel, self._device)
             return self._compiled
 
 
@@ -69,6 +70,18 @@ _remembered_slot = functools.lru_cache(maxsize=512)(_Slot)
 def _slot(kernel: Kernel, device: Any) -> _Slot:
     with _slots_lock:
         return _remembered_slot(kernel, device)
+
+
+def _load_or_compile(kernel: Kernel, device: Any) -> Any:
+    cache = disk_cache.active
+    if cache is None:
+        return _compile(kernel, device)
+    key = repr(vars(kernel) | {"function": kernel.function.__qualname__})
+    compiled = cache.load(key, device)
+    if compiled is None:
+        compiled = _compile(kernel, device)
+        cache.save(key, device, compiled)
+    return compiled
 
 
 def _compile(kernel: Kernel, device: Any) -> Any:

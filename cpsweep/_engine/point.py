@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from .._errors import InputError
 from .._models.base import Model
@@ -43,11 +44,19 @@ class Grid(NamedTuple):
     def flat(self, array: Numeric) -> Numeric:
         return namespace(array).broadcast_to(array, self.shape).reshape(-1)
 
+    def rows(self, indices: np.ndarray) -> np.ndarray:
+        leaves = jax.tree.leaves(self.point)
+        return np.stack(
+            [np.broadcast_to(leaf, self.shape).flat[indices] for leaf in leaves], axis=1
+        )
+
     def columns(self) -> list[Numeric]:
         threshold = self.point.threshold
-        if self.traced:
+        if self.valid is not True:
             threshold = namespace(self.valid, threshold).where(self.valid, threshold, float("nan"))
-        return [self.flat(leaf) for leaf in jax.tree.leaves(self.point._replace(threshold=threshold))]
+        return [
+            self.flat(leaf) for leaf in jax.tree.leaves(self.point._replace(threshold=threshold))
+        ]
 
 
 def make_grid(

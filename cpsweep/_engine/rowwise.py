@@ -57,7 +57,9 @@ def _compiled_once(task: Task, rows: Array, platform: str) -> Array:
 
 
 def _batch(columns: Sequence[Array], axes: Sequence[int | None], task: Task) -> tuple[Array, int]:
-    leading = [c if a is None else jnp.moveaxis(c, a, 0) for c, a in zip(columns, axes, strict=True)]
+    leading = [
+        c if a is None else jnp.moveaxis(c, a, 0) for c, a in zip(columns, axes, strict=True)
+    ]
     tables = jnp.broadcast_arrays(*leading)
     results = _rowwise.bind(*(table.ravel() for table in tables), task=task)
     return results.reshape(*tables[0].shape, task.width), 0

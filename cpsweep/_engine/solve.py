@@ -61,7 +61,9 @@ def _solve(job: Job, *columns: Array) -> Array:
     return jnp.asarray(rowwise(_Solve(job), columns))
 
 
-def _solve_jvp(job: Job, columns: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
+def _solve_jvp(
+    job: Job, columns: Sequence[Array], tangents: Sequence[Array]
+) -> tuple[Array, Array]:
     moving = moving_columns(tangents)
     if not moving:
         results = _solve(job, *columns)

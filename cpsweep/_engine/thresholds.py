@@ -51,7 +51,9 @@ class _Find:
             results[active] = solve_sharing(job, trial[active])
             return results
 
-        return self._search(np, rows, map_light(_starting_levels, (self.job,), 2, rows), solve_active)
+        return self._search(
+            np, rows, map_light(_starting_levels, (self.job,), 2, rows), solve_active
+        )
 
     def traced(self, rows: Array, platform: str) -> Array:
         levels = map_all_rows(functools.partial(_starting_levels, self.job), 2, rows)

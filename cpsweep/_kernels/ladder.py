@@ -43,5 +43,8 @@ def suitable(walk: Walk, rungs: tuple[Rung, ...]) -> Array:
     panels = jnp.minimum(panels_needed(walk), largest)
     nodes = nodes_needed(walk)
     return jnp.stack(
-        [nodes <= rung.coarse if isinstance(rung, Nystrom) else panels <= rung.size for rung in rungs]
+        [
+            nodes <= rung.coarse if isinstance(rung, Nystrom) else panels <= rung.size
+            for rung in rungs
+        ]
     )

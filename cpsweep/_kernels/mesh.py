@@ -8,6 +8,7 @@ from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
 _LAYER_CUTS = np.array([2.5, 8.0])
+_CLOSING_CUTS = np.array([0.05, 0.002])
 # The length of a panel away from the ends, in units of the track's scale.
 _BULK_LENGTH = 2.7
 # A singularity of higher order than this is too faint to need a cut.
@@ -25,16 +26,13 @@ def find_kinks(walk: Walk, count: int) -> Array:
     and fainter one is where it lands on the kink before. Those that do not exist are put far away.
     """
     track, step = walk.track, walk.steps[0]
-    if step.edge_count == 2:
-        edges, ends = jnp.stack([step.lower, step.upper]), jnp.stack([track.barrier, track.top])
-    else:
-        edges, ends = step.edge, jnp.stack([track.barrier, track.top])
-    lowest = track.carry(track.barrier - 1.0) if track.two_sided else track.origin
+    ends = jnp.stack([track.barrier, track.top])
+    edges = jnp.stack([step.lower, step.upper]) if step.edge_count == 2 else step.edge
 
     def retreat(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         position, exists = last
-        exists &= track.two_sided | (position - edges > lowest)
-        kink = track.retreat(jnp.where(exists, position - edges, lowest + 1))
+        exists &= track.two_sided | (position - edges > track.origin)
+        kink = track.retreat(jnp.where(exists, position - edges, track.origin + 1))
         inside = (kink > walk.floor) & (kink < track.top)
         return (kink, exists & inside), jnp.where(exists, kink, _FAR)
 
@@ -76,8 +74,13 @@ def cut(walk: Walk, panels: int) -> Array:
 
 def _joints(walk: Walk, kinks: int) -> Array:
     """The cuts that must be made, the most important first."""
-    if walk.steps[0].edge_count:
-        return find_kinks(walk, kinks)
+    step = walk.steps[0]
+    if step.edge_count:
+        found = find_kinks(walk, kinks)
+        # A square root unfolds only singularities of half-integer order. Close in on any other.
+        closing = (found[:2, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
+        closing = jnp.where(2 * step.edge_order % 1 > 0, closing, _FAR)
+        return jnp.concatenate([found[:2], closing, found[2:]])
     track, reach = walk.track, _LAYER_CUTS * walk.spread
     # A drift towards the threshold carries its layer further out.
     centre = jnp.stack([step.outline.centre for step in walk.steps]).max()

@@ -46,4 +46,6 @@ def make_walk(track: Track, steps: tuple[Law, ...]) -> Walk:
     reached = track.origin + jnp.stack([outline.low for outline in outlines]).min()
     floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 4 * spread))
     # With the threshold under the barrier every state is the origin, and any interval will do.
-    return Walk(track, steps, jnp.where(track.top > track.barrier, floor, track.top - spread), spread)
+    return Walk(
+        track, steps, jnp.where(track.top > track.barrier, floor, track.top - spread), spread
+    )

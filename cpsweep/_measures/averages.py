@@ -64,9 +64,7 @@ class TwoSidedAverages(Averages):
         return Reading(values, jnp.zeros(()))
 
 
-def _after_then_before(
-    chains: Chains, changed_step: Array | int
-) -> tuple[Gathered, Chain, Array]:
+def _after_then_before(chains: Chains, changed_step: Array | int) -> tuple[Gathered, Chain, Array]:
     """The run after the change, then the run before it, rewarded at each step with that delay."""
 
     def run(reward: Array, step: Array) -> tuple[Array, tuple[Gathered, Chain]]:

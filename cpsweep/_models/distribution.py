@@ -142,7 +142,12 @@ class Distribution(Law):
         return jnp.where(below < 0.5, rising, -falling)
 
     def _on_support(
-        self, function: Function, z: Array, below: float, above: float, margin: float = EDGE_ROUNDING
+        self,
+        function: Function,
+        z: Array,
+        below: float,
+        above: float,
+        margin: float = EDGE_ROUNDING,
     ) -> Array:
         if not self.edge_count:
             return function(z)

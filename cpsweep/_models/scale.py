@@ -74,7 +74,9 @@ class _ScaleChange(Model):
 
 def _ratio_rules(name: str, ratio: Numeric, actual: Numeric) -> Iterator[Rule]:
     yield Rule(name, ratio, ratio > 0, "must be positive")
-    yield Rule(name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)")
+    yield Rule(
+        name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)"
+    )
     if actual is not None:
         yield Rule("actual", actual, actual > 0, f"must be positive, like {name}")
 

@@ -1,0 +1,4 @@
+from ._cli.main import main
+
+if __name__ == "__main__":
+    main(prog_name="cpsweep")

@@ -1,0 +1,71 @@
+"""What the commands share: options, exit statuses, and setting up the process."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 1, 2, 3, 130
+
+Decorator = Callable[[Any], Any]
+
+
+def options(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+device_options = options(
+    click.option("--device", help="cpu, gpu or gpu:N. By default every GPU, or else the CPU."),
+    click.option("--memory", metavar="SIZE", help="Cap on the batches on each device, as in 8GB."),
+)
+force_option = click.option(
+    "--force", is_flag=True, help="Overwrite another sweep's results, and files that are not ours."
+)
+file_options = options(
+    click.argument("file", type=click.Path(path_type=Path)),
+    click.option(
+        "--out",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="The output folder. By default results/<name of the file>.",
+    ),
+    force_option,
+)
+
+
+def output_folder(file: Path, out: Path | None) -> Path:
+    return out or Path("results") / file.stem
+
+
+def notify(message: str) -> None:
+    click.echo(f"Note: {message}", err=True)
+
+
+def cache_folder() -> Path:
+    import os
+
+    import platformdirs
+
+    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    return chosen / "cpsweep" if chosen.is_absolute() else platformdirs.user_cache_path("cpsweep")
+
+
+def start_engine() -> None:
+    """Process-wide settings, which are the command line's to make and not the library's."""
+    import warnings
+
+    import jax
+
+    from .._engine import disk_cache
+    from .._errors import ConvergenceWarning
+
+    jax.config.update("jax_enable_x64", True)
+    disk_cache.enable(cache_folder())
+    # The summary and the exit status say it instead.
+    warnings.simplefilter("ignore", ConvergenceWarning)

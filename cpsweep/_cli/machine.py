@@ -1,0 +1,84 @@
+"""`info` and `bench`: what this machine offers, and how well it does."""
+
+import sys
+from typing import Any
+
+import click
+
+from .. import __version__
+from .common import UNCONVERGED, cache_folder, device_options, start_engine
+
+
+@click.command()
+def info() -> None:
+    """Show the versions, the devices and the cache folder."""
+    import importlib.metadata
+    import platform
+
+    from .._engine import devices
+
+    click.echo(f"cpsweep {__version__} on Python {platform.python_version()}")
+    for package in ("jax", "jaxlib", "numpy", "optax", "xarray", "distributed"):
+        try:
+            click.echo(f"{package} {importlib.metadata.version(package)}")
+        except importlib.metadata.PackageNotFoundError:
+            click.echo(f"{package} is not installed")
+    placement = devices.current()
+    click.echo(f"devices: {placement}, with {devices.usable_cores()} processor cores")
+    click.echo(f"memory for batches: {placement.memory >> 20:,} MB on each device")
+    if placement.devices[0].platform == "cpu":
+        click.echo(f"JAX is using no GPU. For an NVIDIA one: {devices.GPU_INSTALL}")
+    click.echo(f"compilation cache: {cache_folder()}")
+
+
+@click.command()
+@device_options
+@click.option(
+    "--points",
+    default=20_000,
+    show_default=True,
+    type=click.IntRange(100, 10_000_000),
+    help="Points in the largest workload.",
+)
+def bench(device: str | None, memory: str | None, points: int) -> None:
+    """Check a device's accuracy and speed against this machine's CPU.
+
+    Each workload is compiled, then timed on new random points. `difference` is the worst relative
+    difference from the CPU's results; `exact_error` is the error against a closed form.
+    """
+    start_engine()
+    import numpy as np
+
+    from .._engine.devices import choose
+    from .._output.rows import as_text
+    from .workloads import WORKLOADS, measure
+
+    chosen, cpu = choose(device, memory), choose("cpu", None)
+    rows: list[dict[str, Any]] = []
+    for workload in WORKLOADS:
+        seconds, found, exact_error = measure(workload, points, device, memory)
+        cpu_seconds, expected, _ = measure(workload, points, "cpu", None)
+        difference = max(
+            float(np.abs(getattr(found, name) / getattr(expected, name) - 1).max())
+            for name in ("threshold", "arl", "sadd", "stadd")
+        )
+        rows.append(
+            {
+                "workload": workload.name,
+                "points": found.arl.size,
+                "device_us_per_point": f"{1e6 * seconds / found.arl.size:.1f}",
+                "cpu_us_per_point": f"{1e6 * cpu_seconds / found.arl.size:.1f}",
+                "speedup": f"{cpu_seconds / seconds:.2f}",
+                "difference": f"{difference:.0e}",
+                "exact_error": "-" if exact_error is None else f"{exact_error:.0e}",
+                "accurate": bool(
+                    found.converged.all() and max(difference, exact_error or 0) <= 1e-8
+                ),
+            }
+        )
+    click.echo(f"device: {chosen}, against: {cpu}")
+    click.echo(as_text({name: np.array([row[name] for row in rows], object) for name in rows[0]}))
+    if chosen.devices[0].platform == "cpu":
+        click.echo("No GPU is in use, so this compares the CPU with itself.")
+    if not all(row["accurate"] for row in rows):
+        sys.exit(UNCONVERGED)

@@ -1,0 +1,87 @@
+"""A run that saves each chunk as it finishes, and then writes the results."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._engine.devices import placed
+from .._files import netcdf
+from .._files.checkpoints import Checkpoints
+from .._files.folder import CHUNKS, locked_folder
+from .._files.sweep_file import SweepFile
+from .._output.curves import facets
+from .._output.report import write_report
+from .._output.rows import as_csv, blocks_of
+from .._output.save import figure_files, save_sweep_figures, save_text
+from .._sweeps.chunks import compute_chunks, cut_into_chunks
+from .._sweeps.compute import require_reachable
+from .._sweeps.dataset import to_dataset
+from .._sweeps.definition import Results, Sweep
+
+
+def run_into(
+    path: Path, file: SweepFile, force: bool, device: str | None, memory: str | None, client: Any
+) -> Results:
+    sweep, fingerprint = file.sweep, file.sweep.fingerprint()
+    results = sweep.empty_results(sweep.size)
+    figures = list(facets(to_dataset(sweep, results, device="")))
+    outputs = [CHUNKS, netcdf.DATASET, "results.csv", "report.md", *figure_files(figures)]
+    with locked_folder(path, force) as folder:
+        folder.require_free(fingerprint, outputs)
+        if not folder.holds(fingerprint):
+            with placed(None if client else device, memory):
+                require_reachable(sweep)
+        folder.claim(fingerprint, outputs)
+        checkpoints = Checkpoints(path / CHUNKS, sweep, fingerprint)
+        used = _fill(results, sweep, checkpoints, device, memory, client)
+
+        dataset = to_dataset(sweep, results, ", ".join(sorted(used)))
+        dataset.attrs |= file.attributes | {"fingerprint": fingerprint}
+        netcdf.save(dataset, path)
+        with _progress("Writing", sweep.size) as bar:
+
+            def counted(rows: Results) -> Results:
+                bar.update(len(rows["converged"]))
+                return rows
+
+            save_text(as_csv(map(counted, blocks_of(sweep, results))), path / "results.csv")
+        save_sweep_figures(dataset, path)
+        save_text([write_report(sweep, results, dataset, figures)], path / "report.md")
+    return results
+
+
+def _fill(
+    results: Results,
+    sweep: Sweep,
+    checkpoints: Checkpoints,
+    device: str | None,
+    memory: str | None,
+    client: Any,
+) -> set[str]:
+    """Load or compute every chunk. Returns the devices that computed them."""
+    chunks, missing, used = cut_into_chunks(sweep), [], set()
+    checkpoints.keep_only(chunks)
+    for points in chunks:
+        if stored := checkpoints.load(points):
+            stored.copy_into(results)
+            used.add(stored.device)
+        else:
+            missing.append(points)
+    if len(missing) < len(chunks):
+        click.echo(
+            f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are done.", err=True
+        )
+    with _progress("Solving", sum(map(len, missing))) as bar:
+        for chunk in compute_chunks(sweep, missing, device, memory, client):
+            checkpoints.save(chunk)
+            chunk.copy_into(results)
+            used.add(chunk.device)
+            bar.update(len(chunk.points))
+    return used
+
+
+def _progress(label: str, points: int) -> Any:
+    hidden = not (points and sys.stderr.isatty())
+    return click.progressbar(length=points, label=label, file=sys.stderr, hidden=hidden)

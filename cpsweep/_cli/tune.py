@@ -1,0 +1,96 @@
+"""`tune`: a tuning file to a folder of results."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from .common import UNCONVERGED, device_options, file_options, notify, output_folder, start_engine
+
+if TYPE_CHECKING:
+    from .._files.tune_file import TuneFile
+    from .._output.rows import Rows
+    from .._tuning.result import Tuning
+
+_FIGURE = "figure-history"
+_MOST_PRINTED = 20
+
+
+@click.command()
+@file_options
+@device_options
+def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: str | None) -> None:
+    """Find the best design by gradient descent, as a TOML file describes.
+
+    Writes results.csv, a figure of the descent and report.md.
+    """
+    start_engine()
+    from .._engine.devices import placed
+    from .._files.folder import locked_folder
+    from .._files.text import located
+    from .._files.tune_file import read_tune_file
+    from .._output.history import draw_history
+    from .._output.markdown import escaped, table_of
+    from .._output.rows import as_csv, as_text
+    from .._output.save import figure_files, save_figure, save_text
+    from .._tune import tune as tune_design
+
+    task, path = read_tune_file(file, notify), output_folder(file, out)
+    outputs = ["results.csv", "report.md", *figure_files([_FIGURE])]
+    with placed(device, memory), locked_folder(path, force) as folder:
+        folder.require_free(task.fingerprint, outputs)
+        with located(file):
+            tunings = [tune_design(each, task.model, **task.arguments) for each in task.procedures]
+            rows = _rows(task, tunings)
+        count, summary = len(rows["arl"]), _summary(tunings)
+        folder.claim(task.fingerprint, outputs)
+        save_text(as_csv([rows]), path / "results.csv")
+        save_figure(draw_history(tunings), path, _FIGURE)
+        parts = [
+            f"# {escaped(task.title)}",
+            summary,
+            table_of(rows, count),
+            f"![history]({_FIGURE}.png)",
+        ]
+        save_text(["\n\n".join(parts), "\n"], path / "report.md")
+    click.echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
+    if count > _MOST_PRINTED:
+        click.echo(f"... and {count - _MOST_PRINTED:,} more rows")
+    click.echo(f"{summary}\nResults are in {path}")
+    if not rows["converged"].all():
+        sys.exit(UNCONVERGED)
+
+
+def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
+    from .._calibrate import calibrate
+    from .._output.designs import design_rows, stacked
+    from .._tuning.objective import as_function, weighted_sum
+
+    arguments, tables = dict(task.arguments), []
+    if "cost" in task.shown:
+        del arguments["weights"]
+    for tuning in tunings:
+        outcome = {"converged": tuning.converged, "objective": tuning.objective, "tuned": True}
+        rows = design_rows(
+            tuning.procedure, tuning.model, arguments, tuning.characteristics, outcome
+        )
+        tables.append(rows | task.shown)
+    for procedure in task.compared:
+        target = {
+            key: arguments[key] for key in ("arl", "alpha", "within", "rtol") if key in arguments
+        }
+        found = calibrate(procedure, task.model, **target)
+        values = as_function(arguments["objective"])(found)
+        if "weights" in arguments:
+            values = weighted_sum(values, arguments["weights"] / arguments["weights"].sum())
+        outcome = {"objective": values, "tuned": False}
+        tables.append(design_rows(procedure, task.model, arguments, found, outcome))
+    return stacked(tables)
+
+
+def _summary(tunings: "list[Tuning]") -> str:
+    problems = sum(tuning.converged.size for tuning in tunings)
+    converged = sum(int(tuning.converged.sum()) for tuning in tunings)
+    steps = max(len(tuning.history["objective"]) - 1 for tuning in tunings)
+    return f"{converged:,} of {problems:,} problems converged, in at most {steps} steps."

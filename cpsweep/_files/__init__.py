@@ -1,0 +1,1 @@
+"""Files that people give, and the folder that a run keeps."""

@@ -1,0 +1,60 @@
+"""The parts that sweep files and tuning files share: procedures, the model, and a CSV's options."""
+
+import difflib
+from collections.abc import Collection
+from pathlib import Path
+
+from .._catalogue import (
+    model_keys,
+    model_named,
+    normalised,
+    procedure_keys,
+    procedure_named,
+)
+from .._errors import InputError, unknown
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._sweeps.grid import Fields
+from .settings import Section
+from .table import Table, read_table
+from .text import Notify, located
+
+CSV_OPTIONS = ("encoding", "decimal")
+
+
+def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Detector, Fields]]:
+    """Each is a name, or a table with a `kind` and its fields."""
+    listed = section.raw(key) if key in section else []
+    procedures = []
+    for item in listed if isinstance(listed, list) else [listed]:
+        table = Section("a procedure", {"kind": item} if isinstance(item, str) else item)
+        if "kind" not in table:
+            raise InputError(
+                f'a procedure needs its kind, as in {{ kind = "ewma" }}; got {item!r:.60}'
+            )
+        template = procedure_named(table.text("kind"), table.text("sides"))
+        table.name = template._label
+        table.allowing(["kind", "sides", *procedure_keys(template)])
+        procedures.append((template, table.values_of(procedure_keys(template))))
+    return procedures
+
+
+def read_model(file: Section) -> tuple[type[Model], Fields]:
+    section = file.section("model")
+    kind = model_named(section.text("kind"), section.names())
+    return kind, section.allowing(["kind", *model_keys(kind)]).values_of(model_keys(kind))
+
+
+def read_csv(
+    section: Section, key: str, beside: Path, numeric: Collection[str], notify: Notify
+) -> tuple[Path, Table]:
+    path, decimal = section.path(key, beside), section.text("decimal")
+    if decimal not in (None, ".", ","):
+        raise unknown("decimal mark", decimal, [".", ","])
+    with located(path):
+        table = read_table(path, numeric, notify, section.text("encoding"), decimal)
+    absent = [name for name in (*numeric, "procedure") if name not in table.numbers | table.texts]
+    for heading in table.texts:
+        for near in difflib.get_close_matches(normalised(heading), absent, n=1, cutoff=0.7):
+            notify(f"{path}: column {heading!r} is only passed through. Did you mean {near!r}?")
+    return path, table

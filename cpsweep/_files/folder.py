@@ -1,0 +1,97 @@
+"""The output folder: one run at a time, and nothing overwritten that is not this sweep's."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+from .._atomic import PARTIAL_SUFFIX, atomically
+from .._errors import InputError
+
+RECORD = "cpsweep.json"
+CHUNKS = "chunks"
+_FORMAT_VERSION = 1
+_OUTPUTS = re.compile(r"results\.(csv|nc)|report\.md|figure-[a-z0-9_.+-]+\.(png|pdf)")
+
+
+class Folder:
+    """A locked folder, with a record of whose results it holds and which files are ours."""
+
+    def __init__(self, path: Path, force: bool) -> None:
+        self.path, self._force = path, force
+        self._fingerprint, self._files = _read_record(path)
+
+    def holds(self, fingerprint: str) -> bool:
+        return self._fingerprint == fingerprint
+
+    def claim(self, fingerprint: str, outputs: list[str]) -> None:
+        """Make the folder this sweep's. With `force`, another sweep's files are removed."""
+        self.require_free(fingerprint, outputs)
+        if not self.holds(fingerprint):
+            for name in filter(_OUTPUTS.fullmatch, self._files):
+                (self.path / name).unlink(missing_ok=True)
+            self._files = [name for name in self._files if name == CHUNKS]
+        self._fingerprint, self._files = fingerprint, sorted({*self._files, RECORD, *outputs})
+        record = {"format_version": _FORMAT_VERSION, "fingerprint": fingerprint}
+        with atomically(self.path / RECORD) as file:
+            file.write(json.dumps(record | {"files": self._files}, indent=2).encode() + b"\n")
+
+    def require_free(self, fingerprint: str, outputs: list[str]) -> None:
+        if self._force:
+            return
+        # A run that failed before it saved anything leaves nothing to protect.
+        has_results = any(self.path.glob(f"{CHUNKS}/*.npz")) or any(
+            (self.path / name).exists() for name in filter(_OUTPUTS.fullmatch, self._files)
+        )
+        if self._fingerprint not in (None, fingerprint) and has_results:
+            raise InputError(
+                f"{self.path} holds the results of another sweep, or of this file before it "
+                "changed. Choose another folder with --out, or replace them with --force."
+            )
+        for name in [RECORD, *outputs]:
+            path = self.path / name
+            if name not in self._files and (path.exists() or path.is_symlink()):
+                raise InputError(
+                    f"{path} was not written by cpsweep for this sweep. Move it, choose another "
+                    "folder with --out, or overwrite it with --force."
+                )
+
+
+@contextlib.contextmanager
+def locked_folder(path: Path, force: bool) -> Iterator[Folder]:
+    """The system releases the lock when the process ends, however it ends."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path} is not a folder; choose another with --out") from None
+    lock = filelock.FileLock(path / ".cpsweep.lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"{path} is in use by another run; wait for it, or choose another folder with --out"
+        ) from None
+    try:
+        for leftover in [
+            *path.glob(f".*{PARTIAL_SUFFIX}"),
+            *path.glob(f"{CHUNKS}/.*{PARTIAL_SUFFIX}"),
+        ]:
+            leftover.unlink()
+        yield Folder(path, force)
+    finally:
+        lock.release()
+
+
+def _read_record(folder: Path) -> tuple[str | None, list[str]]:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        is_newer = record["format_version"] > _FORMAT_VERSION
+        found = str(record["fingerprint"]), [str(name) for name in record["files"]]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None, []
+    if is_newer:
+        raise InputError(f"{folder} was written by a newer cpsweep; upgrade to use it")
+    return found

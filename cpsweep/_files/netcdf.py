@@ -1,0 +1,77 @@
+"""The stored Dataset."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xarray as xr
+
+from .._atomic import atomically
+from .._errors import InputError
+from .._sweeps.dataset import FORMAT_VERSION
+from .folder import CHUNKS
+
+DATASET = "results.nc"
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The Dataset that `cpsweep run` stored, from its folder or from the file itself."""
+    file = Path(path) / DATASET if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        if (Path(path) / CHUNKS).is_dir():
+            raise InputError(f"the run in {path} has not finished; run its command again to resume")
+        raise InputError(f"there is no {file}; give a folder that `cpsweep run` wrote")
+    try:
+        dataset = xr.load_dataset(file, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"{file} is damaged ({error}); run its sweep again to rewrite it"
+        ) from None
+    version = dataset.attrs.get("format_version")
+    if version is None or "cpsweep_version" not in dataset.attrs:
+        raise InputError(f"{file} was not written by cpsweep; open it with xarray.load_dataset")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, and this cpsweep reads up to {FORMAT_VERSION}; "
+            "upgrade cpsweep"
+        )
+    return dataset
+
+
+def save(dataset: xr.Dataset, folder: Path) -> None:
+    with atomically(folder / DATASET) as file:
+        guarded = _DeferredErrors(file)
+        dataset.to_netcdf(guarded, engine="h5netcdf")  # type: ignore[call-overload]
+        if guarded.error:
+            raise guarded.error
+
+
+class _DeferredErrors(io.RawIOBase):
+    """Keeps a full disk from HDF5, which cannot close a file after a failed write and may crash."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = io.FileIO(file.fileno(), "r+", closefd=False)
+        self.error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        remaining = view = memoryview(data).cast("B")
+        try:
+            while remaining and not self.error:
+                remaining = remaining[self._file.write(remaining) :]
+        except OSError as error:
+            self.error = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return self._file.truncate(size)
+        except OSError as error:
+            self.error = error
+            return size or 0
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(buffer) or 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)

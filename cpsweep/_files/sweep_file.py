@@ -1,0 +1,50 @@
+"""Reading a sweep file."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._arguments import exactly_one
+from .._run_length import ARGUMENTS
+from .._sweeps.definition import LEVELS, Sweep
+from .._sweeps.named import named_sweep
+from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
+from .points import numeric_columns, points_sweep
+from .settings import Section, read_settings
+from .text import Notify, located
+
+_LEVEL_KEYS = ("arl", *LEVELS[1:])
+
+
+class SweepFile(NamedTuple):
+    sweep: Sweep
+    # What the Dataset records of the file.
+    attributes: dict[str, Any]
+
+
+def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
+    with located(path):
+        file, text = read_settings(path, notify)
+        file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
+        grid = file.section("grid").allowing([*_LEVEL_KEYS, "within", "points", *CSV_OPTIONS])
+        measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
+        procedures, (kind, fields) = read_procedures(file), read_model(file)
+        rtol, changed = file.number("rtol", 1e-8), measures.flag("changed")
+        questions = grid.values_of(["within"]) | measures.values_of(ARGUMENTS.values())
+        with located("[grid]"):
+            level = exactly_one(**{key: grid.raw(key) for key in (*_LEVEL_KEYS, "points")})
+        attributes: dict[str, Any] = {"title": file.text("title") or path.stem, "sweep": text}
+        if level != "points":
+            questions[level] = grid.values(level)
+            sweep = named_sweep(procedures, kind, fields, questions, rtol, changed)
+            return SweepFile(sweep, attributes | _tabulated(grid, level))
+        table_path, table = read_csv(grid, "points", path, numeric_columns(kind), notify)
+    with located(table_path):
+        sweep = points_sweep(table, procedures, kind, fields | questions, rtol, changed)
+    return SweepFile(sweep, attributes)
+
+
+def _tabulated(grid: Section, level: str) -> dict[str, Any]:
+    """Values that a range includes by name are the ones that the report tabulates."""
+    if not isinstance(grid.raw(level), dict) or "include" not in grid.section(level):
+        return {}
+    return {"tabulated": grid.section(level).values("include").ravel()[:12]}

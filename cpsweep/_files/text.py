@@ -1,0 +1,82 @@
+"""Reading a text file, however it was saved."""
+
+import codecs
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from .._errors import InputError
+
+# Tells the user of a guess that was made on their behalf.
+Notify = Callable[[str], None]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Western text has a non-ASCII letter here and there, not whole words of them.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x80-\x89\xa3\xb3\xb9\xbf][a-z]"
+)
+_REMEDY = 'save it as UTF-8, or for a CSV file name its code page, as in encoding = "cp1251"'
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Begin the message of any mistake inside with where it is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_text(path: Path, most_bytes: int, notify: Notify, encoding: str | None = None) -> str:
+    """The text with plain line ends and no byte-order mark."""
+    try:
+        too_large = path.stat().st_size > most_bytes
+        with path.open("rb") as file:
+            data = b"" if too_large else file.read(most_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot read it ({reason}); check the path") from None
+    if too_large or len(data) > most_bytes:
+        raise InputError(f"it is larger than the limit of {most_bytes >> 20} MB; split it")
+    if data.startswith(_WORKBOOKS):
+        raise InputError("it is a workbook or an archive, not text; export it as CSV")
+    text = _decode(data, encoding, lambda note: notify(f"{path}: {note}"))
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    text = text.replace("\r", "\n").rstrip("\x1a\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} has a NUL byte, so this is not text; {_REMEDY}")
+    return text
+
+
+def _decode(data: bytes, declared: str | None, notify: Notify) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), declared)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; use a name such as cp1252") from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+    foreign = _NOT_WESTERN.search(data)
+    line = len(data[: (foreign.start() if foreign else start) + 1].splitlines())
+    if encoding is not None:
+        raise InputError(f"line {line} is not valid {encoding}; {_REMEDY}")
+    if foreign and not _only_in_comments(data):
+        raise InputError(f"line {line} is not UTF-8, and its code page is unclear; {_REMEDY}")
+    notify(f"line {line} is not UTF-8, so the file was read as Windows-1252; if wrong, {_REMEDY}")
+    return data.decode("cp1252", errors="replace")
+
+
+def _only_in_comments(data: bytes) -> bool:
+    return re.sub(rb"(?m)(^|\s)#\s.*", b"", data).isascii()

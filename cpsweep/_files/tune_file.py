@@ -1,0 +1,153 @@
+"""Reading a tuning file."""
+
+import hashlib
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import optax
+
+from .._catalogue import make_model, model_keys, normalised, require_fields
+from .._errors import InputError, unknown
+from .._models.base import Model
+from .._page import page_units
+from .._parameters import Rule
+from .._procedures.base import Detector
+from .._sweeps.grid import Fields
+from .._tuning.bounds import read_bounds
+from .._validation import require, require_grid_size
+from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
+from .points import check_rows, passed_through
+from .settings import Section, read_settings
+from .text import Notify, located
+
+_OPTIMIZERS = ("adam", "adagrad", "rmsprop", "rprop", "sgd")
+_TARGETS = ("arl", "alpha", "within")
+_KEYS = ("free", *_TARGETS, "budget", "streams", "objective", "weights", "compare")
+_CONTROLS = ("optimizer", "learning_rate", "steps", "tolerance")
+
+
+class TuneFile(NamedTuple):
+    title: str
+    procedures: list[Detector]
+    # Shown beside the tuned designs, calibrated to the same target.
+    compared: list[Detector]
+    model: Model
+    # The keyword arguments of `tune`.
+    arguments: dict[str, Any]
+    # A fleet's own columns.
+    shown: dict[str, np.ndarray]
+    fingerprint: str
+
+
+def read_tune_file(path: Path, notify: Notify) -> TuneFile:
+    with located(path):
+        file, _ = read_settings(path, notify)
+        file.allowing(["title", "procedures", "rtol", "model", "tune"])
+        section = file.section("tune").allowing([*_KEYS, *_CONTROLS, *CSV_OPTIONS])
+        tuned, compared = read_procedures(file), read_procedures(section, "compare")
+        if not tuned:
+            raise InputError('it needs procedures, as in procedures = ["cusum"]')
+        kind, fields = read_model(file)
+        targets, free = section.values_of(_TARGETS), section.section("free")
+        arguments: dict[str, Any] = {
+            "free": {name: free.raw(name) for name in free.names()} or None,
+            "objective": normalised(section.text("objective") or "sadd"),
+            "budget": section.number("budget") if "budget" in section else None,
+            "steps": section.number("steps", 100),
+            "tolerance": section.number("tolerance", 1e-5),
+            "rtol": file.number("rtol", 1e-8),
+        } | section.values_of(["weights"])
+        shown: dict[str, np.ndarray] = {}
+        if "streams" in section:
+            if "budget" not in section or "weights" in section or compared:
+                raise InputError(
+                    "streams needs a budget, and goes with neither weights nor compare"
+                )
+            fields, arguments["weights"], shown = _read_streams(section, path, kind, fields, notify)
+        elif "budget" not in section:
+            _give_each_an_axis([*(own for _, own in tuned + compared), fields, targets], section)
+
+        middles = {
+            name: read_bounds(name, bounds).from_unit(np.array(0.5))
+            for name, bounds in (arguments["free"] or {}).items()
+        }
+        wanted = (
+            {} if "k" in fields else {n: middles[n] for n in kind._required_names() if n in middles}
+        )
+        model = make_model(kind, wanted | fields)
+        designs = [
+            [_make_procedure(*entry, middles) for entry in group] for group in (tuned, compared)
+        ]
+        arguments |= targets
+        with np.printoptions(threshold=10**9, precision=12):
+            identity = repr((designs, model, arguments, shown, [section.raw(k) for k in _CONTROLS]))
+        return TuneFile(
+            file.text("title") or path.stem,
+            designs[0],
+            designs[1],
+            model,
+            arguments | {"optimizer": _optimizer(section)},
+            shown,
+            hashlib.sha256(identity.encode()).hexdigest(),
+        )
+
+
+def _make_procedure(template: Detector, fields: Fields, middles: Fields) -> Detector:
+    required = template._required_names()
+    fields = {name: middles[name] for name in required if name in middles} | fields
+    require_fields(template._label, fields, template._number_names(), required)
+    return template._replace(**fields)
+
+
+def _give_each_an_axis(owners: list[Fields], section: Section) -> None:
+    """Each list becomes an axis. With weights, `actual` is the last, which they average over."""
+    lists = [(own, name) for own in owners for name, value in own.items() if value.ndim]
+    if "weights" in section:
+        lists.sort(key=lambda entry: entry[1] == "actual")
+        if not lists or lists[-1][1] != "actual":
+            raise InputError("weights needs a list of as many values for actual in [model]")
+    names = list(dict.fromkeys(name for _, name in lists))
+    require_grid_size(math.prod({name: own[name].size for own, name in lists}.values()))
+    for own, name in lists:
+        own[name] = own[name].reshape(-1, *[1] * (len(names) - 1 - names.index(name)))
+
+
+def _read_streams(
+    section: Section, beside: Path, kind: type[Model], shared: Fields, notify: Notify
+) -> tuple[Fields, np.ndarray, dict[str, np.ndarray]]:
+    """The model's fields, the costs, and the columns to show."""
+    path, table = read_csv(section, "streams", beside, [*model_keys(kind), "cost"], notify)
+    with located(path):
+        if "procedure" in table.texts:
+            raise InputError(
+                "a fleet has one procedure, named in the tuning file; remove the column"
+            )
+        if "cost" not in table.numbers:
+            raise InputError("it has no cost column; add each stream's cost of one step of delay")
+        fields = {name: value for name, value in shared.items() if name not in table.numbers}
+        for name, column in table.numbers.items():
+            fields[name] = np.where(np.isnan(column), shared.get(name, np.nan), column)
+            if np.isnan(fields[name]).any():
+                raise InputError(f"line {table.lines[np.isnan(fields[name])][0]}: {name} is empty")
+        costs = fields.pop("cost")
+
+        def check() -> None:
+            require(Rule("cost", costs, (costs >= 0) & (costs < np.inf), "must not be negative"))
+            page_units(make_model(kind, fields), 1.0)
+
+        check_rows(table.lines, check)
+    return fields, costs, {"cost": costs} | passed_through(table.texts)
+
+
+def _optimizer(section: Section) -> Any:
+    if "optimizer" not in section:
+        if "learning_rate" in section:
+            raise InputError("learning_rate needs an optimizer; the default one sets its own steps")
+        return None
+    name, rate = normalised(section.text("optimizer") or ""), section.number("learning_rate", 0.05)
+    if name not in _OPTIMIZERS:
+        raise unknown("optimizer", name, _OPTIMIZERS)
+    require(Rule("learning_rate", rate, 0 < rate < np.inf, "must be positive"))
+    return getattr(optax, name)(rate)

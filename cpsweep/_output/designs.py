@@ -1,0 +1,48 @@
+"""Tuned designs as a table."""
+
+from typing import Any
+
+import numpy as np
+
+from .._models.base import Model
+from .._parameters import Numeric
+from .._procedures.base import Detector
+from .._result import VARIABLES, Characteristics
+from .rows import Rows
+
+
+def design_rows(
+    procedure: Detector,
+    model: Model,
+    arguments: dict[str, Any],
+    found: Characteristics,
+    outcome: dict[str, Numeric],
+) -> Rows:
+    """A row for each design and change. `outcome` has a value for each problem."""
+    shape = found.arl.shape
+    given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
+    columns = {"procedure": np.array(procedure._label, dtype=object)}
+    columns |= procedure._numbers() | model._numbers()
+    columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
+    if procedure._tabular:
+        k, unit = model._page_units()
+        columns |= {"k": k, "h": np.log(found.threshold) / unit}
+    columns |= {name: getattr(found, name) for name in VARIABLES}
+    for name, values in outcome.items():
+        columns[name] = np.reshape(values, np.shape(values) + (1,) * (len(shape) - np.ndim(values)))
+    return {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+
+
+def stacked(tables: list[Rows]) -> Rows:
+    """One under another; a column that a table lacks is empty there."""
+    names: list[str] = []
+    for table in tables:
+        place = 0
+        for name in table:
+            if name not in names:
+                names.insert(place, name)
+            place = names.index(name) + 1
+    return {
+        name: np.concatenate([t.get(name, np.full(len(t["arl"]), np.nan)) for t in tables])
+        for name in names
+    }

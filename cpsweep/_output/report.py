@@ -1,0 +1,68 @@
+"""The short report of a sweep."""
+
+import numpy as np
+import xarray as xr
+
+from .._sweeps.definition import LEVELS, Results, Sweep
+from .axes import describe, design_axes, evenly, main_axis, procedure_name, slices, symbol
+from .markdown import MOST_ROWS, escaped, table, table_of
+from .rows import short, summary, with_page_units
+
+_MOST_TABLES, _MOST_COLUMNS = 8, 7
+
+
+def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: list[str]) -> str:
+    about = dataset.attrs
+    charts = (f"{procedure_name(e.label)} ({e.template._sides}-sided)" for e in sweep.entries)
+    parts = [
+        f"# {escaped(about['title'])}",
+        summary(results, sweep.rtol),
+        escaped(
+            f"Procedures: {', '.join(charts)}. Model: {about['model']}. Computed by cpsweep "
+            f"{about['cpsweep_version']} with JAX {about['jax_version']} on {about['device']}."
+        ),
+    ]
+    across = main_axis(dataset)
+    if "point" in sweep.axes or across is None or sweep.measures:
+        points = np.arange(min(sweep.size, MOST_ROWS))
+        parts.append(table_of(with_page_units(sweep, results, points), sweep.size))
+    else:
+        parts += _tables(sweep, results, dataset, across)
+    parts += [f"![{name}]({name}.png)" for name in figures]
+    return "\n\n".join(parts) + "\n"
+
+
+def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) -> list[str]:
+    """A table for each of a few slices: `across` in the columns, the measures in the rows."""
+    values = dataset[across].values
+    columns = evenly(len(values), _MOST_COLUMNS)
+    if across in LEVELS and "tabulated" in dataset.attrs:
+        columns = np.flatnonzero(np.isin(values, dataset.attrs["tabulated"]))
+    others = [axis for axis in design_axes(dataset) if axis != across]
+    heading = "target ARL" if across == "target_arl" else symbol(across)
+    header = ["procedure", heading, *(short(value, digits=6) for value in values[columns])]
+    parts, shown = [], 0
+    for positions in slices(dataset, others, _MOST_TABLES):
+        lines = []
+        for index, entry in enumerate(sweep.entries):
+            place = positions | {"procedure": index, across: columns}
+            points = np.ravel_multi_index([place.get(axis, 0) for axis in sweep.axes], sweep.shape)
+            rows, name = (
+                with_page_units(sweep, results, np.ravel(points)),
+                procedure_name(entry.label),
+            )
+            marks = np.where(rows["converged"], "", " (unconverged)")
+            for measure in ("threshold", "k", "h", "arl", "stadd", "sadd"):
+                if measure in rows and measure != across:
+                    cells = (
+                        short(v, digits=7) + m for v, m in zip(rows[measure], marks, strict=True)
+                    )
+                    lines.append([name, measure.upper() if "a" in measure else measure, *cells])
+                    name = ""
+            shown += len(columns)
+        parts += [f"## {describe(dataset, positions)}"] * bool(positions) + [table(header, lines)]
+    if shown < sweep.size:
+        parts.append(
+            f"The tables show {shown:,} of {sweep.size:,} points; results.csv has them all."
+        )
+    return parts

@@ -1,0 +1,123 @@
+"""Results as a table with a point in each row, and that table as CSV, JSON or aligned text."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .._sweeps.compute import design, groups
+from .._sweeps.definition import Results, Sweep
+
+# Columns by their headings.
+Rows = dict[str, np.ndarray]
+
+_BLOCK = 1 << 16
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def rows_of(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
+    """The procedure and the parameters, then the results, then the columns that pass through."""
+    rows, positions = sweep.values_at(points), sweep.positions(points)
+    labels = np.array([entry.label for entry in sweep.entries], dtype=object)
+    rows["procedure"] = labels[rows["procedure"]]
+    rows.pop("threshold", None)
+    shown = {name: column.values[positions[column.axis]] for name, column in sweep.shown.items()}
+    return rows | {name: values[points] for name, values in results.items()} | shown
+
+
+def with_page_units(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
+    """`rows_of`, with each CUSUM's k and h before its threshold."""
+    rows = rows_of(sweep, results, points)
+    units = {"k": np.full(len(points), np.nan), "h": np.full(len(points), np.nan)}
+    for entry, members, values in groups(sweep, points):
+        if entry.template._tabular:
+            k, unit = design(sweep, entry, values)[1]._page_units()
+            units["k"][members] = k
+            units["h"][members] = values.get("h", np.log(rows["threshold"][members]) / unit)
+    if np.isnan(units["k"]).all():
+        return rows
+    return inserted(rows, units, before="threshold")
+
+
+def inserted(rows: Rows, columns: Rows, before: str) -> Rows:
+    names = [name for name in rows if name not in columns]
+    place = names.index(before)
+    return {name: (rows | columns)[name] for name in [*names[:place], *columns, *names[place:]]}
+
+
+def blocks_of(sweep: Sweep, results: Results) -> Iterator[Rows]:
+    for start in range(0, sweep.size, _BLOCK):
+        yield rows_of(sweep, results, np.arange(start, min(start + _BLOCK, sweep.size)))
+
+
+def as_csv(blocks: Iterable[Rows]) -> Iterator[str]:
+    """Numbers keep every digit. A value that is not given, or not known, is an empty cell."""
+    for index, rows in enumerate(blocks):
+        if index == 0:
+            yield ",".join(map(_csv_text, rows)) + "\n"
+        cells = [_csv_cells(values) for values in rows.values()]
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def as_json(rows: Rows) -> str:
+    def plain(value: object) -> object:
+        if isinstance(value, float) and not np.isfinite(value):
+            return None if np.isnan(value) else str(value)
+        return value
+
+    records = zip(*(map(plain, values.tolist()) for values in rows.values()), strict=True)
+    return json.dumps([dict(zip(rows, record, strict=True)) for record in records], indent=2)
+
+
+def as_text(rows: Rows) -> str:
+    columns = [[name, *(short(value, name) for value in values)] for name, values in rows.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join(map("  ".join, zip(*padded, strict=True)))
+
+
+def summary(results: Results, rtol: float) -> str:
+    count, failed = len(results["converged"]), int((~results["converged"]).sum())
+    points = f"{count:,} point{'s' * (count != 1)}"
+    if failed:
+        return (
+            f"{points}; {failed:,} did not converge to rtol = {rtol:g} (see the converged column)."
+        )
+    return f"{points}, all converged; the worst estimated error is {results['error'].max():.1e}."
+
+
+def short(value: object, name: str = "", digits: int = 8) -> str:
+    """A cell for people to read."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "NO"
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    if name == "error":
+        return f"{value:.0e}"
+    return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def _csv_cells(values: np.ndarray) -> list[str]:
+    if values.dtype == bool:
+        return np.array(["False", "True"], dtype=object)[values.astype(int)].tolist()
+    items = values.tolist()
+    write = _csv_text if values.dtype == object else _csv_number
+    # Axis values and labels repeat, and writing a float is the slowest step of a large run.
+    if len(set(items[:: max(1, len(items) // 512)])) < 256 and not (values != values).any():
+        written = {item: write(item) for item in set(items)}
+        return [written[item] for item in items]
+    is_plain = values.dtype != object and not np.isnan(values).any()
+    return list(map(repr if is_plain else write, items))
+
+
+def _csv_number(value: float) -> str:
+    return "" if value != value else repr(value)
+
+
+def _csv_text(text: str) -> str:
+    # A spreadsheet would run these as formulas; it shows what follows an apostrophe as text.
+    if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

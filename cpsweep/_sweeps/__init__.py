@@ -1,0 +1,1 @@
+"""Labelled sweeps: named axes, cut into chunks that any machine can compute."""

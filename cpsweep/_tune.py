@@ -1,0 +1,99 @@
+"""Designing a detector by gradient descent."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from ._arguments import exactly_one
+from ._engine.devices import placed
+from ._engine.point import require_kinds
+from ._errors import ConvergenceWarning, InputError
+from ._models.base import Model
+from ._parameters import Numeric, Rule, as_floats, is_traced
+from ._procedures.base import Detector
+from ._tuning.descent import descend
+from ._tuning.designs import Designs
+from ._tuning.fleet import Fleet
+from ._tuning.objective import Objective, Target, as_function, checked_weights
+from ._tuning.result import Tuning
+from ._validation import require, require_count
+
+
+def tune(
+    procedure: Detector,
+    model: Model,
+    *,
+    free: Mapping[str, tuple[Numeric, Numeric]] | None = None,
+    arl: Numeric = None,
+    alpha: Numeric = None,
+    within: Numeric = None,
+    budget: float | None = None,
+    objective: str | Objective = "sadd",
+    weights: Numeric = None,
+    optimizer: Any = None,
+    steps: int = 100,
+    tolerance: float = 1e-5,
+    rtol: float = 1e-8,
+    device: Any = None,
+    memory: int | str | None = None,
+) -> Tuning:
+    """Minimise an objective, calibrating the threshold to the false-alarm target at every step.
+
+    Everything broadcasts, and each entry of the objective is a problem of its own.
+
+    Args:
+        procedure, model: the starting design.
+        free: the fields to tune, each with its `(low, high)` bounds.
+        arl, alpha, within: the false-alarm target, as in `calibrate`.
+        budget: instead, the sum of 1 / ARL that a fleet of streams shares. Then the thresholds
+            are what is tuned, and the objective is summed over the streams.
+        objective: "sadd", "stadd", or a JAX function of the `Characteristics`.
+        weights: average the objective over its last axis with these; for a fleet, the costs.
+        optimizer: any optax optimiser. It sees each parameter scaled to [0, 1].
+        steps: the most steps to take.
+        tolerance: converged means a relative slope below this over a parameter's whole range.
+    """
+    require_kinds(procedure, model)
+    if is_traced((procedure, model, arl, alpha, budget, weights)):
+        raise InputError("tune does not work under jit, vmap or grad; it batches by broadcasting")
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(f"optimizer must be like optax.adam(0.05), got {optimizer!r:.80}")
+    steps = require_count("steps", steps, least=0, most=1_000_000)
+    tolerance = float(as_floats("tolerance", tolerance))
+    require(Rule("tolerance", tolerance, 0 < tolerance < 1, "must be between 0 and 1"))
+    goal = as_function(objective), None if weights is None else checked_weights(weights)
+
+    with placed(device, memory), jax.enable_x64(True):
+        problem: Designs | Fleet
+        if exactly_one(arl=arl, alpha=alpha, budget=budget) == "budget":
+            problem = Fleet(procedure, model, free, budget, *goal, rtol)
+        else:
+            problem = Designs(procedure, model, free, Target(arl, alpha, within), *goal, rtol)
+        best, optimal, trials = descend(problem, problem.start, optimizer, steps, tolerance)
+        found = problem.characteristics(best.x)
+
+    converged = (optimal & found.converged.reshape(len(optimal), -1).all(axis=1)).reshape(
+        problem.shape
+    )
+    if not converged.all():
+        warnings.warn(
+            f"{(~converged).sum():,} of {converged.size:,} problems did not converge in "
+            f"{len(trials) - 1} steps; the best designs found are marked converged=False. "
+            "Try more steps or narrower bounds.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    tried = [problem.parameters(trial.x) for trial in trials]
+    history = {"objective": np.stack([trial.objective.reshape(problem.shape) for trial in trials])}
+    history |= {name: np.stack([step[name] for step in tried]) for name in tried[0]}
+    return Tuning(
+        *problem.design(best.x),
+        parameters=problem.parameters(best.x),
+        characteristics=found,
+        objective=best.objective.reshape(problem.shape),
+        converged=converged,
+        history=history,
+    )

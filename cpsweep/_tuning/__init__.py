@@ -1,0 +1,1 @@
+"""Designing detectors by gradient descent."""

@@ -1,0 +1,94 @@
+"""The descent loop, for any optax optimiser. Each row of the parameters is a problem of its own."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+
+class Trial(NamedTuple):
+    x: np.ndarray
+    # NaN where the design cannot be calibrated.
+    objective: np.ndarray
+    # Of the objective over `Problem.scale`, and 0 where a bound blocks the way down.
+    gradient: np.ndarray
+    # How far from stationary, in the problem's own terms.
+    residual: np.ndarray
+
+
+class Problem(Protocol):
+    default_optimizer: Any
+
+    @property
+    def scale(self) -> np.ndarray:
+        """Each row's objective is divided by this, so that optimisers see losses near 1."""
+
+    def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial: ...
+
+    def default_update(self, trial: Trial, state: Any) -> tuple[Array, Any]: ...
+
+    def total_loss(self, x: Array) -> Array:
+        """For optimisers that search along a line."""
+
+    def project(self, x: np.ndarray) -> np.ndarray: ...
+
+    def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
+        """Whether `best` is a local optimum, given one other trial."""
+
+
+class Descent(NamedTuple):
+    best: Trial
+    converged: np.ndarray
+    trials: list[Trial]
+
+
+def descend(
+    problem: Problem, x: np.ndarray, optimizer: Any, steps: int, tolerance: float
+) -> Descent:
+    """With `optimizer` None, the problem's default is used."""
+    state = (optimizer or problem.default_optimizer).init(jnp.asarray(x))
+    update = problem.default_update if optimizer is None else _updater(problem, optimizer)
+    done = np.zeros(len(x), bool)
+    best = trial = problem.attempt(x, ~done)
+    trials = [trial]
+    done = problem.is_optimal(best, trial, tolerance)
+    while not done.all() and len(trials) <= steps:
+        moves, state = update(trial, state)
+        proposed = trial.x + np.asarray(moves)
+        # An optimiser that ignores the losses would stay where nothing can be computed.
+        stranded = ~np.isfinite(proposed).all(axis=1) | (
+            np.isnan(trial.objective)
+            & (_distance(proposed, best.x) > 0.5 * _distance(trial.x, best.x))
+        )
+        x = problem.project(np.where(stranded[:, None], (trial.x + best.x) / 2, proposed))
+        trial = _choose(done, best, problem.attempt(x, ~done))
+        trials.append(trial)
+        # Near the optimum, objectives differ by less than their own error.
+        slack = 1e-10 * np.abs(best.objective) * problem.is_optimal(trial, trial, tolerance)
+        improved = trial.objective <= best.objective + slack
+        best, other = _choose(improved, trial, best), _choose(improved, best, trial)
+        done = done | problem.is_optimal(best, other, tolerance)
+    return Descent(best, done, trials)
+
+
+def _updater(problem: Problem, optimizer: Any) -> Callable[[Trial, Any], Any]:
+    def update(trial: Trial, state: Any) -> Any:
+        value = jnp.nansum(trial.objective / problem.scale)
+        extras = {"value": value, "grad": trial.gradient, "value_fn": problem.total_loss}
+        return optax.with_extra_args_support(optimizer).update(
+            trial.gradient, state, trial.x, **extras
+        )
+
+    return jax.jit(update)
+
+
+def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.abs(a - b).max(axis=1)
+
+
+def _choose(rows: np.ndarray, chosen: Trial, otherwise: Trial) -> Trial:
+    return Trial(*(np.where(rows, a.T, b.T).T for a, b in zip(chosen, otherwise, strict=True)))

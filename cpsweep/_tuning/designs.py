@@ -1,0 +1,163 @@
+"""Tuning the free parameters of independent designs, each held to its own false-alarm target."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._calibrate import calibrated, target_grid
+from .._errors import InputError, unknown
+from .._models.base import Model
+from .._parameters import Numeric
+from .._procedures.base import Detector
+from .._procedures.ewma import Ewma
+from .._result import Characteristics
+from .bounds import Bounds, read_bounds
+from .descent import Trial
+from .objective import Objective, Target, on_target, require_number, weighted_sum
+from .quasi_newton import quasi_newton
+
+
+class Designs:
+    """A problem for each entry of the objective, with its parameters scaled to the unit box."""
+
+    default_optimizer = quasi_newton()
+
+    def __init__(
+        self,
+        procedure: Detector,
+        model: Model,
+        free: Mapping[str, Any],
+        target: Target,
+        objective: Objective,
+        weights: np.ndarray | None,
+        rtol: float,
+    ) -> None:
+        self._parts, self._target, self._rtol = (procedure, model), target, rtol
+        self._function, self._weights = objective, weights
+        self._bounds = _checked_bounds(procedure, model, free)
+        given = procedure._numbers() | model._numbers()
+        first = {
+            name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
+        }
+        for end in ("low", "high"):
+            ends = {name: getattr(bounds, end) for name, bounds in self._bounds.items()}
+            target_grid(*self._with(ends), *target, rtol)
+
+        found = self._calibrated(*self._with(first))
+        values = np.asarray(self.objective(found), float)
+        require_number(values, found, "at the starting design")
+        # The grid's trailing axes that the objective sums over share one design.
+        self.shape, summed = values.shape, found.arl.shape[values.ndim :]
+        self._padded = self.shape + (1,) * len(summed)
+        if found.arl.shape[: values.ndim] != self.shape:
+            raise InputError(
+                f"the objective has shape {self.shape} for characteristics of shape "
+                f"{found.arl.shape}; it must keep that shape, or reduce only its last axes"
+            )
+        self.scale = np.where(values == 0, 1, np.abs(values)).ravel()
+        self.start = np.stack([self._per_problem(name, first[name]) for name in first], axis=1)
+
+    def characteristics(self, x: np.ndarray) -> Characteristics:
+        return self._calibrated(*self.design(x))
+
+    def _calibrated(self, procedure: Detector, model: Model) -> Characteristics:
+        grid = target_grid(procedure, model, *self._target, self._rtol)
+        return calibrated(grid, by_probability=self._target.alpha is not None)
+
+    def objective(self, found: Characteristics) -> Numeric:
+        values = self._function(found)
+        if self._weights is None:
+            return values
+        return weighted_sum(values, self._weights / self._weights.sum(axis=-1, keepdims=True))
+
+    def parameters(self, x: Numeric) -> dict[str, Numeric]:
+        return {name: value.reshape(self.shape) for name, value in self._fields(x).items()}
+
+    def design(self, x: Numeric) -> tuple[Detector, Model]:
+        return self._with(self._fields(x))
+
+    def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
+        (_, (values, found)), gradient = jax.value_and_grad(self._loss, has_aux=True)(x, wanted)
+        values, gradient = np.asarray(values), np.asarray(gradient)
+        solved = np.asarray(found.converged).reshape(len(x), -1).all(axis=1)
+        require_number(
+            np.c_[values, gradient][solved], found, "or has no gradient at a design tried"
+        )
+        usable = np.isfinite(values) & np.isfinite(gradient).all(axis=1)
+        blocked = ((x <= 0) & (gradient > 0)) | ((x >= 1) & (gradient < 0)) | ~usable[:, None]
+        gradient = np.where(blocked, 0, gradient)
+        relative = self.scale / np.maximum(np.abs(values), 1e-3 * self.scale)
+        return Trial(x, np.where(usable, values, np.nan), gradient, gradient * relative[:, None])
+
+    def default_update(self, trial: Trial, state: Any) -> tuple[Any, Any]:
+        losses = trial.objective / self.scale
+        return self.default_optimizer.update(trial.gradient, state, trial.x, losses=losses)
+
+    def total_loss(self, x: Array) -> Array:
+        return self._loss(jnp.clip(x, 0, 1), np.ones(len(x), bool))[0]
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(x, 0, 1)
+
+    def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
+        """Flat; or at a kink, where a mixture of the slopes on its two sides is flat."""
+        apart = other.residual - best.residual
+        with np.errstate(all="ignore"):
+            mixture = -(best.residual * apart).sum(axis=1) / (apart**2).sum(axis=1)
+        flattest = best.residual + np.clip(mixture, 0, 1)[:, None] * apart
+        to_gain = np.abs((best.residual * (other.x - best.x)).sum(axis=1))
+        at_kink = (np.abs(flattest).max(axis=1) <= tolerance) & (to_gain <= tolerance / 100)
+        at_kink &= np.isfinite(other.objective)
+        return np.isfinite(best.objective) & (
+            (np.abs(best.residual).max(axis=1) <= tolerance) | at_kink
+        )
+
+    def _loss(self, x: Array, wanted: np.ndarray) -> tuple[Array, tuple[Array, Characteristics]]:
+        found = on_target(*self.design(x), self._target, self._rtol, wanted.reshape(self._padded))
+        values = jnp.ravel(self.objective(found))
+        return (values / self.scale).sum(), (values, found)
+
+    def _fields(self, x: Numeric) -> dict[str, Numeric]:
+        return {
+            name: bounds.from_unit(x[:, index].reshape(self._padded))
+            for index, (name, bounds) in enumerate(self._bounds.items())
+        }
+
+    def _with(self, fields: dict[str, Numeric]) -> tuple[Detector, Model]:
+        procedure, model = (
+            part._replace(**{n: v for n, v in fields.items() if n in part._number_names()})
+            for part in self._parts
+        )
+        return procedure, model  # type: ignore[return-value]
+
+    def _per_problem(self, name: str, value: np.ndarray) -> np.ndarray:
+        try:
+            return np.broadcast_to(self._bounds[name].to_unit(value), self._padded).ravel()
+        except ValueError:
+            raise InputError(
+                f"{name} and its bounds must have one value for each problem, shape {self._padded}; "
+                f"got shape {value.shape}"
+            ) from None
+
+
+def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, Bounds]:
+    names = procedure._number_names() + model._number_names()
+    if not isinstance(free, Mapping) or not free:
+        raise InputError(
+            f'free must give the bounds of each parameter, as in {{"{names[0]}": (0.1, 3)}}; '
+            f"got {free!r:.80}"
+        )
+    for name in free:
+        if name not in names:
+            raise unknown("parameter", name, names)
+        follows_design = "actual" in names and "actual" not in model._numbers()
+        if follows_design and name in model._required_names() and not isinstance(procedure, Ewma):
+            raise InputError(
+                f"{name} is free, so the change that really happens must be fixed; "
+                f"give {type(model).__name__} its actual"
+            )
+    return {name: read_bounds(name, bounds) for name, bounds in free.items()}

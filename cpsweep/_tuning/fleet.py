@@ -1,0 +1,129 @@
+"""Sharing one false-alarm budget, the sum of 1 / ARL, among many streams."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from .._calibrate import calibrated, target_grid
+from .._errors import InputError
+from .._models.base import Model
+from .._parameters import Numeric, as_floats
+from .._procedures.base import Detector
+from .._result import Characteristics
+from .._validation import common_shape
+from .bounds import read_bounds
+from .descent import Trial
+from .objective import Objective, Target, on_target, require_number, weighted_sum
+
+_ARL_RANGE = (1.001, 1e12)
+_LARGEST_IMBALANCE = 5.0
+
+
+class Fleet:
+    """One problem, whose parameters are the streams' log ARLs.
+
+    At the optimum, a little more of the budget saves the same cost whichever stream gets it. The log
+    of a stream's saving over the common one, its imbalance, has a slope between 1 and 2 in its log
+    ARL. So descending on the imbalances at a rate of 2/3 converges for any mix of streams.
+    """
+
+    default_optimizer = optax.sgd(2 / 3)
+    shape = ()
+
+    def __init__(
+        self,
+        procedure: Detector,
+        model: Model,
+        free: Any,
+        budget: Numeric,
+        objective: Objective,
+        weights: np.ndarray | None,
+        rtol: float,
+    ) -> None:
+        if free is not None and (not isinstance(free, dict) or list(free) != ["arl"]):
+            raise InputError(
+                "with a budget only the thresholds are free; leave free out, or bound the ARLs "
+                f'with {{"arl": (low, high)}}. Got {free!r:.80}'
+            )
+        self._parts, self._function, self._rtol = (procedure, model), objective, rtol
+        bounds = read_bounds("arl", free["arl"] if free else _ARL_RANGE)
+        self._weights = np.ones(1) if weights is None else weights
+        designs = np.broadcast_to(
+            0, target_grid(procedure, model, bounds.low, None, None, rtol).shape
+        )
+        shape = common_shape([("the streams", designs), ("weights", self._weights)])
+        if len(shape) != 1 or not shape[0]:
+            raise InputError(f"a fleet is a 1-D list of streams, but its arrays have shape {shape}")
+        self._low, self._high = (np.broadcast_to(np.log(end), shape) for end in bounds)
+        self._budget = _checked_budget(budget, np.exp(-self._high).sum(), np.exp(-self._low).sum())
+
+        self.start = self.project(np.zeros((1, *shape)))
+        found = self.characteristics(self.start)
+        total = np.asarray(self.objective(found), float)
+        require_number(total, found, "at equal ARLs")
+        # Gradients are then about 1 for each stream, whatever their number.
+        self.scale = np.full(1, (abs(total) or 1) / shape[0])
+
+    def characteristics(self, x: np.ndarray) -> Characteristics:
+        grid = target_grid(*self._parts, np.exp(x[0]), None, None, self._rtol)
+        return calibrated(grid, by_probability=False)
+
+    def objective(self, found: Characteristics) -> Numeric:
+        return weighted_sum(self._function(found), self._weights)
+
+    def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        return {"arl": np.exp(x[0])}
+
+    def design(self, x: np.ndarray) -> tuple[Detector, Model]:
+        return self._parts
+
+    def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
+        total, slopes = map(np.asarray, jax.value_and_grad(self._total)(x[0]))
+        rates = np.exp(-x[0])
+        log_saving = np.log(np.maximum(slopes / rates, 1e-300))
+        inner = (x[0] > self._low) & (x[0] < self._high)
+        counted = inner & (slopes > 0) if (inner & (slopes > 0)).any() else inner | ~inner.any()
+        common = np.average(log_saving[counted], weights=rates[counted])
+        imbalance = np.clip(log_saving - common, -_LARGEST_IMBALANCE, _LARGEST_IMBALANCE)
+        blocked = ((x[0] <= self._low) & (imbalance > 0)) | ((x[0] >= self._high) & (imbalance < 0))
+        gradient = (slopes - rates * slopes[counted].sum() / rates[counted].sum()) / self.scale
+        gradient, imbalance = (np.where(blocked, 0, part)[None] for part in (gradient, imbalance))
+        return Trial(x, total[None], gradient, imbalance)
+
+    def default_update(self, trial: Trial, state: Any) -> tuple[Any, Any]:
+        # Streams that rest on a bound press on it, so that the shift in `project` leaves them there.
+        resting = (trial.residual == 0) * ((trial.x <= self._low) * 1.0 - (trial.x >= self._high))
+        return self.default_optimizer.update(trial.residual + _LARGEST_IMBALANCE * resting, state)
+
+    def total_loss(self, x: Array) -> Array:
+        on_budget = x[0] + jax.nn.logsumexp(-x[0]) - np.log(self._budget)
+        return self._total(jnp.clip(on_budget, self._low, self._high)) / self.scale[0]
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """Scale all the ARLs alike, within their bounds, until they use the budget exactly."""
+        low, high = (self._low - x).min(), (self._high - x).max()
+        for _ in range(70):
+            shift = (low + high) / 2
+            overspent = np.exp(-np.clip(x + shift, self._low, self._high)).sum() > self._budget
+            low, high = (shift, high) if overspent else (low, shift)
+        return np.clip(x + high, self._low, self._high)
+
+    def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
+        return np.isfinite(best.objective) & (np.abs(best.residual).max(axis=1) <= tolerance / 100)
+
+    def _total(self, log_arls: Array) -> Array:
+        return self.objective(on_target(*self._parts, Target(jnp.exp(log_arls)), self._rtol))
+
+
+def _checked_budget(budget: Numeric, least: float, most: float) -> float:
+    value = as_floats("budget", budget)
+    if value.ndim or not least < value < most:
+        raise InputError(
+            f"budget = {budget!r:.40} is impossible: it is one number, the sum of 1 / ARL, and for "
+            f"these streams lies between {least:.6g} and {most:.6g}"
+        )
+    return float(value)

@@ -1,0 +1,66 @@
+"""The default optimiser for many small problems at once: L-BFGS in a trust region.
+
+optax.lbfgs would search along one line for all the problems together. Here each has its own memory
+and step, and a step that fails is shortened to where the tangents at its ends meet, which is the
+minimum itself when the objective has a kink there.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.1, 0.3
+_directions = optax.scale_by_lbfgs(memory_size=4)
+
+
+class _State(NamedTuple):
+    best: Array
+    loss: Array
+    gradient: Array
+    radius: Array
+    memory: Any
+
+
+def quasi_newton() -> optax.GradientTransformationExtraArgs:
+    """For parameters in the unit box, a problem in each row. `update` needs each row's `losses`."""
+
+    def update(gradient: Array, state: _State, params: Array, *, losses: Array, **_: Any) -> Any:
+        return _update(gradient, state, params, losses)
+
+    return optax.GradientTransformationExtraArgs(_init, update)  # type: ignore[arg-type]
+
+
+@jax.jit
+@jax.vmap
+def _init(x: Array) -> _State:
+    unknown, radius = jnp.asarray(jnp.inf, float), jnp.asarray(_FIRST_RADIUS / 2, float)
+    return _State(x, unknown, jnp.zeros_like(x), radius, _directions.init(x))
+
+
+@jax.jit
+@jax.vmap
+def _update(gradient: Array, state: _State, x: Array, loss: Array) -> tuple[Array, _State]:
+    direction, memory = _directions.update(gradient, state.memory, x)
+    is_known = jnp.isfinite(loss)
+    memory = jax.tree.map(lambda new, old: jnp.where(is_known, new, old), memory, state.memory)
+    improved = loss <= state.loss
+
+    radius = jnp.minimum(2 * state.radius, _LARGEST_RADIUS)
+    direction = jnp.where(gradient == 0, 0, direction)
+    descends = direction @ gradient > 0
+    direction = jnp.where(descends, direction, gradient)
+    fit = radius / jnp.maximum(jnp.abs(direction).max(), 1e-300)
+    onward = -direction * jnp.where(descends, jnp.minimum(fit, 1), fit)
+
+    tried = x - state.best
+    slope_there, slope_here = state.gradient @ tried, gradient @ tried
+    meeting = (loss - state.loss - slope_here) / (slope_there - slope_here)
+    fraction = jnp.where(is_known & (slope_here > slope_there), jnp.clip(meeting, 0.02, 0.9), 0.4)
+    shortened = state._replace(radius=fraction * jnp.abs(tried).max(), memory=memory)
+
+    accepted = _State(x, loss, gradient, radius, memory)
+    state = jax.tree.map(lambda a, b: jnp.where(improved, a, b), accepted, shortened)
+    return jnp.where(improved, onward, (fraction - 1) * tried), state
