@@ -1,12 +1,15 @@
-"""A slow solver for the Gaussian CUSUM and Shiryaev-Roberts that shares nothing with cpsweep.
+"""Slow solvers that share nothing with cpsweep.
 
-It is composite Gauss-Legendre Nyström on log S, solved by the elimination of Grassmann, Taksar and
+For the Gaussian CUSUM and Shiryaev-Roberts it is composite Gauss-Legendre Nyström on log S, solved by the elimination of Grassmann, Taksar and
 Heyman, which never subtracts and so keeps every digit at any ARL.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.special import ndtr
+from scipy.stats import gamma
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
 
@@ -62,3 +65,47 @@ class Chain:
             _, columns = self.after(k)
             total[k] = (total[k] + self.moves[k, columns] @ total[columns]) / self.leaving[k]
         return total
+
+
+def ewma(smoothing, limit, shift):
+    """ARL, SADD and STADD of the two-sided chart, by plain Gauss-Legendre Nyström."""
+    nodes, weights = np.polynomial.legendre.leggauss(301)
+    reach = limit * np.sqrt(smoothing / (2 - smoothing))
+    steps = reach * (nodes - (1 - smoothing) * nodes[:, None]) / smoothing
+    scale = reach * weights / (smoothing * np.sqrt(2 * np.pi))
+    return _solve(*(np.exp(-0.5 * (steps - mean) ** 2) * scale for mean in (0, shift)), start=150)
+
+
+def variance_cusum(sd_ratio, df, threshold, degree=14):
+    """ARL, SADD and STADD for a rise in variance and an even df, in Page's units.
+
+    The solutions are smooth between multiples of k, and are interpolated at Gauss points there.
+    """
+    k = np.log(sd_ratio**2) / (1 - sd_ratio**-2)
+    h = np.log(threshold) / (df / 2 * (1 - sd_ratio**-2))
+    ends = np.append(np.arange(0, h, k), h)
+    nodes, (points, weights) = (np.polynomial.legendre.leggauss(n) for n in (degree, 40))
+    nodes = nodes[0]
+    states = np.r_[0, (ends[:-1, None] + np.diff(ends)[:, None] * (1 + nodes) / 2).ravel()]
+    to_values = np.linalg.inv(np.polynomial.legendre.legvander(nodes, degree - 1))
+    kernels = []
+    for variance in (1, sd_ratio**2):
+        law = gamma(df / 2, scale=2 * variance / df)
+        blocks = [law.cdf(k - states)[:, None]]
+        for left, right in pairwise(ends):
+            low = np.clip(states - k, left, right)[:, None]
+            y = low + (right - low) * (1 + points) / 2
+            mass = law.pdf(y - states[:, None] + k) * weights * (right - low) / 2
+            basis = np.polynomial.legendre.legvander(
+                2 * (y - left) / (right - left) - 1, degree - 1
+            )
+            blocks.append(np.einsum("sq,sqd->sd", mass, basis) @ to_values)
+        kernels.append(np.hstack(blocks))
+    return _solve(*kernels, start=0)
+
+
+def _solve(before, after, start):
+    identity, ones = np.eye(len(before)), np.ones(len(before))
+    delay = np.linalg.solve(identity - after, ones)
+    arl, weighted = np.linalg.solve(identity - before, np.c_[ones, delay])[start]
+    return arl, delay[start], weighted / arl

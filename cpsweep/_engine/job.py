@@ -75,7 +75,7 @@ class Job:
         states = rung.nodes + 1 + (walk.track.start is not None)
 
         def read(rule: tuple[Array, ...]) -> Reading:
-            if isinstance(rung, Nystrom) and self._is_mirrored(point):
+            if self._is_mirrored(rung):
                 return Reading(mirrored_averages(walk, *rule), jnp.zeros(()))
             chains = Chains(lambda step: chain(rule, walk.step(step)), states)
             return self.measure.read(walk, chains, point.at)
@@ -89,10 +89,10 @@ class Job:
         error = lax.stop_gradient(jnp.maximum(error, doubt[0])) + ERROR_FLOOR
         return values[0], jnp.where(error >= 0, error, jnp.inf)
 
-    def _is_mirrored(self, point: Point) -> bool:
-        procedure, model = point.procedure, point.model
+    def _is_mirrored(self, rung: Rung) -> bool:
+        procedure, model, *_ = jax.tree.unflatten(self.layout, [0] * self.layout.num_leaves)
         return (
-            type(self.measure) is Averages
+            (isinstance(rung, Nystrom) and type(self.measure) is Averages)
             and (type(procedure) is Cusum and procedure.start is None)
             and (type(model) is GaussianMean and model.actual is None)
         )

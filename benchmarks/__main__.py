@@ -1,0 +1,45 @@
+import argparse
+import faulthandler
+import os
+import platform
+from collections.abc import Iterable, Sequence
+
+import jax
+
+from . import peer, processes, warm
+
+_TIMEOUT_SECONDS = 3600
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n|---|{'---:|' * (len(header) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("parts", nargs="*", help="warm, gradient, cold or scale; by default all")
+    parser.add_argument("--workload", action="append", default=[], help="only this row of warm")
+    arguments = parser.parse_args()
+    tables = {
+        "warm": (warm.HEADER, warm.rows(arguments.workload)),
+        "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
+        "cold": (processes.COLD_HEADER, processes.cold_rows()),
+        "scale": (processes.SCALE_HEADER, processes.scale_rows()),
+    }
+    if set(arguments.parts) - set(tables):
+        parser.error(f"the parts are {', '.join(tables)}")
+    faulthandler.dump_traceback_later(_TIMEOUT_SECONDS, exit=True)
+    jax.config.update("jax_enable_x64", True)
+    print(
+        f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}, "
+        f"JAX {jax.__version__} on {jax.default_backend()}."
+    )
+    absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
+    print(f"spc {peer.version()}." if peer.version() else absent)
+    for part in arguments.parts or tables:
+        show(*tables[part])
+
+
+main()

@@ -1,0 +1,106 @@
+"""Whole processes: start-up time, and time and memory on large grids."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from .workloads import ROOT
+
+COLD_HEADER = ("whole process", "seconds", "in units of import jax", "at most")
+SCALE_HEADER = ("run", "points", "seconds", "ratio", "at most", "peak memory", "at most")
+_CPSWEEP = (sys.executable, "-m", "cpsweep")
+_REPEATS = 3
+
+_SCATTER = """
+import sys, time, numpy as np
+from benchmarks.workloads import scattered
+random = np.random.default_rng(0)
+scattered(random)()
+run = scattered(random, int(sys.argv[1]))
+started = time.perf_counter()
+run()
+print(time.perf_counter() - started)
+"""
+_LARGE_SWEEP = """
+procedures = ["cusum", "sr"]
+[model]
+theta = {{ from = 0.1, to = 2, count = {thetas} }}
+[grid]
+threshold = {{ from = 2, to = 5000, count = 2000, spacing = "log" }}
+"""
+
+
+def _run(*command: str | Path, cache: Path) -> tuple[float, float, str]:
+    """Seconds, peak bytes, and what it printed."""
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    started = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, cwd=ROOT, env=environment
+    ) as child:
+        assert child.stdout is not None
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - started, peak, printed
+
+
+def cold_rows() -> Iterator[list[str]]:
+    """Medians. Each time is set against `import jax` just before and after it."""
+    commands = {
+        "--help": [0.5],
+        "calibrate cusum --theta 1 --arl 500": [5, 2.5],
+        "run sweeps/paper.toml": [25, 8],
+    }
+    for command, limits in commands.items():
+        rounds = [_first_and_again(command, len(limits)) for _ in range(_REPEATS)]
+        for index, limit in enumerate(limits):
+            seconds, units = (statistics.median(each[index][i] for each in rounds) for i in (0, 1))
+            when = (", first ever", ", again")[index] if len(limits) > 1 else ""
+            yield [f"`cpsweep {command}`{when}", f"{seconds:.2f}", f"{units:.2f}", f"{limit}"]
+
+
+def _first_and_again(command: str, count: int) -> list[tuple[float, float]]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def unit() -> float:
+            return _run(sys.executable, "-c", "import jax", cache=folder)[0]
+
+        times = []
+        for index in range(count):
+            # A new folder each time, so that nothing is resumed.
+            out = ["--out", str(folder / f"out{index}")] if command.startswith("run") else []
+            before, seconds = unit(), _run(*_CPSWEEP, *command.split(), *out, cache=folder)[0]
+            times.append((seconds, 2 * seconds / (before + unit())))
+        return times
+
+
+def scale_rows() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def scatter(points: int) -> tuple[float, float]:
+            _, peak, printed = _run(sys.executable, "-c", _SCATTER, str(points), cache=folder)
+            return float(printed), peak
+
+        def sweep(points: int) -> tuple[float, float]:
+            file = folder / f"sweep{points}.toml"
+            file.write_text(_LARGE_SWEEP.format(thetas=points // 4000))
+            return _run(*_CPSWEEP, "run", file, "--out", file.with_suffix(""), cache=folder)[:2]
+
+        sweep(100_000)
+        for label, run, fewer in (
+            ("`evaluate`, scattered", scatter, 10**5),
+            ("`cpsweep run`", sweep, 10**6),
+        ):
+            (small, small_peak), (large, peak) = run(fewer), run(10 * fewer)
+            yield [label, f"{fewer:,}", f"{small:.2f}", "", "", f"{small_peak / 1e9:.2f} GB", ""]
+            ratio, memory = f"{large / small:.1f}", f"{peak / 1e9:.2f} GB"
+            yield [label, f"{10 * fewer:,}", f"{large:.2f}", ratio, "12", memory, "2 GB"]

@@ -1,0 +1,70 @@
+# Times spc at its best. Usage: Rscript spc.R JOB POINTS.csv
+# Prints the seconds for all the points and the worst relative error.
+suppressMessages(library(spc))
+arguments <- commandArgs(trailingOnly = TRUE)
+job <- arguments[1]
+points <- read.csv(arguments[2])
+
+# A function of the node count that gives the ARL and the SADD, with its arguments bound beforehand.
+run_lengths <- function(p) {
+  theta <- p$theta; threshold <- p$threshold; h <- log(threshold); k <- theta / 2
+  floor <- -theta^2 / 2 - 5.5 * theta
+  switch(p$chart,
+    cusum = function(r) c(xcusum.arl(k, h / theta, 0, r = r), xcusum.arl(k, h / theta, theta, r = r)),
+    sr = function(r) c(xgrsr.arl(k, h, 0, zr = floor, MPT = TRUE, r = r),
+                       xgrsr.arl(k, h, theta, zr = floor, MPT = TRUE, r = r)),
+    ewma = {
+      l <- p$smoothing
+      function(r) c(xewma.arl(l, threshold, 0, sided = "two", r = r),
+                    xewma.arl(l, threshold, theta, sided = "two", r = r))
+    },
+    variance = {
+      k <- p$k; h <- p$h; df <- p$df
+      function(r) c(scusum.arl(k, h, 1, df, r = r), scusum.arl(k, h, theta, df, r = r))
+    })
+}
+
+# The threshold for the point's ARL, then the SADD there.
+thresholds <- function(p) {
+  theta <- p$theta; k <- theta / 2; arl <- p$arl; floor <- -theta^2 / 2 - 5.5 * theta
+  if (p$chart == "cusum") function(r) {
+    h <- xcusum.crit(k, arl, r = r)
+    c(exp(h * theta), xcusum.arl(k, h, theta, r = r))
+  } else function(r) {
+    h <- xgrsr.crit(k, arl, zr = floor, MPT = TRUE, r = r)
+    c(exp(h), xgrsr.arl(k, h, theta, zr = floor, MPT = TRUE, r = r))
+  }
+}
+
+best_ewma <- function(p) {
+  theta <- p$theta; arl <- p$arl
+  function(r) optimize(function(l) {
+    xewma.arl(l, xewma.crit(l, arl, sided = "two", r = r), theta, sided = "two", r = r)
+  }, c(0.01, 1))$objective
+}
+
+ladder <- unique(c(16:64, ceiling(64 * 1.05^(1:75))))
+worst <- function(found, truth) max(abs(found / truth - 1))
+least_nodes <- function(f, truth, from = 16) {
+  for (r in ladder[ladder >= from]) if (isTRUE(worst(f(r), truth) <= 1e-6)) return(r)
+  stop("spc does not reach 1e-6")
+}
+
+rows <- split(points, seq_len(nrow(points)))
+calls <- lapply(rows, get(job))
+truths <- lapply(rows, function(p) switch(job,
+  run_lengths = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd))
+# The search for a threshold needs the nodes that the ARL at that threshold needs.
+nodes <- sapply(rows, function(p) {
+  from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
+  least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
+})
+
+seconds <- c()
+while (length(seconds) < 2 || (sum(seconds) < 3 && length(seconds) < 50)) {
+  found <- vector("list", length(calls))
+  started <- Sys.time()
+  for (i in seq_along(calls)) found[[i]] <- calls[[i]](nodes[i])
+  seconds <- c(seconds, as.numeric(Sys.time() - started, units = "secs"))
+}
+cat(min(seconds), max(mapply(worst, found, truths)), "\n")
