@@ -14,6 +14,8 @@ import numpy as np
 import threadpoolctl
 
 from cpsweep._engine import devices, eager
+from cpsweep._engine.job import UNCHECKED
+from cpsweep._engine.point import RTOL
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -23,7 +25,9 @@ def seconds(run: Callable[[], object]) -> float:
     for work in (work for call in spy.call_args_list for work in call.args[0]):
         job, rung = work.kernel.arguments
         laws = 2 if job.measure.needs_change and not job._is_mirrored(rung) else 1
-        matrices[rung.nodes + 1, work.kernel.batch] += len(work.rows) * laws * len(rung.rules())
+        matrices[rung.nodes + 1, work.kernel.batch] += laws * int(
+            (1 + (work.rows[:, RTOL] < UNCHECKED)).sum()
+        )
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 
 

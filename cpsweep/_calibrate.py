@@ -84,14 +84,19 @@ def calibrated(grid: Grid, by_probability: bool) -> Characteristics:
     threshold, unreachable = find_thresholds(job, columns)
     if not grid.traced and unreachable.any():
         raise _out_of_reach(job, grid, columns, threshold, int(unreachable.argmax()))
+    return verified(
+        grid, namespace(threshold).where(unreachable, np.nan, threshold), by_probability
+    )
 
+
+def verified(grid: Grid, threshold: Numeric, by_probability: bool) -> Characteristics:
+    """The characteristics at these thresholds. Any miss of the target counts as error."""
     xp = namespace(threshold)
-    threshold = xp.where(unreachable, np.nan, threshold)
     point = grid.point._replace(threshold=threshold.reshape(grid.shape))
     result = characteristics(grid._replace(point=point))
     error, reached = result.error, result.arl
     if by_probability:
-        solved = solve(job, held([*columns[:-1], threshold]))
+        solved = solve(target_job(grid, True), held([*grid.columns()[:-1], threshold]))
         error = xp.maximum(error, solved[:, 0].reshape(grid.shape))
         reached = solved[:, 1].reshape(grid.shape)
     miss = held(abs(reached / grid.point.threshold - 1))

@@ -47,10 +47,13 @@ def evaluate(
     return result
 
 
-def characteristics(grid: Grid) -> Characteristics:
+def averages_job(grid: Grid) -> Job:
     two_sided = isinstance(grid.point.procedure, TwoSidedCusum)
-    job = Job(TwoSidedAverages() if two_sided else Averages(), grid.layout)
-    columns = grid.columns()
+    return Job(TwoSidedAverages() if two_sided else Averages(), grid.layout)
+
+
+def characteristics(grid: Grid) -> Characteristics:
+    job, columns = averages_job(grid), grid.columns()
     solved = solve(job, columns)
     error, arl, sadd, stadd = (solved[:, i].reshape(grid.shape) for i in range(job.width))
     xp = namespace(solved)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ._arguments import exactly_one
+from ._engine.blas import single_threaded_blas
 from ._engine.devices import placed
 from ._engine.point import require_kinds
 from ._errors import ConvergenceWarning, InputError
@@ -17,7 +18,8 @@ from ._procedures.base import Detector
 from ._tuning.descent import descend
 from ._tuning.designs import Designs
 from ._tuning.fleet import Fleet
-from ._tuning.objective import Objective, Target, as_function, checked_weights
+from ._tuning.objective import Function, make_objective
+from ._tuning.on_target import Target
 from ._tuning.result import Tuning
 from ._validation import require, require_count
 
@@ -31,11 +33,11 @@ def tune(
     alpha: Numeric = None,
     within: Numeric = None,
     budget: float | None = None,
-    objective: str | Objective = "sadd",
+    objective: str | Function = "sadd",
     weights: Numeric = None,
     optimizer: Any = None,
     steps: int = 100,
-    tolerance: float = 1e-5,
+    tolerance: float = 1e-4,
     rtol: float = 1e-8,
     device: Any = None,
     memory: int | str | None = None,
@@ -64,15 +66,15 @@ def tune(
     steps = require_count("steps", steps, least=0, most=1_000_000)
     tolerance = float(as_floats("tolerance", tolerance))
     require(Rule("tolerance", tolerance, 0 < tolerance < 1, "must be between 0 and 1"))
-    goal = as_function(objective), None if weights is None else checked_weights(weights)
+    goal = make_objective(objective, weights, mean=budget is None)
 
-    with placed(device, memory), jax.enable_x64(True):
+    with placed(device, memory), jax.enable_x64(True), single_threaded_blas():
         problem: Designs | Fleet
         if exactly_one(arl=arl, alpha=alpha, budget=budget) == "budget":
-            problem = Fleet(procedure, model, free, budget, *goal, rtol)
+            problem = Fleet(procedure, model, free, budget, goal, rtol)
         else:
-            problem = Designs(procedure, model, free, Target(arl, alpha, within), *goal, rtol)
-        best, optimal, trials = descend(problem, problem.start, optimizer, steps, tolerance)
+            problem = Designs(procedure, model, free, Target(arl, alpha, within), goal, rtol)
+        best, optimal, trials = descend(problem, optimizer, steps, tolerance)
         found = problem.characteristics(best.x)
 
     converged = (optimal & found.converged.reshape(len(optimal), -1).all(axis=1)).reshape(

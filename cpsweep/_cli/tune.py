@@ -65,7 +65,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
     from .._calibrate import calibrate
     from .._output.designs import design_rows, stacked
-    from .._tuning.objective import as_function, weighted_sum
+    from .._tuning.objective import make_objective
 
     arguments, tables = dict(task.arguments), []
     if "cost" in task.shown:
@@ -81,9 +81,7 @@ def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
             key: arguments[key] for key in ("arl", "alpha", "within", "rtol") if key in arguments
         }
         found = calibrate(procedure, task.model, **target)
-        values = as_function(arguments["objective"])(found)
-        if "weights" in arguments:
-            values = weighted_sum(values, arguments["weights"] / arguments["weights"].sum())
+        values = make_objective(arguments["objective"], arguments.get("weights"), mean=True)(found)
         outcome = {"objective": values, "tuned": False}
         tables.append(design_rows(procedure, task.model, arguments, found, outcome))
     return stacked(tables)

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .eager import solve_each
-from .job import ERROR_FLOOR, Job
+from .job import ERROR_FLOOR, UNCHECKED, Job
 from .point import RTOL, THRESHOLD
 
-_NODES = 28
+_NODES = 29
+# Where plans are reliable, only every so many nodes get their own check. An error that varies
+# smoothly shows at those; one that does not shows in the coefficients.
+_CHECK_EVERY = 7
 LEAST_POINTS = 3 * _NODES
 _LOBATTO = -np.cos(np.linspace(0, np.pi, _NODES))
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, _NODES - 1))
@@ -23,14 +26,14 @@ _LEBESGUE = 3.2
 _TAIL_FACTOR = _NODES
 
 
-def solve_sharing(job: Job, rows: np.ndarray) -> np.ndarray:
+def solve_sharing(job: Job, rows: np.ndarray, provisional: bool = False) -> np.ndarray:
     """As `solve_each`. Any derivatives are interpolated unchecked: good for a Newton step only."""
     results = np.empty((len(rows), job.width))
     direct = np.ones(len(rows), bool)
     stretches = _find_curves(rows)
     while stretches:
         nodes = np.concatenate([_node_rows(rows, stretch) for stretch in stretches])
-        solved = solve_each(job, nodes).reshape(len(stretches), _NODES, job.width)
+        solved = _solve_nodes(job, nodes, provisional).reshape(len(stretches), _NODES, job.width)
         halves = []
         for stretch, at_nodes in zip(stretches, solved, strict=True):
             levels = np.log(rows[stretch, THRESHOLD])
@@ -40,10 +43,16 @@ def solve_sharing(job: Job, rows: np.ndarray) -> np.ndarray:
             elif at_nodes[:, 0].min() <= rows[stretch[0], RTOL]:
                 halves += np.split(stretch, [np.searchsorted(levels, levels[[0, -1]].mean())])
         stretches = [half for half in halves if _is_worth_sharing(rows, half)]
-    if direct.all():
-        return solve_each(job, rows)
-    results[direct] = solve_each(job, rows[direct])
+    rest = rows if direct.all() else rows[direct]
+    results[direct] = solve_each(job, job.provisional(rest) if provisional else rest)
     return results
+
+
+def _solve_nodes(job: Job, nodes: np.ndarray, provisional: bool) -> np.ndarray:
+    checked = (np.arange(len(nodes)) % _NODES % _CHECK_EVERY == 0) & (not provisional)
+    nodes = np.where(checked[:, None], nodes, job.provisional(nodes))
+    nodes[nodes[:, RTOL] < UNCHECKED, RTOL] /= _LEBESGUE + 1
+    return solve_each(job, nodes)
 
 
 def _find_curves(rows: np.ndarray) -> list[np.ndarray]:
@@ -75,7 +84,6 @@ def _node_rows(rows: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     low, high = np.log(rows[stretch[[0, -1]], THRESHOLD])
     nodes = np.tile(rows[stretch[0]], (_NODES, 1))
     nodes[:, THRESHOLD] = np.exp(low + (high - low) * (_LOBATTO + 1) / 2)
-    nodes[:, RTOL] /= _LEBESGUE + 1
     return nodes
 
 

@@ -4,16 +4,16 @@ import contextlib
 import functools
 import queue
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import threadpoolctl
 
 from . import devices
+from .blas import single_threaded_blas
 from .kernels import Kernel
 
 _LIGHT_BATCH, _LIGHT_CAPACITY = 64, 4096
@@ -27,8 +27,7 @@ class Work(NamedTuple):
 def run_all(works: Sequence[Work]) -> list[np.ndarray]:
     """The results of each work, started in the order given.
 
-    They run on threads of our own, each of which uses one core at most. Such a thread is also
-    outside any `jit` or `grad` of the caller's.
+    Each lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
     """
     placement = devices.current()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]
@@ -44,9 +43,11 @@ def run_all(works: Sequence[Work]) -> list[np.ndarray]:
                 index = waiting.get_nowait()
                 results[index] = _run_within_memory(*works[index], device)
 
-    with _single_threaded_blas():
+    with single_threaded_blas():
         try:
-            for lane in [_pool().submit(drain, device) for device in lanes[: len(works)]]:
+            others = [_pool().submit(drain, device) for device in lanes[1 : len(works)]]
+            drain(lanes[0])
+            for lane in others:
                 lane.result()
         finally:
             abandoned.set()
@@ -85,35 +86,3 @@ def _run_within_memory(kernel: Kernel, rows: np.ndarray, device: Any) -> np.ndar
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max_workers=64, thread_name_prefix="cpsweep")
-
-
-class _SingleThreadedBlas:
-    """While any call runs, BLAS gets one thread: its own would fight ours for the same cores."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limits: Any = None
-
-    @functools.cached_property
-    def _controller(self) -> threadpoolctl.ThreadpoolController:
-        import scipy.linalg  # noqa: F401  (JAX calls SciPy's LAPACK, which must be loaded to be found)
-
-        return threadpoolctl.ThreadpoolController()
-
-    @contextlib.contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limits = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limits.restore_original_limits()
-
-
-_single_threaded_blas = _SingleThreadedBlas()

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.collocation import Collocation
 from .._kernels.ladder import Rung
 from . import devices
 from .batching import batch_size
 from .dispatch import Work, map_light, run_all
-from .job import ERROR_FLOOR, Job
+from .job import ERROR_FLOOR, UNCHECKED, Job
 from .kernels import Kernel
 from .point import RTOL
 
@@ -24,6 +25,8 @@ def solve_each(job: Job, rows: np.ndarray) -> np.ndarray:
     results[:, 0] = np.inf
     wanted = np.maximum(rows[:, RTOL], 2 * ERROR_FLOOR)
     pending = np.flatnonzero(untried.any(axis=1))
+    # A batch runs as long as its slowest row, so unchecked rows go together.
+    pending = pending[np.argsort(wanted[pending] >= UNCHECKED, kind="stable")]
     while pending.size:
         next_rung = untried[pending].argmax(axis=1)
         untried[pending, next_rung] = False
@@ -45,7 +48,8 @@ def solve_each(job: Job, rows: np.ndarray) -> np.ndarray:
 def solving_kernel(job: Job, rung: Rung, platform: Any, memory: int) -> Kernel:
     batch = batch_size(job, rung, platform, memory)
     batches = max(1, _ENTRIES_PER_CALL // (batch * rung.footprint))
-    return Kernel(Job.solve, (job, rung), job.layout.num_leaves, job.width, batch, batches * batch)
+    shape = (job.layout.num_leaves, job.width, batch, batches * batch)
+    return Kernel(Job.solve, (job, rung), *shape, optimise_fully=isinstance(rung, Collocation))
 
 
 def _share_out(job: Job, rung: Rung, members: np.ndarray) -> list[tuple[Kernel, np.ndarray]]:
@@ -53,5 +57,5 @@ def _share_out(job: Job, rung: Rung, members: np.ndarray) -> list[tuple[Kernel, 
     platform, lanes = placement.devices[0].platform, placement.lanes
     kernel = solving_kernel(job, rung, platform, placement.memory // lanes)
     batches_each = -(-len(members) // (kernel.batch * lanes * len(placement.devices)))
-    size = min(kernel.capacity, max(batches_each * kernel.batch, kernel.capacity // 8))
+    size = min(kernel.capacity, max(batches_each * kernel.batch, kernel.capacity // 16))
     return [(kernel, members[start : start + size]) for start in range(0, len(members), size)]

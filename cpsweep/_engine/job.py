@@ -1,6 +1,7 @@
 """What is computed for one row of a table. Everything here is a pure function of that row."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._kernels.ladder import Rung, ladder, suitable
+from .._kernels import ladder
+from .._kernels.ladder import Rung, suitable
 from .._kernels.nystrom import Nystrom
 from .._kernels.walk import Walk, make_walk
 from .._measures.averages import Averages
@@ -18,11 +20,14 @@ from .._measures.base import Chains, Measure, Reading
 from .._measures.mirrored import mirrored_averages
 from .._models.gaussian_mean import GaussianMean
 from .._procedures.cusum import Cusum
-from .point import Point
-from .soundness import is_sound
+from .point import RTOL, Point
+from .soundness import is_custom, is_sound
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
 ERROR_FLOOR = 2e-13
+# A row whose rtol is this or more is solved at the fine resolution alone, so its error is unknown.
+UNCHECKED = 1.0
+_PLANNED_RTOL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Job:
 
     @property
     def copies(self) -> int:
-        return int(np.prod([1 + len(columns) for columns in self.derivatives]))
+        return math.prod(1 + len(columns) for columns in self.derivatives)
 
     @property
     def width(self) -> int:
@@ -49,7 +54,23 @@ class Job:
         return replace(self, derivatives=(*self.derivatives, columns))
 
     def rungs(self, traced: bool) -> tuple[Rung, ...]:
-        return ladder(_is_edged(self.layout), traced)
+        if _is_edged(self.layout):
+            return ladder.EDGED_TRACED if traced else ladder.EDGED
+        if traced:
+            return ladder.SMOOTH_TRACED
+        return ladder.SMOOTH if self.measure.needs_change else ladder.SMOOTH_SEARCH
+
+    def provisional(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, for results that a later solve will check.
+
+        Where the plan is known to reach the tolerance, they are marked to skip their own check.
+        """
+        point = self._outline()
+        if is_custom(point) or not isinstance(point.model, GaussianMean):
+            return rows
+        rows = rows.copy()
+        rows[rows[:, RTOL] >= _PLANNED_RTOL, RTOL] = UNCHECKED
+        return rows
 
     def plan(self, rungs: tuple[Rung, ...], row: Array) -> Array:
         """Which of `rungs` to try for this row; none, if it is to be skipped."""
@@ -81,16 +102,27 @@ class Job:
             return self.measure.read(walk, chains, point.at)
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
-        rules = tuple(np.stack(parts) for parts in zip(*rung.rules(), strict=True))
-        values, doubt = lax.map(read, rules)
-        fine, coarse = lax.stop_gradient(values)
-        size = jnp.maximum(fine, rung.resolution if self.measure.is_probability else 0)
-        error = rung.error((jnp.abs(fine - coarse) / size).max(), walk)
-        error = lax.stop_gradient(jnp.maximum(error, doubt[0])) + ERROR_FLOOR
-        return values[0], jnp.where(error >= 0, error, jnp.inf)
+        rules = [jnp.asarray(np.stack(parts)) for parts in zip(*rung.rules(), strict=True)]
+
+        def at_resolution(index: Array, found: tuple[Reading, Array]) -> tuple[Reading, Array]:
+            reading = read(tuple(rule[index] for rule in rules))
+            fine = jax.tree.map(lambda a, b: jnp.where(index == 0, a, b), reading, found[0])
+            return fine, lax.stop_gradient(reading.values)
+
+        nothing = jnp.zeros(self.measure.width)
+        first = Reading(nothing, jnp.zeros(())), nothing
+        fine, coarse = lax.fori_loop(0, 1 + (point.rtol < UNCHECKED), at_resolution, first)
+        size = jnp.maximum(fine.values, rung.resolution if self.measure.is_probability else 0)
+        error = rung.error((jnp.abs(fine.values - coarse) / size).max(), walk)
+        error = lax.stop_gradient(jnp.maximum(error, fine.doubt)) + ERROR_FLOOR
+        return fine.values, jnp.where(error >= 0, error, jnp.inf)
+
+    def _outline(self) -> Point:
+        """A point with the right types, and no values."""
+        return jax.tree.unflatten(self.layout, [0] * self.layout.num_leaves)
 
     def _is_mirrored(self, rung: Rung) -> bool:
-        procedure, model, *_ = jax.tree.unflatten(self.layout, [0] * self.layout.num_leaves)
+        procedure, model, *_ = self._outline()
         return (
             (isinstance(rung, Nystrom) and type(self.measure) is Averages)
             and (type(procedure) is Cusum and procedure.start is None)

@@ -24,6 +24,7 @@ class Probe(NamedTuple):
     slope: Numeric
     # The relative miss of the target, in units of the tolerance.
     miss: Numeric
+    tolerance: Numeric
 
 
 class Search(NamedTuple):
@@ -89,5 +90,5 @@ def _move(xp: ModuleType, search: Search, probe: Probe, lowest: Numeric) -> Sear
     out_of_reach = xp.where(bracketed | ~xp.isfinite(probe.miss), FAILED, UNREACHABLE)
     status = xp.where(hit | arrives, FOUND, xp.where(stuck, out_of_reach, SEARCHING))
     # A last step polishes a hit, unless the slope is too flat to trust.
-    level = xp.where(hit & ~(usable & (abs(move) < 1e-8)), level, level + move)
+    level = xp.where(hit & ~(usable & (abs(newton) < 20 * probe.tolerance)), level, level + move)
     return Search(level, status, low, high, move, xp.where(usable, probe.miss, 0), search.steps)

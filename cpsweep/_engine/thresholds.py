@@ -36,6 +36,24 @@ def find_thresholds(job: Job, columns: Sequence[Numeric]) -> tuple[Numeric, Nume
     return found[:, 0], found[:, 1] == UNREACHABLE
 
 
+def search_eagerly(
+    job: Job, rows: np.ndarray, guess: np.ndarray | None = None, slack: float = 1.0
+) -> np.ndarray:
+    """Each row's threshold and the status of its search, from our own guess or from `guess`.
+
+    With `slack`, the search ends at that many times the usual miss.
+    """
+
+    def solve_active(job: Job, trial: np.ndarray) -> np.ndarray:
+        active = ~np.isnan(trial[:, THRESHOLD])
+        results = np.full((len(trial), job.width), np.nan)
+        results[active] = solve_sharing(job, trial[active], provisional=True)
+        return results
+
+    levels = map_light(_first_level, (job,), 1, rows)[:, 0] if guess is None else np.log(guess)
+    return _search(np, job, rows, levels, solve_active, slack)
+
+
 @dataclass(frozen=True)
 class _Find:
     job: Job
@@ -45,36 +63,40 @@ class _Find:
         return 2
 
     def eager(self, rows: np.ndarray) -> np.ndarray:
-        def solve_active(job: Job, trial: np.ndarray) -> np.ndarray:
-            active = ~np.isnan(trial[:, THRESHOLD])
-            results = np.full((len(trial), job.width), np.nan)
-            results[active] = solve_sharing(job, trial[active])
-            return results
-
-        return self._search(
-            np, rows, map_light(_starting_levels, (self.job,), 2, rows), solve_active
-        )
+        return search_eagerly(self.job, rows)
 
     def traced(self, rows: Array, platform: str) -> Array:
-        levels = map_all_rows(functools.partial(_starting_levels, self.job), 2, rows)
-        return self._search(jnp, rows, levels, functools.partial(solve_traced, platform=platform))
+        levels = map_all_rows(functools.partial(_first_level, self.job), 1, rows)[:, 0]
+        return _search(
+            jnp, self.job, rows, levels, functools.partial(solve_traced, platform=platform)
+        )
 
-    def _search(
-        self, xp: ModuleType, rows: Numeric, levels: Numeric, run: Callable[[Job, Numeric], Numeric]
-    ) -> Numeric:
-        target = rows[:, THRESHOLD]
-        tolerance = xp.maximum(_SHARE * rows[:, RTOL], ERROR_FLOOR / 10)
-        sloped = self.job.differentiated((rows.shape[1] + THRESHOLD,))
 
-        def probe(level: Numeric) -> Probe:
-            threshold = xp.exp(level)
-            _, value, slope = run(sloped, xp.column_stack([rows[:, :THRESHOLD], threshold])).T
-            odds, by_value = _log_odds(xp, self.job, value)
-            gap = odds - _log_odds(xp, self.job, target)[0]
-            return Probe(gap, by_value * slope * threshold, abs(value / target - 1) / tolerance)
+def _search(
+    xp: ModuleType,
+    job: Job,
+    rows: Numeric,
+    guess: Numeric,
+    run: Callable[[Job, Numeric], Numeric],
+    slack: float = 1.0,
+) -> Numeric:
+    target = rows[:, THRESHOLD]
+    tolerance = slack * xp.maximum(_SHARE * rows[:, RTOL], ERROR_FLOOR / 10)
+    sloped = job.differentiated((rows.shape[1] + THRESHOLD,))
+    start = jax.tree.unflatten(job.layout, list(rows.T)).procedure._start
+    lowest = xp.log(xp.maximum(0 if start is None else start, _LOWEST_THRESHOLD)) + 1e-13
 
-        search = find_levels(xp, probe, guess=levels[:, 0], lowest=levels[:, 1])
-        return xp.column_stack([xp.exp(search.level), search.status.astype(float)])
+    def probe(level: Numeric) -> Probe:
+        threshold = xp.exp(level)
+        _, value, slope = run(sloped, xp.column_stack([rows[:, :THRESHOLD], threshold])).T
+        odds, by_value = _log_odds(xp, job, value)
+        gap = odds - _log_odds(xp, job, target)[0]
+        return Probe(
+            gap, by_value * slope * threshold, abs(value / target - 1) / tolerance, tolerance
+        )
+
+    search = find_levels(xp, probe, xp.where(xp.isnan(target), np.nan, guess), lowest)
+    return xp.column_stack([xp.exp(search.level), search.status.astype(float)])
 
 
 def _log_odds(xp: ModuleType, job: Job, value: Numeric) -> tuple[Numeric, Numeric]:
@@ -84,17 +106,14 @@ def _log_odds(xp: ModuleType, job: Job, value: Numeric) -> tuple[Numeric, Numeri
     return xp.log(xp.where(value > 0, xp.maximum(value - 1, 0), np.nan)), 1 / (value - 1)
 
 
-def _starting_levels(job: Job, row: Array) -> Array:
-    """A guess at the log threshold, and the lowest that is allowed."""
+def _first_level(job: Job, row: Array) -> Array:
+    """A guess at the log threshold."""
     point = jax.tree.unflatten(job.layout, list(row))
     arl = point.threshold
     if isinstance(job.measure, FalseAlarmProbability):
         arl = -1 / jnp.expm1(jnp.log1p(-point.threshold) / point.at)
     guess = point.procedure._log_threshold_near(point.model, arl)
-    guess = jnp.where(jnp.isfinite(guess) | jnp.isnan(arl), guess + 0 * arl, 0.0)
-    start = point.procedure._start
-    lowest = _LOWEST_THRESHOLD if start is None else jnp.maximum(start, _LOWEST_THRESHOLD)
-    return jnp.stack([guess, jnp.log(lowest) + 1e-13])
+    return jnp.where(jnp.isfinite(guess), guess, 0.0)[None]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -56,7 +56,7 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
             "objective": normalised(section.text("objective") or "sadd"),
             "budget": section.number("budget") if "budget" in section else None,
             "steps": section.number("steps", 100),
-            "tolerance": section.number("tolerance", 1e-5),
+            "tolerance": section.number("tolerance", 1e-4),
             "rtol": file.number("rtol", 1e-8),
         } | section.values_of(["weights"])
         shown: dict[str, np.ndarray] = {}

@@ -36,7 +36,7 @@ class Gathered(NamedTuple):
 def make_chain(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Chain:
     """Complete the weights from each state to each node with the exact tail probabilities."""
     track, carried = walk.track, walk.carried(nodes)
-    below, alarm = step.cdf(walk.floor - carried), step.sf(track.top - carried)
+    below, alarm = step.tails(walk.floor - carried, track.top - carried)
     if track.two_sided:
         below, alarm = jnp.zeros_like(below), alarm + below
     to_start = [] if track.start is None else [jnp.zeros((len(carried), 1))]

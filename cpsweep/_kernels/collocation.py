@@ -16,7 +16,7 @@ from jax import Array, lax
 from .._models.distribution import EDGE_ROUNDING, Law
 from .chain import Chain, make_chain
 from .mesh import MOST_KINKS, ON_END, cut, find_kinks
-from .quadrature import chebyshev_basis, gauss_legendre
+from .quadrature import chebyshev_basis, crowded_gauss, gauss_legendre
 from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
@@ -29,6 +29,8 @@ class Collocation:
 
     size: int
     points: tuple[int, int]
+    # For a density with an edge: the order at which the points crowd towards it.
+    crowding: int | None = None
 
     # Its weights have both signs, so the error of a probability below this is absolute.
     resolution: ClassVar[float] = 1e-6
@@ -50,9 +52,14 @@ class Collocation:
 
     def rules(self) -> list[tuple[np.ndarray, ...]]:
         return [
-            (*chebyshev_basis(nodes, _NODES[0]), *gauss_legendre(points, self.points[0]))
+            (*chebyshev_basis(nodes, _NODES[0]), *self._quadrature_rule(points))
             for nodes, points in zip(_NODES, self.points, strict=True)
         ]
+
+    def _quadrature_rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        if self.crowding is None:
+            return gauss_legendre(points, self.points[0])
+        return crowded_gauss(points, self.points[0], self.crowding)
 
     def discretise(self, walk: Walk) -> Callable[[tuple[Array, ...], Law], Chain]:
         ends = cut(walk, self.size)
@@ -125,17 +132,16 @@ def _quadrature(
     high = jnp.minimum(right, jnp.maximum(bulk.high + slack, left + half))
     x, weights = points[:, None, None], weights[:, None, None]
     if step.edge_count == 1:
-        # In the root of the distance from the edge, with points crowded towards both ends.
+        # In the root of the distance from the edge, the density is smooth.
         low, high = (jnp.where(step.side > 0, a, b) for a, b in ((low, high), (high, low)))
         near, far = (_root(step.side * (z - step.edge), EDGE_ROUNDING) for z in (low, high))
         length = jnp.maximum(far - near, 0)
-        root = jnp.where(length > 0, near + length * x**3 * (4 - 3 * x), 1)
+        root = jnp.where(length > 0, near + length * x, 1)
         y = carried + step.edge + step.side * root**2
-        mass = step.root_pdf(root) * length * (12 * x**2 * (1 - x) * weights)
+        mass = step.root_pdf(root) * length * weights
         return jnp.where(length > 0, y, (panels.left + panels.right) / 2), mass
     if step.edge_count == 2:
         low, high = (jnp.clip(z, step.lower, step.upper) for z in (left, right))
-        x, weights = x**2 * (3 - 2 * x), 6 * x * (1 - x) * weights
     z = low + (high - low) * x
     y = jnp.clip(carried + z, panels.left, panels.right) if step.edge_count else carried + z
     return y, step.pdf(z) * ((high - low) * weights)

@@ -1,4 +1,7 @@
-"""The discretisations that a point may climb, cheapest first, and which of them suit it."""
+"""The discretisations that a point may climb, cheapest first, and which of them suit it.
+
+More rungs would fit each point more closely, but every rung that is used has to be compiled.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,31 +13,44 @@ from .walk import Walk
 
 Rung = Nystrom | Collocation
 
-_SMOOTH_POINTS, _EDGE_POINTS = (40, 34), (64, 52)
-_LAST_RESORT = Nystrom(1000, 840)
+_POINTS = (40, 34)
+_LAST_RESORTS = (Collocation(36, _POINTS), Nystrom(1000, 880))
 
-_SMOOTH: tuple[Rung, ...] = (
+SMOOTH: tuple[Rung, ...] = (
     Nystrom(20, 17),
-    Nystrom(31, 26),
-    Nystrom(47, 40),
-    Nystrom(90, 76),
-    *(Collocation(panels, _SMOOTH_POINTS) for panels in (6, 11, 20, 36)),
-    _LAST_RESORT,
+    Nystrom(33, 29),
+    Nystrom(55, 49),
+    Nystrom(95, 85),
+    Collocation(6, _POINTS),
+    Collocation(12, _POINTS),
+    Collocation(20, _POINTS),
+    *_LAST_RESORTS,
 )
-# Inside a caller's `jit` every rung is compiled, used or not, so there are fewer.
-_SMOOTH_TRACED: tuple[Rung, ...] = (
-    Nystrom(31, 26),
-    Nystrom(90, 76),
-    *(Collocation(panels, _SMOOTH_POINTS) for panels in (9, 28)),
-    _LAST_RESORT,
+# For the search for a threshold, whose solves are cheaper.
+SMOOTH_SEARCH: tuple[Rung, ...] = (
+    Nystrom(22, 19),
+    Nystrom(42, 37),
+    Nystrom(90, 80),
+    Collocation(6, _POINTS),
+    Collocation(18, _POINTS),
+    *_LAST_RESORTS,
 )
-_EDGED: tuple[Rung, ...] = tuple(Collocation(panels, _EDGE_POINTS) for panels in (6, 12, 24, 56))
-
-
-def ladder(edged: bool, traced: bool) -> tuple[Rung, ...]:
-    if edged:
-        return _EDGED[1::2] if traced else _EDGED
-    return _SMOOTH_TRACED if traced else _SMOOTH
+# Inside a caller's `jit` every rung is compiled, used or not.
+SMOOTH_TRACED: tuple[Rung, ...] = (
+    Nystrom(33, 29),
+    Nystrom(95, 85),
+    Collocation(9, _POINTS),
+    Collocation(28, _POINTS),
+    _LAST_RESORTS[-1],
+)
+EDGED: tuple[Rung, ...] = (
+    Collocation(5, (20, 16), crowding=1),
+    Collocation(9, (20, 16), crowding=1),
+    Collocation(16, (32, 26), crowding=1),
+    Collocation(28, (64, 52), crowding=3),
+    Collocation(56, (64, 52), crowding=3),
+)
+EDGED_TRACED: tuple[Rung, ...] = (Collocation(12, (48, 40), crowding=3), *EDGED[-2:])
 
 
 def suitable(walk: Walk, rungs: tuple[Rung, ...]) -> Array:

@@ -8,6 +8,9 @@ from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
 _LAYER_CUTS = np.array([2.5, 8.0])
+# A drift adds this much to them, times its square, and may need a third.
+_DRIFT_CUTS = np.array([0.1, 0.3, 6.0])
+# Cuts beside a kink whose order is no multiple of a half.
 _CLOSING_CUTS = np.array([0.05, 0.002])
 # The length of a panel away from the ends, in units of the track's scale.
 _BULK_LENGTH = 2.7
@@ -44,7 +47,9 @@ def find_kinks(walk: Walk, count: int) -> Array:
 def panels_needed(walk: Walk) -> Array:
     """About how many panels reach 1e-8."""
     joints = _joints(walk, MOST_KINKS)
-    return _inside(walk, joints).sum() + _density(walk, samples=17)[1][-1]
+    cuts, spread = _inside(walk, joints).sum(), _density(walk, samples=17)[1][-1]
+    # The panels between joints do part of the others' work.
+    return 0.85 * cuts + 0.7 * spread if walk.steps[0].edge_count else 0.65 * cuts + spread
 
 
 def cut(walk: Walk, panels: int) -> Array:
@@ -85,11 +90,12 @@ def _joints(walk: Walk, kinks: int) -> Array:
     # A drift towards the threshold carries its layer further out.
     centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
     drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
-    upper = reach * (1 + np.array([0.2, 0.25]) * drift**2)
+    upper = (np.append(_LAYER_CUTS, 0) + _DRIFT_CUTS * drift**2) * walk.spread
+    upper = jnp.where(upper > np.array([0, 0, 1.3]) * upper[1], upper, _FAR)
     if not track.cornered:
         return jnp.where(upper < _BULK_LENGTH, track.top - upper, _FAR)
-    joints = jnp.concatenate([track.top - upper, walk.floor + reach])
-    return jnp.where(jnp.append(upper, reach) < 0.45 * walk.width, joints, _FAR)
+    joints = jnp.concatenate([walk.floor + reach, track.top - upper])
+    return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, _FAR)
 
 
 def _inside(walk: Walk, joints: Array) -> Array:

@@ -10,8 +10,11 @@ from jax import Array
 
 from .._models.distribution import Law
 from .chain import Chain, make_chain
-from .quadrature import gauss_legendre
+from .quadrature import evened_gauss
 from .walk import Walk
+
+# The least relative error that the fine and the coarse rule allow themselves.
+_ACCURACIES = (1e-15, 1e-12)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Nystrom:
         return difference if walk.steps[0].trusted else 4 * difference
 
     def rules(self) -> list[tuple[np.ndarray, ...]]:
-        return [gauss_legendre(count, self.size) for count in (self.size, self.coarse)]
+        counts = zip((self.size, self.coarse), _ACCURACIES, strict=True)
+        return [evened_gauss(count, self.size, accuracy) for count, accuracy in counts]
 
     def discretise(self, walk: Walk) -> Callable[[tuple[Array, ...], Law], Chain]:
         def chain(rule: tuple[Array, ...], step: Law) -> Chain:
@@ -52,8 +56,6 @@ class Nystrom:
 
 def nodes_needed(walk: Walk) -> Array:
     """About how many nodes reach 1e-8."""
-    if walk.track.steady_drift:
-        return 1.75 * walk.width / walk.spread + 4
     # A wide step does not help where the recursion itself bends.
-    bend = jnp.inf if walk.track.cornered else 1.6
-    return 1.75 * walk.width / jnp.minimum(walk.spread, bend) + 5
+    bend = jnp.inf if walk.track.cornered else 1.3
+    return 1.19 * walk.width / jnp.minimum(walk.spread, bend) + 4.3

@@ -14,6 +14,27 @@ def gauss_legendre(count: int, padded_to: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
+def evened_gauss(count: int, padded_to: int, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre, mapped by an arcsine so that fewer nodes are wasted on the ends.
+
+    The map is as strong as `accuracy` allows. It saves up to a third of the nodes.
+    """
+    nodes, weights = gauss_legendre(count, padded_to)
+    strength = 1 / np.cosh(np.log(accuracy) / (2 * count))
+    sines = strength * (2 * nodes - 1)
+    weights = weights / np.sqrt(1 - sines**2)
+    return (1 + np.arcsin(sines) / np.arcsin(strength)) / 2, weights / weights.sum()
+
+
+@functools.cache
+def crowded_gauss(count: int, padded_to: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre, mapped to crowd towards singular ends: like x ** order at 0, like x² at 1."""
+    x, weights = gauss_legendre(count, padded_to)
+    slope = order * (order + 1) * x ** (order - 1) * (1 - x)
+    return x**order * (order + 1 - order * x), slope * weights
+
+
+@functools.cache
 def chebyshev_basis(count: int, padded_to: int) -> tuple[np.ndarray, np.ndarray]:
     """Lobatto nodes, and the matrix from integrals of each T_k to weights of the nodes.
 

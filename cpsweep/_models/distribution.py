@@ -52,6 +52,9 @@ class Law:
     def sf(self, z: Array) -> Array:
         raise NotImplementedError
 
+    def tails(self, low: Array, high: Array) -> tuple[Array, Array]:
+        return self.cdf(low), self.sf(high)
+
     def root_pdf(self, root: Array) -> Array:
         """The density of the square root of the distance from the edge."""
         raise NotImplementedError

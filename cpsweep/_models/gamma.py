@@ -9,6 +9,8 @@ from jax import Array, lax
 from .._parameters import Numeric
 from .distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
 
+_TERMS_A_ROUND = 4
+
 
 @dataclass(frozen=True)
 class Gamma(Law):
@@ -21,13 +23,13 @@ class Gamma(Law):
 
     edge_count = 1
 
-    def cdf(self, z: Array) -> Array:
-        near, far = self._split(z)
-        return jnp.where(self.side > 0, near, far)
-
     def sf(self, z: Array) -> Array:
         near, far = self._split(z)
         return jnp.where(self.side > 0, far, near)
+
+    def tails(self, low: Array, high: Array) -> tuple[Array, Array]:
+        near, far = self._split(jnp.stack([low, high]))
+        return jnp.where(self.side > 0, near[0], far[0]), jnp.where(self.side > 0, far[1], near[1])
 
     def root_pdf(self, root: Array) -> Array:
         shape = self.edge_order
@@ -66,14 +68,17 @@ def _incomplete_gamma(a: Array, x: Array) -> tuple[Array, Array]:
     switch = a + 3
     use_series = x < switch
     small, large = jnp.where(use_series, x, switch), jnp.where(use_series, switch, x)
-    depth = jnp.nan_to_num(36 + 9 * jnp.sqrt(lax.stop_gradient(a))).astype(int)
+    rounds = jnp.nan_to_num((40 + 9 * jnp.sqrt(lax.stop_gradient(a))) / _TERMS_A_ROUND).astype(int)
 
     def fold(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         series, fraction = sums
-        k = depth - step
-        return 1 + series * small / (a + k), k * (a - k) / (large + 2 * k + 1 - a + fraction)
+        for term in range(_TERMS_A_ROUND):
+            k = (rounds - step) * _TERMS_A_ROUND - term
+            series = 1 + series * small * (1 / (a + k))
+            fraction = k * (a - k) / (large + 2 * k + 1 - a + fraction)
+        return series, fraction
 
-    series, fraction = lax.fori_loop(0, depth, fold, (jnp.ones_like(x), jnp.zeros_like(x)))
+    series, fraction = lax.fori_loop(0, rounds, fold, (jnp.ones_like(x), jnp.zeros_like(x)))
     factor = jnp.exp(a * jnp.log(x) - x - lax.lgamma(a))
     tail = factor * jnp.where(use_series, series / a, 1 / (large + 1 - a + fraction))
     return jnp.where(use_series, tail, 1 - tail), jnp.where(use_series, 1 - tail, tail)

@@ -26,6 +26,12 @@ class Bounds(NamedTuple):
         # Rounding must not carry the upper end past a limit such as smoothing <= 1.
         return value - xp.maximum(held(value) - self.high, 0)
 
+    def stretch(self, value: np.ndarray) -> np.ndarray:
+        """The derivative of `from_unit` where it gives this value."""
+        return (
+            value * np.log(self.high / self.low) if self._is_logarithmic else self.high - self.low
+        )
+
     def to_unit(self, value: np.ndarray) -> np.ndarray:
         if self._is_logarithmic:
             return np.log(value / self.low) / np.log(self.high / self.low)

@@ -22,6 +22,7 @@ class Trial(NamedTuple):
 
 class Problem(Protocol):
     default_optimizer: Any
+    first: Trial
 
     @property
     def scale(self) -> np.ndarray:
@@ -46,14 +47,11 @@ class Descent(NamedTuple):
     trials: list[Trial]
 
 
-def descend(
-    problem: Problem, x: np.ndarray, optimizer: Any, steps: int, tolerance: float
-) -> Descent:
+def descend(problem: Problem, optimizer: Any, steps: int, tolerance: float) -> Descent:
     """With `optimizer` None, the problem's default is used."""
-    state = (optimizer or problem.default_optimizer).init(jnp.asarray(x))
+    best = trial = problem.first
+    state = (optimizer or problem.default_optimizer).init(jnp.asarray(trial.x))
     update = problem.default_update if optimizer is None else _updater(problem, optimizer)
-    done = np.zeros(len(x), bool)
-    best = trial = problem.attempt(x, ~done)
     trials = [trial]
     done = problem.is_optimal(best, trial, tolerance)
     while not done.all() and len(trials) <= steps:

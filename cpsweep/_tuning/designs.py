@@ -1,14 +1,14 @@
 """Tuning the free parameters of independent designs, each held to its own false-alarm target."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._calibrate import calibrated, target_grid
+from .._calibrate import target_grid
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._parameters import Numeric
@@ -17,7 +17,8 @@ from .._procedures.ewma import Ewma
 from .._result import Characteristics
 from .bounds import Bounds, read_bounds
 from .descent import Trial
-from .objective import Objective, Target, on_target, require_number, weighted_sum
+from .objective import Objective, require_number
+from .on_target import OnTarget, Target, differentiable
 from .quasi_newton import quasi_newton
 
 
@@ -33,12 +34,11 @@ class Designs:
         free: Mapping[str, Any],
         target: Target,
         objective: Objective,
-        weights: np.ndarray | None,
         rtol: float,
     ) -> None:
         self._parts, self._target, self._rtol = (procedure, model), target, rtol
-        self._function, self._weights = objective, weights
-        self._bounds = _checked_bounds(procedure, model, free)
+        self._objective, self._bounds = objective, _checked_bounds(procedure, model, free)
+        self._on_target = OnTarget(list(self._bounds), rtol)
         given = procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
@@ -47,32 +47,25 @@ class Designs:
             ends = {name: getattr(bounds, end) for name, bounds in self._bounds.items()}
             target_grid(*self._with(ends), *target, rtol)
 
-        found = self._calibrated(*self._with(first))
-        values = np.asarray(self.objective(found), float)
-        require_number(values, found, "at the starting design")
-        # The grid's trailing axes that the objective sums over share one design.
-        self.shape, summed = values.shape, found.arl.shape[values.ndim :]
-        self._padded = self.shape + (1,) * len(summed)
-        if found.arl.shape[: values.ndim] != self.shape:
+        found, slopes = self._on_target.with_slopes(*self._with(first), target)
+        if np.isnan(found.threshold).any():
+            differentiable(*self._with(first), target, rtol)  # It names the target out of reach.
+        values = np.asarray(objective(found), float)
+        if found.arl.shape[: values.ndim] != values.shape:
             raise InputError(
-                f"the objective has shape {self.shape} for characteristics of shape "
+                f"the objective has shape {values.shape} for characteristics of shape "
                 f"{found.arl.shape}; it must keep that shape, or reduce only its last axes"
             )
+        require_number(values, "the objective at the starting design")
+        # The grid's trailing axes that the objective sums over share one design.
+        self.shape = values.shape
+        self._padded = self.shape + (1,) * (found.arl.ndim - values.ndim)
         self.scale = np.where(values == 0, 1, np.abs(values)).ravel()
-        self.start = np.stack([self._per_problem(name, first[name]) for name in first], axis=1)
+        x = np.stack([self._per_problem(name, first[name]) for name in first], axis=1)
+        self.first = self._trial(self.project(x), found, slopes)
 
     def characteristics(self, x: np.ndarray) -> Characteristics:
-        return self._calibrated(*self.design(x))
-
-    def _calibrated(self, procedure: Detector, model: Model) -> Characteristics:
-        grid = target_grid(procedure, model, *self._target, self._rtol)
-        return calibrated(grid, by_probability=self._target.alpha is not None)
-
-    def objective(self, found: Characteristics) -> Numeric:
-        values = self._function(found)
-        if self._weights is None:
-            return values
-        return weighted_sum(values, self._weights / self._weights.sum(axis=-1, keepdims=True))
+        return self._on_target.checked(*self.design(x), self._target)
 
     def parameters(self, x: Numeric) -> dict[str, Numeric]:
         return {name: value.reshape(self.shape) for name, value in self._fields(x).items()}
@@ -81,12 +74,28 @@ class Designs:
         return self._with(self._fields(x))
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
-        (_, (values, found)), gradient = jax.value_and_grad(self._loss, has_aux=True)(x, wanted)
-        values, gradient = np.asarray(values), np.asarray(gradient)
-        solved = np.asarray(found.converged).reshape(len(x), -1).all(axis=1)
-        require_number(
-            np.c_[values, gradient][solved], found, "or has no gradient at a design tried"
+        rows = wanted.reshape(self._padded)
+        return self._trial(x, *self._on_target.with_slopes(*self.design(x), self._target, rows))
+
+    def _trial(self, x: np.ndarray, found: Characteristics, slopes: np.ndarray) -> Trial:
+        def by_problem(array: np.ndarray) -> np.ndarray:
+            return array.reshape(len(x), math.prod(found.arl.shape[len(self.shape) :]))
+
+        values = np.asarray(self._objective(found), float).ravel()
+        parts = zip(
+            self._objective.slopes(found, slopes),
+            self._bounds.values(),
+            self._fields(x).values(),
+            strict=True,
         )
+        gradient = np.stack(
+            [by_problem(part * bounds.stretch(at)).sum(axis=1) for part, bounds, at in parts],
+            axis=1,
+        )
+        gradient /= self.scale[:, None]
+        solved = by_problem(found.converged & np.isfinite(slopes).all(axis=(0, 1))).all(axis=1)
+        require_number(values[solved], "the objective at a design that was tried")
+        require_number(gradient[solved], "the objective's gradient")
         usable = np.isfinite(values) & np.isfinite(gradient).all(axis=1)
         blocked = ((x <= 0) & (gradient > 0)) | ((x >= 1) & (gradient < 0)) | ~usable[:, None]
         gradient = np.where(blocked, 0, gradient)
@@ -98,7 +107,8 @@ class Designs:
         return self.default_optimizer.update(trial.gradient, state, trial.x, losses=losses)
 
     def total_loss(self, x: Array) -> Array:
-        return self._loss(jnp.clip(x, 0, 1), np.ones(len(x), bool))[0]
+        found = differentiable(*self.design(jnp.clip(x, 0, 1)), self._target, self._rtol)
+        return (jnp.ravel(self._objective(found)) / self.scale).sum()
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, 0, 1)
@@ -110,16 +120,11 @@ class Designs:
             mixture = -(best.residual * apart).sum(axis=1) / (apart**2).sum(axis=1)
         flattest = best.residual + np.clip(mixture, 0, 1)[:, None] * apart
         to_gain = np.abs((best.residual * (other.x - best.x)).sum(axis=1))
-        at_kink = (np.abs(flattest).max(axis=1) <= tolerance) & (to_gain <= tolerance / 100)
+        at_kink = (np.abs(flattest).max(axis=1) <= tolerance) & (to_gain <= tolerance / 1000)
         at_kink &= np.isfinite(other.objective)
         return np.isfinite(best.objective) & (
             (np.abs(best.residual).max(axis=1) <= tolerance) | at_kink
         )
-
-    def _loss(self, x: Array, wanted: np.ndarray) -> tuple[Array, tuple[Array, Characteristics]]:
-        found = on_target(*self.design(x), self._target, self._rtol, wanted.reshape(self._padded))
-        values = jnp.ravel(self.objective(found))
-        return (values / self.scale).sum(), (values, found)
 
     def _fields(self, x: Numeric) -> dict[str, Numeric]:
         return {

@@ -8,7 +8,7 @@ import numpy as np
 import optax
 from jax import Array
 
-from .._calibrate import calibrated, target_grid
+from .._calibrate import target_grid
 from .._errors import InputError
 from .._models.base import Model
 from .._parameters import Numeric, as_floats
@@ -17,7 +17,8 @@ from .._result import Characteristics
 from .._validation import common_shape
 from .bounds import read_bounds
 from .descent import Trial
-from .objective import Objective, Target, on_target, require_number, weighted_sum
+from .objective import Objective, require_number
+from .on_target import OnTarget, Target, differentiable
 
 _ARL_RANGE = (1.001, 1e12)
 _LARGEST_IMBALANCE = 5.0
@@ -41,7 +42,6 @@ class Fleet:
         free: Any,
         budget: Numeric,
         objective: Objective,
-        weights: np.ndarray | None,
         rtol: float,
     ) -> None:
         if free is not None and (not isinstance(free, dict) or list(free) != ["arl"]):
@@ -49,31 +49,27 @@ class Fleet:
                 "with a budget only the thresholds are free; leave free out, or bound the ARLs "
                 f'with {{"arl": (low, high)}}. Got {free!r:.80}'
             )
-        self._parts, self._function, self._rtol = (procedure, model), objective, rtol
+        self._parts, self._objective, self._rtol = (procedure, model), objective, rtol
+        self._on_target = OnTarget([], rtol)
         bounds = read_bounds("arl", free["arl"] if free else _ARL_RANGE)
-        self._weights = np.ones(1) if weights is None else weights
         designs = np.broadcast_to(
             0, target_grid(procedure, model, bounds.low, None, None, rtol).shape
         )
-        shape = common_shape([("the streams", designs), ("weights", self._weights)])
+        shape = common_shape([("the streams", designs), ("weights", objective.weights)])
         if len(shape) != 1 or not shape[0]:
             raise InputError(f"a fleet is a 1-D list of streams, but its arrays have shape {shape}")
         self._low, self._high = (np.broadcast_to(np.log(end), shape) for end in bounds)
         self._budget = _checked_budget(budget, np.exp(-self._high).sum(), np.exp(-self._low).sum())
 
-        self.start = self.project(np.zeros((1, *shape)))
-        found = self.characteristics(self.start)
-        total = np.asarray(self.objective(found), float)
-        require_number(total, found, "at equal ARLs")
+        x = self.project(np.zeros((1, *shape)))
+        total = np.asarray(objective(differentiable(procedure, model, Target(np.exp(x[0])), rtol)))
+        require_number(total, "the objective at equal ARLs")
         # Gradients are then about 1 for each stream, whatever their number.
         self.scale = np.full(1, (abs(total) or 1) / shape[0])
+        self.first = self.attempt(x, np.ones(1, bool))
 
     def characteristics(self, x: np.ndarray) -> Characteristics:
-        grid = target_grid(*self._parts, np.exp(x[0]), None, None, self._rtol)
-        return calibrated(grid, by_probability=False)
-
-    def objective(self, found: Characteristics) -> Numeric:
-        return weighted_sum(self._function(found), self._weights)
+        return self._on_target.checked(*self._parts, Target(np.exp(x[0])))
 
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return {"arl": np.exp(x[0])}
@@ -82,8 +78,14 @@ class Fleet:
         return self._parts
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
-        total, slopes = map(np.asarray, jax.value_and_grad(self._total)(x[0]))
         rates = np.exp(-x[0])
+        found, by_arl = self._on_target.with_slopes(*self._parts, Target(1 / rates))
+        total, slopes = (
+            np.asarray(self._objective(found)),
+            self._objective.slopes(found, by_arl)[0] / rates,
+        )
+        if found.converged.all():
+            require_number(np.append(slopes, total), "the objective or its gradient")
         log_saving = np.log(np.maximum(slopes / rates, 1e-300))
         inner = (x[0] > self._low) & (x[0] < self._high)
         counted = inner & (slopes > 0) if (inner & (slopes > 0)).any() else inner | ~inner.any()
@@ -101,7 +103,8 @@ class Fleet:
 
     def total_loss(self, x: Array) -> Array:
         on_budget = x[0] + jax.nn.logsumexp(-x[0]) - np.log(self._budget)
-        return self._total(jnp.clip(on_budget, self._low, self._high)) / self.scale[0]
+        target = Target(jnp.exp(jnp.clip(on_budget, self._low, self._high)))
+        return self._objective(differentiable(*self._parts, target, self._rtol)) / self.scale[0]
 
     def project(self, x: np.ndarray) -> np.ndarray:
         """Scale all the ARLs alike, within their bounds, until they use the budget exactly."""
@@ -113,10 +116,7 @@ class Fleet:
         return np.clip(x + high, self._low, self._high)
 
     def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
-        return np.isfinite(best.objective) & (np.abs(best.residual).max(axis=1) <= tolerance / 100)
-
-    def _total(self, log_arls: Array) -> Array:
-        return self.objective(on_target(*self._parts, Target(jnp.exp(log_arls)), self._rtol))
+        return np.isfinite(best.objective) & (np.abs(best.residual).max(axis=1) <= tolerance / 1000)
 
 
 def _checked_budget(budget: Numeric, least: float, most: float) -> float:

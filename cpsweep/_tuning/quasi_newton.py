@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-_FIRST_RADIUS, _LARGEST_RADIUS = 0.1, 0.3
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.3
 _directions = optax.scale_by_lbfgs(memory_size=4)
 
 
