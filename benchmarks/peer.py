@@ -1,9 +1,11 @@
 """Running R's spc."""
 
+import contextlib
 import functools
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -20,12 +22,20 @@ def version() -> str | None:
         return None
 
 
-def seconds_and_error(job: str, points: pd.DataFrame) -> tuple[float, float]:
+@contextlib.contextmanager
+def timer(job: str, points: pd.DataFrame) -> Iterator[Callable[[], tuple[float, float]]]:
+    """Each call times spc on these points, and gives its least seconds and its worst error."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "points.csv"
         points.to_csv(path, index=False)
-        seconds, error = _rscript(str(Path(__file__).with_name("spc.R")), job, str(path)).split()
-    return float(seconds), float(error)
+
+        def time_it() -> tuple[float, float]:
+            seconds, error = _rscript(
+                str(Path(__file__).with_name("spc.R")), job, str(path)
+            ).split()
+            return float(seconds), float(error)
+
+        yield time_it
 
 
 def _rscript(*arguments: str) -> str:

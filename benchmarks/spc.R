@@ -55,13 +55,16 @@ calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
   run_lengths = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
-nodes <- sapply(rows, function(p) {
+# The counts are kept beside the points, for the next round of timing.
+kept <- paste0(arguments[2], ".nodes")
+if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
-})
+}))
+nodes <- readRDS(kept)
 
 seconds <- c()
-while (length(seconds) < 2 || (sum(seconds) < 3 && length(seconds) < 50)) {
+while (sum(seconds) < 2) {
   found <- vector("list", length(calls))
   started <- Sys.time()
   for (i in seq_along(calls)) found[[i]] <- calls[[i]](nodes[i])

@@ -18,19 +18,19 @@ HEADER = (
     *("our error", "spc's error", "cores used", "over bare solves"),
 )
 GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio", "at most")
-_SECONDS_OF_REPEATS = 3
+_ROUNDS, _SECONDS_A_ROUND = 3, 2
 
 
-def fastest(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float, Any]:
-    """The least wall time over runs on new inputs, with its processor time and result."""
+def fastest(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
+    """The least wall time over runs on new inputs, and that run's processor time."""
     prepare()()
-    runs: list[tuple[float, float, Any]] = []
-    while len(runs) < 3 or (sum(run[0] for run in runs) < _SECONDS_OF_REPEATS and len(runs) < 50):
+    runs: list[tuple[float, float]] = []
+    while sum(seconds for seconds, _ in runs) < _SECONDS_A_ROUND:
         run = prepare()
         started, processor = time.perf_counter(), time.process_time()
-        result = run()
-        runs.append((time.perf_counter() - started, time.process_time() - processor, result))
-    return min(runs, key=lambda run: run[0])
+        run()
+        runs.append((time.perf_counter() - started, time.process_time() - processor))
+    return min(runs)
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:
@@ -39,15 +39,20 @@ def rows(names: list[str]) -> Iterator[list[str]]:
 
 def _row(workload: Workload) -> list[str]:
     random = np.random.default_rng(1)
-    seconds, processor, as_table = fastest(lambda: workload.prepare(random))
-    table = as_table()
+    table = workload.prepare(random)()()
     sample = table.sample(min(len(table), workload.sample), random_state=0)
     truth = np.array([independent_values(point) for point in sample.itertuples()])
     error = np.abs(sample[["arl", "sadd", "stadd"]].to_numpy() / truth - 1).max()
+    ours, spcs = [], []
+    with peer.timer(workload.spc_job, sample.assign(arl=truth[:, 0], sadd=truth[:, 1])) as time_spc:
+        # In turns, so that a slow spell of the machine does not fall on one side alone.
+        for _ in range(_ROUNDS):
+            ours.append(fastest(lambda: workload.prepare(random)))
+            spcs += [time_spc()] if peer.version() else []
+    seconds, processor = min(ours)
     theirs = ["-", "-", "-"]
-    if peer.version():
-        points = sample.assign(arl=truth[:, 0], sadd=truth[:, 1])
-        spc_seconds, spc_error = peer.seconds_and_error(workload.spc_job, points)
+    if spcs:
+        spc_seconds, spc_error = min(spcs)
         spc_seconds *= len(table) / len(sample)
         theirs = [
             f"{1e3 * spc_seconds:,.0f} ms",

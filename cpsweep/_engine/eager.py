@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.collocation import Collocation
 from .._kernels.ladder import Rung
 from . import devices
 from .batching import batch_size
@@ -48,8 +47,7 @@ def solve_each(job: Job, rows: np.ndarray) -> np.ndarray:
 def solving_kernel(job: Job, rung: Rung, platform: Any, memory: int) -> Kernel:
     batch = batch_size(job, rung, platform, memory)
     batches = max(1, _ENTRIES_PER_CALL // (batch * rung.footprint))
-    shape = (job.layout.num_leaves, job.width, batch, batches * batch)
-    return Kernel(Job.solve, (job, rung), *shape, optimise_fully=isinstance(rung, Collocation))
+    return Kernel(Job.solve, (job, rung), job.layout.num_leaves, job.width, batch, batches * batch)
 
 
 def _share_out(job: Job, rung: Rung, members: np.ndarray) -> list[tuple[Kernel, np.ndarray]]:

@@ -13,11 +13,12 @@ from jax import Array
 from . import disk_cache
 from .batching import map_rows
 
-# Measured on the CPU: each makes our kernels both compile and run faster. They apply to these
-# kernels alone, and one that the installed XLA does not know is left out.
+# Measured on the CPU: with these our kernels compile sooner, and most run faster. They
+# apply to these kernels alone, and one that the installed XLA does not know is left out.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_backend_optimization_level": 1,
 }
 
 
@@ -31,8 +32,6 @@ class Kernel:
     width: int
     batch: int
     capacity: int
-    # Whether it has a loop of its own that repays a third more time in the compiler.
-    optimise_fully: bool = False
 
     def traceable(self, rows: Array, count: Array) -> Array:
         function = functools.partial(self.function, *self.arguments)
@@ -92,8 +91,6 @@ def _load_or_compile(kernel: Kernel, device: Any) -> Any:
 def _compile(kernel: Kernel, device: Any) -> Any:
     lowered = jax.jit(kernel.traceable).lower(*kernel.input_shapes(device))
     options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
-    if options and not kernel.optimise_fully:
-        options["xla_backend_optimization_level"] = 1
     while True:
         try:
             return lowered.compile(options)

@@ -22,11 +22,12 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
         _storable(name, columns | sweep.shown): ((), values[0]) if axis is None else (axis, values)
         for name, (axis, values) in (columns | sweep.shown).items()
     }
-    dataset = xr.Dataset(coords=coordinates)
+    variables = {}
     for name, values in results.items():
         if name not in coordinates:
             variable = xr.Variable(tuple(sweep.axes), values.reshape(sweep.shape))
-            dataset[name] = variable.isel(dict.fromkeys(_constant_along(sweep, name), 0))
+            variables[name] = variable.isel(dict.fromkeys(_constant_along(sweep, name), 0))
+    dataset = xr.Dataset(variables, coordinates)
     if "point" not in sweep.axes:
         for name in {name for entry in sweep.entries for name in entry.fields}:
             owners = [entry.label for entry in sweep.entries if name in entry.fields]

@@ -21,6 +21,8 @@ class _State(NamedTuple):
     loss: Array
     gradient: Array
     radius: Array
+    # Of the last design tried, which the memory's newest entry describes.
+    last_loss: Array
     memory: Any
 
 
@@ -37,15 +39,16 @@ def quasi_newton() -> optax.GradientTransformationExtraArgs:
 @jax.vmap
 def _init(x: Array) -> _State:
     unknown, radius = jnp.asarray(jnp.inf, float), jnp.asarray(_FIRST_RADIUS / 2, float)
-    return _State(x, unknown, jnp.zeros_like(x), radius, _directions.init(x))
+    return _State(x, unknown, jnp.zeros_like(x), radius, unknown, _directions.init(x))
 
 
 @jax.jit
 @jax.vmap
 def _update(gradient: Array, state: _State, x: Array, loss: Array) -> tuple[Array, _State]:
-    direction, memory = _directions.update(gradient, state.memory, x)
+    direction, memory = _directions.update(gradient, _with_cubic_term(state, gradient, x, loss), x)
     is_known = jnp.isfinite(loss)
     memory = jax.tree.map(lambda new, old: jnp.where(is_known, new, old), memory, state.memory)
+    last_loss = jnp.where(is_known, loss, state.last_loss)
     improved = loss <= state.loss
 
     radius = jnp.minimum(2 * state.radius, _LARGEST_RADIUS)
@@ -59,8 +62,21 @@ def _update(gradient: Array, state: _State, x: Array, loss: Array) -> tuple[Arra
     slope_there, slope_here = state.gradient @ tried, gradient @ tried
     meeting = (loss - state.loss - slope_here) / (slope_there - slope_here)
     fraction = jnp.where(is_known & (slope_here > slope_there), jnp.clip(meeting, 0.02, 0.9), 0.4)
-    shortened = state._replace(radius=fraction * jnp.abs(tried).max(), memory=memory)
+    shortened = _State(*state[:3], fraction * jnp.abs(tried).max(), last_loss, memory)
 
-    accepted = _State(x, loss, gradient, radius, memory)
+    accepted = _State(x, loss, gradient, radius, last_loss, memory)
     state = jax.tree.map(lambda a, b: jnp.where(improved, a, b), accepted, shortened)
     return jnp.where(improved, onward, (fraction - 1) * tried), state
+
+
+def _with_cubic_term(state: _State, gradient: Array, x: Array, loss: Array) -> Any:
+    """Two gradients give the curvature midway between them. The losses move it to the newer end."""
+    step, before = x - state.memory.params, state.memory.updates
+    curvature = (gradient - before) @ step
+    cubic = 6 * (state.last_loss - loss) + 3 * (gradient + before) @ step
+    # Over a very short step the difference of the losses is only rounding error.
+    usable = jnp.isfinite(cubic) & (curvature > 1e-8)
+    correction = jnp.where(
+        usable, jnp.clip(cubic, -0.7 * curvature, 3 * curvature) / (step @ step), 0
+    )
+    return state.memory._replace(updates=before - correction * step)
