@@ -14,8 +14,8 @@ import numpy as np
 import threadpoolctl
 
 from cpsweep._engine import devices, eager
-from cpsweep._engine.job import UNCHECKED
 from cpsweep._engine.point import RTOL
+from cpsweep._kernels.collocation import Collocation
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -26,7 +26,7 @@ def seconds(run: Callable[[], object]) -> float:
         job, rung = work.kernel.arguments
         laws = 2 if job.measure.needs_change and not job._is_mirrored(rung) else 1
         matrices[rung.nodes + 1, work.kernel.batch] += laws * int(
-            (1 + (work.rows[:, RTOL] < UNCHECKED)).sum()
+            (1 + ((work.rows[:, RTOL] > 0) | isinstance(rung, Collocation))).sum()
         )
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 

@@ -1,5 +1,8 @@
 """What the commands share: options, exit statuses, and setting up the process."""
 
+import gc
+import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -48,8 +51,6 @@ def notify(message: str) -> None:
 
 
 def cache_folder() -> Path:
-    import os
-
     import platformdirs
 
     chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
@@ -58,14 +59,15 @@ def cache_folder() -> Path:
 
 def start_engine() -> None:
     """Process-wide settings, which are the command line's to make and not the library's."""
-    import warnings
-
+    # Importing and tracing make millions of objects that live on, so collecting rarely pays.
+    gc.set_threshold(100_000, 50, 100)
     import jax
 
     from .._engine import disk_cache
     from .._errors import ConvergenceWarning
 
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     disk_cache.enable(cache_folder())
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .eager import solve_each
-from .job import ERROR_FLOOR, UNCHECKED, Job
+from .job import ERROR_FLOOR, Job
 from .point import RTOL, THRESHOLD
 
 _NODES = 29
@@ -51,7 +51,7 @@ def solve_sharing(job: Job, rows: np.ndarray, provisional: bool = False) -> np.n
 def _solve_nodes(job: Job, nodes: np.ndarray, provisional: bool) -> np.ndarray:
     checked = (np.arange(len(nodes)) % _NODES % _CHECK_EVERY == 0) & (not provisional)
     nodes = np.where(checked[:, None], nodes, job.provisional(nodes))
-    nodes[nodes[:, RTOL] < UNCHECKED, RTOL] /= _LEBESGUE + 1
+    nodes[:, RTOL] /= _LEBESGUE + 1
     return solve_each(job, nodes)
 
 

@@ -25,14 +25,16 @@ class Work(NamedTuple):
 
 
 def run_all(works: Sequence[Work]) -> list[np.ndarray]:
-    """The results of each work, started in the order given.
+    """The results of each work, started roughly in the order given.
 
     Each lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
     """
     placement = devices.current()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]
     waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for index in range(len(works)):
+    # Each kernel's first work goes first, so that lanes compile different kernels side by side.
+    first_of = {id(work.kernel): index for index, work in reversed(list(enumerate(works)))}
+    for index in dict.fromkeys([*sorted(first_of.values()), *range(len(works))]):
         waiting.put(index)
     results: dict[int, np.ndarray] = {}
     abandoned = threading.Event()

@@ -8,7 +8,7 @@ from .._kernels.ladder import Rung
 from . import devices
 from .batching import batch_size
 from .dispatch import Work, map_light, run_all
-from .job import ERROR_FLOOR, UNCHECKED, Job
+from .job import ERROR_FLOOR, Job
 from .kernels import Kernel
 from .point import RTOL
 
@@ -22,10 +22,10 @@ def solve_each(job: Job, rows: np.ndarray) -> np.ndarray:
     untried = map_light(Job.plan, (Job(job.measure, job.layout), rungs), len(rungs), rows) > 0
     results = np.full((len(rows), job.width), np.nan)
     results[:, 0] = np.inf
-    wanted = np.maximum(rows[:, RTOL], 2 * ERROR_FLOOR)
+    wanted = np.maximum(np.abs(rows[:, RTOL]), 2 * ERROR_FLOOR)
     pending = np.flatnonzero(untried.any(axis=1))
     # A batch runs as long as its slowest row, so unchecked rows go together.
-    pending = pending[np.argsort(wanted[pending] >= UNCHECKED, kind="stable")]
+    pending = pending[np.argsort(rows[pending, RTOL] < 0, kind="stable")]
     while pending.size:
         next_rung = untried[pending].argmax(axis=1)
         untried[pending, next_rung] = False

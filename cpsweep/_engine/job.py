@@ -25,8 +25,7 @@ from .soundness import is_custom, is_sound
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
 ERROR_FLOOR = 2e-13
-# A row whose rtol is this or more is solved at the fine resolution alone, so its error is unknown.
-UNCHECKED = 1.0
+# Nyström's plan has been found to reach this without a check, for the built-in Gaussian cases.
 _PLANNED_RTOL = 1e-8
 
 
@@ -63,13 +62,14 @@ class Job:
     def provisional(self, rows: np.ndarray) -> np.ndarray:
         """These rows, for results that a later solve will check.
 
-        Where the plan is known to reach the tolerance, they are marked to skip their own check.
+        Where the plan is known to reach the tolerance, a negative rtol marks them to skip the coarse
+        resolution of a Nyström rung. Their error is then unknown, and given as the least possible.
         """
         point = self._outline()
         if is_custom(point) or not isinstance(point.model, GaussianMean):
             return rows
         rows = rows.copy()
-        rows[rows[:, RTOL] >= _PLANNED_RTOL, RTOL] = UNCHECKED
+        rows[rows[:, RTOL] >= _PLANNED_RTOL, RTOL] *= -1
         return rows
 
     def plan(self, rungs: tuple[Rung, ...], row: Array) -> Array:
@@ -111,7 +111,8 @@ class Job:
 
         nothing = jnp.zeros(self.measure.width)
         first = Reading(nothing, jnp.zeros(())), nothing
-        fine, coarse = lax.fori_loop(0, 1 + (point.rtol < UNCHECKED), at_resolution, first)
+        resolutions = 1 + (point.rtol > 0) if isinstance(rung, Nystrom) else 2
+        fine, coarse = lax.fori_loop(0, resolutions, at_resolution, first)
         size = jnp.maximum(fine.values, rung.resolution if self.measure.is_probability else 0)
         error = rung.error((jnp.abs(fine.values - coarse) / size).max(), walk)
         error = lax.stop_gradient(jnp.maximum(error, fine.doubt)) + ERROR_FLOOR

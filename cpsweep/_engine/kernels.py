@@ -18,6 +18,8 @@ from .batching import map_rows
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_llvm_disable_expensive_passes": True,
     "xla_backend_optimization_level": 1,
 }
 

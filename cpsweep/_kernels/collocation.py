@@ -48,7 +48,7 @@ class Collocation:
         """The error of the fine resolution, from its relative difference to the coarse one."""
         # Both use the same panels, so they can be close while converging slowly; and both round
         # positions, which matters more as the step narrows.
-        return 4 * difference + 1e-13 * walk.width / walk.spread
+        return 10 * difference + 1e-13 * walk.width / walk.spread
 
     def rules(self) -> list[tuple[np.ndarray, ...]]:
         return [

@@ -14,7 +14,7 @@ from .walk import Walk
 Rung = Nystrom | Collocation
 
 _POINTS = (40, 34)
-_LAST_RESORTS = (Collocation(36, _POINTS), Nystrom(1000, 880))
+_LAST_RESORTS = (Collocation(20, _POINTS), Collocation(36, _POINTS), Nystrom(1000, 880))
 
 SMOOTH: tuple[Rung, ...] = (
     Nystrom(20, 17),
@@ -23,16 +23,18 @@ SMOOTH: tuple[Rung, ...] = (
     Nystrom(95, 85),
     Collocation(6, _POINTS),
     Collocation(12, _POINTS),
-    Collocation(20, _POINTS),
+    Nystrom(280, 256),
     *_LAST_RESORTS,
 )
-# For the search for a threshold, whose solves are cheaper.
+# For the search for a threshold, where Nyström usually skips its coarse resolution.
 SMOOTH_SEARCH: tuple[Rung, ...] = (
     Nystrom(22, 19),
     Nystrom(42, 37),
     Nystrom(90, 80),
     Collocation(6, _POINTS),
-    Collocation(18, _POINTS),
+    Nystrom(280, 256),
+    Nystrom(590, 545),
+    Collocation(12, _POINTS),
     *_LAST_RESORTS,
 )
 # Inside a caller's `jit` every rung is compiled, used or not.

@@ -7,13 +7,15 @@ from jax import Array, lax
 from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
-_LAYER_CUTS = np.array([2.5, 8.0])
+_LAYER_CUTS = np.array([3.0, 9.0])
 # A drift adds this much to them, times its square, and may need a third.
-_DRIFT_CUTS = np.array([0.1, 0.3, 6.0])
+_DRIFT_CUTS = np.array([0.14, 0.4, 8.0])
 # Cuts beside a kink whose order is no multiple of a half.
 _CLOSING_CUTS = np.array([0.05, 0.002])
 # The length of a panel away from the ends, in units of the track's scale.
 _BULK_LENGTH = 2.7
+# On a staircase, in widths of a riser.
+_STAIR_LENGTH = 2.5
 # A singularity of higher order than this is too faint to need a cut.
 _FAINTEST_ORDER = 9.0
 MOST_KINKS = 20
@@ -46,10 +48,12 @@ def find_kinks(walk: Walk, count: int) -> Array:
 
 def panels_needed(walk: Walk) -> Array:
     """About how many panels reach 1e-8."""
-    joints = _joints(walk, MOST_KINKS)
-    cuts, spread = _inside(walk, joints).sum(), _density(walk, samples=17)[1][-1]
+    cuts = _inside(walk, _joints(walk, MOST_KINKS)).sum()
+    # A few faint stairs are what two resolutions can both miss, so they get panels to spare.
+    lean, generous = (_density(walk, 17, _STAIR_LENGTH * scale)[1][-1] for scale in (1.4, 0.6))
+    others = jnp.minimum(generous, lean + 2.5)
     # The panels between joints do part of the others' work.
-    return 0.85 * cuts + 0.7 * spread if walk.steps[0].edge_count else 0.65 * cuts + spread
+    return 0.85 * cuts + 0.7 * lean if walk.steps[0].edge_count else 0.65 * cuts + others
 
 
 def cut(walk: Walk, panels: int) -> Array:
@@ -62,7 +66,7 @@ def cut(walk: Walk, panels: int) -> Array:
     ends = jnp.concatenate([walk.floor[None], joints, top[None]])
 
     # Each stretch between joints gets one panel, and its share of the spare ones.
-    positions, cumulative = lax.stop_gradient(_density(walk, samples=65))
+    positions, cumulative = lax.stop_gradient(_density(walk, 65, _STAIR_LENGTH))
     fixed_ends = lax.stop_gradient(ends)
     shares = _interpolate(fixed_ends, positions, cumulative / cumulative[-1])
     stretches = inside.sum() + 1
@@ -103,7 +107,7 @@ def _inside(walk: Walk, joints: Array) -> Array:
     return (joints > walk.floor + margin) & (joints < walk.track.top - margin)
 
 
-def _density(walk: Walk, samples: int) -> tuple[Array, Array]:
+def _density(walk: Walk, samples: int, stair_length: float) -> tuple[Array, Array]:
     """Sample positions, and the number of panels wanted below each."""
     track = walk.track
     positions = walk.floor + walk.width * (1 - np.cos(np.linspace(0, np.pi, samples))) / 2
@@ -121,7 +125,7 @@ def _density(walk: Walk, samples: int) -> tuple[Array, Array]:
         drift = jnp.maximum(track.carry(y) - y + step.outline.centre, 1e-3 * walk.spread)
         noise = (step.outline.spread / drift) ** 2
         blur = jnp.sqrt(noise + (onward * (noise * lengths / drift)).sum(axis=1))
-        stairs = jnp.clip(3 * (1.3 - blur), 0, 1) / (3.5 * blur * drift)
+        stairs = jnp.clip(3 * (1.3 - blur), 0, 1) / (stair_length * blur * drift)
         density = jnp.maximum(density, stairs)
     return positions, jnp.append(0, (onward.T * (density * lengths)).sum(axis=1))
 

@@ -20,7 +20,7 @@ from .axes import (
     procedure_name,
     slices,
 )
-from .style import COLOURS, DASHES, literal, panels, scale_for, styled
+from .style import COLOURS, DASHES, fit_scale, literal, panels, styled
 
 _MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
 _TITLES = {
@@ -36,6 +36,7 @@ _TITLES = {
     "theta": "Design shift θ",
     "actual": "Actual change",
     "smoothing": "Smoothing λ",
+    "within": "Observations within which a false alarm counts",
     "start": "Start",
     "head_start": "Head start",
 }
@@ -79,7 +80,7 @@ def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
                 axes.legend()
         failed = int((~dataset["converged"]).sum())
         if failed:
-            figure.supxlabel(f"{failed:,} unconverged points are left out.", fontsize=9)
+            figure.supxlabel(f"{failed:,} unconverged points are left out.", y=0, fontsize=9)
     return figure
 
 
@@ -131,6 +132,6 @@ def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None)
 
 def _finish(axes: Axes, x_name: str, measure: str) -> None:
     x, y = np.concatenate([np.empty((0, 2)), *(line.get_xydata() for line in axes.lines)]).T
-    axes.set_xscale(scale_for(x, span=20))
-    axes.set_yscale("linear" if measure == "survival" else scale_for(y))
+    fit_scale(axes.xaxis, x, span=np.inf if x_name in ("actual", "theta", "p") else 30)
+    fit_scale(axes.yaxis, y, span=np.inf if measure == "survival" else 60)
     axes.set_xlabel(_TITLES.get(x_name, literal(x_name)))

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._tuning.result import Tuning
 from .axes import evenly, procedure_name
-from .style import COLOURS, literal, panels, scale_for, styled
+from .style import COLOURS, fit_scale, literal, panels, styled
 
 _MOST_LINES = 30
 
@@ -26,7 +26,8 @@ def draw_history(tunings: list[Tuning]) -> Figure:
                     {"marker": "o", "markersize": 3} if alone else {"linewidth": 0.8, "alpha": 0.6}
                 )
                 axes.plot(np.arange(len(lines)), lines, color=COLOURS[0], **style)
-                axes.set(xlabel="Step", ylabel=literal(name), yscale=scale_for(lines, span=20))
+                axes.set(xlabel="Step", ylabel=literal(name))
+                fit_scale(axes.yaxis, lines, span=30)
                 axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             row[0].set_title(literal(procedure_name(tuning.procedure._label)), loc="left")
     return figure

@@ -27,8 +27,6 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
         for suffix, metadata in _FORMATS.items():
             with atomically(folder / f"{name}.{suffix}") as file:
                 figure.savefig(file, format=suffix, dpi=200, metadata=metadata)
-            # The layout is settled, and solving it again would double the cost.
-            figure.set_layout_engine("none")
 
 
 def save_sweep_figures(dataset: xr.Dataset, folder: Path) -> None:

@@ -6,7 +6,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, NullLocator
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; dashes do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -18,6 +20,9 @@ _SETTINGS: Any = {
     "font.size": 11,
     "text.usetex": False,
     "axes.titlesize": 11,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
+    "axes.titley": 1.0,
     "axes.grid": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -38,8 +43,20 @@ def styled() -> Iterator[None]:
 
 def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     """A figure that pyplot does not track, so none needs closing and no display is needed."""
-    figure = Figure(figsize=(max(3.7 * columns, 4.8), 3.1 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False)
+    # Margins are fixed, in inches: a layout engine would take longer than the drawing.
+    width, height = 3.1, 2.4
+    left, right, bottom, top = 0.8, 0.2, 0.62, 0.3
+    size = (columns * (left + width + right), rows * (bottom + height + top))
+    figure = Figure(figsize=size)
+    margins = {
+        "left": left / size[0],
+        "right": 1 - right / size[0],
+        "bottom": bottom / size[1],
+        "top": 1 - top / size[1],
+        "wspace": (left + right) / width,
+        "hspace": (bottom + top) / height,
+    }
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins)
 
 
 def literal(text: str) -> str:
@@ -47,6 +64,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def scale_for(values: np.ndarray, span: float = 60) -> str:
+def fit_scale(axis: Axis, values: np.ndarray, span: float) -> None:
+    """Make the axis logarithmic if the values span more than this factor."""
     finite = values[np.isfinite(values)]
-    return "log" if finite.size and 0 < span * finite.min() < finite.max() else "linear"
+    if finite.size and 0 < finite.min() < finite.max() / span:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+        axis.set_major_formatter(_power_of_ten)
+        axis.set_minor_formatter(NullFormatter())
+        if finite.max() > 2000 * finite.min():
+            axis.set_minor_locator(NullLocator())
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    exponent = round(np.log10(value))
+    return f"{value:g}" if -3 < exponent < 5 else f"$10^{{{exponent}}}$"

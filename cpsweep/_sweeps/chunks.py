@@ -12,7 +12,7 @@ from .compute import compute
 from .definition import Results, Sweep
 
 LARGEST_CHUNK = 1 << 17
-_SMALLEST_CHUNK = 256
+_SMALLEST_CHUNK = 1024
 _CHUNKS_WANTED = 32
 
 
