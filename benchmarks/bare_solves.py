@@ -1,4 +1,4 @@
-"""What our linear systems alone would cost: the same sizes, batches and threads, and nothing else."""
+"""What our linear systems alone would cost: the same sizes, batches and threads."""
 
 import functools
 import time

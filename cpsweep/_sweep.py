@@ -44,7 +44,7 @@ def sweep(
         changed: whether those last two are for changed data.
         client: a `dask.distributed.Client` whose workers compute the chunks.
     """
-    listed = list(procedures) if isinstance(procedures, list | tuple) else [procedures]
+    listed: list[Any] = list(procedures) if isinstance(procedures, list | tuple) else [procedures]
     for procedure in listed:
         require_kinds(procedure, model)
     levels = {"arl": arl, "threshold": threshold, "h": h, "alpha": alpha, "within": within}

@@ -1,7 +1,8 @@
 """Slow solvers that share nothing with cpsweep.
 
-For the Gaussian CUSUM and Shiryaev-Roberts it is composite Gauss-Legendre Nyström on log S, solved by the elimination of Grassmann, Taksar and
-Heyman, which never subtracts and so keeps every digit at any ARL.
+For the Gaussian CUSUM and Shiryaev-Roberts it is composite Gauss-Legendre Nyström on log S, solved
+by the elimination of Grassmann, Taksar and Heyman, which never subtracts and so keeps every digit
+at any ARL.
 """
 
 from itertools import pairwise

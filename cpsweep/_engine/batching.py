@@ -19,7 +19,7 @@ _MOST_ROWS = 4096
 
 def bytes_per_row(job: Job, rung: Rung) -> int:
     """A generous bound on the working memory of one point."""
-    return 8 * job.copies * (8 * rung.footprint + job.measure.matrices * (rung.nodes + 2) ** 2)
+    return 8 * job.copies * (8 * rung.footprint + job.matrices * (rung.nodes + 2) ** 2)
 
 
 def batch_size(job: Job, rung: Rung, platform: str, memory: int) -> int:

@@ -37,8 +37,11 @@ class DiskCache:
             if stored[:_DIGEST_BYTES] != _digest(path, stored[_DIGEST_BYTES:]):
                 return None
             _load_linear_algebra(device)
+            code, inputs, outputs = pickle.loads(stored[_DIGEST_BYTES:])
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(stored[_DIGEST_BYTES:]),
+                code,
+                inputs,
+                outputs,
                 backend=device.client,
                 execution_devices=[device],
             )

@@ -27,7 +27,7 @@ class Work(NamedTuple):
 def run_all(works: Sequence[Work]) -> list[np.ndarray]:
     """The results of each work, started roughly in the order given.
 
-    Each lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
+    A lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
     """
     placement = devices.current()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]

@@ -18,6 +18,7 @@ from .._kernels.walk import Walk, make_walk
 from .._measures.averages import Averages
 from .._measures.base import Chains, Measure, Reading
 from .._measures.mirrored import mirrored_averages
+from .._measures.worst_delay import LEVELS
 from .._models.gaussian_mean import GaussianMean
 from .._procedures.cusum import Cusum
 from .point import RTOL, Point
@@ -49,6 +50,14 @@ class Job:
     def width(self) -> int:
         return 1 + self.measure.width * self.copies
 
+    @property
+    def matrices(self) -> int:
+        """How many one point may hold at once; the search for the worst delay keeps its powers."""
+        searches = (
+            isinstance(self.measure, Averages) and self._outline().procedure._start is not None
+        )
+        return self.measure.matrices + 2 * LEVELS * searches
+
     def differentiated(self, columns: tuple[int, ...]) -> "Job":
         return replace(self, derivatives=(*self.derivatives, columns))
 
@@ -62,8 +71,8 @@ class Job:
     def provisional(self, rows: np.ndarray) -> np.ndarray:
         """These rows, for results that a later solve will check.
 
-        Where the plan is known to reach the tolerance, a negative rtol marks them to skip the coarse
-        resolution of a Nyström rung. Their error is then unknown, and given as the least possible.
+        Where the plan is known to reach the tolerance, a negative rtol marks them to skip Nyström's
+        coarse resolution. Their error is then unknown, and given as the least possible.
         """
         point = self._outline()
         if is_custom(point) or not isinstance(point.model, GaussianMean):
@@ -78,7 +87,7 @@ class Job:
         return suitable(self._walk(point), rungs) & (point.threshold > 0) & is_sound(point)
 
     def solve(self, rung: Rung, row: Array) -> Array:
-        function = functools.partial(self._values_and_error, rung)
+        function: _WithError = functools.partial(self._values_and_error, rung)
         for columns in self.derivatives:
             function = _with_derivatives(function, columns)
         values, error = function(list(row))
@@ -158,6 +167,6 @@ def _is_edged(layout: Any) -> bool:
         point = jax.tree.unflatten(layout, leaves)
         edges.append(point.procedure._steps(point.model)[0].edge_count)
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), jax.disable_jit(False):
         jax.eval_shape(look, *[1.0] * layout.num_leaves)
     return edges[0] > 0

@@ -49,7 +49,7 @@ class Kernel:
     def run(self, rows: np.ndarray, device: Any) -> np.ndarray:
         padded = np.empty((self.capacity, self.columns))
         padded[: len(rows)] = rows
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.disable_jit(False):
             results = _slot(self, device).compiled()(padded, np.int64(len(rows)))
         return np.asarray(results)[: len(rows)]
 

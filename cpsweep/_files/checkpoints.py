@@ -34,7 +34,7 @@ class Checkpoints:
 
     def save(self, chunk: Chunk) -> None:
         with atomically(self._path(chunk.points)) as file:
-            np.savez(file, device=chunk.device, **self._identity(chunk.points), **chunk.results)
+            np.savez(file, device=chunk.device, **(self._identity(chunk.points) | chunk.results))
 
     def keep_only(self, chunks: list[range]) -> None:
         kept = {self._path(points) for points in chunks}

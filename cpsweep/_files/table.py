@@ -88,7 +88,7 @@ def _rows(text: str, delimiter: str, skip: int = 0) -> Iterator[tuple[int, list[
 
 
 def _find_header(text: str, known: set[str]) -> tuple[str, int, list[str]]:
-    """The first of the lines that name the most known columns, with the delimiter that shows them."""
+    """The first line that names the most known columns, with the delimiter that shows them."""
     best: tuple[int, str, int, list[str]] = (0, "", 0, [])
     for number, line in enumerate(itertools.islice(io.StringIO(text), _HEADER_WITHIN), start=1):
         for delimiter in _DELIMITERS:

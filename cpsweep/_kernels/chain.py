@@ -39,6 +39,14 @@ def make_chain(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Chain:
     below, alarm = step.tails(walk.floor - carried, track.top - carried)
     if track.two_sided:
         below, alarm = jnp.zeros_like(below), alarm + below
+    elif not track.steady_drift:
+        # A floor above the barrier only cuts off a tail, which belongs with the lowest node. At
+        # the origin it would outlive everything else where survival is very unlikely.
+        cut_off = jnp.where(walk.floor > track.barrier, below, 0)
+        below, to_nodes = (
+            below - cut_off,
+            to_nodes + cut_off[:, None] * (np.arange(len(nodes)) == 0),
+        )
     to_start = [] if track.start is None else [jnp.zeros((len(carried), 1))]
     weights = jnp.concatenate([below[:, None], to_nodes, *to_start], axis=1)
     defect = jnp.zeros(()) if step.trusted else jnp.abs(weights.sum(axis=1) + alarm - 1).max()

@@ -102,6 +102,7 @@ class _Panels(NamedTuple):
         return fraction
 
     def _root(self, y: Array) -> Array:
+        assert self.anchor is not None
         return _root(jnp.abs(self.anchor - y), rounding=0)
 
 

@@ -7,9 +7,9 @@ from jax import Array, lax
 from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
-_LAYER_CUTS = np.array([3.0, 9.0])
-# A drift adds this much to them, times its square, and may need a third.
-_DRIFT_CUTS = np.array([0.14, 0.4, 8.0])
+_LAYER_CUTS = np.array([3.0, 9.0, 13.0])
+# A drift adds this much to them, times its square. Only a marked drift needs the third.
+_DRIFT_CUTS = np.array([0.17, 0.45, 4.6])
 # Cuts beside a kink whose order is no multiple of a half.
 _CLOSING_CUTS = np.array([0.05, 0.002])
 # The length of a panel away from the ends, in units of the track's scale.
@@ -90,12 +90,12 @@ def _joints(walk: Walk, kinks: int) -> Array:
         closing = (found[:2, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
         closing = jnp.where(2 * step.edge_order % 1 > 0, closing, _FAR)
         return jnp.concatenate([found[:2], closing, found[2:]])
-    track, reach = walk.track, _LAYER_CUTS * walk.spread
+    track, reach = walk.track, _LAYER_CUTS[:2] * walk.spread
     # A drift towards the threshold carries its layer further out.
     centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
     drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
-    upper = (np.append(_LAYER_CUTS, 0) + _DRIFT_CUTS * drift**2) * walk.spread
-    upper = jnp.where(upper > np.array([0, 0, 1.3]) * upper[1], upper, _FAR)
+    upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
+    upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, _FAR)
     if not track.cornered:
         return jnp.where(upper < _BULK_LENGTH, track.top - upper, _FAR)
     joints = jnp.concatenate([walk.floor + reach, track.top - upper])

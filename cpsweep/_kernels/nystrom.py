@@ -1,4 +1,4 @@
-"""Gauss-Legendre Nyström: the cheapest method per node, for smooth steps that are not too narrow."""
+"""Gauss-Legendre Nyström: the cheapest per node, for smooth steps that are not too narrow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -40,7 +40,7 @@ def then(first: Power, second: Power) -> Power:
     alarmed = first.alarmed + jnp.exp(first.log_scale) * (first.weights @ second.alarmed)
     weights, log_scale = first.weights @ second.weights, first.log_scale + second.log_scale
     totals = weights.sum(axis=-1)
-    # Squaring doubles any rounding error in a row's total, so restore it from the alarm probability.
+    # Squaring doubles any rounding error in a row's total, so restore it from `alarmed`.
     likely = (alarmed < 0.5) & (log_scale > -50) & (totals > 0)
     exact = (1 - alarmed) * jnp.exp(-jnp.maximum(log_scale, -50))
     repair = jnp.where(likely, exact / jnp.where(likely, totals, 1), 1)

@@ -1,5 +1,8 @@
 """The supremum over change points of the conditional delay, from a head start."""
 
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -7,9 +10,26 @@ from .._kernels.chain import Chain
 from .powers import Power, choose, fetch, no_steps, one_step, store, table, then
 
 LEVELS = 34
-# Change points are sampled this many times between each power of two and the next but one.
+# At each level, the change points sampled are 1 to this many times its power of two.
 _SAMPLES = 8
 _SETTLED = 1e-13
+
+
+class _Peak(NamedTuple):
+    """The largest delay sampled, the sample before it, and the level that found it."""
+
+    delay: Array
+    before: Power
+    level: Array
+
+
+class _Search(NamedTuple):
+    level: Array
+    power: Power
+    lower_powers: Power
+    peak: _Peak
+    # How much the delay still changed across the last level's samples.
+    change: Array
 
 
 def worst_delay(before: Chain, delays: Array) -> tuple[Array, Array]:
@@ -24,39 +44,34 @@ def worst_delay(before: Chain, delays: Array) -> tuple[Array, Array]:
         total = row.weights.sum()
         return jnp.where(total > 0, row.weights @ delays / jnp.where(total > 0, total, 1), 0)
 
-    Search = tuple[Array, Power, Power, Array, Power, Array, Array]
+    def sample_level(search: _Search) -> _Search:
+        def sample(_: int, state: tuple[Power, _Peak]) -> tuple[Power, _Peak]:
+            row, peak = state
+            further = then(row, search.power)
+            found = _Peak(delay(further), row, search.level)
+            higher = found.delay > peak.delay
+            return further, jax.tree.map(lambda a, b: jnp.where(higher, a, b), found, peak)
 
-    def sample_scale(search: Search) -> Search:
-        level, powers, power, best, before_best, best_level, _ = search
-
-        def sample(_: int, carry: tuple[Power, Array, Power, Array]) -> tuple[Power, ...]:
-            row, best, before_best, best_level = carry
-            further = then(row, power)
-            better = delay(further) > best
-            return (
-                further,
-                jnp.where(better, delay(further), best),
-                choose(better, row, before_best),
-                jnp.where(better, level, best_level),
-            )
-
-        last, *found = lax.fori_loop(0, _SAMPLES, sample, (start, best, before_best, best_level))
-        change = jnp.abs(delay(last) - delay(then(start, power))) / found[0]
+        last, peak = lax.fori_loop(0, _SAMPLES, sample, (start, search.peak))
+        change = jnp.abs(delay(last) - delay(then(start, search.power))) / peak.delay
         # A walk that cannot survive this long has no later change point.
         change = jnp.where(delay(last) > 0, change, 0)
-        return level + 1, store(powers, level, power), then(power, power), *found, change
-
-    def is_unsettled(search: Search) -> Array:
-        return (search[0] < LEVELS) & (search[-1] > _SETTLED)
+        lower_powers = store(search.lower_powers, search.level, search.power)
+        return _Search(
+            search.level + 1, then(search.power, search.power), lower_powers, peak, change
+        )
 
     zero = jnp.zeros((), int)
-    first = (zero, table(step, LEVELS), step, delays[-1], start, zero, jnp.ones(()))
-    _, powers, _, best, row, best_level, change = lax.while_loop(is_unsettled, sample_scale, first)
+    search = lax.while_loop(
+        lambda search: (search.level < LEVELS) & (search.change > _SETTLED),
+        sample_level,
+        _Search(zero, step, table(step, LEVELS), _Peak(delays[-1], start, zero), jnp.ones(())),
+    )
+    peak = search.peak
 
     def climb(done: Array, row: Power) -> Power:
-        further = then(row, fetch(powers, best_level - done))
+        further = then(row, fetch(search.lower_powers, peak.level - done))
         return choose(delay(then(further, step)) > delay(further), further, row)
 
-    row = lax.fori_loop(0, best_level + 1, climb, row)
-    peak = delay(then(row, step))
-    return jnp.where(peak > best, peak, best), change
+    summit = delay(then(lax.fori_loop(0, peak.level + 1, climb, peak.before), step))
+    return jnp.where(summit > peak.delay, summit, peak.delay), search.change

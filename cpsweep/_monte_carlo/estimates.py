@@ -30,7 +30,8 @@ def conditional_delay(simulator: Simulator, change_point: float) -> Estimate:
 
 def worst_delay(simulator: Simulator) -> Estimate:
     """Find the worst of the change points 0, 1, 2, 4, ..., then measure it on fresh runs."""
-    bounds, change_point = {}, 0
+    bounds: dict[int, float] = {}
+    change_point = 0
     while True:
         survivors = _survivors(simulator, change_point)
         if survivors.shape[-1] < max(2, _LEAST_SURVIVING * simulator.fresh.shape[-1]):

@@ -1,5 +1,7 @@
 """The short report of a sweep."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -45,7 +47,7 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
     for positions in slices(dataset, others, _MOST_TABLES):
         lines = []
         for index, entry in enumerate(sweep.entries):
-            place = positions | {"procedure": index, across: columns}
+            place: dict[str, Any] = positions | {"procedure": index, across: columns}
             points = np.ravel_multi_index([place.get(axis, 0) for axis in sweep.axes], sweep.shape)
             rows, name = (
                 with_page_units(sweep, results, np.ravel(points)),

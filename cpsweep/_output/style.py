@@ -75,6 +75,6 @@ def fit_scale(axis: Axis, values: np.ndarray, span: float) -> None:
             axis.set_minor_locator(NullLocator())
 
 
-def _power_of_ten(value: float, _: int) -> str:
+def _power_of_ten(value: float, _: float) -> str:
     exponent = round(np.log10(value))
     return f"{value:g}" if -3 < exponent < 5 else f"$10^{{{exponent}}}$"

@@ -71,7 +71,7 @@ class Detector(Parameterised):
         raise NotImplementedError
 
     def _first_statistic(self, count: int) -> Array:
-        """The statistic of `count` simulated runs before any observation; runs are the last axis."""
+        """The statistic of `count` simulated runs at their start; runs are the last axis."""
         raise NotImplementedError
 
     def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
@@ -88,6 +88,13 @@ class Procedure(Detector):
     To add one, subclass this, annotate its parameters as in a dataclass, and write `xi`.
     It starts from S_0 = 0, or from a field named `start` if it has one.
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A new ξ must not inherit the shortcuts that were written for a parent's.
+        if "xi" in vars(cls):
+            for name in {"_track", "_tabular", "_label"} - set(vars(cls)):
+                setattr(cls, name, getattr(Procedure, name))
 
     def xi(self, s: Array) -> Array:
         """ξ(s), elementwise in JAX: positive and non-decreasing for s >= 0."""

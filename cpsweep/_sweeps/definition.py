@@ -88,5 +88,5 @@ class Sweep:
             else:
                 # The last bits of a logarithmic range differ from one platform to another.
                 mantissa, exponent = np.frexp(np.nan_to_num(values, nan=-1e308))
-                digest.update(np.stack([np.round(mantissa * 2.0**42), exponent]).astype("<f8"))
+                digest.update(np.stack([np.round(mantissa * 2.0**42), exponent]).astype("<f8").data)
         return digest.hexdigest()

@@ -38,9 +38,9 @@ class Bounds(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
     def inside(self, name: str, value: Numeric) -> np.ndarray:
-        """The starting value: the one given, within the bounds; else one near the lower bound."""
+        """The starting value: the one given, within the bounds. An unset `start` begins at 1."""
         if value is None:
-            return self.from_unit(np.array(0.01))
+            return np.clip(1.0, self.low, self.high)
         value = as_floats(name, value)
         common_shape([(name, value), ("its bounds", self.low + self.high)])
         require(finite(name, value))

@@ -1,6 +1,6 @@
 """The descent loop, for any optax optimiser. Each row of the parameters is a problem of its own."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -51,7 +51,7 @@ def descend(problem: Problem, optimizer: Any, steps: int, tolerance: float) -> D
     """With `optimizer` None, the problem's default is used."""
     best = trial = problem.first
     state = (optimizer or problem.default_optimizer).init(jnp.asarray(trial.x))
-    update = problem.default_update if optimizer is None else _updater(problem, optimizer)
+    update = problem.default_update if optimizer is None else partial(_update, problem, optimizer)
     trials = [trial]
     done = problem.is_optimal(best, trial, tolerance)
     while not done.all() and len(trials) <= steps:
@@ -73,15 +73,14 @@ def descend(problem: Problem, optimizer: Any, steps: int, tolerance: float) -> D
     return Descent(best, done, trials)
 
 
-def _updater(problem: Problem, optimizer: Any) -> Callable[[Trial, Any], Any]:
-    def update(trial: Trial, state: Any) -> Any:
-        value = jnp.nansum(trial.objective / problem.scale)
-        extras = {"value": value, "grad": trial.gradient, "value_fn": problem.total_loss}
+def _update(problem: Problem, optimizer: Any, trial: Trial, state: Any) -> tuple[Array, Any]:
+    gradient, x = jnp.asarray(trial.gradient), jnp.asarray(trial.x)
+    value = jnp.nansum(trial.objective / problem.scale)
+    # Without jit, a line search calls the solver eagerly instead of compiling all of it.
+    with jax.disable_jit():
         return optax.with_extra_args_support(optimizer).update(
-            trial.gradient, state, trial.x, **extras
+            gradient, state, x, value=value, grad=gradient, value_fn=problem.total_loss
         )
-
-    return jax.jit(update)
 
 
 def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from jax import Array
 from .._calibrate import target_grid
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._parameters import Numeric
+from .._parameters import Numeric, Parameterised
 from .._procedures.base import Detector
 from .._procedures.ewma import Ewma
 from .._result import Characteristics
@@ -31,7 +31,7 @@ class Designs:
         self,
         procedure: Detector,
         model: Model,
-        free: Mapping[str, Any],
+        free: Mapping[str, Any] | None,
         target: Target,
         objective: Objective,
         rtol: float,
@@ -47,6 +47,8 @@ class Designs:
             ends = {name: getattr(bounds, end) for name, bounds in self._bounds.items()}
             target_grid(*self._with(ends), *target, rtol)
 
+        if 0 in target_grid(*self._with(first), *target, rtol).shape:
+            raise InputError("there is nothing to tune, as an argument is empty")
         found, slopes = self._on_target.with_slopes(*self._with(first), target)
         if np.isnan(found.threshold).any():
             differentiable(*self._with(first), target, rtol)  # It names the target out of reach.
@@ -133,18 +135,18 @@ class Designs:
         }
 
     def _with(self, fields: dict[str, Numeric]) -> tuple[Detector, Model]:
-        procedure, model = (
-            part._replace(**{n: v for n, v in fields.items() if n in part._number_names()})
-            for part in self._parts
-        )
-        return procedure, model  # type: ignore[return-value]
+        def own(part: Parameterised) -> dict[str, Numeric]:
+            return {name: v for name, v in fields.items() if name in part._number_names()}
+
+        procedure, model = self._parts
+        return procedure._replace(**own(procedure)), model._replace(**own(model))
 
     def _per_problem(self, name: str, value: np.ndarray) -> np.ndarray:
         try:
             return np.broadcast_to(self._bounds[name].to_unit(value), self._padded).ravel()
         except ValueError:
             raise InputError(
-                f"{name} and its bounds must have one value for each problem, shape {self._padded}; "
+                f"{name} and its bounds need a value for each problem, shape {self._padded}; "
                 f"got shape {value.shape}"
             ) from None
 

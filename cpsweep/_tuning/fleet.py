@@ -27,9 +27,9 @@ _LARGEST_IMBALANCE = 5.0
 class Fleet:
     """One problem, whose parameters are the streams' log ARLs.
 
-    At the optimum, a little more of the budget saves the same cost whichever stream gets it. The log
-    of a stream's saving over the common one, its imbalance, has a slope between 1 and 2 in its log
-    ARL. So descending on the imbalances at a rate of 2/3 converges for any mix of streams.
+    At the optimum, a little more of the budget saves the same cost whichever stream gets it. The
+    log of a stream's saving over the common one, its imbalance, has a slope between 1 and 2 in its
+    log ARL. So descending on the imbalances at a rate of 2/3 converges for any mix of streams.
     """
 
     default_optimizer = optax.sgd(2 / 3)
@@ -97,7 +97,7 @@ class Fleet:
         return Trial(x, total[None], gradient, imbalance)
 
     def default_update(self, trial: Trial, state: Any) -> tuple[Any, Any]:
-        # Streams that rest on a bound press on it, so that the shift in `project` leaves them there.
+        # Streams that rest on a bound press on it, so the shift in `project` leaves them there.
         resting = (trial.residual == 0) * ((trial.x <= self._low) * 1.0 - (trial.x >= self._high))
         return self.default_optimizer.update(trial.residual + _LARGEST_IMBALANCE * resting, state)
 

@@ -33,7 +33,7 @@ class Target(NamedTuple):
 
 
 class OnTarget:
-    """What `jax.grad` does through `calibrate`, by the same implicit derivative, made quick to repeat.
+    """The implicit derivative that `jax.grad` takes through `calibrate`, made quick to repeat.
 
     Each search starts from the last threshold, moved along its slopes, and is made once for all
     the changes that may really happen.
@@ -48,7 +48,7 @@ class OnTarget:
     def with_slopes(
         self, procedure: Detector, model: Model, target: Target, wanted: Numeric = True
     ) -> tuple[Characteristics, np.ndarray]:
-        """The slopes have shape (name, measure, *grid). What is not `wanted` or reachable is NaN."""
+        """The slopes have shape (name, measure, *grid). NaN if not `wanted` or reachable."""
         grid = target_grid(procedure, model, *target, self._rtol)
         for slack in (_SLACK, 1):
             threshold = self._thresholds(grid, target, wanted, slack)

@@ -1,0 +1,20 @@
+import os
+
+import jax
+import pytest
+from hypothesis import settings
+
+from cpsweep._engine import disk_cache
+
+jax.config.update("jax_enable_x64", True)
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _shared_kernels(tmp_path_factory):
+    """Workers and the commands that they start compile each kernel once between them."""
+    base = tmp_path_factory.getbasetemp()
+    cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["XDG_CACHE_HOME"] = str(cache)
+    disk_cache.enable(cache / "cpsweep")

@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from click.testing import CliRunner
+
+import cpsweep as cp
+from cpsweep._cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PROCEDURES = {"cusum": cp.Cusum(), "sr": cp.ShiryaevRoberts()}
+MEASURES = ("arl", "sadd", "stadd")
+CPSWEEP = (sys.executable, "-m", "cpsweep")
+MANY_CHUNKS = {
+    "model": "theta = { from = 1, to = 2, count = 8000 }",
+    "grid": "threshold = [10, 20, 30, 40]",
+    "top": 'procedures = ["sr"]',
+}
+
+
+def reference(name):
+    return pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
+
+
+def measures(result):
+    return np.stack([np.asarray(getattr(result, name)) for name in MEASURES], axis=-1)
+
+
+def log_uniform(random, low, high, count):
+    return np.exp(random.uniform(np.log(low), np.log(high), count))
+
+
+def cli(*arguments, status=0):
+    """Run a command in this process. Any traceback fails the test."""
+    with warnings.catch_warnings():
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def process(*command, status=0, env=None, **options):
+    done = subprocess.run(
+        list(map(str, command)),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=os.environ | (env or {}),
+        **options,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def write_sweep(
+    folder, grid="threshold = [10, 20]", model="theta = 1", top='procedures = ["cusum"]'
+):
+    path = folder / "sweep.toml"
+    path.write_text(f"{top}\n[model]\n{model}\n[grid]\n{grid}\n", encoding="utf-8")
+    return path

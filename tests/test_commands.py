@@ -1,0 +1,116 @@
+"""The commands that need no sweep file, and the compilation cache."""
+
+import json
+import sys
+
+import pytest
+from numpy.testing import assert_allclose
+
+from .helpers import CPSWEEP, ROOT, cli, process
+
+
+def answer(command):
+    return json.loads(cli(*command.split(), "--json").stdout)
+
+
+def test_help_imports_nothing_heavy():
+    imports = process(sys.executable, "-X", "importtime", "-m", "cpsweep", "--help").stderr
+    assert not [
+        name for name in ("jax", "numpy", "xarray", "matplotlib") if f" {name}\n" in imports
+    ]
+
+
+def test_page_units_in_and_out():
+    (row,) = answer("evaluate cusum --k 0.5 --h 4")
+    assert (row["sides"], row["k"], row["h"], row["theta"]) == ("one-sided", 0.5, 4, 1)
+    assert_allclose([row["arl"], row["sadd"]], [335.3675776, 8.38320213], rtol=1e-8)
+    assert_allclose(answer("calibrate cusum --theta 1 --arl 335.3675776")[0]["h"], 4, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("command", "column", "expected"),
+    [
+        ("evaluate cusum --sides two --k 0.5 --h 4 --actual 0", "arl", 167.6837888),
+        ("evaluate EWMA --lambda 0.25 -L 3 --actual 1", "sadd", 11.154267016),
+        (
+            "evaluate cusum --k 0.5 --h 4 --actual 1 --head-start 2 --change-point 0",
+            "conditional_delay",
+            5.291019334,
+        ),
+        ("evaluate cusum --k 0.5 --h 4 --p 0.5", "quantile", 234),
+        ("evaluate cusum --sd-ratio 2 --df 4 --h 2.33", "arl", 295.4631513),
+        ("evaluate sr --mean-ratio 2 --threshold 8", "arl", 16),
+    ],
+)
+def test_every_family_has_a_one_off_command(command, column, expected):
+    assert_allclose(answer(command)[0][column], expected, rtol=1e-7)
+
+
+def test_lists_give_every_combination():
+    lines = cli(
+        "evaluate", "sr", "--theta", "1,2", "-A", "10", "-A", "20", "--csv"
+    ).stdout.splitlines()
+    assert [line.split(",")[2:4] for line in lines[1:]] == [
+        [t, a] for t in ("1.0", "2.0") for a in ("10.0", "20.0")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("evaluate cusum --k -0.5 --h 4", "k must be positive"),
+        ("evaluate cusm --k 0.5 --h 4", "Did you mean 'cusum'"),
+        ("evaluate cusum --k 0.5", "exactly one of threshold, h, limit"),
+        ("evaluate cusum --h 4", "needs theta"),
+        ("evaluate cusum --theta 1 --k 1 --h 4", "not both"),
+        ("evaluate sr --theta 1 --smoothing 0.1 -A 4", "sr has no smoothing"),
+        ("calibrate sr --theta one --arl 5", "not a number"),
+        ("calibrate sr --theta 1 --arl 0.5", "arl = 0.5"),
+        ("plot nowhere", "there is no"),
+    ],
+)
+def test_mistakes(command, message):
+    assert message in cli(*command.split(), status=2).output
+
+
+def test_an_unconverged_answer_sets_the_exit_status():
+    assert (
+        "1 did not converge"
+        in cli(*["evaluate", "cusum", "--k", "0.5", "--h", "4", "--rtol", "1e-15"], status=3).output
+    )
+
+
+def test_the_cache_is_private_and_may_be_damaged_or_unusable(tmp_path):
+    def run(cache):
+        done = process(
+            *CPSWEEP,
+            "evaluate",
+            "cusum",
+            "--k",
+            "0.5",
+            "--h",
+            "4",
+            env={"XDG_CACHE_HOME": str(cache)},
+        )
+        assert "335.36758" in done.stdout
+        assert not done.stderr
+
+    run(tmp_path)
+    kernels = list((tmp_path / "cpsweep").iterdir())
+    assert kernels
+    assert (tmp_path / "cpsweep").stat().st_mode & 0o077 == 0
+    written = [path.stat().st_mtime_ns for path in kernels]
+    run(tmp_path)
+    assert written == [path.stat().st_mtime_ns for path in kernels]
+    for path in kernels:
+        path.write_bytes(path.read_bytes()[:-100] + bytes(100))
+    run(tmp_path)
+    run(kernels[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["paper_printed", "true_shift", "ewma", "variance", "exponential", "head_start", "run_length"],
+)
+def test_the_example_sweeps_converge(name, tmp_path):
+    assert "all converged" in cli("run", ROOT / f"sweeps/{name}.toml", "--out", tmp_path).output
