@@ -13,7 +13,7 @@ import optax
 from jax import Array
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.3
-_directions = optax.scale_by_lbfgs(memory_size=4)
+_directions = optax.scale_by_lbfgs(memory_size=20)
 
 
 class _State(NamedTuple):
