@@ -58,6 +58,7 @@ truths <- lapply(rows, function(p) switch(job,
 # The counts are kept beside the points, for the next round of timing.
 kept <- paste0(arguments[2], ".nodes")
 if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
+  if (!is.null(p$default_nodes)) return(p$default_nodes)
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
 }))

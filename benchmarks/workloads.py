@@ -1,6 +1,7 @@
 """The workloads, each as a function of a random generator that makes its inputs new."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,13 +113,15 @@ def _variance(random: np.random.Generator) -> Run:
     return _swept(cp.Cusum(), model, finish, threshold=np.geomspace(5, 500, 20))
 
 
-def _tuned_ewma(random: np.random.Generator) -> Run:
+def _tuned_ewma(random: np.random.Generator, **spc_settings: int) -> Run:
     theta, arl = np.linspace(0.5, 2.75, 10)[:, None], np.geomspace(100, 1e4, 10) * _nudge(random)
 
     def run() -> Callable[[], pd.DataFrame]:
         best = cp.tune(cp.Ewma(0.1), cp.GaussianMean(theta), free={"smoothing": (0.01, 1)}, arl=arl)
         assert best.converged.all()
-        return lambda: _frame(best.characteristics, chart="ewma", theta=theta, **best.parameters)
+        return lambda: _frame(
+            best.characteristics, chart="ewma", theta=theta, **best.parameters, **spc_settings
+        )
 
     return run
 
@@ -140,4 +143,7 @@ WORKLOADS = (
     Workload("ewma grid", _ewma, "run_lengths", 5),
     Workload("variance grid", _variance, "run_lengths", 5, sample=40),
     Workload("tune ewma", _tuned_ewma, "best_ewma", 5),
+    Workload(
+        "tune ewma, spc at its default", partial(_tuned_ewma, default_nodes=40), "best_ewma", 5
+    ),
 )

@@ -54,6 +54,9 @@ class Parameterised:
             if isinstance(value, list | tuple | range):
                 array = jax.numpy.asarray(value) if is_traced(value) else as_floats(name, value)
                 object.__setattr__(self, name, array)
+            # And it would refuse to differentiate a design that holds an integer.
+            elif type(value) is int:
+                object.__setattr__(self, name, float(as_floats(name, value)))
 
     @classmethod
     def _number_names(cls) -> list[str]:

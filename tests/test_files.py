@@ -47,6 +47,8 @@ BAD_TABLES = {
     "two columns for theta": b"procedure,theta,Theta,arl\nsr,1,2,9\n",
     "line 2 is not valid CSV": b'procedure,theta,arl,note\nsr,1,9,"open\nsr,2,9,x\n',
     "line 2 is not UTF-8": "procedure,theta,arl,note\nsr,1,9,насос\n".encode("cp1251"),
+    "line 3 is labelled 'Total'": b"note,theta,arl\na,1,9\nTotal,1,9\n",
+    "line 3 is not UTF-8, though": b"note,theta,arl\ncaf\xc3\xa9,1,9\ncaf\xe9,1,9\n",
     "no rows": b"procedure,theta,arl\n",
     "is a header": b"",
     "workbook": b"PK\x03\x04",

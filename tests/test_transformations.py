@@ -91,6 +91,14 @@ def test_a_bad_point_does_not_spoil_a_shared_gradient():
     assert_allclose(jax.grad(total)(x, np.array([500, 0.5])), jax.grad(total)(x, np.array([500.0])))
 
 
+def test_designs_are_pytrees_to_differentiate():
+    gradient = jax.grad(lambda model, a: cp.evaluate(cp.Cusum(), model, a).stadd, (0, 1))(
+        G(1), 50.0
+    )
+    expected = differences(FUNCTIONS["cusum"][0], np.array([1.0, 50.0]))
+    assert_allclose([gradient[0].theta, gradient[1]], expected, rtol=1e-6)
+
+
 def test_concrete_arguments_inside_a_jit():
     found = jax.jit(lambda x: x * cp.evaluate(cp.Cusum(), G(1), 9.32).arl)(2.0)
     assert_allclose(found, 2 * 50.4256354577, rtol=1e-9)

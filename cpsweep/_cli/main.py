@@ -1,6 +1,7 @@
 """The `cpsweep` command."""
 
 import errno
+import io
 import os
 import sys
 from typing import Any, NoReturn
@@ -18,6 +19,9 @@ from .tune import tune
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        # A console that lacks one of the user's letters must not stop a command.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")
         try:
             return super().invoke(ctx)
         except InputError as error:

@@ -66,6 +66,6 @@ def plot(folder: Path, force: bool) -> None:
     dataset = load(folder)
     names = figure_files(facets(dataset))
     with locked_folder(folder if folder.is_dir() else folder.parent, force) as locked:
-        locked.claim(dataset.attrs.get("fingerprint", ""), names)
+        locked.add(names, dataset.attrs.get("fingerprint", ""))
         save_sweep_figures(dataset, locked.path)
     click.echo(f"Drew {', '.join(names)} in {locked.path}")

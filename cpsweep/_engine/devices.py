@@ -46,6 +46,12 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def sharding_on(device: Any) -> Any:
+    # Newer JAX deprecates the class in favour of this function.
+    make = getattr(jax.sharding, "make_single_device_sharding", None)
+    return (make or jax.sharding.SingleDeviceSharding)(device)
+
+
 def current() -> Placement:
     return _chosen.get() or choose(None, None)
 

@@ -1,7 +1,7 @@
 """Compiled kernels kept between runs of the command line.
 
 JAX's own cache would still trace every kernel, which takes longer than most commands. Only the
-command line turns this on: it knows no user-defined classes, which could change unnoticed.
+command line turns this on.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from .._atomic import atomically
+from .devices import sharding_on
 
 _MOST_BYTES = 256 << 20
 _DIGEST_BYTES = 32
@@ -104,5 +105,5 @@ def _build() -> str:
 @functools.cache
 def _load_linear_algebra(device: Any) -> None:
     """JAX binds LAPACK when it lowers a call to it, and a stored kernel skips that step."""
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = sharding_on(device)
     jax.jit(jax.lax.linalg.lu).lower(jax.ShapeDtypeStruct((2, 2), np.float32, sharding=sharding))

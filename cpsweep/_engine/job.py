@@ -21,7 +21,7 @@ from .._measures.mirrored import mirrored_averages
 from .._measures.worst_delay import LEVELS
 from .._models.gaussian_mean import GaussianMean
 from .._procedures.cusum import Cusum
-from .point import RTOL, Point
+from .point import RTOL, Point, outline
 from .soundness import is_custom, is_sound
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
@@ -54,7 +54,7 @@ class Job:
     def matrices(self) -> int:
         """How many one point may hold at once; the search for the worst delay keeps its powers."""
         searches = (
-            isinstance(self.measure, Averages) and self._outline().procedure._start is not None
+            isinstance(self.measure, Averages) and outline(self.layout).procedure._start is not None
         )
         return self.measure.matrices + 2 * LEVELS * searches
 
@@ -74,7 +74,7 @@ class Job:
         Where the plan is known to reach the tolerance, a negative rtol marks them to skip Nyström's
         coarse resolution. Their error is then unknown, and given as the least possible.
         """
-        point = self._outline()
+        point = outline(self.layout)
         if is_custom(point) or not isinstance(point.model, GaussianMean):
             return rows
         rows = rows.copy()
@@ -127,12 +127,8 @@ class Job:
         error = lax.stop_gradient(jnp.maximum(error, fine.doubt)) + ERROR_FLOOR
         return fine.values, jnp.where(error >= 0, error, jnp.inf)
 
-    def _outline(self) -> Point:
-        """A point with the right types, and no values."""
-        return jax.tree.unflatten(self.layout, [0] * self.layout.num_leaves)
-
     def _is_mirrored(self, rung: Rung) -> bool:
-        procedure, model, *_ = self._outline()
+        procedure, model, *_ = outline(self.layout)
         return (
             (isinstance(rung, Nystrom) and type(self.measure) is Averages)
             and (type(procedure) is Cusum and procedure.start is None)

@@ -12,6 +12,9 @@ from jax import Array
 
 from . import disk_cache
 from .batching import map_rows
+from .devices import sharding_on
+from .point import outline
+from .soundness import is_custom
 
 # Measured on the CPU: with these our kernels compile sooner, and most run faster. They
 # apply to these kernels alone, and one that the installed XLA does not know is left out.
@@ -26,7 +29,10 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Kernel:
-    """`function(*arguments, row)` over up to `capacity` rows, `batch` at a time."""
+    """`function(*arguments, row)` over up to `capacity` rows, `batch` at a time.
+
+    The first argument, if there is one, is a job or the layout of a point.
+    """
 
     function: Callable[..., Array]
     arguments: tuple[Any, ...]
@@ -40,7 +46,7 @@ class Kernel:
         return map_rows(function, self.width, self.batch, rows, count)
 
     def input_shapes(self, device: Any = None) -> tuple[jax.ShapeDtypeStruct, ...]:
-        sharding = device and jax.sharding.SingleDeviceSharding(device)
+        sharding = device and sharding_on(device)
         return (
             jax.ShapeDtypeStruct((self.capacity, self.columns), np.float64, sharding=sharding),
             jax.ShapeDtypeStruct((), np.int64, sharding=sharding),
@@ -80,7 +86,9 @@ def _slot(kernel: Kernel, device: Any) -> _Slot:
 
 def _load_or_compile(kernel: Kernel, device: Any) -> Any:
     cache = disk_cache.active
-    if cache is None:
+    # A user's own class can change while its name, which is all that the key holds, does not.
+    layouts = [getattr(argument, "layout", argument) for argument in kernel.arguments[:1]]
+    if cache is None or any(is_custom(outline(layout)) for layout in layouts):
         return _compile(kernel, device)
     key = repr(vars(kernel) | {"function": kernel.function.__qualname__})
     compiled = cache.load(key, device)

@@ -59,6 +59,11 @@ class Grid(NamedTuple):
         ]
 
 
+def outline(layout: Any) -> Point:
+    """A point with the right types, and no values."""
+    return jax.tree.unflatten(layout, [0] * layout.num_leaves)
+
+
 def make_grid(
     procedure: Detector,
     model: Model,

@@ -39,6 +39,10 @@ class Folder:
         with atomically(self.path / RECORD) as file:
             file.write(json.dumps(record | {"files": self._files}, indent=2).encode() + b"\n")
 
+    def add(self, outputs: list[str], fingerprint_if_none: str) -> None:
+        """Reserve more files for whichever sweep the folder holds."""
+        self.claim(self._fingerprint or fingerprint_if_none, outputs)
+
     def require_free(self, fingerprint: str, outputs: list[str]) -> None:
         if self._force:
             return

@@ -1,5 +1,6 @@
 """Reading a TOML file into checked values. It is data: nothing in it is ever run."""
 
+import contextlib
 import re
 import tomllib
 from collections.abc import Collection, Iterable
@@ -114,9 +115,10 @@ def _hint(line: str) -> str:
 def _number(key: str, value: Any) -> float:
     if not isinstance(value, bool) and isinstance(value, int | float) and not abs(value) > 1e308:
         return float(value)
-    if isinstance(value, float) or (isinstance(value, str) and value.lower() == "inf"):
-        return float(value)
-    raise InputError(f"{key} must be a number, written without quotes; got {value!r:.60}")
+    if isinstance(value, float | str):
+        with contextlib.suppress(ValueError):
+            return float(value)
+    raise InputError(f"{key} must be a number, written like 1.5; got {value!r:.60}")
 
 
 def _range(section: Section) -> np.ndarray:

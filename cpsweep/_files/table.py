@@ -18,6 +18,7 @@ from .text import Notify, read_text
 MOST_BYTES = 200 << 20
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
+_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
@@ -39,7 +40,8 @@ def read_table(
 ) -> Table:
     text = read_text(path, MOST_BYTES, notify, encoding)
     delimiter, header_line, header = _find_header(text, {*numeric, "procedure"})
-    lines, rows = [], []
+    lines: list[int] = []
+    rows: list[list[str]] = []
     for line, cells in _rows(text, delimiter, skip=header_line):
         is_comment = cells[0].startswith("#") and (
             not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != len(header))
@@ -50,6 +52,10 @@ def read_table(
             raise InputError(
                 f"line {line} has {len(cells)} cells but the header has {len(header)}; "
                 f"put quotes around any cell that holds {delimiter!r}"
+            )
+        if _SUMMARY.fullmatch(cells[0]) and rows:
+            raise InputError(
+                f"line {line} is labelled {cells[0]!r}, like a summary; remove or rename it"
             )
         lines.append(line)
         rows.append(cells + [""] * (len(header) - len(cells)))

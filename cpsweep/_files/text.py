@@ -23,6 +23,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x80-\x89\xa3\xb3\xb9\xbf][a-z]"
 )
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _REMEDY = 'save it as UTF-8, or for a CSV file name its code page, as in encoding = "cp1251"'
 
 
@@ -72,6 +73,9 @@ def _decode(data: bytes, declared: str | None, notify: Notify) -> str:
     line = len(data[: (foreign.start() if foreign else start) + 1].splitlines())
     if encoding is not None:
         raise InputError(f"line {line} is not valid {encoding}; {_REMEDY}")
+    if _UTF8_LETTER.search(data) and not _only_in_comments(data):
+        line = len(data[: start + 1].splitlines())
+        raise InputError(f"line {line} is not UTF-8, though other text in the file is; retype it")
     if foreign and not _only_in_comments(data):
         raise InputError(f"line {line} is not UTF-8, and its code page is unclear; {_REMEDY}")
     notify(f"line {line} is not UTF-8, so the file was read as Windows-1252; if wrong, {_REMEDY}")

@@ -91,7 +91,7 @@ def short(value: object, name: str = "", digits: int = 8) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "NO"
     if not isinstance(value, float):
-        return str(value)
+        return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
     if np.isnan(value):
         return "-"
     if name == "error":
