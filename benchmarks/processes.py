@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +15,14 @@ SCALE_HEADER = ("run", "points", "seconds", "ratio", "at most", "peak memory", "
 _CPSWEEP = (sys.executable, "-m", "cpsweep")
 _REPEATS = 3
 
+# A child inherits its parent's peak memory, so a small process does the starting and measuring.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - started)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _SCATTER = """
 import sys, time, numpy as np
 from benchmarks.workloads import scattered
@@ -37,18 +44,11 @@ threshold = {{ from = 2, to = 5000, count = 2000, spacing = "log" }}
 
 def _run(*command: str | Path, cache: Path) -> tuple[float, float, str]:
     """Seconds, peak bytes, and what it printed."""
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
-    started = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, cwd=ROOT, env=environment
-    ) as child:
-        assert child.stdout is not None
-        printed = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return time.perf_counter() - started, peak, printed
+    printed = subprocess.check_output(launcher, text=True, cwd=ROOT, env=environment, timeout=1200)
+    *lines, seconds, peak = printed.splitlines()
+    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), "\n".join(lines)
 
 
 def cold_rows() -> Iterator[list[str]]:

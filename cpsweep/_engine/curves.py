@@ -16,6 +16,8 @@ _NODES = 29
 # Where plans are reliable, only every so many nodes get their own check. An error that varies
 # smoothly shows at those; one that does not shows in the coefficients.
 _CHECK_EVERY = 7
+# Nodes thin out over this distance in the log threshold.
+_WARP = 3.0
 LEAST_POINTS = 3 * _NODES
 _LOBATTO = -np.cos(np.linspace(0, np.pi, _NODES))
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, _NODES - 1))
@@ -36,12 +38,12 @@ def solve_sharing(job: Job, rows: np.ndarray, provisional: bool = False) -> np.n
         solved = _solve_nodes(job, nodes, provisional).reshape(len(stretches), _NODES, job.width)
         halves = []
         for stretch, at_nodes in zip(stretches, solved, strict=True):
-            levels = np.log(rows[stretch, THRESHOLD])
+            levels = _warped(np.log(rows[stretch, THRESHOLD]))
             found = _interpolate(at_nodes, job.measure.width, levels, rows[stretch[0], RTOL])
             if found is not None:
                 results[stretch], direct[stretch] = found, False
             elif at_nodes[:, 0].min() <= rows[stretch[0], RTOL]:
-                halves += np.split(stretch, [np.searchsorted(levels, levels[[0, -1]].mean())])
+                halves += np.split(stretch, [np.searchsorted(levels, levels[-1] / 2)])
         stretches = [half for half in halves if _is_worth_sharing(rows, half)]
     rest = rows if direct.all() else rows[direct]
     results[direct] = solve_each(job, job.provisional(rest) if provisional else rest)
@@ -80,10 +82,16 @@ def _is_worth_sharing(rows: np.ndarray, stretch: np.ndarray) -> bool:
     return last[THRESHOLD] > first[THRESHOLD] * (1 + 1e-9) and first[RTOL] > 1000 * ERROR_FLOOR
 
 
+def _warped(levels: np.ndarray) -> np.ndarray:
+    """The coordinate of the interpolant. It favours low thresholds, where measures bend most."""
+    return np.log1p((levels - levels[0]) / _WARP)
+
+
 def _node_rows(rows: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     low, high = np.log(rows[stretch[[0, -1]], THRESHOLD])
+    span = np.log1p((high - low) / _WARP)
     nodes = np.tile(rows[stretch[0]], (_NODES, 1))
-    nodes[:, THRESHOLD] = np.exp(low + (high - low) * (_LOBATTO + 1) / 2)
+    nodes[:, THRESHOLD] = np.exp(low + _WARP * np.expm1(span * (_LOBATTO + 1) / 2))
     return nodes
 
 
@@ -101,7 +109,7 @@ def _interpolate(
     error = _TAIL_FACTOR * tail + _LEBESGUE * at_nodes[:, 0].max()
     if error > rtol:
         return None
-    x = 2 * (levels - levels[0]) / (levels[-1] - levels[0]) - 1
+    x = 2 * levels / levels[-1] - 1
     found = np.einsum("kv,kp->vp", coefficients, chebyshev.chebvander(x, _NODES - 1).T)
     found[:values] = np.exp(found[:values])
     found[values:] *= np.tile(found[:values], (len(found) // values - 1, 1))

@@ -24,6 +24,8 @@ MEASURES = ("threshold", "arl", "sadd", "stadd")
 # A search stops this much short of the usual tolerance, and is made again if it then misses by more
 # than one Newton step can mend.
 _SLACK, _LARGEST_MISS = 1e6, 1e-4
+# A relative change of the parameters that needs no search.
+_SHORT_MOVE = 0.012
 
 
 class Target(NamedTuple):
@@ -94,11 +96,23 @@ class OnTarget:
         shapes = map(np.shape, [*jax.tree.leaves(point), wanted])
         shape = np.broadcast_shapes(*shapes, (1,) * len(grid.shape))
         design = Grid(point, shape, traced=False, valid=wanted)
+
+        def on_design(values: np.ndarray) -> np.ndarray:
+            return values.reshape(grid.shape)[tuple(map(slice, shape))].ravel()
+
         guess = self._guess(grid)
         if guess is not None:
-            guess = guess.reshape(grid.shape)[tuple(map(slice, shape))].ravel()
+            guess = on_design(guess)
         job = target_job(design, target.alpha is not None)
-        threshold, status = search_eagerly(job, np.stack(design.columns(), axis=1), guess, slack).T
+        rows = np.stack(design.columns(), axis=1)
+        # After a short move the guess is as good as a loose search would make it.
+        near = np.zeros(len(rows), bool)
+        if guess is not None and slack > 1:
+            near = on_design(self._has_barely_moved(grid)) & ~np.isnan(rows[:, THRESHOLD])
+            rows[near, THRESHOLD] = np.nan
+        threshold, status = search_eagerly(job, rows, guess, slack).T
+        if guess is not None:
+            threshold = np.where(near, guess, threshold)
         return grid.flat(np.where(status == UNREACHABLE, np.nan, threshold).reshape(shape))
 
     def _moving_values(self, grid: Grid) -> list[np.ndarray]:
@@ -111,6 +125,11 @@ class OnTarget:
         state = np.array([threshold, *shifts, *self._moving_values(grid)])
         known = np.isfinite(state).all(axis=0)
         self._state = state if self._state is None else np.where(known, state, self._state)
+
+    def _has_barely_moved(self, grid: Grid) -> np.ndarray:
+        assert self._state is not None
+        before = np.split(self._state[1:], 2)[1]
+        return (abs(self._moving_values(grid) - before) <= _SHORT_MOVE * abs(before)).all(axis=0)
 
     def _guess(self, grid: Grid) -> np.ndarray | None:
         if self._state is None:
