@@ -144,6 +144,13 @@ def test_two_sided_cusum_calibrates_to_the_value_from_spc():
     assert_allclose(found.threshold, np.exp(4), rtol=1e-8)
 
 
+@pytest.mark.parametrize("shift", [-10, 10])
+def test_survival_when_an_alarm_is_nearly_certain(shift):
+    found = cp.survival(cp.Ewma(1), cp.GaussianMean(shift), 1, n=[1, 3], changed=True)
+    once = stats.norm.sf(9) - stats.norm.sf(11)
+    assert_allclose(found, [once, once**3], rtol=1e-8)
+
+
 def test_survival_keeps_its_digits_far_into_the_tail():
     """Two steps under a low threshold, as an integral over the first."""
     step, top = stats.norm(-0.005, 0.1), np.log(0.65)

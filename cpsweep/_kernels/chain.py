@@ -11,9 +11,9 @@ from .walk import Walk
 
 
 class Chain(NamedTuple):
-    # moves[i, j] weighs a step from state i to state j. The diagonal is left at zero: it is
-    # whatever makes each row sum to the exact probability of no alarm.
+    # moves[i, j] weighs a step from state i to another state j, and stays[i] one from i to i.
     moves: Array
+    stays: Array
     alarm: Array
     # Marks a state that the walk keeps coming back to.
     home: Array
@@ -21,7 +21,13 @@ class Chain(NamedTuple):
     defect: Array
 
     def transitions(self) -> Array:
-        return self.moves + jnp.diag(1 - self.alarm - self.moves.sum(axis=1))
+        """Rows that seldom alarm are scaled to the exact probability of no alarm.
+
+        Mending the diagonal instead would add a way to survive, which swamps a minute probability.
+        """
+        weights, seldom = self.moves + jnp.diag(self.stays), self.alarm < 0.5
+        totals = jnp.where(seldom, weights.sum(axis=1), 1)
+        return weights * jnp.where(seldom, (1 - self.alarm) / totals, 1)[:, None]
 
 
 class Gathered(NamedTuple):
@@ -51,7 +57,7 @@ def make_chain(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Chain:
     weights = jnp.concatenate([below[:, None], to_nodes, *to_start], axis=1)
     defect = jnp.zeros(()) if step.trusted else jnp.abs(weights.sum(axis=1) + alarm - 1).max()
     moves = jnp.where(jnp.eye(len(carried), dtype=bool), 0, weights)
-    return Chain(moves, alarm, _home(walk, step, nodes, to_nodes), defect)
+    return Chain(moves, jnp.diagonal(weights), alarm, _home(walk, step, nodes, to_nodes), defect)
 
 
 def _home(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Array:
@@ -73,6 +79,7 @@ def gather(chain: Chain, reward: Array) -> Gathered:
     I - K is nearly singular when alarms are rare. Letting the walk also end at its home state makes
     it well conditioned, and the whole run is then a geometric number of such excursions.
     """
+    # The diagonal of I - K without a subtraction, and so that each row's total is exact.
     leaving = chain.alarm + chain.moves.sum(axis=1) + chain.home
     system = jnp.where(jnp.eye(len(leaving), dtype=bool), leaving[:, None], -chain.moves)
     gains = jnp.stack([jnp.ones_like(reward), reward, chain.alarm], axis=1)

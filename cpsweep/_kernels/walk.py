@@ -44,7 +44,8 @@ def make_walk(track: Track, steps: tuple[Law, ...]) -> Walk:
     if track.two_sided:
         return Walk(track, steps, track.barrier, spread)
     reached = track.origin + jnp.stack([outline.low for outline in outlines]).min()
-    floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 4 * spread))
+    # Under a very low threshold, the only runs that survive are far out in the step's tail.
+    floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 7 * spread))
     # With the threshold under the barrier every state is the origin, and any interval will do.
     return Walk(
         track, steps, jnp.where(track.top > track.barrier, floor, track.top - spread), spread
