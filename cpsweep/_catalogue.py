@@ -8,7 +8,6 @@ from ._errors import InputError, unknown
 from ._models.base import Model
 from ._models.gaussian_mean import GaussianMean
 from ._models.scale import Exponential, GaussianVariance
-from ._parameters import Numeric
 from ._procedures.base import Detector
 from ._procedures.cusum import Cusum
 from ._procedures.ewma import Ewma
@@ -93,7 +92,7 @@ def require_fields(owner: str, fields: Iterable[str], keys: list[str], required:
             raise InputError(f"{owner} needs {name}{' (or k)' * (name == 'theta')}")
 
 
-def make_model(kind: type[Model], fields: dict[str, Numeric]) -> Model:
+def make_model(kind: type[Model], fields: dict[str, Any]) -> Model:
     name = next(name for name, known in MODELS.items() if known is kind)
     require_fields(name, fields, model_keys(kind), kind._required_names())
     return GaussianMean.from_k(**fields) if "k" in fields else kind(**fields)

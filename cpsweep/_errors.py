@@ -1,7 +1,10 @@
 """What cpsweep raises and warns."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -31,3 +34,12 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """At the line of the caller's own code."""
+    package = str(Path(__file__).parent)
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)

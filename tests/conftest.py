@@ -4,7 +4,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from cpsweep._engine import disk_cache
+from cpsweep._runtime import disk_cache
 
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)

@@ -63,8 +63,8 @@ def start_engine() -> None:
     gc.set_threshold(100_000, 50, 100)
     import jax
 
-    from .._engine import disk_cache
     from .._errors import ConvergenceWarning
+    from .._runtime import disk_cache
 
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_traceback_in_locations_limit", 0)

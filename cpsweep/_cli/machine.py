@@ -15,7 +15,7 @@ def info() -> None:
     import importlib.metadata
     import platform
 
-    from .._engine import devices
+    from .._runtime import devices
 
     click.echo(f"cpsweep {__version__} on Python {platform.python_version()}")
     for package in ("jax", "jaxlib", "numpy", "optax", "xarray", "distributed"):
@@ -49,8 +49,8 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     start_engine()
     import numpy as np
 
-    from .._engine.devices import choose
     from .._output.rows import as_text
+    from .._runtime.devices import choose
     from .workloads import WORKLOADS, measure
 
     chosen, cpu = choose(device, memory), choose("cpu", None)

@@ -97,10 +97,10 @@ def _answer(
     import numpy as np
 
     from .._catalogue import model_named, procedure_named
-    from .._engine.devices import placed
     from .._output import rows as table
-    from .._sweeps.compute import compute
-    from .._sweeps.named import named_sweep
+    from .._runtime.devices import placed
+    from .._sweep.compute import compute
+    from .._sweep.named import named_sweep
 
     def take(names: tuple[str, ...]) -> dict[str, Any]:
         taken = {name: numbers.pop(name) for name in names}

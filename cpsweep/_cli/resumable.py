@@ -6,19 +6,19 @@ from typing import Any
 
 import click
 
-from .._engine.devices import placed
 from .._files import netcdf
 from .._files.checkpoints import Checkpoints
 from .._files.folder import CHUNKS, locked_folder
 from .._files.sweep_file import SweepFile
-from .._output.curves import facets
 from .._output.report import write_report
 from .._output.rows import as_csv, blocks_of
 from .._output.save import figure_files, save_sweep_figures, save_text
-from .._sweeps.chunks import compute_chunks, cut_into_chunks
-from .._sweeps.compute import require_reachable
-from .._sweeps.dataset import to_dataset
-from .._sweeps.definition import Results, Sweep
+from .._plot.curves import facets
+from .._runtime.devices import placed
+from .._sweep.chunks import compute_chunks, cut_into_chunks
+from .._sweep.compute import require_reachable
+from .._sweep.dataset import to_dataset
+from .._sweep.definition import Results, Sweep
 
 
 def run_into(

@@ -36,9 +36,9 @@ def run(
     goes, so the same command carries on after any interruption.
     """
     start_engine()
-    from .._engine import devices
     from .._files.sweep_file import read_sweep_file
     from .._output.rows import summary
+    from .._runtime import devices
     from .cluster import connected
     from .resumable import run_into
 
@@ -60,8 +60,8 @@ def plot(folder: Path, force: bool) -> None:
     """Draw the figures of a finished run again."""
     from .._files.folder import locked_folder
     from .._files.netcdf import load
-    from .._output.curves import facets
     from .._output.save import figure_files, save_sweep_figures
+    from .._plot.curves import facets
 
     dataset = load(folder)
     names = figure_files(facets(dataset))

@@ -26,15 +26,15 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     Writes results.csv, a figure of the descent and report.md.
     """
     start_engine()
-    from .._engine.devices import placed
     from .._files.folder import locked_folder
     from .._files.text import located
     from .._files.tune_file import read_tune_file
-    from .._output.history import draw_history
     from .._output.markdown import escaped, table_of
     from .._output.rows import as_csv, as_text
     from .._output.save import figure_files, save_figure, save_text
-    from .._tune import tune as tune_design
+    from .._plot.history import draw_history
+    from .._runtime.devices import placed
+    from .._tuning.tune import tune as tune_design
 
     task, path = read_tune_file(file, notify), output_folder(file, out)
     outputs = ["results.csv", "report.md", *figure_files([_FIGURE])]

@@ -1,4 +1,4 @@
-"""The workloads of `cpsweep bench`: one for each kind of kernel."""
+"""The workloads of `cpsweep bench`: one for each kind of program."""
 
 import time
 from collections.abc import Callable

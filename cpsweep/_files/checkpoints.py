@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import atomically
-from .._sweeps.chunks import Chunk
-from .._sweeps.definition import Sweep
+from .._base.atomic import atomically
+from .._sweep.chunks import Chunk
+from .._sweep.definition import Sweep
 
 _FORMAT_VERSION = 1
 _NAME = re.compile(r"\d{9}-\d{9}\.npz")

@@ -14,7 +14,7 @@ from .._catalogue import (
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._procedures.base import Detector
-from .._sweeps.grid import Fields
+from .._sweep.grid import Fields
 from .settings import Section
 from .table import Table, read_table
 from .text import Notify, located

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import filelock
 
-from .._atomic import PARTIAL_SUFFIX, atomically
+from .._base.atomic import PARTIAL_SUFFIX, atomically
 from .._errors import InputError
 
 RECORD = "cpsweep.json"

@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 
 import xarray as xr
 
-from .._atomic import atomically
+from .._base.atomic import atomically
 from .._errors import InputError
-from .._sweeps.dataset import FORMAT_VERSION
+from .._sweep.dataset import FORMAT_VERSION
 from .folder import CHUNKS
 
 DATASET = "results.nc"

@@ -15,11 +15,11 @@ from .._catalogue import (
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.base import Detector
+from .._questions.distribution import ARGUMENTS
 from .._result import VARIABLES
-from .._run_length import ARGUMENTS
-from .._sweeps.compute import check_designs, groups
-from .._sweeps.definition import LEVELS, Column, Entry, Sweep
-from .._sweeps.grid import Fields
+from .._sweep.compute import check_designs, groups
+from .._sweep.definition import LEVELS, Column, Entry, Sweep
+from .._sweep.grid import Fields
 from .table import Table
 from .text import located
 

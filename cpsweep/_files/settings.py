@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.rules import require_count
 from .._catalogue import normalised
 from .._errors import InputError, unknown
-from .._validation import require_count
 from .text import Notify, read_text
 
 MOST_BYTES = 16 << 20

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._arguments import exactly_one
-from .._run_length import ARGUMENTS
-from .._sweeps.definition import LEVELS, Sweep
-from .._sweeps.named import named_sweep
+from .._base.rules import exactly_one
+from .._questions.distribution import ARGUMENTS
+from .._sweep.definition import LEVELS, Sweep
+from .._sweep.named import named_sweep
 from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
 from .points import numeric_columns, points_sweep
 from .settings import Section, read_settings

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import optax
 
+from .._base.rules import Rule, require, require_grid_size
 from .._catalogue import make_model, model_keys, normalised, require_fields
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._page import page_units
-from .._parameters import Rule
 from .._procedures.base import Detector
-from .._sweeps.grid import Fields
+from .._questions.page import page_units
+from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
-from .._validation import require, require_grid_size
 from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
 from .points import check_rows, passed_through
 from .settings import Section, read_settings

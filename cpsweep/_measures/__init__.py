@@ -1,1 +1,1 @@
-"""Measures: the numbers that are read off the Markov chains of one point."""
+"""Measures: the numbers that are read off one point's chain. The paper is in equations.py."""

@@ -1,37 +1,37 @@
 """What a measure is."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from jax import Array
 
-from .._kernels.chain import Chain
-from .._kernels.walk import Walk
+from .._chains.chain import Chain
 
-
-class Chains(NamedTuple):
-    # The chain for one of the walk's steps: 0 before the change, 1 after it.
-    of: Callable[[Array | int], Chain]
-    states: int
+UNKNOWN: Any = np.float64(np.nan)
 
 
 class Reading(NamedTuple):
-    values: Array
+    # A number, or a named tuple of them.
+    values: Any
     # A relative error that comparing two resolutions would not reveal.
     doubt: Array
 
 
 @dataclass(frozen=True)
 class Measure:
-    width: ClassVar[int] = 1
+    # The values of a point that cannot be solved.
+    blank: ClassVar[Any] = UNKNOWN
     # Whether it needs the steps after the change.
     needs_change: ClassVar[bool] = True
     is_probability: ClassVar[bool] = False
     # Whether it varies smoothly with the threshold, so that a curve can be interpolated.
     is_smooth: ClassVar[bool] = True
-    # How many matrices it may hold at once.
-    matrices: ClassVar[int] = 4
 
-    def read(self, walk: Walk, chains: Chains, at: Array) -> Reading:
+    def matrices(self, has_head_start: bool) -> int:
+        """How many it may hold at once."""
+        return 4
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        """`at` is its own argument, if any: a change point, a run length or a probability."""
         raise NotImplementedError

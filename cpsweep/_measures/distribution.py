@@ -1,29 +1,17 @@
-"""The distribution of the run length, and the delay after a change at a given time."""
+"""The distribution of the run length."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.chain import gather
-from .._kernels.walk import Walk
-from .base import Chains, Measure, Reading
-from .powers import Power, advance, choose, fetch, no_steps, one_step, store, table, then
+from .._base.arrays import choose, take
+from .._chains.chain import Chain
+from .base import Measure, Reading
+from .powers import Power, advance, one_step, store, table, then, through_opening
 
-# Any walk that can be discretised has long forgotten its start by this change point.
-STEADY_STATE = 2.0**40
 _QUANTILE_BITS = 62
-
-
-@dataclass(frozen=True)
-class ConditionalDelay(Measure):
-    def read(self, walk: Walk, chains: Chains, at: Array) -> Reading:
-        after, before = chains.of(1), chains.of(0)
-        run = gather(after, jnp.ones(chains.states))
-        row = advance(before, walk.first_state, jnp.minimum(at, STEADY_STATE)).weights
-        delay = row @ run.steps / row.sum() / run.rate
-        return Reading(delay[None], jnp.maximum(after.defect, before.defect))
 
 
 @dataclass(frozen=True)
@@ -32,20 +20,15 @@ class Survival(Measure):
 
     is_probability: ClassVar[bool] = True
 
-    def read(self, walk: Walk, chains: Chains, at: Array) -> Reading:
-        chain = chains.of(int(self.changed))
-        return Reading(advance(chain, walk.first_state, at).survival[None], chain.defect)
+    def read(self, chain: Chain, at: Array) -> Reading:
+        kernel = chain.kernel(self.changed)
+        return Reading(advance(chain, kernel.step(), at, self.changed).survival, kernel.defect)
 
 
-@dataclass(frozen=True)
-class FalseAlarmProbability(Measure):
-    """P(T <= n) before the change, for Newton's method."""
-
-    needs_change: ClassVar[bool] = False
-
-    def read(self, walk: Walk, chains: Chains, at: Array) -> Reading:
-        chain = chains.of(0)
-        return Reading(advance(chain, walk.first_state, at).alarmed[None], chain.defect)
+class _Doubling(NamedTuple):
+    level: Array
+    lower_powers: Power
+    power: Power
 
 
 @dataclass(frozen=True)
@@ -57,36 +40,44 @@ class Quantile(Measure):
 
     changed: bool
 
-    matrices: ClassVar[int] = 2 * _QUANTILE_BITS
     is_smooth: ClassVar[bool] = False
 
-    def read(self, walk: Walk, chains: Chains, at: Array) -> Reading:
-        chain = chains.of(int(self.changed))
-        start, step = no_steps(chain, walk.first_state), one_step(chain)
+    def matrices(self, has_head_start: bool) -> int:
+        return 2 * _QUANTILE_BITS
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        kernel = chain.kernel(self.changed)
+        step = one_step(kernel.step())
 
         def shortfall(row: Power) -> Array:
             return jnp.where(at < 0.5, at - row.alarmed, row.survival - (1 - at))
 
-        def is_short(carry: tuple[Array, Power, Power]) -> Array:
-            level, _, power = carry
-            return (shortfall(then(start, power)) > 0) & (level < _QUANTILE_BITS)
+        opened, start = through_opening(chain, self.changed, lambda _, row: shortfall(row) > 0)
+        alarm, settled = step.alarmed, jnp.asarray(True)
+        if chain.opening is not None:
+            settled = opened >= chain.opening.length
+            alarm = jnp.where(settled, alarm, chain.opening.step(opened, self.changed).alarm)
 
-        def double(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
-            level, powers, power = carry
-            return level + 1, store(powers, level, power), then(power, power)
+        def is_short(state: _Doubling) -> Array:
+            short = shortfall(then(start, state.power)) > 0
+            return settled & short & (state.level < _QUANTILE_BITS)
 
-        first = (jnp.zeros((), int), table(step, _QUANTILE_BITS), step)
+        def double(state: _Doubling) -> _Doubling:
+            level, powers, power = state
+            return _Doubling(level + 1, store(powers, level, power), then(power, power))
+
+        first = _Doubling(jnp.zeros((), int), table(step, _QUANTILE_BITS), step)
         levels, powers, _ = lax.while_loop(is_short, double, first)
 
         def next_bit(done: Array, carry: tuple[Array, Power]) -> tuple[Array, Power]:
             steps, row = carry
             level = levels - 1 - done
-            further = then(row, fetch(powers, level))
+            further = then(row, take(powers, level))
             short = shortfall(further) > 0
             return steps + short * (1 << level), choose(short, further, row)
 
         steps, row = lax.fori_loop(0, levels, next_bit, (jnp.zeros((), int), start))
-        next_alarm = jnp.exp(row.log_scale) * (row.weights @ chain.alarm)
+        next_alarm = jnp.exp(row.log_scale) * (row.weights @ alarm)
         fraction = jnp.clip(shortfall(row) / next_alarm, 0, 1)
-        quantile = jnp.where(levels < _QUANTILE_BITS, steps + fraction, jnp.nan)
-        return Reading(jnp.maximum(quantile, 1)[None], chain.defect)
+        quantile = jnp.where(levels < _QUANTILE_BITS, opened + steps + fraction, jnp.nan)
+        return Reading(jnp.maximum(quantile, 1), kernel.defect)

@@ -1,12 +1,14 @@
 """Powers of a chain by repeated squaring, so that n steps cost log n."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.chain import Chain
+from .._base.arrays import choose
+from .._chains.chain import Chain, Step
 
 _TINY = 1e-300
 
@@ -27,12 +29,12 @@ class Power(NamedTuple):
         return jnp.exp(self.log_scale) * self.weights.sum(axis=-1)
 
 
-def one_step(chain: Chain) -> Power:
-    return Power(chain.transitions(), jnp.zeros(()), chain.alarm)
+def one_step(step: Step) -> Power:
+    return Power(step.weights, jnp.zeros(()), step.alarm)
 
 
-def no_steps(chain: Chain, state: int) -> Power:
-    return Power(jnp.zeros_like(chain.alarm).at[state].set(1), jnp.zeros(()), jnp.zeros(()))
+def no_steps(start: Array) -> Power:
+    return Power(start, jnp.zeros(()), jnp.zeros(()))
 
 
 def then(first: Power, second: Power) -> Power:
@@ -48,20 +50,38 @@ def then(first: Power, second: Power) -> Power:
     return Power(weights * (repair / largest)[..., None], log_scale + jnp.log(largest), alarmed)
 
 
-def advance(chain: Chain, state: int, steps: Array) -> Power:
-    """The row for a whole number of `steps` from `state`."""
+def advance(chain: Chain, step: Step, steps: Array, changed: bool) -> Power:
+    """The row for a whole number of `steps` from the start. `step` is the kernel's."""
+    steps = lax.stop_gradient(steps)
+    opened, row = through_opening(chain, changed, lambda n, _: n <= steps)
 
     def next_bit(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
         remaining, row, power = carry
         row = choose(remaining % 2 == 1, then(row, power), row)
         return remaining // 2, row, then(power, power)
 
-    first = (lax.stop_gradient(steps), no_steps(chain, state), one_step(chain))
-    return lax.while_loop(lambda carry: carry[0] > 0, next_bit, first)[1]
+    first = (steps - opened, row, one_step(step))
+    _, row, _ = lax.while_loop(lambda carry: carry[0] > 0, next_bit, first)
+    return row
 
 
-def choose(condition: Array, chosen: Power, otherwise: Power) -> Power:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+def through_opening(
+    chain: Chain, changed: bool, accepts: Callable[[Array, Power], Array]
+) -> tuple[Array, Power]:
+    """The number of steps and the row, as far into the opening as `accepts` takes them."""
+    first = jnp.zeros(()), no_steps(chain.start)
+    if chain.opening is None:
+        return first
+    length, step = chain.opening
+
+    def attempt(state: tuple[Array, tuple[Array, Power]]) -> tuple[Array, tuple[Array, Power]]:
+        _, (n, row) = state
+        further = n + 1, then(row, one_step(step(n, changed)))
+        accepted = accepts(*further)
+        return accepted & (n + 1 < length), choose(accepted, further, (n, row))
+
+    _, reached = lax.while_loop(lambda state: state[0], attempt, (length > 0, first))
+    return reached
 
 
 def table(power: Power, levels: int) -> Power:
@@ -71,7 +91,3 @@ def table(power: Power, levels: int) -> Power:
 
 def store(powers: Power, level: Array, power: Power) -> Power:
     return jax.tree.map(lambda parts, part: parts.at[level].set(part), powers, power)
-
-
-def fetch(powers: Power, level: Array | int) -> Power:
-    return jax.tree.map(lambda parts: parts[level], powers)

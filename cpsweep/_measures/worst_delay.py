@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernels.chain import Chain
-from .powers import Power, choose, fetch, no_steps, one_step, store, table, then
+from .._base.arrays import choose, take
+from .._chains.chain import Step
+from .powers import Power, no_steps, one_step, store, table, then
 
 LEVELS = 34
 # At each level, the change points sampled are 1 to this many times its power of two.
@@ -32,13 +32,13 @@ class _Search(NamedTuple):
     change: Array
 
 
-def worst_delay(before: Chain, delays: Array) -> tuple[Array, Array]:
-    """The supremum for the last state, and how far the search may have fallen short of it.
+def worst_delay(law: Array, before: Step, delays: Array) -> tuple[Array, Array]:
+    """The supremum for a start with this law, and how far the search may have fallen short of it.
 
     It samples change points at every scale until the delay has settled on its limit, then bisects
     on the slope around the best sample. `delays` is the mean delay from each state.
     """
-    start, step = no_steps(before, -1), one_step(before)
+    start, step = no_steps(law), one_step(before)
 
     def delay(row: Power) -> Array:
         total = row.weights.sum()
@@ -49,12 +49,11 @@ def worst_delay(before: Chain, delays: Array) -> tuple[Array, Array]:
             row, peak = state
             further = then(row, search.power)
             found = _Peak(delay(further), row, search.level)
-            higher = found.delay > peak.delay
-            return further, jax.tree.map(lambda a, b: jnp.where(higher, a, b), found, peak)
+            return further, choose(found.delay > peak.delay, found, peak)
 
         last, peak = lax.fori_loop(0, _SAMPLES, sample, (start, search.peak))
         change = jnp.abs(delay(last) - delay(then(start, search.power))) / peak.delay
-        # A walk that cannot survive this long has no later change point.
+        # A run that cannot survive this long has no later change point.
         change = jnp.where(delay(last) > 0, change, 0)
         lower_powers = store(search.lower_powers, search.level, search.power)
         return _Search(
@@ -65,12 +64,12 @@ def worst_delay(before: Chain, delays: Array) -> tuple[Array, Array]:
     search = lax.while_loop(
         lambda search: (search.level < LEVELS) & (search.change > _SETTLED),
         sample_level,
-        _Search(zero, step, table(step, LEVELS), _Peak(delays[-1], start, zero), jnp.ones(())),
+        _Search(zero, step, table(step, LEVELS), _Peak(delay(start), start, zero), jnp.ones(())),
     )
     peak = search.peak
 
     def climb(done: Array, row: Power) -> Power:
-        further = then(row, fetch(search.lower_powers, peak.level - done))
+        further = then(row, take(search.lower_powers, peak.level - done))
         return choose(delay(then(further, step)) > delay(further), further, row)
 
     summit = delay(then(lax.fori_loop(0, peak.level + 1, climb, peak.before), step))

@@ -1,11 +1,13 @@
 """What a model is."""
 
+from typing import ClassVar, Self
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.parameters import Parameterised
 from .._errors import InputError
-from .._parameters import Numeric, Parameterised
 from .distribution import Distribution, Law
 
 
@@ -14,6 +16,9 @@ class Model(Parameterised):
 
     To add one, subclass this, annotate its parameters as in a dataclass, and write `log_ratio`.
     """
+
+    # The value of a built-in model's `actual` for data that stay in control.
+    _unchanged: ClassVar[float]
 
     def log_ratio(self, changed: bool) -> Law:
         """The `Distribution` of log Λ before the change, or after it. Fields are scalars here."""
@@ -29,9 +34,30 @@ class Model(Parameterised):
             "use Cusum or ShiryaevRoberts with it"
         )
 
-    def _page_units(self) -> tuple[Numeric, Numeric]:
+    def _page_units(self) -> tuple[Array, Array]:
         """Page's reference value k, and log(threshold) per unit of his h."""
         raise InputError(f"{type(self).__name__} has no k and h; give the threshold itself")
+
+    def _mirrored(self) -> Self:
+        """The model for the opposite shift, on the same data."""
+        raise InputError(
+            f"TwoSidedCusum needs GaussianMean, as {type(self).__name__} has no mirror "
+            "image; evaluate a Cusum for each direction"
+        )
+
+    def _as_designed(self) -> Self:
+        """Without the change that really happens, which no false alarm depends on."""
+        return self._replace(actual=None) if self._is_built_in() else self
+
+    @property
+    def _has_mirrored_steps(self) -> bool:
+        """Whether log Λ after the change is distributed as -log Λ before it."""
+        return False
+
+    @property
+    def _gaussian_shift(self) -> Array | None:
+        """θ, if the model is the one that the paper's approximations are for."""
+        return None
 
     def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
         """Simulated values of log Λ; `changed` says for each whether the change has happened."""

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._bisection import bisect
-from .._parameters import Numeric
+from .._base.bisection import bisect
 
 Function = Callable[[Array], Array]
 
@@ -34,12 +33,12 @@ class Law:
 
     # How many finite ends the support has. With one, `edge` is it and the mass lies on its `side`.
     edge_count = 0
-    edge: Numeric
-    side: Numeric
-    lower: Numeric
-    upper: Numeric
+    edge: Array
+    side: Array | float
+    lower: Array
+    upper: Array
     # Near the edge the probability grows like distance ** edge_order.
-    edge_order: Numeric = 0.5
+    edge_order: Array | float = 0.5
     # A law that cpsweep did not write has its total probability checked in every solve.
     trusted = True
 
@@ -86,8 +85,8 @@ class Distribution(Law):
         sf: Function,
         *,
         pdf: Function | None = None,
-        lower: Numeric = None,
-        upper: Numeric = None,
+        lower: Array | float | None = None,
+        upper: Array | float | None = None,
     ) -> None:
         self._cdf, self._sf, self._pdf = cdf, sf, pdf or self._differentiated
         self.lower, self.upper = _if_finite(lower), _if_finite(upper)
@@ -161,5 +160,5 @@ class Distribution(Law):
         return jnp.where(is_below, below, jnp.where(is_above, above, value))
 
 
-def _if_finite(end: Numeric) -> Numeric:
+def _if_finite(end: Array | float | None) -> Any:
     return None if isinstance(end, float) and np.isinf(end) else end

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._parameters import Numeric
 from .distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
 
 _TERMS_A_ROUND = 4
@@ -16,10 +15,10 @@ _TERMS_A_ROUND = 4
 class Gamma(Law):
     """The law of `edge + side * scale * G`, where G is standard gamma of shape `edge_order`."""
 
-    edge: Numeric
-    side: Numeric
-    scale: Numeric
-    edge_order: Numeric
+    edge: Array
+    side: Array | float
+    scale: Array
+    edge_order: Array | float
 
     edge_count = 1
 
@@ -59,7 +58,7 @@ class Gamma(Law):
         return jnp.where(inside, near, 0), jnp.where(inside, far, 1)
 
 
-def _incomplete_gamma(a: Array, x: Array) -> tuple[Array, Array]:
+def _incomplete_gamma(a: Array | float, x: Array) -> tuple[Array, Array]:
     """Both regularised incomplete gamma functions.
 
     JAX's own have no second derivative in `a`. The series and the continued fraction are summed

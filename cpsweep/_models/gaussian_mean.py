@@ -3,15 +3,17 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._parameters import Numeric, Rule, as_floats, is_traced
-from .._validation import require
+from .._base.arrays import ArrayLike, as_floats, is_traced
+from .._base.labels import labelled_like
+from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.rules import Rule, require
 from .base import Model
 from .normal import Normal
 
@@ -26,16 +28,19 @@ class GaussianMean(Model):
         actual: the shift that really happens; by default `theta`.
     """
 
-    theta: Numeric
-    actual: Numeric = None
+    theta: Parameter
+    actual: OptionalParameter = default(None)
+
+    _unchanged: ClassVar[float] = 0.0
 
     @classmethod
-    def from_k(cls, k: Numeric, actual: Numeric = None) -> Self:
+    def from_k(cls, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
         """The model for Page's reference value `k`, which is half the shift."""
-        if not is_traced(k):
-            k = as_floats("k", k)
-            require(Rule("k", k, k > 0, "must be positive; for a fall, give a negative theta"))
-        return cls(2 * k, actual)
+        if is_traced(k):
+            return cls(2 * jnp.asarray(k), actual)
+        value = as_floats("k", k)
+        require(Rule("k", value, value > 0, "must be positive; for a fall, give a negative theta"))
+        return cls(labelled_like(k, 2 * value), actual)
 
     def log_ratio(self, changed: bool) -> Normal:
         return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))
@@ -49,14 +54,21 @@ class GaussianMean(Model):
         return self.theta if self.actual is None else self.actual
 
     def _mirrored(self) -> Self:
-        """The model for the opposite shift, on the same data."""
         return type(self)(-self.theta, self._mean(True))
+
+    @property
+    def _has_mirrored_steps(self) -> bool:
+        return self.actual is None and self._is_built_in()
+
+    @property
+    def _gaussian_shift(self) -> Array:
+        return self.theta
 
     def _rules(self) -> Iterator[Rule]:
         requirement = "must not be 0 (for data that stay in control, set actual=0)"
         yield Rule("theta", self.theta, self.theta != 0, requirement)
 
-    def _page_units(self) -> tuple[Numeric, Numeric]:
+    def _page_units(self) -> tuple[Array, Array]:
         return abs(self.theta) / 2, abs(self.theta)
 
     def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:

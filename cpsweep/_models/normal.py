@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._parameters import Numeric
 from .distribution import Law, Outline
 
 _NEGLIGIBLE_DEVIATIONS = 8.2
@@ -14,8 +13,8 @@ _NEGLIGIBLE_DEVIATIONS = 8.2
 
 @dataclass(frozen=True)
 class Normal(Law):
-    mean: Numeric
-    sd: Numeric
+    mean: Array
+    sd: Array
 
     def pdf(self, z: Array) -> Array:
         precision = 1 / self.sd

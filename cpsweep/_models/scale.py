@@ -1,13 +1,15 @@
 """Changes of scale in gamma data: sample variances and exponential waiting times."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._parameters import Numeric, Rule
-from .._validation import namespace
+from .._base.arrays import namespace
+from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.rules import Rule
 from .base import Model
 from .gamma import Gamma
 
@@ -17,11 +19,13 @@ MAX_DF = 10_000
 class _ScaleChange(Model):
     """Gamma observations of mean 1, whose mean is multiplied at the change."""
 
-    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+    _unchanged: ClassVar[float] = 1.0
+
+    def _gamma(self) -> tuple[Array | float, Array, Array]:
         """The shape, the mean that the detector is built for, and the mean that really comes."""
         raise NotImplementedError
 
-    def _line(self) -> tuple[Numeric, Numeric]:
+    def _line(self) -> tuple[Array, Array]:
         """log Λ is linear in the observation: its intercept and its slope."""
         shape, ratio, _ = self._gamma()
         return -shape * namespace(ratio).log(ratio), shape * (ratio - 1) / ratio
@@ -37,7 +41,7 @@ class _ScaleChange(Model):
         root = jnp.sqrt(shape)
         return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
 
-    def _page_units(self) -> tuple[Numeric, Numeric]:
+    def _page_units(self) -> tuple[Array, Array]:
         intercept, slope = self._line()
         return -intercept / slope, abs(slope)
 
@@ -72,7 +76,7 @@ class _ScaleChange(Model):
         return (self._draw(key, changed, count) - 1) * jnp.sqrt(self._gamma()[0])
 
 
-def _ratio_rules(name: str, ratio: Numeric, actual: Numeric) -> Iterator[Rule]:
+def _ratio_rules(name: str, ratio: Array, actual: Array | None) -> Iterator[Rule]:
     yield Rule(name, ratio, ratio > 0, "must be positive")
     yield Rule(
         name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)"
@@ -90,11 +94,11 @@ class GaussianVariance(_ScaleChange):
         actual: the deviation that really comes; by default `sd_ratio`.
     """
 
-    sd_ratio: Numeric
-    df: Numeric = 1
-    actual: Numeric = None
+    sd_ratio: Parameter
+    df: Parameter = default(1)
+    actual: OptionalParameter = default(None)
 
-    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+    def _gamma(self) -> tuple[Array | float, Array, Array]:
         actual = self.sd_ratio if self.actual is None else self.actual
         return self.df / 2, self.sd_ratio**2, actual**2
 
@@ -111,10 +115,10 @@ class Exponential(_ScaleChange):
         actual: the mean that really comes; by default `mean_ratio`.
     """
 
-    mean_ratio: Numeric
-    actual: Numeric = None
+    mean_ratio: Parameter
+    actual: OptionalParameter = default(None)
 
-    def _gamma(self) -> tuple[Numeric, Numeric, Numeric]:
+    def _gamma(self) -> tuple[Array | float, Array, Array]:
         return 1.0, self.mean_ratio, self.mean_ratio if self.actual is None else self.actual
 
     def _draw_gamma(self, key: Array, count: int) -> Array:

@@ -1,1 +1,1 @@
-"""Tables, reports and figures."""
+"""Tables and reports, and saving them and figures."""

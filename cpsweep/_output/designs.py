@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._models.base import Model
-from .._parameters import Numeric
 from .._procedures.base import Detector
 from .._result import VARIABLES, Characteristics
 from .rows import Rows
@@ -16,12 +15,12 @@ def design_rows(
     model: Model,
     arguments: dict[str, Any],
     found: Characteristics,
-    outcome: dict[str, Numeric],
+    outcome: dict[str, Any],
 ) -> Rows:
     """A row for each design and change. `outcome` has a value for each problem."""
     shape = found.arl.shape
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
-    columns = {"procedure": np.array(procedure._label, dtype=object)}
+    columns: dict[str, Any] = {"procedure": np.array(procedure._label, dtype=object)}
     columns |= procedure._numbers() | model._numbers()
     columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
     if procedure._tabular:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._sweeps.definition import LEVELS, Results, Sweep
-from .axes import describe, design_axes, evenly, main_axis, procedure_name, slices, symbol
+from .._plot.axes import describe, design_axes, evenly, main_axis, procedure_name, slices, symbol
+from .._sweep.definition import LEVELS, Results, Sweep
 from .markdown import MOST_ROWS, escaped, table, table_of
 from .rows import short, summary, with_page_units
 

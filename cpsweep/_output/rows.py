@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._sweeps.compute import design, groups
-from .._sweeps.definition import Results, Sweep
+from .._sweep.compute import design, groups
+from .._sweep.definition import Results, Sweep
 
 # Columns by their headings.
 Rows = dict[str, np.ndarray]

@@ -7,9 +7,9 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .._atomic import atomically
-from .curves import draw_sweep, facets
-from .style import styled
+from .._base.atomic import atomically
+from .._plot.curves import draw_sweep, facets
+from .._plot.style import styled
 
 _FORMATS = {
     "png": {"Software": None},

@@ -1,50 +1,41 @@
 """What a procedure is."""
 
 import re
-from collections.abc import Callable, Iterator
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._bisection import bisect
+from .._base.arrays import Numbers
+from .._base.bisection import bisect
+from .._base.parameters import Parameterised
+from .._base.rules import Rule
 from .._errors import InputError
 from .._models.base import Model
 from .._models.distribution import Law
-from .._parameters import Numeric, Parameterised, Rule
+from .dynamics import Dynamics, Recursion, Track
 
 # Below this log S, a smooth ξ equals ξ(0) to rounding error.
 FLAT_BELOW = -30.0
 
 
-class Track(NamedTuple):
-    """A recursion as a random walk: the next position is `carry(position) + step`."""
-
-    carry: Callable[[Array], Array]
-    # The inverse of `carry`, above `origin`.
-    retreat: Callable[[Array], Array]
-    # An alarm sounds at or above `top`.
-    top: Array
-    # Below `barrier` the walk carries `origin`; on a two-sided track it sounds an alarm.
-    barrier: Numeric
-    # What a fresh walk carries, and what one with a head start does.
-    origin: Numeric
-    start: Array | None = None
-    two_sided: bool = False
-    # Whether the barrier is a corner of `carry`, which gives the solutions a boundary layer.
-    cornered: bool = True
-    # Whether the drift is the same at every position.
-    steady_drift: bool = False
-    # The distance over which the solutions change by a factor e, away from the ends.
-    scale: Numeric = 1.0
-
-
 class Detector(Parameterised):
-    """Any procedure: a statistic, updated by each observation and compared with a threshold."""
+    """Any procedure: a statistic, updated by each observation and compared with a threshold.
+
+    All that other packages may know of a chart is what it says here.
+    """
 
     # Whether it keeps Page's sums, and so has a k and an h.
     _tabular: ClassVar[bool] = False
+    # Whether it is built for the model's change. If not, it reads the observations themselves,
+    # and its threshold is called its limit.
+    _uses_likelihood: ClassVar[bool] = True
+    # If not, `sadd` is only the delay from a fresh start.
+    _sadd_is_worst_case: ClassVar[bool] = True
+    # Whether survival, quantiles, conditional delays and `alpha` are on offer.
+    _has_distribution: ClassVar[bool] = True
 
     @property
     def _label(self) -> str:
@@ -52,19 +43,32 @@ class Detector(Parameterised):
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
 
     @property
+    def _title(self) -> str:
+        """The name in figures and reports."""
+        return self._label
+
+    @property
     def _sides(self) -> str:
         return "one"
 
     @property
-    def _start(self) -> Numeric:
+    def _start(self) -> Array | None:
         return getattr(self, "start", None)
 
-    def _track(self, threshold: Array) -> Track:
+    def _threshold_rules(self, model: Model, threshold: Numbers) -> Iterator[Rule]:
+        if self._start is not None:
+            yield Rule("start", self._start, self._start < threshold, "must be below the threshold")
+
+    def _least_threshold(self, model: Model) -> Array | float:
+        """Where `_threshold_rules` begin to hold."""
+        return 0.0 if self._start is None else self._start
+
+    def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
         raise NotImplementedError
 
-    def _steps(self, model: Model) -> tuple[Law, ...]:
-        """The law of a step before the change, then after it (for each side that has its own)."""
-        raise NotImplementedError
+    def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
+        """The ARL for a large threshold and a Gaussian mean, where there is a formula."""
+        return None
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         """A guess at the log threshold for this ARL."""
@@ -93,7 +97,7 @@ class Procedure(Detector):
         super().__init_subclass__()
         # A new ξ must not inherit the shortcuts that were written for a parent's.
         if "xi" in vars(cls):
-            for name in {"_track", "_tabular", "_label"} - set(vars(cls)):
+            for name in {"_track", "_tabular", "_label", "_title", "_renewal_arl"} - set(vars(cls)):
                 setattr(cls, name, getattr(Procedure, name))
 
     def xi(self, s: Array) -> Array:
@@ -104,8 +108,15 @@ class Procedure(Detector):
         if self._start is not None:
             yield Rule("start", self._start, self._start >= 0, "must not be negative")
 
-    def _steps(self, model: Model) -> tuple[Law, ...]:
-        return model.log_ratio(False), model.log_ratio(True)
+    def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
+        before, after = model.log_ratio(False), model.log_ratio(True)
+        for step in (before, after):
+            if not isinstance(step, Law):
+                raise InputError(
+                    f"{type(model).__name__}.log_ratio must return a cpsweep.Distribution, "
+                    f"got {step!r:.80}"
+                )
+        return Recursion(self._track(threshold), before, (after,), model._has_mirrored_steps)
 
     def _carried_start(self) -> Array | None:
         return None if self._start is None else jnp.log(self.xi(self._start))

@@ -5,9 +5,11 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.arrays import Numbers
+from .._base.parameters import OptionalParameter, default
 from .._models.base import Model
-from .._parameters import Numeric
-from .base import Procedure, Track, one_step_level
+from .base import Procedure, one_step_level
+from .dynamics import Track
 
 
 class Cusum(Procedure):
@@ -17,15 +19,22 @@ class Cusum(Procedure):
         start: a head start S_0, on the scale of the threshold and below it.
     """
 
-    start: Numeric = None
+    start: OptionalParameter = default(None)
 
     _tabular: ClassVar[bool] = True
+
+    @property
+    def _title(self) -> str:
+        return "CUSUM"
 
     def xi(self, s: Array) -> Array:
         return jnp.where(s >= 1, s, 1.0)
 
     def _track(self, threshold: Array) -> Track:
         return reflected_track(threshold, self._carried_start())
+
+    def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
+        return 2 * threshold / (theta * v) ** 2 if self.start is None else None
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, arl)

@@ -6,11 +6,12 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.parameters import Parameter
+from .._base.rules import Rule
 from .._errors import unknown
 from .._models.base import Model
-from .._models.distribution import Law
-from .._parameters import Numeric, Rule
-from .base import Detector, Track
+from .base import Detector
+from .dynamics import Recursion, Track
 
 
 class Ewma(Detector):
@@ -23,10 +24,12 @@ class Ewma(Detector):
         sides: "two", or "upper" for a chart that is reflected at 0.
     """
 
-    smoothing: Numeric
+    smoothing: Parameter
     sides: str = "two"
 
     _settings: ClassVar[tuple[str, ...]] = ("sides",)
+    _uses_likelihood: ClassVar[bool] = False
+    _sadd_is_worst_case: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,6 +41,10 @@ class Ewma(Detector):
         return "ewma" if self.sides == "two" else "ewma_upper"
 
     @property
+    def _title(self) -> str:
+        return "Two-sided EWMA" if self.sides == "two" else "Upper EWMA"
+
+    @property
     def _sides(self) -> str:
         return "two" if self.sides == "two" else "one"
 
@@ -45,8 +52,9 @@ class Ewma(Detector):
         smoothing = self.smoothing
         yield Rule("smoothing", smoothing, (smoothing > 0) & (smoothing <= 1), "must be in (0, 1]")
 
-    def _steps(self, model: Model) -> tuple[Law, ...]:
-        return model._standardised(False), model._standardised(True)
+    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
+        before, after = model._standardised(False), model._standardised(True)
+        return Recursion(self._track(threshold), before, (after,))
 
     def _track(self, threshold: Array) -> Track:
         # The walk is Z / smoothing, whose step is the observation itself.

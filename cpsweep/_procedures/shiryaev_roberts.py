@@ -4,10 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._bisection import bisect
+from .._base.arrays import Numbers
+from .._base.bisection import bisect
+from .._base.parameters import OptionalParameter, default
 from .._models.base import Model
-from .._parameters import Numeric
-from .base import FLAT_BELOW, Procedure, Track, one_step_level
+from .base import FLAT_BELOW, Procedure, one_step_level
+from .dynamics import Track
 
 _STAIRS = 64
 
@@ -19,11 +21,15 @@ class ShiryaevRoberts(Procedure):
         start: S_0 = r, which makes it the SR-r procedure; below the threshold.
     """
 
-    start: Numeric = None
+    start: OptionalParameter = default(None)
 
     @property
     def _label(self) -> str:
         return "sr"
+
+    @property
+    def _title(self) -> str:
+        return "Shiryaev–Roberts"
 
     def xi(self, s: Array) -> Array:
         return 1 + s
@@ -39,6 +45,9 @@ class ShiryaevRoberts(Procedure):
             cornered=False,
         )
 
+    def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
+        return threshold / v if self.start is None else None
+
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         step = model.log_ratio(False)
         start = 0.0 if self.start is None else self.start
@@ -50,7 +59,7 @@ class ShiryaevRoberts(Procedure):
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
 
 
-def _staircase_level(spread: Array, arl: Array, start: Numeric) -> Array:
+def _staircase_level(spread: Array, arl: Array, start: Array | float) -> Array:
     """With small steps S_n only rises, so ARL = 1 + Σ P(S_n < A), and S_n is nearly lognormal."""
     n = np.arange(1.0, _STAIRS + 1)
     mean = start + n

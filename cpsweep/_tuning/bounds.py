@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.arrays import ArrayLike, Same, as_floats, held, namespace
+from .._base.rules import common_shape, finite, require
 from .._errors import InputError
-from .._parameters import Numeric, as_floats
-from .._validation import common_shape, finite, held, namespace, require
 
 
 class Bounds(NamedTuple):
@@ -17,7 +17,7 @@ class Bounds(NamedTuple):
     def _is_logarithmic(self) -> bool:
         return bool(np.all(self.low * self.high > 0))
 
-    def from_unit(self, x: Numeric) -> Numeric:
+    def from_unit(self, x: Same) -> Same:
         xp = namespace(x)
         if self._is_logarithmic:
             value = self.low * xp.exp(x * np.log(self.high / self.low))
@@ -37,7 +37,7 @@ class Bounds(NamedTuple):
             return np.log(value / self.low) / np.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
-    def inside(self, name: str, value: Numeric) -> np.ndarray:
+    def inside(self, name: str, value: ArrayLike | None) -> np.ndarray:
         """The starting value: the one given, within the bounds. An unset `start` begins at 1."""
         if value is None:
             return np.clip(1.0, self.low, self.high)

@@ -4,21 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._calibrate import target_grid
+from .._base.arrays import Numbers, Same
+from .._base.parameters import Parameterised
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._parameters import Numeric, Parameterised
 from .._procedures.base import Detector
-from .._procedures.ewma import Ewma
+from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import Bounds, read_bounds
 from .descent import Trial
 from .objective import Objective, require_number
-from .on_target import OnTarget, Target, differentiable
+from .on_target import OnTarget, Slopes
 from .quasi_newton import quasi_newton
 
 
@@ -38,20 +39,23 @@ class Designs:
     ) -> None:
         self._parts, self._target, self._rtol = (procedure, model), target, rtol
         self._objective, self._bounds = objective, _checked_bounds(procedure, model, free)
-        self._on_target = OnTarget(list(self._bounds), rtol)
+        own = procedure._number_names()
+        names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
+        self._on_target = OnTarget(names, rtol)
         given = procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
         }
         for end in ("low", "high"):
             ends = {name: getattr(bounds, end) for name, bounds in self._bounds.items()}
-            target_grid(*self._with(ends), *target, rtol)
+            make_goal(*self._with(ends), target, rtol)
 
-        if 0 in target_grid(*self._with(first), *target, rtol).shape:
+        goal = make_goal(*self._with(first), target, rtol)
+        if 0 in goal.grid.shape:
             raise InputError("there is nothing to tune, as an argument is empty")
         found, slopes = self._on_target.with_slopes(*self._with(first), target)
         if np.isnan(found.threshold).any():
-            differentiable(*self._with(first), target, rtol)  # It names the target out of reach.
+            calibrated(goal)  # It names the target out of reach.
         values = np.asarray(objective(found), float)
         if found.arl.shape[: values.ndim] != values.shape:
             raise InputError(
@@ -69,19 +73,19 @@ class Designs:
     def characteristics(self, x: np.ndarray) -> Characteristics:
         return self._on_target.checked(*self.design(x), self._target)
 
-    def parameters(self, x: Numeric) -> dict[str, Numeric]:
+    def parameters(self, x: Same) -> dict[str, Same]:
         return {name: value.reshape(self.shape) for name, value in self._fields(x).items()}
 
-    def design(self, x: Numeric) -> tuple[Detector, Model]:
+    def design(self, x: Same) -> tuple[Detector, Model]:
         return self._with(self._fields(x))
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
         rows = wanted.reshape(self._padded)
         return self._trial(x, *self._on_target.with_slopes(*self.design(x), self._target, rows))
 
-    def _trial(self, x: np.ndarray, found: Characteristics, slopes: np.ndarray) -> Trial:
-        def by_problem(array: np.ndarray) -> np.ndarray:
-            return array.reshape(len(x), math.prod(found.arl.shape[len(self.shape) :]))
+    def _trial(self, x: np.ndarray, found: Characteristics, slopes: Slopes) -> Trial:
+        def by_problem(array: Numbers) -> np.ndarray:
+            return np.reshape(array, (len(x), math.prod(found.arl.shape[len(self.shape) :])))
 
         values = np.asarray(self._objective(found), float).ravel()
         parts = zip(
@@ -95,7 +99,8 @@ class Designs:
             axis=1,
         )
         gradient /= self.scale[:, None]
-        solved = by_problem(found.converged & np.isfinite(slopes).all(axis=(0, 1))).all(axis=1)
+        has_slopes = np.isfinite(jax.tree.leaves(slopes)).all(axis=0)
+        solved = by_problem(found.converged & has_slopes).all(axis=1)
         require_number(values[solved], "the objective at a design that was tried")
         require_number(gradient[solved], "the objective's gradient")
         usable = np.isfinite(values) & np.isfinite(gradient).all(axis=1)
@@ -109,7 +114,7 @@ class Designs:
         return self.default_optimizer.update(trial.gradient, state, trial.x, losses=losses)
 
     def total_loss(self, x: Array) -> Array:
-        found = differentiable(*self.design(jnp.clip(x, 0, 1)), self._target, self._rtol)
+        found = calibrated(make_goal(*self.design(jnp.clip(x, 0, 1)), self._target, self._rtol))
         return (jnp.ravel(self._objective(found)) / self.scale).sum()
 
     def project(self, x: np.ndarray) -> np.ndarray:
@@ -128,14 +133,14 @@ class Designs:
             (np.abs(best.residual).max(axis=1) <= tolerance) | at_kink
         )
 
-    def _fields(self, x: Numeric) -> dict[str, Numeric]:
+    def _fields(self, x: Same) -> dict[str, Same]:
         return {
             name: bounds.from_unit(x[:, index].reshape(self._padded))
             for index, (name, bounds) in enumerate(self._bounds.items())
         }
 
-    def _with(self, fields: dict[str, Numeric]) -> tuple[Detector, Model]:
-        def own(part: Parameterised) -> dict[str, Numeric]:
+    def _with(self, fields: Mapping[str, Numbers]) -> tuple[Detector, Model]:
+        def own(part: Parameterised) -> dict[str, Numbers]:
             return {name: v for name, v in fields.items() if name in part._number_names()}
 
         procedure, model = self._parts
@@ -162,7 +167,7 @@ def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, B
         if name not in names:
             raise unknown("parameter", name, names)
         follows_design = "actual" in names and "actual" not in model._numbers()
-        if follows_design and name in model._required_names() and not isinstance(procedure, Ewma):
+        if follows_design and name in model._required_names() and procedure._uses_likelihood:
             raise InputError(
                 f"{name} is free, so the change that really happens must be fixed; "
                 f"give {type(model).__name__} its actual"

@@ -8,17 +8,17 @@ import numpy as np
 import optax
 from jax import Array
 
-from .._calibrate import target_grid
+from .._base.arrays import ArrayLike, as_floats
+from .._base.rules import common_shape
 from .._errors import InputError
 from .._models.base import Model
-from .._parameters import Numeric, as_floats
 from .._procedures.base import Detector
+from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
-from .._validation import common_shape
 from .bounds import read_bounds
 from .descent import Trial
 from .objective import Objective, require_number
-from .on_target import OnTarget, Target, differentiable
+from .on_target import OnTarget
 
 _ARL_RANGE = (1.001, 1e12)
 _LARGEST_IMBALANCE = 5.0
@@ -40,7 +40,7 @@ class Fleet:
         procedure: Detector,
         model: Model,
         free: Any,
-        budget: Numeric,
+        budget: ArrayLike | None,
         objective: Objective,
         rtol: float,
     ) -> None:
@@ -50,19 +50,19 @@ class Fleet:
                 f'with {{"arl": (low, high)}}. Got {free!r:.80}'
             )
         self._parts, self._objective, self._rtol = (procedure, model), objective, rtol
-        self._on_target = OnTarget([], rtol)
+        self._on_target = OnTarget(["target"], rtol)
         bounds = read_bounds("arl", free["arl"] if free else _ARL_RANGE)
         designs = np.broadcast_to(
-            0, target_grid(procedure, model, bounds.low, None, None, rtol).shape
+            0, make_goal(procedure, model, Target(bounds.low), rtol).grid.shape
         )
-        shape = common_shape([("the streams", designs), ("weights", objective.weights)])
+        shape = common_shape([("the streams", designs), ("weights", np.asarray(objective.weights))])
         if len(shape) != 1 or not shape[0]:
             raise InputError(f"a fleet is a 1-D list of streams, but its arrays have shape {shape}")
         self._low, self._high = (np.broadcast_to(np.log(end), shape) for end in bounds)
         self._budget = _checked_budget(budget, np.exp(-self._high).sum(), np.exp(-self._low).sum())
 
         x = self.project(np.zeros((1, *shape)))
-        total = np.asarray(objective(differentiable(procedure, model, Target(np.exp(x[0])), rtol)))
+        total = np.asarray(objective(self._calibrated(Target(np.exp(x[0])))))
         require_number(total, "the objective at equal ARLs")
         # Gradients are then about 1 for each stream, whatever their number.
         self.scale = np.full(1, (abs(total) or 1) / shape[0])
@@ -104,7 +104,10 @@ class Fleet:
     def total_loss(self, x: Array) -> Array:
         on_budget = x[0] + jax.nn.logsumexp(-x[0]) - np.log(self._budget)
         target = Target(jnp.exp(jnp.clip(on_budget, self._low, self._high)))
-        return self._objective(differentiable(*self._parts, target, self._rtol)) / self.scale[0]
+        return self._objective(self._calibrated(target)) / self.scale[0]
+
+    def _calibrated(self, target: Target) -> Characteristics:
+        return calibrated(make_goal(*self._parts, target, self._rtol))
 
     def project(self, x: np.ndarray) -> np.ndarray:
         """Scale all the ARLs alike, within their bounds, until they use the budget exactly."""
@@ -119,7 +122,7 @@ class Fleet:
         return np.isfinite(best.objective) & (np.abs(best.residual).max(axis=1) <= tolerance / 1000)
 
 
-def _checked_budget(budget: Numeric, least: float, most: float) -> float:
+def _checked_budget(budget: ArrayLike | None, least: float, most: float) -> float:
     value = as_floats("budget", budget)
     if value.ndim or not least < value < most:
         raise InputError(

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._base.arrays import ArrayLike, Numbers, as_floats, namespace
+from .._base.rules import Rule, finite, require
 from .._errors import InputError, unknown
-from .._parameters import Numeric, Rule, as_floats
 from .._result import Characteristics
-from .._validation import finite, namespace, require
-from .on_target import MEASURES
+from .on_target import Slopes
 
-Function = Callable[[Characteristics], Numeric]
+Function = Callable[[Characteristics], Numbers]
 _BUILT_IN = ("sadd", "stadd")
 
 
@@ -23,7 +23,7 @@ class Objective(NamedTuple):
     # With weights, it is summed over its last axis.
     weights: np.ndarray | None
 
-    def __call__(self, found: Characteristics) -> Numeric:
+    def __call__(self, found: Characteristics) -> Numbers:
         values = self.function(found) if callable(self.function) else getattr(found, self.function)
         if self.weights is None:
             return values
@@ -37,24 +37,28 @@ class Objective(NamedTuple):
         # What has no weight is left out, even if it is not finite.
         return (namespace(values).where(self.weights > 0, values, 0) * self.weights).sum(axis=-1)
 
-    def slopes(self, found: Characteristics, slopes: np.ndarray) -> np.ndarray:
-        """The chain rule: each point's part in the slope of the total, from those of `MEASURES`."""
+    def slopes(self, found: Characteristics, slopes: Slopes) -> list[np.ndarray]:
+        """The chain rule: for each parameter, each point's part in the slope of the total."""
         if callable(self.function):
 
-            def total(values: jax.Array) -> jax.Array:
-                varied = dataclasses.replace(found, **dict(zip(MEASURES, values, strict=True)))
-                return jnp.sum(self(varied))
+            def total(values: dict[str, jax.Array]) -> jax.Array:
+                return jnp.sum(self(dataclasses.replace(found, **values)))
 
-            rates = np.asarray(jax.grad(total)(jnp.array([getattr(found, m) for m in MEASURES])))
+            values = {
+                name: jnp.asarray(getattr(found, name)) for name in next(iter(slopes.values()))
+            }
+            rates = jax.tree.map(np.asarray, jax.grad(total)(values))
         else:
-            rates = np.zeros(slopes.shape[1:])
-            weights = 1.0 if self.weights is None else self.weights
-            rates[MEASURES.index(self.function)] = weights
-        with np.errstate(all="ignore"):
-            return np.where(rates == 0, 0, rates * slopes).sum(axis=1)
+            rates = {self.function: 1.0 if self.weights is None else self.weights}
+        return [
+            np.sum(
+                [np.where(rate == 0, 0, rate * own[name]) for name, rate in rates.items()], axis=0
+            )
+            for own in slopes.values()
+        ]
 
 
-def make_objective(function: str | Function, weights: Numeric, mean: bool) -> Objective:
+def make_objective(function: str | Function, weights: ArrayLike | None, mean: bool) -> Objective:
     if not callable(function) and function not in _BUILT_IN:
         raise unknown("objective", function, _BUILT_IN)
     if weights is None:

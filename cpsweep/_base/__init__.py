@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, rules on arguments, and the base of designs."""

@@ -1,0 +1,91 @@
+"""The base of models and procedures: frozen dataclasses whose numeric fields are pytree leaves."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
+
+import jax
+
+from .arrays import ArrayLike, as_floats, is_traced
+from .rules import Rule
+
+if TYPE_CHECKING:
+    # A field takes a list too, but is an array by the time that anything computes with it.
+
+    class Parameter:
+        def __get__(self, instance: object, owner: type) -> jax.Array: ...
+        def __set__(self, instance: object, value: ArrayLike) -> None: ...
+
+    class OptionalParameter:
+        def __get__(self, instance: object, owner: type) -> jax.Array | None: ...
+        def __set__(self, instance: object, value: ArrayLike | None) -> None: ...
+
+else:
+    Parameter, OptionalParameter = ArrayLike, ArrayLike | None
+
+
+def default(value: float | None) -> Any:
+    """The default of a `Parameter` or an `OptionalParameter`."""
+    return value
+
+
+@dataclass_transform(frozen_default=True)
+class Parameterised:
+    """Subclasses become frozen dataclasses and pytrees, with no decorator to remember."""
+
+    # Fields that choose a variant, and so are not numbers to broadcast.
+    _settings: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True)(cls)
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def __post_init__(self) -> None:
+        for name, value in self._numbers().items():
+            # JAX would take each item of a list for a leaf of its own.
+            if isinstance(value, list | tuple | range):
+                array = jax.numpy.asarray(value) if is_traced(value) else as_floats(name, value)
+                object.__setattr__(self, name, array)
+            # And it would refuse to differentiate a design that holds an integer.
+            elif type(value) is int:
+                object.__setattr__(self, name, float(as_floats(name, value)))
+
+    @classmethod
+    def _is_built_in(cls) -> bool:
+        """A user's own class, even one derived from ours, is checked and gets no shortcuts."""
+        return cls.__module__.startswith("cpsweep.")
+
+    @classmethod
+    def _number_names(cls) -> list[str]:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        return [field.name for field in fields if field.name not in cls._settings]
+
+    @classmethod
+    def _required_names(cls) -> list[str]:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        return [field.name for field in fields if field.default is dataclasses.MISSING]
+
+    def _numbers(self) -> dict[str, Any]:
+        """The numeric fields that are set. A required one counts even as None, to be refused."""
+        values = {name: getattr(self, name) for name in self._number_names()}
+        required = self._required_names()
+        return {name: v for name, v in values.items() if v is not None or name in required}
+
+    def _replace(self, **changes: object) -> Self:
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _rules(self) -> Iterator[Rule]:
+        """Conditions on the fields, beyond being finite."""
+        return iter(())
+
+    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        keyed = [(jax.tree_util.GetAttrKey(n), getattr(self, n)) for n in self._number_names()]
+        return keyed, tuple(getattr(self, name) for name in self._settings)
+
+    @classmethod
+    def _unflatten(cls, settings: tuple[Any, ...], leaves: Any) -> Self:
+        instance = object.__new__(cls)
+        names = [*cls._number_names(), *cls._settings]
+        for name, value in zip(names, [*leaves, *settings], strict=True):
+            object.__setattr__(instance, name, value)
+        return instance

@@ -1,0 +1,185 @@
+"""Piecewise Chebyshev collocation: for narrow steps, and for densities with an edge.
+
+The unknown is a continuous function, a polynomial on each panel. Every row integrates it against
+the step's density with a quadrature of its own, so the nodes need not resolve the density.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._models.distribution import EDGE_ROUNDING, Law
+from .assembly import Basis, assemble
+from .chain import Chain
+from .mesh import MOST_KINKS, ON_END, cut, find_kinks
+from .quadrature import chebyshev_basis, crowded_gauss, gauss_legendre
+from .rung import Quadrature
+from .walk import Walk
+
+# Nodes on each panel, at the fine and the coarse resolution.
+_NODES = (16, 13)
+
+
+@dataclass(frozen=True)
+class Collocation:
+    """`size` panels, with a fine and a coarse number of quadrature `points` on each."""
+
+    size: int
+    points: tuple[int, int]
+    # For a density with an edge: the order at which the points crowd towards it.
+    crowding: int | None = None
+    in_jit: bool = False
+
+    # Its weights have both signs, so the error of a probability below this is absolute.
+    resolution: ClassVar[float] = 1e-6
+    is_predictable: ClassVar[bool] = False
+
+    @property
+    def states(self) -> int:
+        return self.size * (_NODES[0] - 1) + 3
+
+    @property
+    def footprint(self) -> int:
+        return self.states * self.size * self.points[0]
+
+    def error(self, difference: Array, walk: Walk) -> Array:
+        # Both use the same panels, so they can be close while converging slowly; and both round
+        # positions, which matters more as the step narrows.
+        return 10 * difference + 1e-13 * walk.width / walk.spread
+
+    def quadratures(self) -> list[Quadrature]:
+        return [
+            (*chebyshev_basis(nodes, _NODES[0]), *self._quadrature_rule(points))
+            for nodes, points in zip(_NODES, self.points, strict=True)
+        ]
+
+    def _quadrature_rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        if self.crowding is None:
+            return gauss_legendre(points, self.points[0])
+        return crowded_gauss(points, self.points[0], self.crowding)
+
+    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
+        ends = cut(walk, self.size)
+        panels = _make_panels(walk, ends[:-1, None], ends[1:, None])
+        return lambda quadrature: assemble(walk, _basis(walk, panels, quadrature))
+
+
+def _basis(walk: Walk, panels: "_Panels", quadrature: Quadrature) -> Basis:
+    fractions, to_weights, points, weights = map(jnp.asarray, quadrature)
+
+    def weigh(step: Law, carried: Array) -> Array:
+        y, mass = _quadrature(panels, step, carried, points, weights)
+        return _join(_moments(2 * panels.fraction(y) - 1, mass) @ to_weights)
+
+    return Basis(jnp.append(panels.position(fractions[:-1]).ravel(), walk.track.top), weigh)
+
+
+class _Panels(NamedTuple):
+    """Panels along the first axis, and the coordinate in which each holds a polynomial.
+
+    Beside a kink the solutions are smooth in the square root of the distance to it, so where there
+    is one (the `anchor`), the coordinate is linear in that root.
+    """
+
+    left: Array
+    right: Array
+    anchor: Array | None
+
+    def position(self, fraction: Array) -> Array:
+        if self.anchor is not None:
+            left, right = self._root(self.left), self._root(self.right)
+            fraction = fraction * (2 * left + fraction * (right - left)) / (left + right)
+        return self.left + (self.right - self.left) * fraction
+
+    def fraction(self, y: Array) -> Array:
+        """The inverse of `position`, for y of shape (points, panels, states)."""
+        fraction = (y - self.left) * (1 / jnp.maximum(self.right - self.left, 1e-100))
+        if self.anchor is not None:
+            left = self._root(self.left)
+            roots = left + self._root(y)
+            fraction *= (left + self._root(self.right)) / jnp.where(roots > 0, roots, 1)
+        return fraction
+
+    def _root(self, y: Array) -> Array:
+        assert self.anchor is not None
+        return _root(jnp.abs(self.anchor - y), rounding=0)
+
+
+def _make_panels(walk: Walk, left: Array, right: Array) -> _Panels:
+    step = walk.before
+    if step.edge_count != 1:
+        return _Panels(left, right, None)
+    # Kinks are singular only towards the edge, so each panel looks away from it for the next.
+    far = jnp.where(step.side > 0, right, left)
+    beyond = step.side * (find_kinks(walk, MOST_KINKS) - far)
+    on_end = jnp.abs(beyond) <= ON_END * walk.width
+    gap = jnp.where(on_end, 0, jnp.where(beyond > 0, beyond, 1e3 * walk.width))
+    return _Panels(left, right, far + step.side * gap.min(axis=1, keepdims=True))
+
+
+def _quadrature(
+    panels: _Panels, step: Law, carried: Array, points: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Where each state's step may land in each panel, and with what probability."""
+    left, right = panels.left - carried, panels.right - carried
+    # The part of the panel under the step's bulk, or else its nearest part: when alarms are very
+    # rare, even a far tail matters.
+    bulk = step.outline
+    half = (bulk.high - bulk.low) / 2
+    # An edge that bounds the bulk must lie within the window, or the window would miss its motion.
+    slack = 1e-3 * half if step.edge_count else 0
+    low = jnp.maximum(left, jnp.minimum(bulk.low - slack, right - half))
+    high = jnp.minimum(right, jnp.maximum(bulk.high + slack, left + half))
+    x, weights = points[:, None, None], weights[:, None, None]
+    if step.edge_count == 1:
+        # In the root of the distance from the edge, the density is smooth.
+        low, high = (jnp.where(step.side > 0, a, b) for a, b in ((low, high), (high, low)))
+        near, far = (_root(step.side * (z - step.edge), EDGE_ROUNDING) for z in (low, high))
+        length = jnp.maximum(far - near, 0)
+        root = jnp.where(length > 0, near + length * x, 1)
+        y = carried + step.edge + step.side * root**2
+        mass = step.root_pdf(root) * length * weights
+        return jnp.where(length > 0, y, (panels.left + panels.right) / 2), mass
+    if step.edge_count == 2:
+        low, high = (jnp.clip(z, step.lower, step.upper) for z in (left, right))
+    z = low + (high - low) * x
+    y = jnp.clip(carried + z, panels.left, panels.right) if step.edge_count else carried + z
+    return y, step.pdf(z) * ((high - low) * weights)
+
+
+def _moments(t: Array, mass: Array) -> Array:
+    """The sums over the first axis of mass · T_k(t), with k on a new last axis."""
+    terms = [mass, mass * t]
+    twice = 2 * t
+    while len(terms) < _NODES[0]:
+        terms.append(lax.sub(lax.mul(twice, terms[-1]), terms[-2]))
+    return _sums(terms)
+
+
+@jax.custom_jvp
+def _sums(terms: list[Array]) -> Array:
+    """One reduction for all the terms, so XLA runs their recurrence once and stores none of it."""
+    zeros = [0.0] * len(terms)
+    sums = lax.reduce(terms, zeros, lambda a, b: list(map(lax.add, a, b)), (0,))
+    return jnp.stack(sums, axis=-1)
+
+
+_sums.defjvp(lambda terms, tangents: (_sums(*terms), _sums(*tangents)))
+
+
+def _join(by_panel: Array) -> Array:
+    """From (panel, state, node of the panel) to (state, node): neighbours share their end."""
+    by_state = by_panel.transpose(1, 0, 2)
+    own = by_state[..., :-1].reshape(len(by_state), -1)
+    shared = (by_state[..., -1:] * (np.arange(_NODES[0] - 1) == _NODES[0] - 2)).reshape(own.shape)
+    return jnp.pad(own, ((0, 0), (0, 1))) + jnp.pad(shared, ((0, 0), (1, 0)))
+
+
+def _root(x: Array, rounding: float) -> Array:
+    """The square root; 0, with derivative 0, up to `rounding`."""
+    return jnp.where(x > rounding, jnp.sqrt(jnp.where(x > rounding, x, 1)), 0)

@@ -1,0 +1,70 @@
+"""The kernel of two walks, each of which is at its origin whenever the other alarms.
+
+Every function that a measure needs is then a sum of one term for each side, so it is known from its
+values with one side at the origin. The states are those: the first side's, then the second's. Both
+sides at x count as the first at x, plus the second at x, less both at the origin.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._base.arrays import Tree
+from .chain import Step, Totals
+from .matrix import Matrix
+
+
+class Coupled(NamedTuple):
+    # Each side's own kernel, along a first axis; one stands for both if they are alike.
+    # The origin is its first state and its home.
+    sides: Matrix
+
+    @property
+    def defect(self) -> Array:
+        return self.sides.defect.max()
+
+    def solve(self, reward: Array | None = None) -> Totals:
+        if reward is None:
+            own = _both(lax.map(Matrix.solve, self.sides))
+        else:
+            own = lax.map(
+                lambda pair: Matrix.solve(*pair), (_both(self.sides), reward.reshape(2, -1))
+            )
+        # The sides' alarm rates add, unless every observation trips one side or both.
+        rate = own.rate.sum()
+        at_origin = own.reward[:, :1]
+        mean_reward = at_origin.sum() - (1 if reward is None else reward[0])
+        excess = (own.reward - at_origin * own.steps) * (rate / own.rate[:, None])
+        total = mean_reward * own.steps + excess
+        return Totals(own.steps.ravel(), total.ravel(), jnp.where(rate > 1, 1, rate))
+
+    def step(self) -> Step:
+        own = _both(lax.map(Matrix.step, self.sides))
+        # The other side makes its own step from the origin.
+        other = Step(own.weights[::-1, :1], own.alarm[::-1, :1])
+        own_leaves, other_leaves = (s.alarm + s.weights[..., 1:].sum(-1) for s in (own, other))
+        own_returns, other_returns = own.weights[..., 0], other.weights[..., 0]
+        # Two forms of one number. That with the smaller terms keeps its digits.
+        origin = jnp.where(
+            own_returns < other_returns, own_returns - other_leaves, other_returns - own_leaves
+        )
+        away = np.arange(own.alarm.shape[1]) > 0
+        within = jnp.where(away, own.weights, 0)
+        across = jnp.broadcast_to(jnp.where(away, other.weights, 0), within.shape)
+        weights = jnp.block([[within[0], across[0]], [across[1], within[1]]])
+        alarm = (own.alarm + other.alarm).ravel()
+        certain = alarm >= 1
+        weights = jnp.where(certain[:, None], 0, weights.at[:, 0].set(origin.ravel()))
+        return Step(weights, jnp.where(certain, 1, alarm))
+
+
+def coupled_start(own: Array) -> Array:
+    """The law of two sides that both start with the law `own`."""
+    return jnp.concatenate([own, own.at[0].add(-1)])
+
+
+def _both(sides: Tree) -> Tree:
+    return jax.tree.map(lambda part: jnp.broadcast_to(part, (2, *part.shape[1:])), sides)

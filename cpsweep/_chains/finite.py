@@ -1,0 +1,52 @@
+"""The chain of an automaton, which needs no discretising."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._procedures.dynamics import Automaton
+from .chain import Chain
+from .matrix import Matrix
+from .rung import Quadrature
+
+# After this many steps from the start, the likeliest state is one that is often visited.
+_SETTLING_STEPS = 16
+
+
+@dataclass(frozen=True)
+class Finite:
+    states: int
+
+    in_jit: ClassVar[bool] = True
+    resolution: ClassVar[float] = 1e-290
+    is_predictable: ClassVar[bool] = True
+
+    @property
+    def footprint(self) -> int:
+        return self.states**2
+
+    def quadratures(self) -> list[Quadrature]:
+        return [()]
+
+    def error(self, difference: Array, automaton: Automaton) -> Array:
+        """Rounding alone."""
+        return difference + 1e-15 * self.states
+
+    def discretise(self, automaton: Automaton) -> Callable[[Quadrature], Chain]:
+        states = np.arange(self.states)
+        start = jnp.asarray(states == 0, float)
+
+        def kernel(changed: Array | bool) -> Matrix:
+            chances = jnp.where(changed, automaton.after, automaton.before)
+            steps = jnp.zeros((self.states, self.states + 1))
+            steps = steps.at[states[:, None], automaton.successors].add(chances)
+            weights, alarm = steps[:, :-1], steps[:, -1]
+            held = lax.stop_gradient(weights)
+            settled = lax.fori_loop(0, _SETTLING_STEPS, lambda _, law: law @ held, start)
+            return Matrix.of(weights, alarm, home=states == jnp.argmax(settled))
+
+        return lambda _: Chain(kernel, start)

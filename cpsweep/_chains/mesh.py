@@ -1,0 +1,145 @@
+"""Where to cut the interval into panels, on each of which the solutions are near polynomials."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .walk import Walk
+
+# A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
+_LAYER_CUTS = np.array([3.0, 9.0, 13.0])
+# A drift adds this much to them, times its square. Only a marked drift needs the third.
+_DRIFT_CUTS = np.array([0.17, 0.45, 4.6])
+# Cuts beside a kink whose order is no multiple of a half.
+_CLOSING_CUTS = np.array([0.05, 0.002])
+# The length of a panel away from the ends, in units of the track's scale.
+_BULK_LENGTH = 2.7
+# On a staircase, in widths of a riser.
+_STAIR_LENGTH = 2.5
+# A singularity of higher order than this is too faint to need a cut.
+_FAINTEST_ORDER = 9.0
+MOST_KINKS = 20
+_FAR = 1e6
+# A kink this close to an end, relative to the width, lies on it.
+ON_END = 1e-10
+
+
+def find_kinks(walk: Walk, count: int) -> Array:
+    """Where an edge of the step's density makes the solutions singular, inside the interval or not.
+
+    The first kink is the position from which the edge lands on an end of the interval; each further
+    and fainter one is where it lands on the kink before. Those that do not exist are put far away.
+    """
+    track, step = walk.track, walk.before
+    ends = jnp.stack([track.barrier, track.top])
+    edges = jnp.stack([step.lower, step.upper]) if step.edge_count == 2 else step.edge
+
+    def retreat(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        position, exists = last
+        exists &= track.two_sided | (position - edges > track.origin)
+        kink = track.retreat(jnp.where(exists, position - edges, track.origin + 1))
+        inside = (kink > walk.floor) & (kink < track.top)
+        return (kink, exists & inside), jnp.where(exists, kink, _FAR)
+
+    _, chains = lax.scan(retreat, (ends, jnp.ones(2, bool)), length=count)
+    strong = np.arange(count)[:, None] * step.edge_order < _FAINTEST_ORDER
+    return jnp.clip(jnp.where(strong, chains, _FAR), -_FAR, _FAR).ravel()
+
+
+def panels_needed(walk: Walk) -> Array:
+    """About how many panels reach 1e-8."""
+    cuts = _inside(walk, _joints(walk, MOST_KINKS)).sum()
+    # A few faint stairs are what two resolutions can both miss, so they get panels to spare.
+    lean, generous = (_density(walk, 17, _STAIR_LENGTH * scale)[1][-1] for scale in (1.4, 0.6))
+    others = jnp.minimum(generous, lean + 2.5)
+    # The panels between joints do part of the others' work.
+    return 0.85 * cuts + 0.7 * lean if walk.before.edge_count else 0.65 * cuts + others
+
+
+def cut(walk: Walk, panels: int) -> Array:
+    """The `panels + 1` ends of the panels: every joint, and the rest spread by `_density`."""
+    top = walk.track.top
+    joints = _joints(walk, min(MOST_KINKS, panels))
+    inside = _inside(walk, joints)
+    inside &= jnp.cumsum(inside) <= 3 * panels // 4
+    joints = _sorted(jnp.where(inside, joints, top))
+    ends = jnp.concatenate([walk.floor[None], joints, top[None]])
+
+    # Each stretch between joints gets one panel, and its share of the spare ones.
+    positions, cumulative = lax.stop_gradient(_density(walk, 65, _STAIR_LENGTH))
+    fixed_ends = lax.stop_gradient(ends)
+    shares = _interpolate(fixed_ends, positions, cumulative / cumulative[-1])
+    stretches = inside.sum() + 1
+    first = jnp.minimum(np.arange(len(ends)), stretches) + jnp.round((panels - stretches) * shares)
+    panel = np.arange(panels)
+    stretch = (first[1:] <= panel[:, None]).sum(axis=1)
+    along = (panel - first[stretch]) / jnp.diff(first)[stretch]
+    share = shares[stretch] + along * jnp.diff(shares)[stretch]
+    offset = _interpolate(share * cumulative[-1], cumulative, positions) - fixed_ends[stretch]
+    fraction = jnp.where(along > 0, offset / jnp.diff(fixed_ends)[stretch], 0)
+    # Cuts move with the joints around them, so derivatives see no kink cross a panel.
+    return jnp.append(ends[stretch] + fraction * jnp.diff(ends)[stretch], top)
+
+
+def _joints(walk: Walk, kinks: int) -> Array:
+    """The cuts that must be made, the most important first."""
+    step = walk.before
+    if step.edge_count:
+        found = find_kinks(walk, kinks)
+        # A square root unfolds only singularities of half-integer order. Close in on any other.
+        closing = (found[:2, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
+        closing = jnp.where(2 * step.edge_order % 1 > 0, closing, _FAR)
+        return jnp.concatenate([found[:2], closing, found[2:]])
+    track, reach = walk.track, _LAYER_CUTS[:2] * walk.spread
+    # A drift towards the threshold carries its layer further out.
+    centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
+    drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
+    upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
+    upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, _FAR)
+    if not track.cornered:
+        return jnp.where(upper < _BULK_LENGTH, track.top - upper, _FAR)
+    joints = jnp.concatenate([walk.floor + reach, track.top - upper])
+    return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, _FAR)
+
+
+def _inside(walk: Walk, joints: Array) -> Array:
+    margin = ON_END * walk.width
+    return (joints > walk.floor + margin) & (joints < walk.track.top - margin)
+
+
+def _density(walk: Walk, samples: int, stair_length: float) -> tuple[Array, Array]:
+    """Sample positions, and the number of panels wanted below each."""
+    track = walk.track
+    positions = walk.floor + walk.width * (1 - np.cos(np.linspace(0, np.pi, samples))) / 2
+    y, lengths = (positions[1:] + positions[:-1]) / 2, jnp.diff(positions)
+    bulk = _BULK_LENGTH * track.scale + (0 if track.two_sided else 0.5 * jnp.maximum(-y, 0))
+    density = 1 / bulk
+    if walk.before.edge_count or not walk.before.trusted:
+        # A long tail makes a boundary layer fade slowly.
+        density += 0.7 / (walk.spread + track.top - y)
+        density += 0.7 / (walk.spread + y - walk.floor) if track.cornered else 0
+    onward = np.triu(np.ones((samples - 1, samples - 1)))
+    for step in walk.steps:
+        # Where drift beats noise, the time to the alarm is nearly a whole number known in advance,
+        # and the solutions are staircases. `blur` is that time's standard deviation.
+        drift = jnp.maximum(track.carry(y) - y + step.outline.centre, 1e-3 * walk.spread)
+        noise = (step.outline.spread / drift) ** 2
+        blur = jnp.sqrt(noise + (onward * (noise * lengths / drift)).sum(axis=1))
+        stairs = jnp.clip(3 * (1.3 - blur), 0, 1) / (stair_length * blur * drift)
+        density = jnp.maximum(density, stairs)
+    return positions, jnp.append(0, (onward.T * (density * lengths)).sum(axis=1))
+
+
+# On arrays this short, comparing all pairs runs as fast as searching, and compiles much faster.
+
+
+def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
+    ramps = jnp.clip((x[:, None] - known_x[:-1]) / jnp.diff(known_x), 0, 1)
+    return known_y[0] + (ramps * jnp.diff(known_y)).sum(axis=1)
+
+
+def _sorted(values: Array) -> Array:
+    index = np.arange(len(values))
+    ties = (values == values[:, None]) & (index < index[:, None])
+    rank = ((values < values[:, None]) | ties).sum(axis=1)
+    return jnp.where(rank == index[:, None], values, 0).sum(axis=1)

@@ -1,0 +1,37 @@
+"""ARL, SADD and STADD of the Gaussian CUSUM from a single solve.
+
+When the shift is the one designed for, a step before the change is the mirror image of one after
+it, so the two kernels are transposes of each other.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from .chain import Averages
+from .walk import Walk
+
+
+def is_mirrored(walk: Walk) -> bool:
+    return walk.recursion.mirrored and walk.track.steady_drift and walk.track.start is None
+
+
+def mirrored_averages(walk: Walk, nodes: Array, weights: Array) -> Averages:
+    """In Page's form: by excursions from 0, which end on a return to 0 or on an alarm."""
+    before, (after,), top = walk.before, walk.recursion.after, walk.track.top
+    width = jnp.where(top > 0, top, 0)
+    nodes, weights = width * nodes, width * weights
+    system = jnp.eye(len(nodes)) - after.pdf(nodes - nodes[:, None]) * weights
+    alarm_before, alarm_after = before.sf(top - nodes), after.sf(top - nodes)
+    gains = jnp.stack([jnp.ones_like(nodes), alarm_after, before.pdf(nodes)], axis=1)
+    # From each node after the change: steps to the end of the excursion, and the chance that it
+    # ends in an alarm. By transposition, the third is the visits to each node before the change.
+    length, alarmed, visits = jnp.linalg.solve(system, gains).T
+    entry, visits = after.pdf(nodes) * weights, visits * weights
+    # One reduction for all, which XLA runs faster than six.
+    terms = [entry * length, entry * alarmed, visits, visits * alarm_before]
+    sums = jnp.stack([*terms, visits * length, visits * alarmed]).sum(axis=1)
+    length_after, alarmed_after, length_before, alarmed_before, remaining, caught = sums
+    sadd = (1 + length_after) / (after.sf(top) + alarmed_after)
+    cycle = 1 + length_before
+    arl = cycle / (before.sf(top) + alarmed_before)
+    return Averages(arl, sadd, stadd=sadd + (remaining - sadd * caught) / cycle)

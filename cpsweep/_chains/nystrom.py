@@ -1,0 +1,69 @@
+"""Gauss-Legendre Nyström: the cheapest per node, for smooth steps that are not too narrow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from .assembly import Basis, assemble
+from .chain import Chain
+from .mirrored import is_mirrored, mirrored_averages
+from .quadrature import evened_gauss
+from .rung import Quadrature
+from .walk import Walk
+
+# The least relative error that the fine and the coarse rule allow themselves.
+_ACCURACIES = (1e-15, 1e-12)
+
+
+@dataclass(frozen=True)
+class Nystrom:
+    """`size` nodes, checked against `coarse` of them."""
+
+    size: int
+    coarse: int
+    in_jit: bool = False
+
+    # Its weights are positive, so even a minute probability keeps its relative accuracy.
+    resolution: ClassVar[float] = 1e-290
+    is_predictable: ClassVar[bool] = True
+
+    @property
+    def states(self) -> int:
+        return self.size + 2
+
+    @property
+    def footprint(self) -> int:
+        return self.size**2
+
+    def error(self, difference: Array, walk: Walk) -> Array:
+        # A density that cpsweep did not write may hide a kink, and so converge slowly.
+        return difference if walk.before.trusted else 4 * difference
+
+    def quadratures(self) -> list[Quadrature]:
+        counts = zip((self.size, self.coarse), _ACCURACIES, strict=True)
+        return [evened_gauss(count, self.size, accuracy) for count, accuracy in counts]
+
+    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
+        def chain(quadrature: Quadrature) -> Chain:
+            points, weights = map(jnp.asarray, quadrature)
+            found = assemble(walk, _basis(walk, points, weights))
+            if is_mirrored(walk):
+                return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))
+            return found
+
+        return chain
+
+
+def _basis(walk: Walk, points: Array, weights: Array) -> Basis:
+    nodes, weights = walk.floor + walk.width * points, walk.width * weights
+    return Basis(nodes, lambda step, carried: step.pdf(nodes - carried[:, None]) * weights)
+
+
+def nodes_needed(walk: Walk) -> Array:
+    """About how many nodes reach 1e-8."""
+    # A wide step does not help where the recursion itself bends.
+    bend = jnp.inf if walk.track.cornered else 1.3
+    return 1.19 * walk.width / jnp.minimum(walk.spread, bend) + 4.3

@@ -1,0 +1,59 @@
+"""The random walk of one point, and the interval on which its equations are solved."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._models.distribution import Law
+from .._procedures.dynamics import Recursion, Track
+
+
+class Walk(NamedTuple):
+    recursion: Recursion
+    # The laws that the interval must serve: that before the change, then any after it.
+    steps: tuple[Law, ...]
+    # The unknowns live on [floor, track.top]. Below it the walk is at its origin, or has alarmed.
+    floor: Array
+    # The narrowest step's standard deviation, which the nodes must resolve.
+    spread: Array
+
+    @property
+    def track(self) -> Track:
+        return self.recursion.track
+
+    @property
+    def before(self) -> Law:
+        return self.recursion.before
+
+    @property
+    def width(self) -> Array:
+        return self.track.top - self.floor
+
+    def step(self, changed: Array | bool, side: Array | int = 0) -> Law:
+        if changed is False:
+            return self.before
+        after = self.recursion.after[0]
+        for index, other in enumerate(self.recursion.after[1:], start=1):
+            after = after.unless(jnp.asarray(side == index), other)
+        return self.before.unless(jnp.asarray(changed), after)
+
+    def carried(self, nodes: Array) -> Array:
+        """What each state carries. The states are the origin, the nodes, then any head start."""
+        track = self.track
+        start = [] if track.start is None else [track.start[None]]
+        return jnp.concatenate([jnp.full(1, track.origin), track.carry(nodes), *start])
+
+
+def make_walk(recursion: Recursion, with_change: bool) -> Walk:
+    track, steps = recursion.track, (recursion.before, *recursion.after * with_change)
+    outlines = [step.outline for step in steps]
+    spread = jnp.stack([outline.spread for outline in outlines]).min()
+    if track.two_sided:
+        return Walk(recursion, steps, jnp.asarray(track.barrier), spread)
+    reached = track.origin + jnp.stack([outline.low for outline in outlines]).min()
+    # Under a very low threshold, the only runs that survive are far out in the step's tail.
+    floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 7 * spread))
+    # With the threshold under the barrier every state is the origin, and any interval will do.
+    floor = jnp.where(track.top > track.barrier, floor, track.top - spread)
+    return Walk(recursion, steps, floor, spread)

@@ -1,1 +1,0 @@
-"""Kernel matrices: the walk of one point, discretised into a Markov chain."""

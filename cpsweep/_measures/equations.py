@@ -1,0 +1,69 @@
+"""The equations of Moustakides, Polunchenko and Tartakovsky (2009), under its symbols and numbers.
+
+    φ₀ = J + K₀ φ₀    (3.8)    the mean delay from each state; J is all ones
+    φ∞ = J + K∞ φ∞    (3.8)    the mean time to a false alarm
+    ψ  = φ₀ + K∞ ψ    (3.9)    the sum over change points k of δₖ = K∞ᵏ φ₀, (3.4) and (3.5)
+
+At the start, ARL = φ∞, SADD = φ₀ and STADD = ψ / φ∞. Where the first observations have kernels of
+their own, the same equations are recursions, run backwards by `Chain.rewind`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._base.arrays import take
+from .._chains.chain import Averages, Chain, Kernel, Totals
+from .base import Reading
+from .powers import advance
+from .worst_delay import worst_delay
+
+
+class _Unknowns(NamedTuple):
+    phi_0: Array
+    # Both times the rate of false alarms, which keeps them from overflowing.
+    phi_inf: Array
+    psi: Array
+
+
+def averages(chain: Chain) -> Reading:
+    def solve(reward: Array, changed: Array) -> tuple[Array, tuple[Totals, Kernel]]:
+        K = chain.kernel(changed)
+        totals = K.solve(reward)
+        return totals.steps / totals.rate, (totals, K)
+
+    # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
+    _, both = lax.scan(solve, jnp.ones_like(chain.start), jnp.array([True, False]))
+    (after, K_0), (before, K_inf) = take(both, 0), take(both, 1)
+    rate, doubt = before.rate, jnp.maximum(K_0.defect, K_inf.defect)
+
+    def step_back(K: Callable[[bool], Array], later: _Unknowns) -> _Unknowns:
+        phi_0, K_inf = 1 + K(True) @ later.phi_0, K(False)
+        return _Unknowns(phi_0, rate + K_inf @ later.phi_inf, rate * phi_0 + K_inf @ later.psi)
+
+    settled = _Unknowns(after.steps / after.rate, before.steps, before.reward)
+    phi_0, phi_inf, psi = chain.rewind(step_back, settled)
+    sadd = chain.mean(phi_0)
+    if chain.has_head_start:
+        # The supremum in (2.1) is no longer at ν = 0.
+        sadd, unsettled = worst_delay(chain.start, K_inf.step(), phi_0)
+        doubt = jnp.maximum(doubt, unsettled)
+    arl, stadd = chain.mean(phi_inf) / rate, chain.mean(psi) / chain.mean(phi_inf)
+    return Reading(Averages(arl, sadd, stadd), doubt)
+
+
+def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
+    """φ₀ or φ∞ alone, from each state after `time` observations."""
+    K = chain.kernel(changed)
+    totals = K.solve()
+    settled = totals.steps / totals.rate
+    return Reading(chain.rewind(lambda K, later: 1 + K(changed) @ later, settled, time), K.defect)
+
+
+def conditional_delay(chain: Chain, nu: Array) -> Reading:
+    """E[T - ν | T > ν] = K∞^ν φ₀ / K∞^ν J, which is δ_ν over the chance of no alarm by then."""
+    phi_0, K_inf = phi(chain, changed=True, time=nu), chain.kernel(False)
+    law = advance(chain, K_inf.step(), nu, changed=False).weights
+    return Reading(law @ phi_0.values / law.sum(), jnp.maximum(phi_0.doubt, K_inf.defect))

@@ -1,1 +1,0 @@
-"""Simulation of the detectors themselves. It shares no numerics with the solver."""

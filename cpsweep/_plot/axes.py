@@ -1,0 +1,73 @@
+"""Choosing what to show of a Dataset, so that figures and tables stay readable at any size."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from .._questions.distribution import ARGUMENTS
+from .._sweep.definition import LEVELS
+
+_SYMBOLS = {"theta": "θ", "smoothing": "λ", "change_point": "ν", "target_arl": "ARL", "alpha": "α"}
+_PROCEDURE_NAMES = {
+    "cusum": "CUSUM",
+    "sr": "Shiryaev–Roberts",
+    "cusum_two_sided": "Two-sided CUSUM",
+    "ewma": "Two-sided EWMA",
+    "ewma_upper": "Upper EWMA",
+}
+
+
+def design_axes(dataset: xr.Dataset) -> list[str]:
+    """The axes that vary, other than the procedure and the measures' own arguments."""
+    ignored = ("procedure", *ARGUMENTS.values())
+    return [str(a) for a in dataset["converged"].dims if a not in ignored and dataset.sizes[a] > 1]
+
+
+def main_axis(dataset: xr.Dataset) -> str | None:
+    """The axis to run along: the threshold's if it is long enough for a curve, else the longest."""
+    axes = design_axes(dataset)
+    curves = [axis for axis in axes if axis in LEVELS and dataset.sizes[axis] >= 6]
+    return max(curves or axes[::-1], key=lambda axis: dataset.sizes[axis], default=None)
+
+
+def evenly(size: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))
+
+
+def slices(dataset: xr.Dataset, axes: Sequence[str], most: int) -> Iterator[dict[str, int]]:
+    """At most `most` combinations of positions along `axes`, evenly spread."""
+    counts = [min(dataset.sizes[axis], most) for axis in axes]
+    while np.prod(counts) > most:
+        counts[int(np.argmax(counts))] -= 1
+    chosen = [evenly(dataset.sizes[axis], count) for axis, count in zip(axes, counts, strict=True)]
+    for positions in itertools.product(*chosen):
+        yield dict(zip(axes, map(int, positions), strict=True))
+
+
+def describe(dataset: xr.Dataset, positions: dict[str, int]) -> str:
+    parts = (f"{symbol(axis)} = {float(dataset[axis][at]):.4g}" for axis, at in positions.items())
+    return ", ".join(parts)
+
+
+def symbol(axis: str) -> str:
+    return _SYMBOLS.get(axis, axis)
+
+
+def procedure_name(label: str) -> str:
+    base, bracket, rest = label.partition("(")
+    return f"{_PROCEDURE_NAMES.get(base, base)} {bracket}{rest}".strip()
+
+
+def by_procedure(dataset: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    if "procedure" not in dataset.dims:
+        yield str(dataset["procedure"].item()) if "procedure" in dataset.coords else "", dataset
+        return
+    for position, label in enumerate(dataset["procedure"].values):
+        yield str(label), dataset.isel(procedure=position)
+
+
+def applies(dataset: xr.Dataset, axis: str, label: str) -> bool:
+    """Whether this procedure has the field. One that lacks it is the same all along its axis."""
+    return label in dataset[axis].attrs.get("procedures", label).split("; ")

@@ -1,0 +1,137 @@
+"""Figures of a sweep."""
+
+import re
+import string
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._questions.distribution import ARGUMENTS
+from .._sweep.definition import LEVELS
+from .axes import (
+    applies,
+    by_procedure,
+    describe,
+    design_axes,
+    evenly,
+    main_axis,
+    procedure_name,
+    slices,
+)
+from .style import COLOURS, DASHES, fit_scale, literal, panels, styled
+
+_MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
+_TITLES = {
+    "arl": "ARL to false alarm",
+    "sadd": "SADD (worst-case delay)",
+    "stadd": "STADD (stationary delay)",
+    "conditional_delay": "Conditional delay",
+    "survival": "P(T > n)",
+    "quantile": "Quantile of the run length",
+    "change_point": "Change point ν",
+    "n": "Observations n",
+    "p": "Probability p",
+    "theta": "Design shift θ",
+    "actual": "Actual change",
+    "smoothing": "Smoothing λ",
+    "within": "Observations within which a false alarm counts",
+    "start": "Start",
+    "head_start": "Head start",
+}
+
+
+def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
+    """The slices that each get a row of panels, by the name of their file."""
+    across = main_axis(dataset)
+    others = [axis for axis in design_axes(dataset) if axis != across]
+    # With one procedure and one other axis, lines side by side say more than panels do.
+    if not others or (len(others) == 1 and dataset.sizes.get("procedure", 1) == 1):
+        return {"figure-1": {}}
+    shared = [axis for axis in others if "procedures" not in dataset[axis].attrs]
+    named = {}
+    for positions in slices(dataset, shared[:1], _MOST_FACETS):
+        parts = [f"{axis}-{float(dataset[axis][at]):.6g}" for axis, at in positions.items()]
+        named[re.sub(r"[^a-z0-9_.+-]", "", f"figure-{''.join(parts) or 1}".lower())] = positions
+    return named
+
+
+def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
+    across = main_axis(dataset)
+    extra = [(name, axis) for name, axis in ARGUMENTS.items() if name in dataset]
+    wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
+    if across or not wanted:
+        wanted = [("stadd", across), ("sadd", across), *wanted]
+    with styled():
+        figure, grid = panels(len(rows), len(wanted))
+        for index, axes in enumerate(grid.flat):
+            positions, (measure, along) = rows[index // len(wanted)], wanted[index % len(wanted)]
+            part = dataset.isel(positions)
+            (_draw_dots if "point" in part.dims else _draw_lines)(axes, part, measure, along)
+            axes.set_ylabel(_TITLES[measure])
+            letter = string.ascii_lowercase[index]
+            axes.set_title(f"({letter})  {describe(dataset, positions)}", loc="left")
+        for axes in grid[0]:
+            labels = axes.get_legend_handles_labels()[1]
+            if labels and (
+                axes is grid[0, 0] or labels != grid[0, 0].get_legend_handles_labels()[1]
+            ):
+                axes.legend()
+        failed = int((~dataset["converged"]).sum())
+        if failed:
+            figure.supxlabel(f"{failed:,} unconverged points are left out.", y=0, fontsize=9)
+    return figure
+
+
+def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
+    x_name = "arl" if along is None or along in LEVELS else along
+    if along:
+        dataset = dataset.isel({along: evenly(dataset.sizes[along], _MOST_VERTICES)})
+    procedures = list(by_procedure(dataset))
+    for style, (label, own) in enumerate(procedures):
+        others = [str(axis) for axis in own[measure].dims if axis != along]
+        varied = [axis for axis in others if own.sizes[axis] > 1 and applies(own, axis, label)]
+        most = max(1, _MOST_LINES // len(procedures))
+        for positions in slices(own, varied, most):
+            line = own.isel(dict.fromkeys(others, 0) | positions)
+            converged = line["converged"].all([d for d in line["converged"].dims if d != along])
+            x, y = np.broadcast_arrays(line[x_name].values, line[measure].where(converged).values)
+            order = np.argsort(x.ravel())
+            axes.plot(
+                x.ravel()[order],
+                y.ravel()[order],
+                color=COLOURS[len(axes.lines) % len(COLOURS)],
+                linestyle=DASHES[(style if len(procedures) > 1 else len(axes.lines)) % len(DASHES)],
+                marker="o" if x.size <= 12 else "",
+                markersize=3.5,
+                label=literal(
+                    ", ".join(filter(None, [procedure_name(label), describe(own, positions)]))
+                ),
+            )
+    _finish(axes, x_name, measure)
+
+
+def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
+    dataset = dataset.isel(point=evenly(dataset.sizes["point"], _MOST_DOTS))
+    labels = dataset["procedure"].values
+    for style, label in enumerate(dict.fromkeys(labels)):
+        own = (labels == label) & dataset["converged"].values
+        axes.plot(
+            dataset["arl"].values[own],
+            dataset[measure].values[own],
+            "o^sDv"[style % 5],
+            color=COLOURS[style % len(COLOURS)],
+            markersize=4.5 if len(labels) < 200 else 1.5,
+            markerfacecolor="none",
+            rasterized=len(labels) > 1000,
+            label=procedure_name(str(label)),
+        )
+    _finish(axes, "arl", measure)
+
+
+def _finish(axes: Axes, x_name: str, measure: str) -> None:
+    x, y = np.concatenate([np.empty((0, 2)), *(line.get_xydata() for line in axes.lines)]).T
+    fit_scale(axes.xaxis, x, span=np.inf if x_name in ("actual", "theta", "p") else 30)
+    fit_scale(axes.yaxis, y, span=np.inf if measure == "survival" else 60)
+    axes.set_xlabel(_TITLES.get(x_name, literal(x_name)))

@@ -1,0 +1,57 @@
+"""How a procedure's state moves at one point: the two forms that `_chains` can discretise."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jax import Array
+
+from .._models.distribution import Law
+
+
+class Track(NamedTuple):
+    """Where a random walk runs: its next position is `carry(position) + step`."""
+
+    carry: Callable[[Array], Array]
+    # The inverse of `carry`, above `origin`.
+    retreat: Callable[[Array], Array]
+    # An alarm sounds at or above `top`.
+    top: Array
+    # Below `barrier` the walk carries `origin`; on a two-sided track it sounds an alarm.
+    barrier: Array | float
+    # What a fresh walk carries, and what one with a head start does.
+    origin: Array | float
+    start: Array | None = None
+    two_sided: bool = False
+    # Whether the barrier is a corner of `carry`, which gives the solutions a boundary layer.
+    cornered: bool = True
+    # Whether the drift is the same at every position.
+    steady_drift: bool = False
+    # The distance over which the solutions change by a factor e, away from the ends.
+    scale: Array | float = 1.0
+
+
+class Recursion(NamedTuple):
+    """A continuous statistic, as a random walk."""
+
+    track: Track
+    # The law of a step before the change, and after it.
+    before: Law
+    # With two laws it is two walks on one track, each of which is at the origin when the other
+    # alarms. Before the change their steps have the same law.
+    after: tuple[Law, ...]
+    # Whether a step after the change is distributed as minus a step before it.
+    mirrored: bool = False
+
+
+class Automaton(NamedTuple):
+    """Finitely many states, between which each observation's outcome moves it."""
+
+    # The state that follows each state (a row) and outcome. One past the last state is the alarm.
+    successors: np.ndarray
+    # The probability of each outcome before the change, and after it.
+    before: Array
+    after: Array
+
+
+Dynamics: TypeAlias = Recursion | Automaton

@@ -1,0 +1,152 @@
+"""A caller's arguments, converted, checked and broadcast."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
+from .._base.labels import warn_if_paired_against_labels
+from .._base.rules import Mask, Rule, check, common_shape, exactly_one, finite, probability
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._procedures.soundness import FAULTS, faults
+from .._runtime.host import HOST
+from .._solver.point import Point
+from .page import from_page
+
+# An argument under the name that the caller knows it by.
+Named: TypeAlias = tuple[str, ArrayLike | None]
+
+NO_ARGUMENT: Named = ("at", 0.0)
+_CHECKED_POINTS = 4096
+
+
+class Grid(NamedTuple):
+    """A `Point` of float64 arrays that broadcast to `shape`."""
+
+    point: Point
+    shape: tuple[int, ...]
+    traced: bool
+    # Under a transformation, bad values are masked here instead of refused.
+    valid: Mask
+
+    def keeping(self, *rules: Rule) -> "Grid":
+        return self._replace(valid=self.valid & check(rules, self.traced))
+
+    def at_threshold(self, threshold: Numbers) -> "Grid":
+        return self._replace(point=self.point._replace(threshold=threshold))
+
+    def flat(self, array: Numbers) -> Numbers:
+        return namespace(array).broadcast_to(array, self.shape).reshape(-1)
+
+    def masked(self, array: Numbers) -> Numbers:
+        if self.valid is True:
+            return array
+        return namespace(self.valid, array).where(self.valid, array, np.nan)
+
+    def points(self) -> Point:
+        """As columns, for the solver."""
+        masked = self.at_threshold(self.masked(self.point.threshold))
+        return jax.tree.map(self.flat, masked.point)
+
+    def sample(self, indices: np.ndarray | int) -> Point:
+        return jax.tree.map(
+            lambda leaf: np.broadcast_to(leaf, self.shape).flat[indices], self.point
+        )
+
+    def describe(self, index: int) -> str:
+        point = jax.tree.map(float, self.sample(index))
+        return f"{point.procedure} with {point.model}"
+
+
+def threshold_grid(
+    procedure: Detector,
+    model: Model,
+    threshold: ArrayLike | None,
+    h: ArrayLike | None = None,
+    rtol: ArrayLike = 1e-8,
+    at: Named = NO_ARGUMENT,
+) -> Grid:
+    require_kinds(procedure, model)
+    level = exactly_one(threshold=threshold, h=h)
+    warn_about_labels(procedure, model, at, ("rtol", rtol), (level, threshold if h is None else h))
+    if h is not None:
+        threshold = from_page("h", h, procedure, model)
+    grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold))
+    grid = grid.at_threshold(threshold).keeping(
+        Rule("threshold", threshold, threshold > 0, "must be positive"),
+        *grid.point.procedure._threshold_rules(grid.point.model, threshold),
+    )
+    require_sound(grid)
+    return grid
+
+
+def make_grid(
+    procedure: Detector, model: Model, rtol: ArrayLike, at: Named, level: Named
+) -> tuple[Grid, Numbers]:
+    """A grid with no threshold yet, and `level`: that threshold, or the target that will set it."""
+
+    def converted(*arguments: Named) -> list[tuple[str, Numbers]]:
+        return [(name, to_float64(name, value)) for name, value in arguments]
+
+    fields = converted(*procedure._numbers().items(), *model._numbers().items())
+    (argument,), others = converted(at), converted(("rtol", rtol), level)
+    shape = common_shape([*fields, argument, *others])
+    (_, tolerance), (_, values) = others
+    structure = jax.tree.structure((procedure, model))
+    procedure, model = jax.tree.unflatten(structure, [value for _, value in fields])
+    point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
+
+    def rules() -> Iterator[Rule]:
+        yield from (finite(*pair) for pair in [*fields, *others])
+        yield from procedure._rules()
+        yield from model._rules()
+        yield probability("rtol", tolerance)
+
+    traced = is_traced((point, values))
+    return Grid(point, shape, traced, check(rules(), traced)), values
+
+
+def warn_about_labels(procedure: Detector, model: Model, *others: Named) -> None:
+    warn_if_paired_against_labels(
+        [*procedure._numbers().items(), *model._numbers().items(), *others]
+    )
+
+
+def require_kinds(procedure: object, model: object) -> None:
+    if not isinstance(procedure, Detector):
+        raise InputError(
+            f"procedure must be an instance such as cpsweep.Cusum(), got {procedure!r:.80}"
+        )
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model must be an instance such as cpsweep.GaussianMean(1.0), got {model!r:.80}"
+        )
+
+
+def require_sound(grid: Grid) -> None:
+    """Raise if a user's own model or procedure breaks its contract. Traced, such points are NaN."""
+    if grid.traced or grid.point.is_built_in:
+        return
+    # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
+    count = math.prod(grid.shape)
+    sample = np.linspace(0, count - 1, min(count, _CHECKED_POINTS)).astype(int)
+    found = HOST.map(_Faults(), grid.sample(sample))
+    if found.any():
+        row, fault = np.argwhere(found)[0]
+        raise InputError(f"{grid.describe(sample[row])}: {FAULTS[fault]}")
+
+
+@dataclass(frozen=True)
+class _Faults:
+    blank = np.zeros(len(FAULTS), bool)
+    cost = None
+
+    def __call__(self, point: Point) -> Array:
+        return faults(point.procedure, point.model, jax.numpy.asarray(point.threshold))

@@ -1,0 +1,53 @@
+"""Page's units for a CUSUM: the reference value k, the decision interval h and the head start."""
+
+import jax
+import numpy as np
+
+from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
+from .._base.labels import warn_if_paired_against_labels
+from .._base.rules import Rule, check, common_shape, finite
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._runtime.settings import own_settings
+
+
+@own_settings()
+def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
+    """The k and h of the tabular CUSUM that has this model and threshold.
+
+    For `GaussianMean`, k = |theta| / 2 and h = log(threshold) / |theta|. For the scale models they
+    are in units of the in-control variance or mean.
+    """
+    warn_if_paired_against_labels([*model._numbers().items(), ("threshold", threshold)])
+    threshold = to_float64("threshold", threshold)
+    positive = Rule("threshold", threshold, threshold > 0, "must be positive")
+    k, unit = _units(model, positive)
+    xp = namespace(k, threshold)
+    return tuple(xp.broadcast_arrays(k, xp.log(threshold) / unit))
+
+
+def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) -> Numbers:
+    """`value`, an h or a head start, on the likelihood-ratio scale."""
+    if not procedure._tabular:
+        raise InputError(
+            f"{name} belongs to a CUSUM, not to {procedure._label}; "
+            f"give {'the threshold' if name == 'h' else 'start'} instead"
+        )
+    value = to_float64(name, value)
+    # At h = 0 Page's chart alarms at once, and differs from a threshold of 1.
+    holds, requirement = (value > 0, "positive") if name == "h" else (value >= 0, "0 or more")
+    _, unit = _units(model, Rule(name, value, holds, f"must be {requirement}"))
+    xp, exponent = namespace(unit, value), unit * value
+    check([Rule(name, value, exponent < 709, "is too large")], is_traced(exponent))
+    return xp.exp(xp.where(holds, exponent, np.nan))
+
+
+def _units(model: Model, rule: Rule) -> tuple[Numbers, Numbers]:
+    numbers = {name: to_float64(name, value) for name, value in model._numbers().items()}
+    given = [*numbers.items(), (rule.name, to_float64(rule.name, rule.value))]
+    common_shape(given)
+    model = jax.tree.unflatten(jax.tree.structure(model), numbers.values())
+    finites = [finite(*pair) for pair in given]
+    check([*finites, *model._rules(), rule], is_traced((model, rule.value)))
+    return model._page_units()

@@ -1,0 +1,56 @@
+"""All that the solver sees of the runtime.
+
+Rows are any pytree whose leaves share their first axis. An algorithm that is written against a
+`Backend` runs on the host for an eager call, and inside the caller's program under `jit`.
+"""
+
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
+
+from .._base.arrays import Numbers, Tree
+
+
+class Cost(NamedTuple):
+    """What one row of a task takes."""
+
+    # A generous bound on the working memory.
+    floats: int
+    # Of its largest array, as a gauge of its time.
+    entries: int
+    # Of its largest linear system.
+    unknowns: int
+    right_hand_sides: int
+
+
+class Task(Protocol):
+    """A pure JAX function of one row. It is hashable, and its `repr` tells it from any other."""
+
+    def __call__(self, row: Any, /) -> Any: ...
+
+    def __hash__(self) -> int: ...
+
+    @property
+    def blank(self) -> Any:
+        """The output for a row that is skipped, which also gives the outputs' shapes and types."""
+
+    @property
+    def cost(self) -> Cost | None:
+        """None if it is light: no matrices."""
+
+
+class Backend(Protocol):
+    # NumPy or jax.numpy.
+    xp: ModuleType
+    # If so, each task is compiled whether or not a row needs it, and no shape may depend on data.
+    is_traced: bool
+
+    def map(self, task: Task, rows: Any) -> Any:
+        """A light task's output for every row."""
+
+    def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
+        """`tasks[choice[i]]` of each row i that is in `where`. The dearest tasks come last."""
+
+    def while_loop(
+        self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
+    ) -> Tree: ...

@@ -1,0 +1,121 @@
+"""Where eager calls run, and how much memory their batches may take."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+
+from .._errors import InputError, unknown
+from .settings import own_settings
+
+# "cpu", "gpu", "gpu:1" or a device of JAX's; None for its default.
+Device: TypeAlias = "str | jax.Device | None"
+# Bytes, or text such as "4GB".
+Memory: TypeAlias = int | str | None
+
+GPU_INSTALL = 'pip install ".[cuda13]" (or ".[cuda12]") in the cpsweep folder'
+_DEFAULT_MEMORY = 1 << 30
+# The host's work for each batch runs under Python's lock, so more threads than this only queue.
+_MOST_THREADS = 32
+_UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
+_LEAST_MEMORY = 1 << 20
+
+
+class Placement(NamedTuple):
+    devices: tuple[Any, ...]
+    # Bytes for all the batches in flight on one device.
+    memory: int
+
+    @property
+    def platform(self) -> str:
+        return self.devices[0].platform
+
+    @property
+    def lanes(self) -> int:
+        """How many batches each device runs at once. A GPU's second one hides the transfers."""
+        if self.platform != "cpu":
+            return 2
+        return max(1, min(usable_cores(), _MOST_THREADS) // len(self.devices))
+
+    def __str__(self) -> str:
+        first = self.devices[0]
+        kind = first.platform if first.platform == "cpu" else f"gpu ({first.device_kind})"
+        return kind if len(self.devices) == 1 else f"{len(self.devices)} x {kind}"
+
+
+_chosen: ContextVar[Placement | None] = ContextVar("placement", default=None)
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def sharding_on(device: Any) -> Any:
+    # Newer JAX deprecates the class in favour of this function.
+    make = getattr(jax.sharding, "make_single_device_sharding", None)
+    return (make or jax.sharding.SingleDeviceSharding)(device)
+
+
+def current() -> Placement:
+    return _chosen.get() or choose(None, None)
+
+
+@contextlib.contextmanager
+def placed(device: Device = None, memory: Memory = None, x64: bool = False) -> Iterator[None]:
+    """Every public function runs inside this. All that it gives JAX to do stays on `device`."""
+    inherit = device is None and memory is None
+    placement = _chosen.get() if inherit else choose(device, memory)
+    token = _chosen.set(placement)
+    try:
+        with own_settings(x64, placement.devices[0] if placement and device else None):
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+def choose(device: Device, memory: Memory) -> Placement:
+    devices = _find(device)
+    limit = (devices[0].memory_stats() or {}).get("bytes_limit")
+    available = limit // 2 if limit else _DEFAULT_MEMORY
+    if memory is None:
+        return Placement(devices, available)
+    cap = parse_bytes(memory)
+    return Placement(devices, min(cap, available) if limit else cap)
+
+
+def parse_bytes(memory: int | str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d*)?) *([kmgt]?)(?:i?b)?", str(memory).strip().lower())
+    size = int(float(match[1]) * _UNITS[match[2]]) if match else 0
+    if size < _LEAST_MEMORY:
+        raise InputError(f"memory must be 1MB or more, written like 500MB or 8GB; got {memory!r}")
+    return size
+
+
+def _find(device: Device) -> tuple[Any, ...]:
+    if device is None or device == "auto":
+        device = jax.default_device.value
+    if isinstance(device, jax.Device):
+        return (device,)
+    if device is None:
+        return tuple(jax.local_devices())
+    kind, _, number = str(device).lower().partition(":")
+    if kind not in ("cpu", "gpu", "cuda"):
+        raise unknown("device", device, ["auto", "cpu", "gpu", "gpu:0"])
+    try:
+        devices = jax.local_devices(backend=kind)
+    except RuntimeError:
+        raise InputError(
+            f"device {device!r} was asked for, but JAX finds no such device. "
+            f"For an NVIDIA GPU, check its driver and run {GPU_INSTALL}."
+        ) from None
+    if not number:
+        return tuple(devices)
+    if not number.isdecimal() or int(number) >= len(devices):
+        raise InputError(f"there is no device {device!r}; the last is {kind}:{len(devices) - 1}")
+    return (devices[int(number)],)

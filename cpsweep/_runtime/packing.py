@@ -1,0 +1,51 @@
+"""Rows as one table of floats, which reaches a device in a single transfer."""
+
+import math
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._base.arrays import Numbers
+
+
+@dataclass(frozen=True)
+class Packing:
+    """The structure of one row, and the shape and type of each of its leaves."""
+
+    structure: Any
+    leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+
+    @staticmethod
+    def of_row(row: Any) -> "Packing":
+        leaves, structure = jax.tree.flatten(row)
+        return Packing(structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves))
+
+    @staticmethod
+    def of_rows(rows: Any) -> "Packing":
+        leaves, structure = jax.tree.flatten(rows)
+        return Packing(structure, tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves))
+
+    @property
+    def width(self) -> int:
+        return sum(math.prod(shape) for shape, _ in self.leaves)
+
+    def pack(self, xp: ModuleType, rows: Any) -> Numbers:
+        """One row or many, with their leaves side by side on the last axis."""
+        columns = [
+            leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape))
+            for leaf, (shape, _) in zip(
+                self.structure.flatten_up_to(rows), self.leaves, strict=True
+            )
+        ]
+        return xp.concatenate(columns, axis=-1, dtype=np.float64)
+
+    def unpack(self, table: Numbers) -> Any:
+        leaves, start = [], 0
+        for shape, dtype in self.leaves:
+            stop = start + math.prod(shape)
+            leaves.append(table[..., start:stop].reshape(table.shape[:-1] + shape).astype(dtype))
+            start = stop
+        return jax.tree.unflatten(self.structure, leaves)

@@ -1,0 +1,108 @@
+"""A task, compiled once for tables of one fixed shape."""
+
+import functools
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from . import disk_cache
+from .backend import Task
+from .batching import map_table
+from .devices import sharding_on
+from .packing import Packing
+
+# Measured on the CPU: with these our programs compile sooner, and most run faster. They
+# apply to these programs alone, and one that the installed XLA does not know is left out.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_backend_optimization_level": 1,
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """`task` over up to `capacity` rows, `batch` at a time."""
+
+    task: Task
+    inputs: Packing
+    batch: int
+    capacity: int
+
+    def traceable(self, table: Array, count: Array) -> Array:
+        return map_table(self.task, self.inputs, self.batch, table, count)
+
+    def input_shapes(self, device: Any = None) -> tuple[jax.ShapeDtypeStruct, ...]:
+        sharding = device and sharding_on(device)
+        return (
+            jax.ShapeDtypeStruct((self.capacity, self.inputs.width), np.float64, sharding=sharding),
+            jax.ShapeDtypeStruct((), np.int64, sharding=sharding),
+        )
+
+    def run(self, table: np.ndarray, device: Any) -> np.ndarray:
+        padded = np.empty((self.capacity, table.shape[1]))
+        padded[: len(table)] = table
+        results = _slot(self, device).compiled()(padded, np.int64(len(table)))
+        return np.asarray(results)[: len(table)]
+
+
+class _Slot:
+    """Holds one executable, so that threads which want the same one compile it once."""
+
+    def __init__(self, program: Program, device: Any) -> None:
+        self._program, self._device = program, device
+        self._lock = threading.Lock()
+        self._compiled: Any = None
+
+    def compiled(self) -> Any:
+        with self._lock:
+            if self._compiled is None:
+                self._compiled = _load_or_compile(self._program, self._device)
+            return self._compiled
+
+
+_slots_lock = threading.Lock()
+_remembered_slot = functools.lru_cache(maxsize=512)(_Slot)
+
+
+def _slot(program: Program, device: Any) -> _Slot:
+    with _slots_lock:
+        return _remembered_slot(program, device)
+
+
+def _load_or_compile(program: Program, device: Any) -> Any:
+    cache = disk_cache.active
+    # A user's own class can change while its name, which is all that the key holds, does not.
+    if cache is None or _has_foreign_class(program.inputs.structure):
+        return _compile(program, device)
+    compiled = cache.load(repr(program), device)
+    if compiled is None:
+        compiled = _compile(program, device)
+        cache.save(repr(program), device, compiled)
+    return compiled
+
+
+def _has_foreign_class(structure: Any) -> bool:
+    node = structure.node_data()
+    if node and node[0].__module__.partition(".")[0] not in ("builtins", "cpsweep"):
+        return True
+    return any(map(_has_foreign_class, structure.children()))
+
+
+def _compile(program: Program, device: Any) -> Any:
+    lowered = jax.jit(program.traceable).lower(*program.input_shapes(device))
+    options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            refused = [name for name in options if name in str(error)]
+            if not refused:
+                raise
+            del options[refused[0]]

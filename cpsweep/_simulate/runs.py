@@ -1,0 +1,91 @@
+"""Running many copies of one detector on simulated observations."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._base.arrays import Numbers
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+
+_LANES, _STEPS = 2048, 16
+_MOST_OBSERVATIONS = 10**10
+_LONGEST_MEAN_RUN = 10**6
+
+
+class Runs(NamedTuple):
+    """A run in each position of the last axis."""
+
+    statistic: Any
+    length: Any
+    alarmed: Any
+    # The statistic at a moment drawn uniformly from those before the alarm.
+    sampled: Any
+
+
+class Simulator:
+    def __init__(
+        self, procedure: Detector, model: Model, threshold: Numbers, runs: int, key: Array
+    ) -> None:
+        self._design, self._key, self._calls = (procedure, model, threshold), key, 0
+        self._runs = runs
+        self.fresh = np.asarray(procedure._first_statistic(runs))
+
+    def run(self, statistic: np.ndarray, changed: bool, limit: float = np.inf) -> Runs:
+        """Continue from each statistic until its alarm, or for `limit` observations."""
+        count = statistic.shape[-1]
+        runs = Runs(statistic.copy(), np.zeros(count), np.zeros(count, bool), statistic.copy())
+        # A finished run hands its lane to a waiting one.
+        active, started = np.zeros(0, int), 0
+        while True:
+            waiting = np.arange(started, min(count, started + _LANES - len(active)))
+            active, started = np.append(active, waiting), started + len(waiting)
+            if not active.size:
+                return runs
+            lanes = Runs(*(part[..., np.resize(active, _LANES)] for part in runs))
+            self._calls += 1
+            moved = _advance(*self._design, lanes, changed, float(limit), self._key, self._calls)
+            for part, values in zip(runs, moved, strict=True):
+                part[..., active] = np.asarray(values)[..., : len(active)]
+            active = active[~runs.alarmed[active] & (runs.length[active] < limit)]
+            if self._calls % 64 == 0:
+                self._require_affordable(runs.length[:started].mean())
+
+    def _require_affordable(self, mean_length: float) -> None:
+        if mean_length > min(_MOST_OBSERVATIONS / self._runs, _LONGEST_MEAN_RUN):
+            raise InputError(
+                f"runs last over {mean_length:,.0f} observations at threshold "
+                f"{float(self._design[2]):.6g}, too long to simulate {self._runs:,} of them; "
+                "use fewer runs, a lower threshold, or evaluate"
+            )
+
+
+@jax.jit
+def _advance(
+    procedure: Detector,
+    model: Model,
+    threshold: Array,
+    runs: Runs,
+    changed: Array,
+    limit: Array,
+    key: Array,
+    call: Array,
+) -> Runs:
+    def observe(runs: Runs, keys: Array) -> tuple[Runs, None]:
+        going = ~runs.alarmed & (runs.length < limit)
+        length = runs.length + going
+        resample = going & (jax.random.uniform(keys[0], length.shape) * length < 1)
+        statistic = procedure._observe(runs.statistic, model, keys[1], changed)
+        return Runs(
+            jnp.where(going, statistic, runs.statistic),
+            length,
+            runs.alarmed | (going & procedure._alarms(statistic, threshold)),
+            jnp.where(resample, runs.statistic, runs.sampled),
+        ), None
+
+    keys = jax.random.split(jax.random.fold_in(key, call), (_STEPS, 2))
+    return jax.lax.scan(observe, runs, keys)[0]

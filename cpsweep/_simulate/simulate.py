@@ -1,0 +1,103 @@
+"""Monte Carlo estimates of the measures, as an independent check."""
+
+import math
+
+import jax
+import numpy as np
+
+from .._base.arrays import ArrayLike, as_floats, take
+from .._base.rules import common_shape, require, require_count, whole_number
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._questions.distribution import argument_rule
+from .._questions.grid import threshold_grid, warn_about_labels
+from .._runtime.settings import own_settings
+from .._solver.job import survey
+from . import Simulation, estimates
+from .runs import Simulator
+
+_MOST_RUNS = 100_000_000
+
+
+@own_settings()
+def simulate(
+    procedure: Detector,
+    model: Model,
+    threshold: ArrayLike | None = None,
+    *,
+    h: ArrayLike | None = None,
+    runs: int = 100_000,
+    seed: int = 0,
+    change_point: ArrayLike | None = None,
+    n: ArrayLike | None = None,
+    p: ArrayLike | None = None,
+    changed: bool = False,
+) -> Simulation:
+    """Run the detector on simulated observations, `runs` times for each point and measure.
+
+    Give `change_point`, `n` or `p` to add the conditional delay, survival or a quantile; `changed`
+    applies to the last two. Everything broadcasts as in `evaluate`.
+    """
+    grid = threshold_grid(procedure, model, threshold, h)
+    if grid.traced:
+        raise InputError("simulate does not work under jit, vmap or grad; call it with arrays")
+    runs = require_count("runs", runs, least=2, most=_MOST_RUNS)
+    seed = require_count("seed", seed, least=0, most=2**63 - 1)
+    extras = {"change_point": change_point, "n": n, "p": p}
+    if any(value is not None for value in extras.values()):
+        warn_about_labels(procedure, model, ("threshold", threshold), ("h", h), *extras.items())
+    asked = _extra_measures(change_point, n, p)
+    shape = common_shape([("the design", np.broadcast_to(0, grid.shape)), *asked.items()])
+    grid = grid._replace(shape=shape)
+    points, arguments = grid.points(), {name: grid.flat(at) for name, at in asked.items()}
+    survey(points)  # It refuses a model that the procedure cannot read.
+
+    names = ["arl", "sadd", "stadd", *asked]
+    found = np.empty((math.prod(shape), len(names), 2))
+    with jax.enable_x64(True):
+        for row in range(len(found)):
+            point = take(points, row)
+            key = jax.random.fold_in(jax.random.key(seed), row)
+            simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
+            wanted = {name: float(at[row]) for name, at in arguments.items()}
+            found[row] = _estimate(simulator, procedure._start is not None, wanted, changed)
+    fields = {
+        name + suffix: found[:, i, j].reshape(shape)
+        for i, name in enumerate(names)
+        for j, suffix in enumerate(("", "_se"))
+    }
+    return Simulation(np.array(points.threshold).reshape(shape), **fields)
+
+
+def _extra_measures(
+    change_point: ArrayLike | None, n: ArrayLike | None, p: ArrayLike | None
+) -> dict[str, np.ndarray]:
+    asked = {}
+    if change_point is not None:
+        asked["conditional_delay"] = as_floats("change_point", change_point)
+        require(whole_number("change_point", asked["conditional_delay"], least=0))
+    for name, argument, value in (("survival", "n", n), ("quantile", "p", p)):
+        if value is not None:
+            asked[name] = as_floats(argument, value)
+            require(argument_rule(name, asked[name]))
+    return asked
+
+
+def _estimate(
+    simulator: Simulator, has_start: bool, wanted: dict[str, float], changed: bool
+) -> list[estimates.Estimate]:
+    before, after = (simulator.run(simulator.fresh, changed=flag) for flag in (False, True))
+    found = [
+        estimates.mean(before.length),
+        estimates.worst_delay(simulator) if has_start else estimates.mean(after.length),
+        estimates.stationary_delay(simulator, before),
+    ]
+    lengths = (after if changed else before).length
+    if "conditional_delay" in wanted:
+        found.append(estimates.conditional_delay(simulator, wanted["conditional_delay"]))
+    if "survival" in wanted:
+        found.append(estimates.mean(lengths > wanted["survival"]))
+    if "quantile" in wanted:
+        found.append(estimates.quantile(lengths, wanted["quantile"]))
+    return found

@@ -1,0 +1,150 @@
+"""What is computed for one point on one rung. Everything here is a pure function of that point."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._base.arrays import Numbers, choose, take
+from .._chains import ladder
+from .._chains.rung import Rung
+from .._measures.base import Measure, Reading
+from .._procedures.soundness import is_sound
+from .._runtime.backend import Cost
+from .._runtime.settings import own_settings
+from .point import Point, Sloped, Solution
+
+# No error is claimed to be smaller: rounding, and the tails that are left out.
+ERROR_FLOOR = 2e-13
+
+
+@dataclass(frozen=True)
+class Job:
+    """A measure, and the parameters to differentiate it by: a group for each order."""
+
+    measure: Measure
+    derivatives: tuple[tuple[str, ...], ...] = ()
+
+    def differentiated(self, *names: str) -> "Job":
+        return replace(self, derivatives=(*self.derivatives, names))
+
+    @property
+    def blank(self) -> Solution:
+        values = self.measure.blank
+        for names in self.derivatives:
+            values = Sloped(values, dict.fromkeys(names, values))
+        return Solution(values, np.array(np.inf))
+
+
+class Request(NamedTuple):
+    point: Point
+    # If not, a predictable rung skips its coarse resolution, and claims the least error.
+    checked: Numbers
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The task of finding which of `rungs` to try for a point."""
+
+    rungs: tuple[Rung, ...]
+    needs_change: bool
+
+    cost = None
+
+    @property
+    def blank(self) -> np.ndarray:
+        return np.zeros(len(self.rungs), bool)
+
+    def __call__(self, point: Point) -> Array:
+        suits = ladder.suitable(ladder.prepare(point.dynamics(), self.needs_change), self.rungs)
+        threshold = jnp.asarray(point.threshold)
+        return suits & (threshold > 0) & is_sound(point.procedure, point.model, threshold)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The task of solving a point on one rung."""
+
+    job: Job
+    rung: Rung
+    sides: int
+    has_head_start: bool
+
+    @property
+    def blank(self) -> Solution:
+        return self.job.blank
+
+    @property
+    def cost(self) -> Cost:
+        rung, copies = self.rung, math.prod(1 + len(names) for names in self.job.derivatives)
+        matrices = self.job.measure.matrices(self.has_head_start) * (self.sides * rung.states) ** 2
+        floats = copies * (8 * rung.footprint + matrices)
+        return Cost(floats, rung.footprint, rung.states, right_hand_sides=3 * copies)
+
+    def __call__(self, request: Request) -> Solution:
+        solve: _Solver = functools.partial(self._at_two_resolutions, checked=request.checked)
+        for names in self.job.derivatives:
+            solve = _with_slopes(solve, names)
+        return solve(request.point)
+
+    def _at_two_resolutions(self, point: Point, checked: Numbers) -> Solution:
+        measure, rung = self.job.measure, self.rung
+        process = ladder.prepare(point.dynamics(), measure.needs_change)
+        chain_for, quadratures = rung.discretise(process), rung.quadratures()
+        stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
+
+        def read(index: Array, found: tuple[Reading, Any]) -> tuple[Reading, Any]:
+            reading = measure.read(chain_for(take(stacked, index)), jnp.asarray(point.at))
+            return choose(index == 0, reading, found[0]), lax.stop_gradient(reading.values)
+
+        # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
+        count = jnp.where(checked, len(quadratures), 1) if rung.is_predictable else len(quadratures)
+        nothing = Reading(measure.blank, jnp.zeros(())), measure.blank
+        fine, coarse = lax.fori_loop(0, count, read, nothing)
+
+        values, others = (jnp.stack(jax.tree.leaves(each)) for each in (fine.values, coarse))
+        size = jnp.maximum(values, rung.resolution if measure.is_probability else 0)
+        error = rung.error((jnp.abs(values - others) / size).max(), process)
+        error = lax.stop_gradient(jnp.maximum(error, fine.doubt)) + ERROR_FLOOR
+        return Solution(fine.values, jnp.where(error >= 0, error, jnp.inf))
+
+
+def survey(points: Point) -> ladder.Survey:
+    return _survey(jax.tree.structure(points))
+
+
+@functools.lru_cache(maxsize=256)
+def _survey(structure: Any) -> ladder.Survey:
+    found = []
+
+    def look(point: Point) -> None:
+        found.append(ladder.survey(point.dynamics()))
+
+    with own_settings(x64=True):
+        jax.eval_shape(look, jax.tree.unflatten(structure, [1.0] * structure.num_leaves))
+    return found[0]
+
+
+_Solver = Callable[[Point], Solution]
+
+
+def _with_slopes(solve: _Solver, names: tuple[str, ...]) -> _Solver:
+    """Forward mode: a point has few parameters, and each reuses the factorisation."""
+
+    def extended(point: Point) -> Solution:
+        def of_moving(moving: Array) -> tuple[Any, Solution]:
+            solution = solve(point.with_parameters(dict(zip(names, moving, strict=True))))
+            return solution.values, solution
+
+        moving = jnp.stack([point.parameters()[name] for name in names])
+        jacobian, solution = jax.jacfwd(of_moving, has_aux=True)(moving)
+        slopes = {name: take(jacobian, index) for index, name in enumerate(names)}
+        return Solution(Sloped(solution.values, slopes), solution.error)
+
+    return extended

@@ -1,0 +1,54 @@
+"""What the solver is given, and what it gives back. Each leaf is a number, or a column of them."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from .._base.arrays import Numbers
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._procedures.dynamics import Dynamics
+
+
+class Point(NamedTuple):
+    procedure: Detector
+    model: Model
+    # A point whose threshold is NaN costs nothing, and gives NaN.
+    threshold: Numbers
+    # The measure's own argument: a change point, a run length or a probability.
+    at: Numbers
+    rtol: Numbers
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.procedure._is_built_in() and self.model._is_built_in()
+
+    def dynamics(self) -> Dynamics:
+        return self.procedure._dynamics(self.model, jnp.asarray(self.threshold))
+
+    def parameters(self) -> dict[str, Any]:
+        """The leaves that have derivatives, under names like "model.theta" and "threshold"."""
+        leaves = self._by_name()
+        del leaves["at"], leaves["rtol"]
+        return leaves
+
+    def with_parameters(self, parameters: dict[str, Any]) -> "Point":
+        return jax.tree.unflatten(jax.tree.structure(self), (self._by_name() | parameters).values())
+
+    def _by_name(self) -> dict[str, Any]:
+        paths = jax.tree.leaves_with_path(self)
+        return {jax.tree_util.keystr(path).removeprefix("."): leaf for path, leaf in paths}
+
+
+class Sloped(NamedTuple):
+    value: Any
+    # The derivative of `value` by each of some parameters.
+    slopes: dict[str, Any]
+
+
+class Solution(NamedTuple):
+    # The measure's values, inside one `Sloped` for each order of derivative.
+    values: Any
+    # The estimated relative error of the worst of the values; infinite if there are none.
+    error: Numbers

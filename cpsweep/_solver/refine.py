@@ -1,0 +1,45 @@
+"""The climb: each point is solved on the cheapest rung that brings it within its tolerance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Numbers, choose, repeated
+from .._base.rules import Mask
+from .._runtime.backend import Backend
+from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, survey
+from .point import Point, Solution
+
+# What a predictable rung has been found to reach.
+_PREDICTED_RTOL = 1e-8
+
+
+class _Climb(NamedTuple):
+    best: Solution
+    # For each point, the rungs that suit it and that it may still need.
+    untried: Numbers
+
+
+def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
+    """Where `checked` is false the error may be understated; see `must_check`."""
+    xp, kind = backend.xp, survey(points)
+    rungs = tuple(rung for rung in kind.ladder if rung.in_jit or not backend.is_traced)
+    attempts = [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
+    requests = Request(points, xp.broadcast_to(checked, points.rtol.shape))
+    wanted = xp.maximum(points.rtol, 2 * ERROR_FLOOR)
+
+    def climb(state: _Climb) -> _Climb:
+        pending, rung = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
+        found: Solution = backend.switch(attempts, rung, requests, where=pending)
+        best = choose(pending & (found.error <= state.best.error), found, state.best)
+        beyond = xp.where(best.error > wanted, rung, len(rungs))[:, None] < np.arange(len(rungs))
+        return _Climb(best, state.untried & beyond)
+
+    suitable = backend.map(Plan(rungs, job.measure.needs_change), points)
+    first = _Climb(repeated(job.blank, len(wanted), xp), suitable)
+    return backend.while_loop(lambda state: state.untried.any(), climb, first).best
+
+
+def must_check(points: Point) -> Numbers:
+    """Which points need their own error estimate even if a later solve will check the result."""
+    return (points.rtol < _PREDICTED_RTOL) | (not points.is_built_in)

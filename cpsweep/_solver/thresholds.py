@@ -1,0 +1,122 @@
+"""The thresholds that bring a criterion to its target."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._base.arrays import Numbers, is_traced
+from .._measures.base import UNKNOWN
+from .._measures.criteria import Criterion
+from .._runtime.backend import Backend
+from .._runtime.rowwise import rowwise
+from .._runtime.settings import own_settings
+from .curves import refine_along_curves
+from .derivatives import linear_change, moving, threshold_slopes
+from .job import ERROR_FLOOR, Job
+from .newton import FOUND, UNREACHABLE, Probe, find_levels
+from .point import Point
+from .solve import solve
+
+# Newton's method may use this share of `rtol`.
+_SHARE = 0.05
+_LOWEST_THRESHOLD = 1e-300
+
+
+class Aim(NamedTuple):
+    # Its threshold is ignored.
+    point: Point
+    # NaN for a point to skip.
+    target: Numbers
+
+
+class Thresholds(NamedTuple):
+    # For a target out of reach, the nearest.
+    threshold: Numbers
+    found: Numbers
+    unreachable: Numbers
+
+
+def find_thresholds(criterion: Criterion, aims: Aim) -> Thresholds:
+    return _differentiable(criterion, aims) if is_traced(aims) else rowwise(_Find(criterion), aims)
+
+
+def search(
+    backend: Backend,
+    criterion: Criterion,
+    aims: Aim,
+    guess: Numbers | None = None,
+    slack: float = 1.0,
+) -> Thresholds:
+    """From `guess`, or else our own. With `slack`, it ends at that many times the usual miss."""
+    xp, (points, target) = backend.xp, aims
+    tolerance = slack * xp.maximum(_SHARE * points.rtol, ERROR_FLOOR / 10)
+    job, goal = Job(criterion).differentiated("threshold"), criterion.straightened(xp, target)
+
+    def probe(level: Numbers) -> Probe:
+        trial = points._replace(threshold=xp.exp(level))
+        value, slopes = refine_along_curves(backend, job, trial, provisional=True).values
+        straight = criterion.straightened(xp, value)
+        slope = straight.slope * slopes["threshold"] * trial.threshold
+        return Probe(
+            straight.value - goal.value, slope, abs(value / target - 1) / tolerance, tolerance
+        )
+
+    first = backend.map(FirstLevel(criterion), aims) if guess is None else xp.log(guess)
+    lowest = xp.log(xp.maximum(points.procedure._least_threshold(points.model), _LOWEST_THRESHOLD))
+    ended = find_levels(backend, probe, xp.where(xp.isnan(target), np.nan, first), lowest + 1e-13)
+    return Thresholds(xp.exp(ended.level), ended.status == FOUND, ended.status == UNREACHABLE)
+
+
+@dataclass(frozen=True)
+class FirstLevel:
+    """The task of guessing the log threshold."""
+
+    criterion: Criterion
+
+    blank = UNKNOWN
+    cost = None
+
+    def __call__(self, aim: Aim) -> Array:
+        point = aim.point
+        arl = self.criterion.like_arl(jnp.asarray(aim.target), jnp.asarray(point.at))
+        guess = point.procedure._log_threshold_near(point.model, arl)
+        return jnp.where(jnp.isfinite(guess), guess, 0.0)
+
+
+@dataclass(frozen=True)
+class _Find:
+    criterion: Criterion
+
+    blank = Thresholds(UNKNOWN, np.array(False), np.array(False))
+
+    def __call__(self, backend: Backend, aims: Aim) -> Thresholds:
+        return search(backend, self.criterion, aims)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _differentiable(criterion: Criterion, aims: Aim) -> Thresholds:
+    return jax.tree.map(jnp.asarray, rowwise(_Find(criterion), aims))
+
+
+@own_settings()
+def _jvp(
+    criterion: Criterion, primals: tuple[Aim], tangents: tuple[Aim]
+) -> tuple[Thresholds, Thresholds]:
+    (aims,), (move,) = primals, tangents
+    result = _differentiable(criterion, aims)
+    parameters = {n: m for n, m in moving(move.point.parameters()).items() if n != "threshold"}
+    moves, change = parameters | moving({"target": move.target}), jnp.zeros_like(result.threshold)
+    if moves:
+        points = aims.point._replace(threshold=jnp.where(result.found, result.threshold, jnp.nan))
+        solved = solve(Job(criterion).differentiated(*parameters, "threshold"), points)
+        change = linear_change(threshold_slopes(solved.values.slopes), moves)
+    no_change = np.zeros(change.shape, jax.dtypes.float0)
+    return result, Thresholds(change, no_change, no_change)
+
+
+_differentiable.defjvp(_jvp, symbolic_zeros=True)

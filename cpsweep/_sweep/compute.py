@@ -1,0 +1,102 @@
+"""Computing any set of a sweep's points."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base.rules import require
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._questions.calibration import Goal, Target, calibrated, make_goal
+from .._questions.characteristics import characteristics
+from .._questions.distribution import ARGUMENTS, argument_rule, measured, require_distribution
+from .._questions.grid import Grid, threshold_grid
+from .._questions.page import from_page
+from .._result import VARIABLES
+from .._solver.point import Point
+from .definition import Entry, Results, Sweep
+
+Values = dict[str, np.ndarray]
+
+
+def compute(sweep: Sweep, points: np.ndarray) -> Results:
+    results = sweep.empty_results(len(points))
+    for entry, members, values in groups(sweep, points):
+        for name, found in _compute_group(sweep, entry, points[members], values).items():
+            results[name][members] = found
+    return results
+
+
+def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray, Values]]:
+    """The points that have one procedure and the same columns given, with those columns."""
+    values = sweep.values_at(points)
+    kinds = values["procedure"].copy()
+    for column in values.values():
+        missing = np.isnan(column)
+        if missing.any():
+            kinds = 2 * kinds + missing
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind)
+        given = {name: v[members] for name, v in values.items() if not np.isnan(v[members[0]])}
+        yield sweep.entries[given["procedure"][0]], members, given
+
+
+def check_designs(sweep: Sweep, entry: Entry, values: Values) -> Grid | Goal:
+    """The checked grid of thresholds or targets."""
+    procedure, model = design(sweep, entry, values)
+    for name in sweep.measures:
+        require_distribution(procedure, name)
+        require(argument_rule(name, values[ARGUMENTS[name]]))
+    if "limit" in values and procedure._uses_likelihood:
+        raise InputError(f"limit belongs to EWMA, not to {entry.label}; give the threshold instead")
+    if values.keys() & {"target_arl", "alpha", "within"}:
+        target = Target(*(values.get(name) for name in ("target_arl", "alpha", "within")))
+        return make_goal(procedure, model, target, sweep.rtol)
+    threshold = values.get("threshold", values.get("limit"))
+    return threshold_grid(procedure, model, threshold, values.get("h"), sweep.rtol)
+
+
+def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
+    names = [name for name in sweep.model._number_names() if name in values]
+    model = sweep.model._replace(**{name: values[name] for name in names})
+    fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
+    if "head_start" in fields:
+        fields["start"] = from_page("head_start", fields.pop("head_start"), entry.template, model)
+    return entry.template._replace(**fields), model
+
+
+def require_reachable(sweep: Sweep) -> None:
+    """Try a long grid's lowest target first, so that an impossible run fails at once."""
+    axis = next((name for name in ("target_arl", "alpha") if name in sweep.axes), None)
+    # Only a head start or a reflected EWMA keeps the ARL away from 1, and both have fields.
+    can_miss = any(entry.fields for entry in sweep.entries)
+    if axis is None or not can_miss or sweep.axes[axis] < 16:
+        return
+    targets = sweep.columns[axis].values
+    hardest = targets.argmin() if axis == "target_arl" else targets.argmax()
+    along = [[hardest] if name == axis else range(size) for name, size in sweep.axes.items()]
+    points = np.ravel_multi_index(np.ix_(*along), sweep.shape).ravel()
+    for part in np.array_split(points, len(points) // 100_000 + 1):
+        compute(sweep, part)
+
+
+def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Values) -> Results:
+    # The axes of the other measures come last, and the design is the same along them.
+    repeats = np.prod([sweep.axes.get(argument, 1) for argument in ARGUMENTS.values()])
+    first: Any = slice(None)
+    spread: Any = slice(None)
+    if repeats > 1:
+        _, first, spread = np.unique(points // repeats, return_index=True, return_inverse=True)
+    asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
+    found = calibrated(asked) if isinstance(asked, Goal) else characteristics(asked)
+    results = {name: getattr(found, name)[spread] for name in VARIABLES}
+    for name in sweep.measures:
+        procedure, model = design(sweep, entry, values)
+        at, rtol = values[ARGUMENTS[name]], np.array(sweep.rtol)
+        point = Point(procedure, model, results["threshold"], at, rtol)
+        grid = Grid(point, points.shape, traced=False, valid=True)
+        results[name], error = measured(name, grid, sweep.changed)
+        results["error"] = np.maximum(results["error"], error)
+    return results | {"converged": results["error"] <= sweep.rtol}

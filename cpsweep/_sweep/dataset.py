@@ -1,0 +1,59 @@
+"""A sweep's results as an xarray Dataset."""
+
+import jax
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from .._questions.distribution import ARGUMENTS
+from .definition import Column, Results, Sweep
+
+FORMAT_VERSION = 1
+
+
+def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
+    labels = np.array([entry.label for entry in sweep.entries], dtype=object)
+    procedure = sweep.columns["procedure"]
+    columns = sweep.columns | {"procedure": Column(procedure.axis, labels[procedure.values])}
+    # In a table of points the threshold may be given for some and found for others.
+    if "point" in sweep.axes:
+        columns.pop("threshold", None)
+    coordinates = {
+        _storable(name, columns | sweep.shown): ((), values[0]) if axis is None else (axis, values)
+        for name, (axis, values) in (columns | sweep.shown).items()
+    }
+    variables = {}
+    for name, values in results.items():
+        if name not in coordinates:
+            variable = xr.Variable(tuple(sweep.axes), values.reshape(sweep.shape))
+            variables[name] = variable.isel(dict.fromkeys(_constant_along(sweep, name), 0))
+    dataset = xr.Dataset(variables, coordinates)
+    if "point" not in sweep.axes:
+        for name in {name for entry in sweep.entries for name in entry.fields}:
+            owners = [entry.label for entry in sweep.entries if name in entry.fields]
+            dataset[name].attrs["procedures"] = "; ".join(owners)
+    dataset.attrs = {
+        "format_version": FORMAT_VERSION,
+        "cpsweep_version": __version__,
+        "jax_version": jax.__version__,
+        "device": device,
+        "model": type(sweep.model).__name__,
+        "rtol": sweep.rtol,
+        "changed": int(sweep.changed),
+    }
+    return dataset
+
+
+def _constant_along(sweep: Sweep, variable: str) -> list[str]:
+    if variable in ("error", "converged"):
+        return []
+    others = (axis for name, axis in ARGUMENTS.items() if name != variable)
+    return [axis for axis in others if sweep.axes.get(axis)]
+
+
+def _storable(name: str, taken: dict[str, Column]) -> str:
+    """NetCDF takes a slash for a group, and a dot for this one."""
+    if "/" not in name and name != ".":
+        return name
+    name = name.replace("/", "∕") if "/" in name else "․"
+    return name + "_" * (name in taken)

@@ -1,0 +1,92 @@
+"""What a sweep is: named columns of values along named axes."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._questions.distribution import ARGUMENTS
+
+# The columns that can set a point's threshold. `limit` is EWMA's name for it.
+LEVELS = ("target_arl", "alpha", "threshold", "h", "limit")
+
+Results = dict[str, np.ndarray]
+
+
+class Column(NamedTuple):
+    # None for a single value.
+    axis: str | None
+    # NaN where the value is not given.
+    values: np.ndarray
+
+
+class Entry(NamedTuple):
+    """A procedure of the sweep, and the columns that fill its fields."""
+
+    label: str
+    template: Detector
+    fields: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    entries: tuple[Entry, ...]
+    model: Model
+    # Axes and their lengths. Points are numbered with the last axis running fastest.
+    axes: dict[str, int]
+    # "procedure" holds positions in `entries`.
+    columns: dict[str, Column]
+    rtol: float
+    changed: bool = False
+    # Columns that are only shown: the user's own text, and k where it was given for theta.
+    shown: dict[str, Column] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.axes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def measures(self) -> list[str]:
+        """Those beyond the ARL, SADD and STADD."""
+        return [name for name, argument in ARGUMENTS.items() if argument in self.columns]
+
+    def empty_results(self, size: int) -> Results:
+        names = ["threshold", "arl", "sadd", "stadd", *self.measures, "error"]
+        return {name: np.empty(size) for name in names} | {"converged": np.empty(size, bool)}
+
+    def positions(self, points: np.ndarray) -> dict[str | None, np.ndarray]:
+        """Where along each axis these points lie."""
+        along = np.unravel_index(points, self.shape) if self.axes else ()
+        return {None: np.zeros(len(points), int), **dict(zip(self.axes, along, strict=True))}
+
+    def values_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every column at these points; NaN where a field is not the point's procedure's."""
+        positions = self.positions(points)
+        values = {name: c.values[positions[c.axis]] for name, c in self.columns.items()}
+        for name in {name for entry in self.entries for name in entry.fields}:
+            has_field = np.array([name in entry.fields for entry in self.entries])
+            values[name] = np.where(has_field[values["procedure"]], values[name], np.nan)
+        return values
+
+    def fingerprint(self) -> str:
+        """Equal for sweeps with equal results, however their files are written."""
+        entries = [(entry.label, entry.fields) for entry in self.entries]
+        outline = (entries, type(self.model).__name__, self.axes, self.rtol, self.changed)
+        digest = hashlib.sha256(repr(outline).encode())
+        for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:
+            digest.update(repr((name, axis)).encode())
+            if values.dtype == object:
+                digest.update(repr(values.tolist()).encode())
+            else:
+                # The last bits of a logarithmic range differ from one platform to another.
+                mantissa, exponent = np.frexp(np.nan_to_num(values, nan=-1e308))
+                digest.update(np.stack([np.round(mantissa * 2.0**42), exponent]).astype("<f8").data)
+        return digest.hexdigest()

@@ -1,0 +1,111 @@
+"""Building a sweep in which each list of values is an axis."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import as_floats, is_traced
+from .._base.rules import Rule, exactly_one, require, require_grid_size
+from .._errors import BadValueError, InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._questions.distribution import ARGUMENTS
+from .compute import check_designs
+from .definition import LEVELS, Column, Entry, Sweep
+
+Fields = dict[str, Any]
+
+
+def grid_sweep(
+    procedures: Sequence[tuple[Detector, Fields]],
+    model: Model,
+    questions: Fields,
+    rtol: float,
+    changed: bool = False,
+    procedure_axis: bool = True,
+) -> Sweep:
+    """`questions` holds the one level that is given, and any of within, change_point, n and p."""
+    if not procedures:
+        raise InputError("procedures is empty; name at least one")
+    given = {"target_arl" if k == "arl" else k: v for k, v in questions.items() if v is not None}
+    offered = [name for name in ("arl", *LEVELS[1:]) if name in questions]
+    exactly_one(**{name: questions[name] for name in offered})
+    order = [name for name in ("within", *LEVELS, *ARGUMENTS.values()) if name in given]
+
+    axis = "procedure" if procedure_axis else None
+    columns = {"procedure": Column(axis, np.arange(len(procedures)))}
+    columns |= _procedure_columns([fields for _, fields in procedures])
+    for name, value in [*model._numbers().items(), *((name, given[name]) for name in order)]:
+        if name in columns:
+            raise InputError(f"two fields are named {name!r}, and axes need distinct names")
+        columns[name] = _column(name, value)
+
+    axes = {c.axis: len(c.values) for c in columns.values() if c.axis is not None}
+    tolerance = _column("rtol", rtol)
+    if tolerance.axis:
+        raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
+    sweep = Sweep(_entries(procedures), model, axes, columns, float(tolerance.values[0]), changed)
+    require_grid_size(sweep.size)
+    _check(sweep)
+    return sweep
+
+
+def _column(name: str, value: object) -> Column:
+    if is_traced(value):
+        raise InputError("sweep does not work under jit, vmap or grad; use evaluate or calibrate")
+    values = as_floats(name, value)
+    if values.ndim > 1:
+        raise InputError(
+            f"{name} has shape {values.shape}, but a sweep takes a number or a 1-D list for each "
+            "argument and forms the combinations itself"
+        )
+    require(Rule(name.removeprefix("target_"), values, ~np.isnan(values), "must be a number"))
+    return Column(name if values.ndim else None, values.reshape(-1))
+
+
+def _procedure_columns(procedures: list[Fields]) -> dict[str, Column]:
+    columns = {}
+    for name in dict.fromkeys(name for fields in procedures for name in fields):
+        own = [_column(name, fields[name]) if name in fields else None for fields in procedures]
+        first, *others = given = [column for column in own if column is not None]
+        agree = all(np.array_equal(first.values, other.values) for other in others)
+        if agree and (first.axis or len(given) == len(own)):
+            columns[name] = first
+        elif any(column.axis for column in given):
+            raise InputError(
+                f"the procedures have different lists for {name}, which is one axis; "
+                "give them the same list, or sweep them apart"
+            )
+        else:
+            values = [np.nan if column is None else column.values[0] for column in own]
+            columns[name] = Column("procedure", np.array(values))
+    return columns
+
+
+def _entries(procedures: Sequence[tuple[Detector, Fields]]) -> tuple[Entry, ...]:
+    counts = Counter(template._label for template, _ in procedures)
+    entries: list[Entry] = []
+    for template, fields in procedures:
+        label = template._label
+        if counts[label] > 1 and fields:
+            parts = (f"{n}={float(v):.12g}" if np.ndim(v) == 0 else n for n, v in fields.items())
+            label += f"({', '.join(parts)})"
+        if any(label == entry.label for entry in entries):
+            raise InputError(f"procedure {label} is listed twice; remove one")
+        entries.append(Entry(label, template, tuple(fields)))
+    return tuple(entries)
+
+
+def _check(sweep: Sweep) -> None:
+    """Check every value now, with each on its own axis, so that nothing large is allocated."""
+    for position, entry in enumerate(sweep.entries):
+        values = {}
+        for name, (axis, column) in sweep.columns.items():
+            shape = [-1 if axis == other else 1 for other in sweep.axes]
+            values[name] = column[position] if axis == "procedure" else column.reshape(shape)
+        try:
+            check_designs(sweep, entry, values)
+        except BadValueError as error:
+            raise InputError(error.reason) from None
