@@ -13,21 +13,25 @@ import jax.numpy as jnp
 import numpy as np
 import threadpoolctl
 
-from cpsweep._engine import devices, eager
-from cpsweep._engine.point import RTOL
-from cpsweep._kernels.collocation import Collocation
+from cpsweep._chains.mirrored import is_mirrored
+from cpsweep._chains.nystrom import Nystrom
+from cpsweep._runtime import devices, host
+from cpsweep._solver.job import Attempt
 
 
 def seconds(run: Callable[[], object]) -> float:
-    with mock.patch.object(eager, "run_all", wraps=eager.run_all) as spy:
+    with mock.patch.object(host, "run_all", wraps=host.run_all) as spy:
         run()
     matrices: Counter[tuple[int, int]] = Counter()
-    for work in (work for call in spy.call_args_list for work in call.args[0]):
-        job, rung = work.kernel.arguments
-        laws = 2 if job.measure.needs_change and not job._is_mirrored(rung) else 1
-        matrices[rung.nodes + 1, work.kernel.batch] += laws * int(
-            (1 + ((work.rows[:, RTOL] > 0) | isinstance(rung, Collocation))).sum()
-        )
+    for program, table in (work for call in spy.call_args_list for work in call.args[0]):
+        if isinstance(program.task, Attempt):
+            job, rung = program.task.job, program.task.rung
+            points, checked = program.inputs.unpack(table)
+            is_nystrom = isinstance(rung, Nystrom)
+            shortcut = is_nystrom and is_mirrored(jax.tree.map(lambda c: c[0], points).dynamics())
+            laws = 2 if job.measure.needs_change and not shortcut else 1
+            resolutions = 1 + (checked | (not rung.is_predictable))
+            matrices[rung.states - 1, program.batch] += laws * int(resolutions.sum())
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 
 

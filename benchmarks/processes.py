@@ -10,8 +10,8 @@ from pathlib import Path
 
 from .workloads import ROOT
 
-COLD_HEADER = ("whole process", "seconds", "in units of import jax", "at most")
-SCALE_HEADER = ("run", "points", "seconds", "ratio", "at most", "peak memory", "at most")
+COLD_HEADER = ("whole process", "seconds", "in units of import jax")
+SCALE_HEADER = ("run", "points", "seconds", "ratio", "peak memory")
 _CPSWEEP = (sys.executable, "-m", "cpsweep")
 _REPEATS = 3
 
@@ -53,17 +53,17 @@ def _run(*command: str | Path, cache: Path) -> tuple[float, float, str]:
 
 def cold_rows() -> Iterator[list[str]]:
     """Medians. Each time is set against `import jax` just before and after it."""
+    first_and_again = (", first ever", ", again")
     commands = {
-        "--help": [0.5],
-        "calibrate cusum --theta 1 --arl 500": [5, 2.5],
-        "run sweeps/paper.toml": [25, 8],
+        "--help": ("",),
+        "calibrate cusum --theta 1 --arl 500": first_and_again,
+        "run sweeps/paper.toml": first_and_again,
     }
-    for command, limits in commands.items():
-        rounds = [_first_and_again(command, len(limits)) for _ in range(_REPEATS)]
-        for index, limit in enumerate(limits):
+    for command, runs in commands.items():
+        rounds = [_first_and_again(command, len(runs)) for _ in range(_REPEATS)]
+        for index, when in enumerate(runs):
             seconds, units = (statistics.median(each[index][i] for each in rounds) for i in (0, 1))
-            when = (", first ever", ", again")[index] if len(limits) > 1 else ""
-            yield [f"`cpsweep {command}`{when}", f"{seconds:.2f}", f"{units:.2f}", f"{limit}"]
+            yield [f"`cpsweep {command}`{when}", f"{seconds:.2f}", f"{units:.2f}"]
 
 
 def _first_and_again(command: str, count: int) -> list[tuple[float, float]]:
@@ -101,6 +101,6 @@ def scale_rows() -> Iterator[list[str]]:
             ("`cpsweep run`", sweep, 10**6),
         ):
             (small, small_peak), (large, peak) = run(fewer), run(10 * fewer)
-            yield [label, f"{fewer:,}", f"{small:.2f}", "", "", f"{small_peak / 1e9:.2f} GB", ""]
+            yield [label, f"{fewer:,}", f"{small:.2f}", "", f"{small_peak / 1e9:.2f} GB"]
             ratio, memory = f"{large / small:.1f}", f"{peak / 1e9:.2f} GB"
-            yield [label, f"{10 * fewer:,}", f"{large:.2f}", ratio, "12", memory, "2 GB"]
+            yield [label, f"{10 * fewer:,}", f"{large:.2f}", ratio, memory]

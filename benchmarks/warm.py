@@ -14,10 +14,10 @@ from . import bare_solves, peer
 from .workloads import WORKLOADS, Workload, independent_values
 
 HEADER = (
-    *("workload", "points", "cpsweep", "spc", "ratio", "at least"),
+    *("workload", "points", "cpsweep", "spc", "ratio"),
     *("our error", "spc's error", "cores used", "over bare solves"),
 )
-GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio", "at most")
+GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio")
 _ROUNDS, _SECONDS_A_ROUND = 3, 2
 
 
@@ -61,7 +61,7 @@ def _row(workload: Workload) -> list[str]:
         ]
     return [
         *(workload.name, f"{len(table):,}", f"{1e3 * seconds:,.0f} ms", *theirs[:2]),
-        *(f"{workload.target}", f"{error:.0e}", theirs[2]),
+        *(f"{error:.0e}", theirs[2]),
         f"{processor / seconds / (os.cpu_count() or 1):.0%}",
         f"{seconds / bare_solves.seconds(workload.prepare(random)):.1f}",
     ]
@@ -93,5 +93,4 @@ def gradient_rows() -> Iterator[list[str]]:
             f"{1e3 * value:.0f} ms",
             f"{1e3 * gradient:.0f} ms",
             f"{gradient / value:.1f}",
-            "4",
         ]

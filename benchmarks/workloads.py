@@ -23,7 +23,6 @@ class Workload(NamedTuple):
     name: str
     prepare: Callable[[np.random.Generator], Run]
     spc_job: str
-    target: float
     # How many points spc and the error check take.
     sample: int = 300
 
@@ -136,14 +135,12 @@ def independent_values(point: Any) -> tuple[float, ...]:
 
 
 WORKLOADS = (
-    Workload("table", _cells(cp.evaluate, "threshold"), "run_lengths", 30),
-    Workload("thresholds", _cells(cp.calibrate, "gamma"), "thresholds", 100),
-    Workload("scatter", scattered, "run_lengths", 3, sample=1000),
-    Workload("curves", _curves, "run_lengths", 50, sample=1000),
-    Workload("ewma grid", _ewma, "run_lengths", 5),
-    Workload("variance grid", _variance, "run_lengths", 5, sample=40),
-    Workload("tune ewma", _tuned_ewma, "best_ewma", 5),
-    Workload(
-        "tune ewma, spc at its default", partial(_tuned_ewma, default_nodes=40), "best_ewma", 5
-    ),
+    Workload("table", _cells(cp.evaluate, "threshold"), "run_lengths"),
+    Workload("thresholds", _cells(cp.calibrate, "gamma"), "thresholds"),
+    Workload("scatter", scattered, "run_lengths", sample=1000),
+    Workload("curves", _curves, "run_lengths", sample=1000),
+    Workload("ewma grid", _ewma, "run_lengths"),
+    Workload("variance grid", _variance, "run_lengths", sample=40),
+    Workload("tune ewma", _tuned_ewma, "best_ewma"),
+    Workload("tune ewma, spc at its default", partial(_tuned_ewma, default_nodes=40), "best_ewma"),
 )

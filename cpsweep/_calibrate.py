@@ -29,6 +29,8 @@ def calibrate(
     The other arguments are those of `evaluate`.
     """
     with placed(device, memory):
-        result = calibrated(make_goal(procedure, model, Target(arl, alpha, within), rtol))
-    warn_unconverged(result.converged, result.error)
+        goal = make_goal(procedure, model, Target(arl, alpha, within), rtol)
+        result = calibrated(goal)
+    if not goal.grid.traced:
+        warn_unconverged(result.converged, result.error)
     return result

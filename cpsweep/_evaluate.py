@@ -32,6 +32,8 @@ def evaluate(
         memory: a cap on the batches in flight on each device, such as "4GB".
     """
     with placed(device, memory):
-        result = characteristics(threshold_grid(procedure, model, threshold, h, rtol))
-    warn_unconverged(result.converged, result.error)
+        grid = threshold_grid(procedure, model, threshold, h, rtol)
+        result = characteristics(grid)
+    if not grid.traced:
+        warn_unconverged(result.converged, result.error)
     return result

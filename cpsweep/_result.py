@@ -5,7 +5,7 @@ import dataclasses
 import jax
 import numpy as np
 
-from ._base.arrays import Numbers, is_traced
+from ._base.arrays import Numbers
 from ._errors import ConvergenceWarning, warn
 
 VARIABLES = ("threshold", "arl", "sadd", "stadd", "error", "converged")
@@ -37,8 +37,6 @@ class Characteristics:
 def warn_unconverged(
     converged: Numbers, error: Numbers, consequence: str = "they are marked converged=False"
 ) -> None:
-    if is_traced((converged, error)):
-        return
     failed = np.size(converged) - np.count_nonzero(converged)
     if failed:
         worst = np.max(np.asarray(error)[~np.asarray(converged)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._base.arrays import ArrayLike, Numbers, namespace
+from ._base.arrays import ArrayLike, Numbers
 from ._models.base import Model
 from ._procedures.base import Detector
 from ._questions.distribution import measured
@@ -73,5 +73,6 @@ def quantile(
 def _within_tolerance(name: str, grid: Grid, changed: bool) -> Numbers:
     values, error = measured(name, grid, changed)
     converged = error <= grid.point.rtol
-    warn_unconverged(converged, error, "they are NaN")
-    return namespace(values).where(converged, values, np.nan)
+    if not grid.traced:
+        warn_unconverged(converged, error, "they are NaN")
+    return grid.xp.where(converged, values, np.nan)

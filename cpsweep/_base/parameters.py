@@ -1,6 +1,7 @@
 """The base of models and procedures: frozen dataclasses whose numeric fields are pytree leaves."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
@@ -57,13 +58,11 @@ class Parameterised:
 
     @classmethod
     def _number_names(cls) -> list[str]:
-        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
-        return [field.name for field in fields if field.name not in cls._settings]
+        return [key.name for key in _keys(cls)]
 
     @classmethod
     def _required_names(cls) -> list[str]:
-        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
-        return [field.name for field in fields if field.default is dataclasses.MISSING]
+        return [field.name for field in _fields(cls) if field.default is dataclasses.MISSING]
 
     def _numbers(self) -> dict[str, Any]:
         """The numeric fields that are set. A required one counts even as None, to be refused."""
@@ -79,13 +78,22 @@ class Parameterised:
         return iter(())
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        keyed = [(jax.tree_util.GetAttrKey(n), getattr(self, n)) for n in self._number_names()]
+        keyed = [(key, getattr(self, key.name)) for key in _keys(type(self))]
         return keyed, tuple(getattr(self, name) for name in self._settings)
 
     @classmethod
     def _unflatten(cls, settings: tuple[Any, ...], leaves: Any) -> Self:
         instance = object.__new__(cls)
-        names = [*cls._number_names(), *cls._settings]
-        for name, value in zip(names, [*leaves, *settings], strict=True):
-            object.__setattr__(instance, name, value)
+        vars(instance).update(zip(cls._number_names(), leaves, strict=True))
+        vars(instance).update(zip(cls._settings, settings, strict=True))
         return instance
+
+
+# Every pass over a pytree asks for these.
+_fields = functools.cache(dataclasses.fields)
+
+
+@functools.cache
+def _keys(kind: Any) -> list[Any]:
+    names = [field.name for field in _fields(kind) if field.name not in kind._settings]
+    return [jax.tree_util.GetAttrKey(name) for name in names]

@@ -7,12 +7,13 @@ it, so the two kernels are transposes of each other.
 import jax.numpy as jnp
 from jax import Array
 
+from .._procedures.dynamics import Recursion
 from .chain import Averages
 from .walk import Walk
 
 
-def is_mirrored(walk: Walk) -> bool:
-    return walk.recursion.mirrored and walk.track.steady_drift and walk.track.start is None
+def is_mirrored(recursion: Recursion) -> bool:
+    return recursion.mirrored and recursion.track.steady_drift and recursion.track.start is None
 
 
 def mirrored_averages(walk: Walk, nodes: Array, weights: Array) -> Averages:

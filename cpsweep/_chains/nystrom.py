@@ -50,7 +50,7 @@ class Nystrom:
         def chain(quadrature: Quadrature) -> Chain:
             points, weights = map(jnp.asarray, quadrature)
             found = assemble(walk, _basis(walk, points, weights))
-            if is_mirrored(walk):
+            if is_mirrored(walk.recursion):
                 return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))
             return found
 

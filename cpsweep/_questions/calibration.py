@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import ArrayLike, Numbers, held, namespace, take
+from .._base.arrays import ArrayLike, Numbers, held, take
 from .._base.rules import Rule, exactly_one, probability, whole_number
 from .._errors import InputError
 from .._measures.criteria import Criterion, FalseAlarmArl, FalseAlarmProbability
@@ -65,12 +65,12 @@ def calibrated(goal: Goal) -> Characteristics:
     threshold, _, unreachable = find_thresholds(goal.criterion, aims)
     if not goal.grid.traced and unreachable.any():
         raise _out_of_reach(goal, aims, threshold, int(unreachable.argmax()))
-    return verified(goal, namespace(threshold).where(unreachable, np.nan, threshold))
+    return verified(goal, goal.grid.xp.where(unreachable, np.nan, threshold))
 
 
 def verified(goal: Goal, threshold: Numbers) -> Characteristics:
     """The characteristics at this column of thresholds. Any miss of the target counts as error."""
-    xp, criterion = namespace(threshold), goal.criterion
+    xp, criterion = goal.grid.xp, goal.criterion
     grid = goal.grid.at_threshold(threshold.reshape(goal.grid.shape))
     result = characteristics(grid)
     if criterion.is_average:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import Numbers, held, namespace
+from .._base.arrays import Numbers, held
 from .._base.rules import Rule, probability, whole_number
 from .._errors import InputError
 from .._measures.averages import ConditionalDelay
@@ -22,13 +22,13 @@ def measured(name: str, grid: Grid, changed: bool) -> Solution:
     if not isinstance(changed, bool | np.bool_):
         raise InputError(f"changed must be True or False, got {changed!r:.80}")
     points = grid.keeping(argument_rule(name, grid.point.at)).points()
+    xp = grid.xp
     if name == "quantile":
         values, error = solve(Job(Quantile(bool(changed))), held(points))
         # The margin keeps a p that equals P(T <= n) from rounding up to n + 1.
-        values = namespace(values).ceil(values - 1e-9)
+        values = xp.ceil(values - 1e-9)
     elif name == "survival":
         values, error = solve(Job(Survival(bool(changed))), points)
-        xp = namespace(values)
         values = xp.where(values < 0, 0.0, xp.where(values > 1, 1.0, values))
     else:
         values, error = solve(Job(ConditionalDelay()), points)

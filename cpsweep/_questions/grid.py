@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -36,6 +38,10 @@ class Grid(NamedTuple):
     # Under a transformation, bad values are masked here instead of refused.
     valid: Mask
 
+    @property
+    def xp(self) -> ModuleType:
+        return jnp if self.traced else np
+
     def keeping(self, *rules: Rule) -> "Grid":
         return self._replace(valid=self.valid & check(rules, self.traced))
 
@@ -46,9 +52,7 @@ class Grid(NamedTuple):
         return namespace(array).broadcast_to(array, self.shape).reshape(-1)
 
     def masked(self, array: Numbers) -> Numbers:
-        if self.valid is True:
-            return array
-        return namespace(self.valid, array).where(self.valid, array, np.nan)
+        return array if self.valid is True else self.xp.where(self.valid, array, np.nan)
 
     def points(self) -> Point:
         """As columns, for the solver."""
@@ -149,4 +153,4 @@ class _Faults:
     cost = None
 
     def __call__(self, point: Point) -> Array:
-        return faults(point.procedure, point.model, jax.numpy.asarray(point.threshold))
+        return faults(point.procedure, point.model, jnp.asarray(point.threshold))

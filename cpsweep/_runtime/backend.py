@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
-from .._base.arrays import Numbers, Tree
+from .._base.arrays import Numbers, Tree, count_rows
+from .._base.rules import Mask
 
 
 class Cost(NamedTuple):
@@ -45,8 +46,10 @@ class Backend(Protocol):
     # If so, each task is compiled whether or not a row needs it, and no shape may depend on data.
     is_traced: bool
 
-    def map(self, task: Task, rows: Any) -> Any:
-        """A light task's output for every row."""
+    def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
+        """`task` of each row that is in `where`."""
+        count = count_rows(rows)
+        return self.switch([task], self.xp.zeros(count, int), rows, self.xp.full(count, where))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         """`tasks[choice[i]]` of each row i that is in `where`. The dearest tasks come last."""

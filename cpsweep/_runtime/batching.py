@@ -23,7 +23,7 @@ def batch_size(cost: Cost, platform: str, memory: int) -> int:
     return max(size, 1)
 
 
-def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Array | int) -> Array:
+def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Array) -> Array:
     """The packed outputs of the first `count` rows. The count is data, so it never recompiles."""
     outputs, capacity = Packing.of_row(task.blank), -(-len(table) // batch) * batch
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Numbers, Tree, count_rows, take
+from .._base.arrays import Numbers, Tree
 from . import devices
-from .backend import Task
+from .backend import Backend, Task
 from .batching import batch_size
 from .lanes import Work, run_all
 from .packing import Packing
@@ -20,20 +20,16 @@ _ENTRIES_PER_CALL = 400_000
 _LIGHT_BATCH, _LIGHT_CAPACITY = 64, 4096
 
 
-class Host:
+class Host(Backend):
     xp: ModuleType = np
     is_traced = False
-
-    def map(self, task: Task, rows: Any) -> Any:
-        count = count_rows(rows)
-        return self.switch([task], np.zeros(count, int), rows, np.ones(count, bool))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, (outputs, blank) = Packing.of_rows(rows), _packed_blank(tasks[0])
         # The dearest first, so that the cheap ones fill the gaps.
         order = np.flatnonzero(where)
         order = order[np.argsort(-choice[order], kind="stable")]
-        table, counts = inputs.pack(np, take(rows, order)), np.bincount(choice[order])
+        table, counts = inputs.pack(np, rows)[order], np.bincount(choice[order])
         works, start = [], 0
         for index in np.flatnonzero(counts)[::-1]:
             works += _share_out(tasks[index], inputs, table[start : start + counts[index]])

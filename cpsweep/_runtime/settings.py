@@ -9,23 +9,26 @@ import numpy as np
 
 # Our code broadcasts, mixes types, moves NumPy arrays to devices, and uses NaN and infinity as
 # values. Each of these may be forbidden by a caller who is debugging their own code.
-_SETTINGS: tuple[tuple[Any, bool | str], ...] = (
-    (jax.numpy_rank_promotion, "allow"),
-    (jax.numpy_dtype_promotion, "standard"),
-    (jax.debug_nans, False),
-    (jax.debug_infs, False),
-    (jax.debug_key_reuse, False),
-    (jax.disable_jit, False),
-    (jax.transfer_guard, "allow"),
-)
+_SETTINGS: dict[str, bool | str] = {
+    "numpy_rank_promotion": "allow",
+    "numpy_dtype_promotion": "standard",
+    "debug_nans": False,
+    "debug_infs": False,
+    "debug_key_reuse": False,
+    "disable_jit": False,
+    "transfer_guard_host_to_device": "allow",
+    "transfer_guard_device_to_device": "allow",
+    "transfer_guard_device_to_host": "allow",
+}
 
 
 @contextlib.contextmanager
 def own_settings(x64: bool = False, device: Any = None) -> Iterator[None]:
     """For this thread alone. Unless they are given, x64 and the default device stay as they are."""
     with contextlib.ExitStack() as stack:
-        for setting, value in _SETTINGS:
-            stack.enter_context(setting(value))
+        for name, value in _SETTINGS.items():
+            if getattr(jax.config, f"jax_{name}") not in (value, None):
+                stack.enter_context(getattr(jax, name)(value))
         stack.enter_context(np.errstate(all="ignore"))
         if x64:
             stack.enter_context(jax.enable_x64(True))

@@ -1,14 +1,14 @@
 """The backend inside a caller's `jit`: on the device, with no call to the host."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from .._base.arrays import Numbers, repeated
-from .backend import Task
+from .._base.arrays import Numbers, Tree, repeated
+from .backend import Backend, Task
 from .batching import batch_size, map_table
 from .packing import Packing
 
@@ -16,18 +16,12 @@ _MEMORY = 1 << 30
 _LIGHT_BATCH = 256
 
 
-class Traced:
+class Traced(Backend):
     xp: ModuleType = jnp
     is_traced = True
-    while_loop = staticmethod(lax.while_loop)
 
     def __init__(self, platform: str) -> None:
         self._platform = platform
-
-    def map(self, task: Task, rows: Any) -> Any:
-        inputs = Packing.of_rows(rows)
-        table = jnp.asarray(inputs.pack(jnp, rows))
-        return Packing.of_row(task.blank).unpack(self._run(task, inputs, table, len(table)))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, outputs = Packing.of_rows(rows), Packing.of_row(tasks[0].blank)
@@ -38,10 +32,12 @@ class Traced:
             own = where & (choice == index)
             place = jnp.where(own, jnp.cumsum(own) - 1, len(table))
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
-            found = self._run(task, inputs, gathered, jnp.sum(own))[place]
+            batch = batch_size(task.cost, self._platform, _MEMORY) if task.cost else _LIGHT_BATCH
+            found = map_table(task, inputs, min(batch, len(table)), gathered, jnp.sum(own))[place]
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)
 
-    def _run(self, task: Task, inputs: Packing, table: Array, count: Array | int) -> Array:
-        batch = batch_size(task.cost, self._platform, _MEMORY) if task.cost else _LIGHT_BATCH
-        return map_table(task, inputs, min(batch, len(table)), table, count)
+    def while_loop(
+        self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
+    ) -> Tree:
+        return lax.while_loop(goes_on, step, state)

@@ -5,6 +5,7 @@ Chebyshev interpolant give all of it. A stretch that fails the check is halved, 
 few points to gain is solved point by point.
 """
 
+import functools
 from typing import Any
 
 import jax
@@ -102,9 +103,9 @@ def _solve_nodes(
     """Leaves of shape (stretch, node)."""
     first, last = (np.array([stretch[end] for stretch in stretches]) for end in (0, -1))
     low, high = np.log(points.threshold[first]), np.log(points.threshold[last])
-    # A batch runs as long as its slowest point, so the nodes that are checked go together.
+    # A batch runs as long as its slowest point, so the nodes that are checked go together, first.
     sampled = (np.arange(_NODES) % _CHECK_EVERY == 0) & (not provisional)
-    order = np.argsort(sampled, kind="stable")
+    order = np.argsort(~sampled, kind="stable")
     warped = np.log1p((high - low) / _WARP) * (_LOBATTO[order, None] + 1) / 2
     nodes = take(points, np.tile(first, _NODES))
     checked = must_check(nodes) | np.repeat(sampled[order], len(stretches))
@@ -128,8 +129,14 @@ def _interpolate(at_nodes: Solution, levels: np.ndarray, rtol: float) -> Solutio
     error = _TAIL_FACTOR * tail + _LEBESGUE * at_nodes.error.max()
     if not error <= rtol:
         return None
-    basis = chebyshev.chebvander(2 * levels / levels[-1] - 1, _NODES - 1)
-    found = np.einsum("svk,kp->svp", coefficients, basis.T)
+    found = np.einsum("svk,kp->svp", coefficients, _basis(levels.tobytes()))
     found[0] = np.exp(found[0])
     found[1:] *= found[0]
     return Solution(jax.tree.unflatten(structure, found.reshape(-1, len(levels))), error)
+
+
+@functools.lru_cache(maxsize=1)
+def _basis(packed_levels: bytes) -> np.ndarray:
+    """The curves of a grid mostly have the same thresholds, one curve after another."""
+    levels = np.frombuffer(packed_levels)
+    return chebyshev.chebvander(2 * levels / levels[-1] - 1, _NODES - 1).T

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from .._base.arrays import Numbers, choose, take
 from .._chains import ladder
@@ -63,8 +64,7 @@ class Plan:
 
     def __call__(self, point: Point) -> Array:
         suits = ladder.suitable(ladder.prepare(point.dynamics(), self.needs_change), self.rungs)
-        threshold = jnp.asarray(point.threshold)
-        return suits & (threshold > 0) & is_sound(point.procedure, point.model, threshold)
+        return suits & is_sound(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
 @dataclass(frozen=True)
@@ -99,20 +99,23 @@ class Attempt:
         chain_for, quadratures = rung.discretise(process), rung.quadratures()
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
-        def read(index: Array, found: tuple[Reading, Any]) -> tuple[Reading, Any]:
-            reading = measure.read(chain_for(take(stacked, index)), jnp.asarray(point.at))
-            return choose(index == 0, reading, found[0]), lax.stop_gradient(reading.values)
+        # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
+        blank, unravel = ravel_pytree(measure.blank)
+
+        def read(index: Array, found: tuple[Reading, Array]) -> tuple[Reading, Array]:
+            values, doubt = measure.read(chain_for(take(stacked, index)), jnp.asarray(point.at))
+            values = jnp.stack(jax.tree.leaves(values))
+            return choose(index == 0, Reading(values, doubt), found[0]), lax.stop_gradient(values)
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
         count = jnp.where(checked, len(quadratures), 1) if rung.is_predictable else len(quadratures)
-        nothing = Reading(measure.blank, jnp.zeros(())), measure.blank
-        fine, coarse = lax.fori_loop(0, count, read, nothing)
-
-        values, others = (jnp.stack(jax.tree.leaves(each)) for each in (fine.values, coarse))
-        size = jnp.maximum(values, rung.resolution if measure.is_probability else 0)
-        error = rung.error((jnp.abs(values - others) / size).max(), process)
-        error = lax.stop_gradient(jnp.maximum(error, fine.doubt)) + ERROR_FLOOR
-        return Solution(fine.values, jnp.where(error >= 0, error, jnp.inf))
+        (fine, doubt), coarse = lax.fori_loop(
+            0, count, read, (Reading(blank, jnp.zeros(())), blank)
+        )
+        size = jnp.maximum(fine, rung.resolution if measure.is_probability else 0)
+        error = rung.error((jnp.abs(fine - coarse) / size).max(), process)
+        error = lax.stop_gradient(jnp.maximum(error, doubt)) + ERROR_FLOOR
+        return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 
 
 def survey(points: Point) -> ladder.Survey:

@@ -35,7 +35,9 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
         beyond = xp.where(best.error > wanted, rung, len(rungs))[:, None] < np.arange(len(rungs))
         return _Climb(best, state.untried & beyond)
 
-    suitable = backend.map(Plan(rungs, job.measure.needs_change), points)
+    suitable = backend.map(
+        Plan(rungs, job.measure.needs_change), points, where=points.threshold > 0
+    )
     first = _Climb(repeated(job.blank, len(wanted), xp), suitable)
     return backend.while_loop(lambda state: state.untried.any(), climb, first).best
 
