@@ -1,7 +1,7 @@
 """The built-in procedures and models by name, as files and the command line give them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from ._errors import InputError, unknown
@@ -24,6 +24,8 @@ MODELS: dict[str, type[Model]] = {
     "gaussian_variance": GaussianVariance,
     "exponential": Exponential,
 }
+# Stands for a change that nothing depends on. Any model accepts it.
+_ANY_CHANGE = 2.0
 _ALIASES = {
     "shiryaev_roberts": "sr",
     "shiryaevroberts": "sr",
@@ -43,6 +45,11 @@ def normalised(name: str) -> str:
     return _ALIASES.get(name, name)
 
 
+def procedure_labelled(label: str) -> Detector | None:
+    """The built-in procedure behind a label in a Dataset, if there is one."""
+    return PROCEDURES.get(label.partition("(")[0])
+
+
 def procedure_named(name: Any, sides: Any = None) -> Detector:
     key = normalised(str(name))
     if key not in PROCEDURES:
@@ -60,22 +67,30 @@ def procedure_named(name: Any, sides: Any = None) -> Detector:
     return PROCEDURES[other]
 
 
-def model_named(name: Any, given: Iterable[str] = ()) -> type[Model]:
-    """The model of that name; with None, the one whose main parameter is among those `given`."""
+def model_named(name: Any, given: Collection[str] = ()) -> type[Model]:
+    """The model of that name; with None, the one that has most of the parameters `given`."""
     if name is None:
-        fitting = (kind for kind in MODELS.values() if kind._required_names()[0] in given)
-        return next(fitting, GaussianMean)
+        return max(MODELS.values(), key=lambda kind: len(set(model_keys(kind)) & set(given)))
     if normalised(str(name)) not in MODELS:
         raise unknown("model", name, MODELS)
     return MODELS[normalised(str(name))]
 
 
 def procedure_keys(procedure: Detector) -> list[str]:
-    return procedure._number_names() + ["head_start"] * isinstance(procedure, Cusum)
+    has_head_start = procedure._tabular and "start" in procedure._number_names()
+    return procedure._number_names() + ["head_start"] * has_head_start
+
+
+def all_procedure_keys() -> list[str]:
+    return list(dict.fromkeys(key for each in PROCEDURES.values() for key in procedure_keys(each)))
 
 
 def model_keys(kind: type[Model]) -> list[str]:
-    return kind._number_names() + ["k"] * (kind is GaussianMean)
+    return kind._number_names() + ["k"] * hasattr(kind, "from_k")
+
+
+def all_model_keys() -> list[str]:
+    return list(dict.fromkeys(key for kind in MODELS.values() for key in model_keys(kind)))
 
 
 def require_fields(owner: str, fields: Iterable[str], keys: list[str], required: list[str]) -> None:
@@ -92,7 +107,13 @@ def require_fields(owner: str, fields: Iterable[str], keys: list[str], required:
             raise InputError(f"{owner} needs {name}{' (or k)' * (name == 'theta')}")
 
 
-def make_model(kind: type[Model], fields: dict[str, Any]) -> Model:
+def placeholder(kind: type[Model]) -> Model:
+    return kind(**dict.fromkeys(kind._required_names(), _ANY_CHANGE))
+
+
+def make_model(kind: Any, fields: dict[str, Any], procedures: Iterable[Detector]) -> Model:
+    """Procedures that are built for no particular change let it be left out."""
     name = next(name for name, known in MODELS.items() if known is kind)
-    require_fields(name, fields, model_keys(kind), kind._required_names())
-    return GaussianMean.from_k(**fields) if "k" in fields else kind(**fields)
+    required = kind._required_names() * any(each._uses_likelihood for each in procedures)
+    require_fields(name, fields, model_keys(kind), required)
+    return kind.from_k(**fields) if "k" in fields else placeholder(kind)._replace(**fields)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax
@@ -89,11 +89,11 @@ class Parameterised:
         return instance
 
 
-# Every pass over a pytree asks for these.
-_fields = functools.cache(dataclasses.fields)
-
-
-@functools.cache
-def _keys(kind: Any) -> list[Any]:
+def _list_keys(kind: Any) -> list[Any]:
     names = [field.name for field in _fields(kind) if field.name not in kind._settings]
     return [jax.tree_util.GetAttrKey(name) for name in names]
+
+
+# Every pass over a pytree asks for these.
+_fields: Callable[[Any], Any] = functools.cache(dataclasses.fields)
+_keys: Callable[[Any], list[Any]] = functools.cache(_list_keys)

@@ -9,6 +9,7 @@ from .._errors import InputError
 from .common import notify
 
 _CONNECT_SECONDS = 10
+_ENOUGH_MEMORY = 2 << 30
 
 
 @contextlib.contextmanager
@@ -31,8 +32,7 @@ def connected(address: str | None) -> Iterator[Any]:
             "and give the address that it prints"
         ) from None
     with client:
-        if not client.nthreads():
-            notify(f"waiting for a worker; start one with `dask worker {address} --nthreads 1`")
+        _check_workers(client, address)
         try:
             yield client
         except (
@@ -41,7 +41,17 @@ def connected(address: str | None) -> Iterator[Any]:
             distributed.client.FutureCancelledError,
         ) as error:
             raise OSError(f"the cluster at {address} gave up a chunk ({error})") from None
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f"a worker lacks {error.name}; install cpsweep on every worker"
-            ) from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    # With one thread, Dask's default limit is one core's share of the machine's memory.
+    command = f"`dask worker {address} --nthreads 1 --memory-limit 0`"
+    workers = client.scheduler_info()["workers"].values()
+    if not workers:
+        notify(f"waiting for a worker; start one with {command}")
+    least = min((w["memory_limit"] for w in workers if w["memory_limit"]), default=_ENOUGH_MEMORY)
+    if least < _ENOUGH_MEMORY:
+        notify(
+            f"Dask holds a worker to {least >> 20:,} MB, and may pause or kill it; "
+            f"start it with {command}"
+        )

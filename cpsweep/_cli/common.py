@@ -57,10 +57,14 @@ def cache_folder() -> Path:
     return chosen / "cpsweep" if chosen.is_absolute() else platformdirs.user_cache_path("cpsweep")
 
 
-def start_engine() -> None:
-    """Process-wide settings, which are the command line's to make and not the library's."""
-    # Importing and tracing make millions of objects that live on, so collecting rarely pays.
+def collect_rarely() -> None:
+    """Importing and tracing make millions of objects that live on, so collecting seldom pays."""
     gc.set_threshold(100_000, 50, 100)
+
+
+def start_engine(device: str | None = None) -> None:
+    """Process-wide settings, which are the command line's to make and not the library's."""
+    collect_rarely()
     import jax
 
     from .._errors import ConvergenceWarning
@@ -68,6 +72,9 @@ def start_engine() -> None:
 
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_traceback_in_locations_limit", 0)
+    if str(device).lower().startswith("cpu"):
+        # JAX would otherwise open every GPU, which takes some of its memory.
+        jax.config.update("jax_platforms", "cpu")
     disk_cache.enable(cache_folder())
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -46,7 +46,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     Each workload is compiled, then timed on new random points. `difference` is the worst relative
     difference from the CPU's results; `exact_error` is the error against a closed form.
     """
-    start_engine()
+    start_engine(device)
     import numpy as np
 
     from .._output.rows import as_text

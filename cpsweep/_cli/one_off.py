@@ -6,10 +6,29 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from .common import UNCONVERGED, Decorator, device_options, options, start_engine
+from .common import (
+    UNCONVERGED,
+    Decorator,
+    collect_rarely,
+    device_options,
+    notify,
+    options,
+    start_engine,
+)
 
-_PROCEDURE_FIELDS = ("start", "head_start", "smoothing")
-_MODEL_FIELDS = ("theta", "k", "sd_ratio", "df", "mean_ratio", "actual")
+# Help is printed without the catalogue, which imports JAX. A field that is not here still works.
+_FIELD_HELP = {
+    "theta": "The shift in the mean to detect, in standard deviations.",
+    "k": "Page's reference value, theta / 2.",
+    "sd_ratio": "The ratio of standard deviations to detect.",
+    "df": "Degrees of freedom of each sample variance. By default 1.",
+    "mean_ratio": "The ratio of exponential means to detect.",
+    "actual": "The change that really happens, if not the one designed for.",
+    "start": "The statistic's starting value, on the scale of the threshold.",
+    "head_start": "A CUSUM's head start, on the scale of h.",
+    "smoothing": "EWMA's weight of the newest observation.",
+}
+_OTHER_FLAGS = {"smoothing": ["--lambda"]}
 _MOST_ROWS = 1_000_000
 _EPILOG = """PROCEDURE is cusum, sr, cusum_two_sided, ewma (two-sided) or ewma_upper. Give a number
 several values, as in --theta 0.5,1,2, to get every combination."""
@@ -30,22 +49,29 @@ def _number(*names: str, help: str) -> Decorator:
     return click.option(*names, multiple=True, callback=_split, metavar="X", help=help)
 
 
+def _field(name: str) -> Decorator:
+    flags = [f"--{name.replace('_', '-')}", *_OTHER_FLAGS.get(name, [])]
+    return _number(*flags, name, help=_FIELD_HELP.get(name, ""))
+
+
+class _DesignCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and "--help" not in args:
+            collect_rarely()
+            from .._catalogue import all_model_keys, all_procedure_keys
+
+            known = {option.name for option in self.params}
+            for name in {*all_procedure_keys(), *all_model_keys()} - known:
+                _field(name)(self)
+        return super().parse_args(ctx, args)
+
+
 _design_options = options(
     click.argument("procedure"),
     click.option(
         "--model", help="gaussian_mean, gaussian_variance or exponential; inferred if left out."
     ),
-    _number("--theta", help="The shift in the mean to detect, in standard deviations."),
-    _number("--k", help="Page's reference value, theta / 2."),
-    _number("--sd-ratio", help="The ratio of standard deviations to detect."),
-    _number("--df", help="Degrees of freedom of each sample variance. By default 1."),
-    _number("--mean-ratio", help="The ratio of exponential means to detect."),
-    _number("--actual", help="The change that really happens, if not the one designed for."),
-    _number("--start", help="The statistic's starting value, on the scale of the threshold."),
-    _number("--head-start", help="A CUSUM's head start, on the scale of h."),
-    _number(
-        "--smoothing", "--lambda", "smoothing", help="EWMA's weight of the newest observation."
-    ),
+    *map(_field, _FIELD_HELP),
     click.option("--sides", help="one, upper or two."),
 )
 _answer_options = options(
@@ -60,7 +86,7 @@ _answer_options = options(
 )
 
 
-@click.command(epilog=_EPILOG)
+@click.command(cls=_DesignCommand, epilog=_EPILOG)
 @_design_options
 @_number("--threshold", "-A", help="The threshold A, on the likelihood-ratio scale.")
 @_number("--h", help="Page's decision interval, instead.")
@@ -71,7 +97,7 @@ def evaluate(**given: Any) -> None:
     _answer(**given)
 
 
-@click.command(epilog=_EPILOG)
+@click.command(cls=_DesignCommand, epilog=_EPILOG)
 @_design_options
 @_number("--arl", help="The target mean number of observations to a false alarm.")
 @_number("--alpha", help="Instead, the probability of a false alarm --within so many observations.")
@@ -93,34 +119,34 @@ def _answer(
     memory: str | None,
     **numbers: list[float] | None,
 ) -> None:
-    start_engine()
+    start_engine(device)
     import numpy as np
 
-    from .._catalogue import model_named, procedure_named
+    from .._catalogue import all_model_keys, all_procedure_keys, model_named, procedure_named
     from .._output import rows as table
     from .._runtime.devices import placed
     from .._sweep.compute import compute
     from .._sweep.named import named_sweep
 
-    def take(names: tuple[str, ...]) -> dict[str, Any]:
+    def take(names: list[str]) -> dict[str, Any]:
         taken = {name: numbers.pop(name) for name in names}
         return {name: values for name, values in taken.items() if values is not None}
 
     template, own, fields = (
         procedure_named(procedure, sides),
-        take(_PROCEDURE_FIELDS),
-        take(_MODEL_FIELDS),
+        take(all_procedure_keys()),
+        take(all_model_keys()),
     )
     sweep = named_sweep(
         [(template, own)], model_named(model, fields), fields, numbers, rtol, changed
     )
     if sweep.size > _MOST_ROWS:
         raise InputError(f"{sweep.size:,} points are too many to print; use a sweep file")
-    points = np.arange(sweep.size)
+    points, main = np.arange(sweep.size), sweep.model._required_names()[0]
     with placed(device, memory):
         results = compute(sweep, points)
     rows = table.with_page_units(sweep, results, points)
-    if template._label.startswith("ewma"):
+    if not template._uses_likelihood:
         rows = table.inserted(rows, {"limit": rows["threshold"]}, before="threshold")
     sidedness = np.full(sweep.size, f"{template._sides}-sided", object)
     rows = table.inserted(rows, {"sides": sidedness}, before=list(rows)[1])
@@ -128,6 +154,8 @@ def _answer(
         click.echo("".join(table.as_csv([rows])), nl=False)
     else:
         click.echo(table.as_json(rows) if form == "json" else table.as_text(rows))
+    if np.isnan(results["sadd"][results["converged"]]).any():
+        notify(f"for the delays, give the change with --actual or --{main.replace('_', '-')}")
     if not results["converged"].all():
         click.echo(table.summary(results, rtol), err=True)
         sys.exit(UNCONVERGED)

@@ -31,7 +31,7 @@ def run_into(
     with locked_folder(path, force) as folder:
         folder.require_free(fingerprint, outputs)
         if not folder.holds(fingerprint):
-            with placed(None if client else device, memory):
+            with placed("cpu" if client else device, memory):
                 require_reachable(sweep)
         folder.claim(fingerprint, outputs)
         checkpoints = Checkpoints(path / CHUNKS, sweep, fingerprint)

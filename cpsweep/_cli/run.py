@@ -35,7 +35,9 @@ def run(
     Writes results.csv, results.nc, figures and report.md. Finished chunks are saved as the run
     goes, so the same command carries on after any interruption.
     """
-    start_engine()
+    # On a cluster the device is the workers' to find, and this machine's GPU is left to them.
+    own_device = "cpu" if scheduler else device
+    start_engine(own_device)
     from .._files.sweep_file import read_sweep_file
     from .._output.rows import summary
     from .._runtime import devices
@@ -43,8 +45,7 @@ def run(
     from .resumable import run_into
 
     sweep_file = read_sweep_file(file, notify)
-    # On a cluster the device is the workers' to find.
-    devices.choose(None if scheduler else device, memory)
+    devices.choose(own_device, memory)
     folder = output_folder(file, out)
     with connected(scheduler) as client:
         results = run_into(folder, sweep_file, force, device, memory, client)

@@ -25,7 +25,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 
     Writes results.csv, a figure of the descent and report.md.
     """
-    start_engine()
+    start_engine(device)
     from .._files.folder import locked_folder
     from .._files.text import located
     from .._files.tune_file import read_tune_file

@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
-
 from .._base.atomic import PARTIAL_SUFFIX, atomically
 from .._errors import InputError
+from .lock import lock
 
 RECORD = "cpsweep.json"
 CHUNKS = "chunks"
@@ -66,27 +65,17 @@ class Folder:
 
 @contextlib.contextmanager
 def locked_folder(path: Path, force: bool) -> Iterator[Folder]:
-    """The system releases the lock when the process ends, however it ends."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path} is not a folder; choose another with --out") from None
-    lock = filelock.FileLock(path / ".cpsweep.lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(
-            f"{path} is in use by another run; wait for it, or choose another folder with --out"
-        ) from None
-    try:
+    with lock(path):
         for leftover in [
             *path.glob(f".*{PARTIAL_SUFFIX}"),
             *path.glob(f"{CHUNKS}/.*{PARTIAL_SUFFIX}"),
         ]:
             leftover.unlink()
         yield Folder(path, force)
-    finally:
-        lock.release()
 
 
 def _read_record(folder: Path) -> tuple[str | None, list[str]]:

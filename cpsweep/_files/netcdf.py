@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5netcdf
 import xarray as xr
 
 from .._base.atomic import atomically
@@ -22,12 +23,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
         if (Path(path) / CHUNKS).is_dir():
             raise InputError(f"the run in {path} has not finished; run its command again to resume")
         raise InputError(f"there is no {file}; give a folder that `cpsweep run` wrote")
-    try:
-        dataset = xr.load_dataset(file, engine="h5netcdf")
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(
-            f"{file} is damaged ({error}); run its sweep again to rewrite it"
-        ) from None
+    dataset = _read(file)
     version = dataset.attrs.get("format_version")
     if version is None or "cpsweep_version" not in dataset.attrs:
         raise InputError(f"{file} was not written by cpsweep; open it with xarray.load_dataset")
@@ -39,10 +35,28 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     return dataset
 
 
+def _read(file: Path) -> xr.Dataset:
+    """Through a file object, on which HDF5 takes no lock: a run only replaces the file whole."""
+    with file.open("rb") as stream:
+        # Release 0.1.0 wrote NetCDF-3 where xarray was older than 2025.8.
+        engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
+        stream.seek(0)
+        try:
+            dataset = xr.load_dataset(stream, engine=engine)
+        except (OSError, ValueError, LookupError, RuntimeError, TypeError) as error:
+            raise InputError(
+                f"{file} is damaged ({error}); run its sweep again to rewrite it"
+            ) from None
+    dataset.encoding["source"] = str(file.absolute())
+    return dataset
+
+
 def save(dataset: xr.Dataset, folder: Path) -> None:
     with atomically(folder / DATASET) as file:
         guarded = _DeferredErrors(file)
-        dataset.to_netcdf(guarded, engine="h5netcdf")  # type: ignore[call-overload]
+        # Given a file object, an older xarray's `to_netcdf` ignores the engine.
+        with h5netcdf.File(guarded, "w") as netcdf:
+            dataset.dump_to_store(xr.backends.H5NetCDFStore(netcdf, mode="w"))
         if guarded.error:
             raise guarded.error
 

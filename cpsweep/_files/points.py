@@ -6,8 +6,10 @@ import numpy as np
 
 from .._catalogue import (
     PROCEDURES,
+    all_procedure_keys,
     make_model,
     model_keys,
+    placeholder,
     procedure_keys,
     procedure_named,
     require_fields,
@@ -23,7 +25,6 @@ from .._sweep.grid import Fields
 from .table import Table
 from .text import located
 
-PROCEDURE_FIELDS = ("start", "head_start", "smoothing")
 _RESERVED = {
     *VARIABLES,
     *ARGUMENTS,
@@ -37,7 +38,7 @@ _RESERVED = {
 
 
 def numeric_columns(kind: type[Model]) -> list[str]:
-    return [*PROCEDURE_FIELDS, *model_keys(kind), "within", "arl", *LEVELS[1:]]
+    return [*all_procedure_keys(), *model_keys(kind), "within", "arl", *LEVELS[1:]]
 
 
 def points_sweep(
@@ -69,14 +70,14 @@ def points_sweep(
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
     shown |= {heading: Column("point", cells) for heading, cells in passed_through(texts).items()}
-    order = [*PROCEDURE_FIELDS, *kind._number_names(), "within", *LEVELS, *ARGUMENTS.values()]
+    order = [*all_procedure_keys(), *kind._number_names(), "within", *LEVELS, *ARGUMENTS.values()]
     columns = {name: Column("point", numbers[name]) for name in order if name in numbers}
     sweep = Sweep(
         tuple(
             Entry(t._label, t, tuple(n for n in procedure_keys(t) if n in numbers))
             for t in templates
         ),
-        kind(**dict.fromkeys(kind._required_names(), 1.0)),
+        placeholder(kind),
         {"point": count},
         {"procedure": Column("point", positions)} | columns,
         rtol,
@@ -148,12 +149,12 @@ def _require_complete(
                     "a row needs exactly one of threshold, arl, h, limit and alpha; "
                     f"this one has {' and '.join(levels) or 'none'}"
                 )
-            own = [name for name in PROCEDURE_FIELDS if name in given]
+            own = [name for name in all_procedure_keys() if name in given]
             require_fields(
                 template._label, own, procedure_keys(template), template._required_names()
             )
         fields = {name: given[name] for name in model_keys(kind) if name in given}
-        check_rows(lines[members], make_model, kind, fields)
+        check_rows(lines[members], make_model, kind, fields, [template])
 
 
 def check_rows(lines: np.ndarray, check: Callable[..., object], *arguments: object) -> None:

@@ -64,7 +64,9 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
                 raise InputError(
                     "streams needs a budget, and goes with neither weights nor compare"
                 )
-            fields, arguments["weights"], shown = _read_streams(section, path, kind, fields, notify)
+            fields, arguments["weights"], shown = _read_streams(
+                section, path, kind, fields, [template for template, _ in tuned], notify
+            )
         elif "budget" not in section:
             _give_each_an_axis([*(own for _, own in tuned + compared), fields, targets], section)
 
@@ -75,7 +77,8 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         wanted = (
             {} if "k" in fields else {n: middles[n] for n in kind._required_names() if n in middles}
         )
-        model = make_model(kind, wanted | fields)
+        templates = [template for template, _ in tuned + compared]
+        model = _make_model(kind, wanted | fields, templates)
         designs = [
             [_make_procedure(*entry, middles) for entry in group] for group in (tuned, compared)
         ]
@@ -91,6 +94,16 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
             shown,
             hashlib.sha256(identity.encode()).hexdigest(),
         )
+
+
+def _make_model(kind: type[Model], fields: Fields, procedures: list[Detector]) -> Model:
+    """A delay needs a change, but for some procedures `actual` alone will do."""
+    main = kind._required_names()[0]
+    if not any(each._uses_likelihood for each in procedures) and "k" not in fields:
+        if main not in fields and "actual" not in fields:
+            raise InputError(f"there is no delay to tune without a change; give {main} or actual")
+        fields = {main: fields.get("actual")} | fields
+    return make_model(kind, fields, procedures)
 
 
 def _make_procedure(template: Detector, fields: Fields, middles: Fields) -> Detector:
@@ -114,7 +127,12 @@ def _give_each_an_axis(owners: list[Fields], section: Section) -> None:
 
 
 def _read_streams(
-    section: Section, beside: Path, kind: type[Model], shared: Fields, notify: Notify
+    section: Section,
+    beside: Path,
+    kind: type[Model],
+    shared: Fields,
+    procedures: list[Detector],
+    notify: Notify,
 ) -> tuple[Fields, np.ndarray, dict[str, np.ndarray]]:
     """The model's fields, the costs, and the columns to show."""
     path, table = read_csv(section, "streams", beside, [*model_keys(kind), "cost"], notify)
@@ -134,7 +152,7 @@ def _read_streams(
 
         def check() -> None:
             require(Rule("cost", costs, (costs >= 0) & (costs < np.inf), "must not be negative"))
-            page_units(make_model(kind, fields), 1.0)
+            page_units(_make_model(kind, fields, procedures), 1.0)
 
         check_rows(table.lines, check)
     return fields, costs, {"cost": costs} | passed_through(table.texts)

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._plot.axes import describe, design_axes, evenly, main_axis, procedure_name, slices, symbol
+from .._plot.axes import (
+    describe,
+    design_axes,
+    evenly,
+    fresh_start_only,
+    main_axis,
+    procedure_name,
+    slices,
+    symbol,
+)
 from .._sweep.definition import LEVELS, Results, Sweep
 from .markdown import MOST_ROWS, escaped, table, table_of
 from .rows import short, summary, with_page_units
@@ -24,6 +33,9 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
             f"{about['cpsweep_version']} with JAX {about['jax_version']} on {about['device']}."
         ),
     ]
+    if fresh := fresh_start_only(entry.label for entry in sweep.entries):
+        names = ", ".join(dict.fromkeys(procedure_name(label.partition("(")[0]) for label in fresh))
+        parts.append(f"For {names}, SADD stands for the delay from a fresh start.")
     across = main_axis(dataset)
     if "point" in sweep.axes or across is None or sweep.measures:
         points = np.arange(min(sweep.size, MOST_ROWS))

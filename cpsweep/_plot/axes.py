@@ -1,22 +1,16 @@
 """Choosing what to show of a Dataset, so that figures and tables stay readable at any size."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from .._catalogue import procedure_labelled
 from .._questions.distribution import ARGUMENTS
 from .._sweep.definition import LEVELS
 
 _SYMBOLS = {"theta": "θ", "smoothing": "λ", "change_point": "ν", "target_arl": "ARL", "alpha": "α"}
-_PROCEDURE_NAMES = {
-    "cusum": "CUSUM",
-    "sr": "Shiryaev–Roberts",
-    "cusum_two_sided": "Two-sided CUSUM",
-    "ewma": "Two-sided EWMA",
-    "ewma_upper": "Upper EWMA",
-}
 
 
 def design_axes(dataset: xr.Dataset) -> list[str]:
@@ -57,7 +51,14 @@ def symbol(axis: str) -> str:
 
 def procedure_name(label: str) -> str:
     base, bracket, rest = label.partition("(")
-    return f"{_PROCEDURE_NAMES.get(base, base)} {bracket}{rest}".strip()
+    known = procedure_labelled(label)
+    return f"{known._title if known else base} {bracket}{rest}".strip()
+
+
+def fresh_start_only(labels: Iterable[str]) -> list[str]:
+    """The procedures whose `sadd` is the delay from a fresh start, and need not be the worst."""
+    known = ((label, procedure_labelled(label)) for label in labels)
+    return [label for label, procedure in known if procedure and not procedure._sadd_is_worst_case]
 
 
 def by_procedure(dataset: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:

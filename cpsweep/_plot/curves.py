@@ -16,6 +16,7 @@ from .axes import (
     describe,
     design_axes,
     evenly,
+    fresh_start_only,
     main_axis,
     procedure_name,
     slices,
@@ -25,7 +26,7 @@ from .style import COLOURS, DASHES, fit_scale, literal, panels, styled
 _MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
 _TITLES = {
     "arl": "ARL to false alarm",
-    "sadd": "SADD (worst-case delay)",
+    "threshold": "Threshold",
     "stadd": "STADD (stationary delay)",
     "conditional_delay": "Conditional delay",
     "survival": "P(T > n)",
@@ -62,14 +63,16 @@ def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
     extra = [(name, axis) for name, axis in ARGUMENTS.items() if name in dataset]
     wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
     if across or not wanted:
-        wanted = [("stadd", across), ("sadd", across), *wanted]
+        has_no_change = dataset["converged"].any() and dataset["sadd"].isnull().all()
+        means = ["threshold"] if has_no_change else ["stadd", "sadd"]
+        wanted = [*((name, across) for name in means), *wanted]
     with styled():
         figure, grid = panels(len(rows), len(wanted))
         for index, axes in enumerate(grid.flat):
             positions, (measure, along) = rows[index // len(wanted)], wanted[index % len(wanted)]
             part = dataset.isel(positions)
             (_draw_dots if "point" in part.dims else _draw_lines)(axes, part, measure, along)
-            axes.set_ylabel(_TITLES[measure])
+            axes.set_ylabel(_sadd_title(dataset) if measure == "sadd" else _TITLES[measure])
             letter = string.ascii_lowercase[index]
             axes.set_title(f"({letter})  {describe(dataset, positions)}", loc="left")
         for axes in grid[0]:
@@ -82,6 +85,15 @@ def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
         if failed:
             figure.supxlabel(f"{failed:,} unconverged points are left out.", y=0, fontsize=9)
     return figure
+
+
+def _sadd_title(dataset: xr.Dataset) -> str:
+    labels = set(np.ravel(dataset.coords.get("procedure", [])).tolist())
+    if labels and not fresh_start_only(labels):
+        return "SADD (worst-case delay)"
+    # With a head start SADD is the worst case, which is not the delay from that start.
+    has_start = any(name in dataset.coords for name in ("start", "head_start"))
+    return "Delay (sadd)" if has_start or not labels else "Delay from a fresh start (sadd)"
 
 
 def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:

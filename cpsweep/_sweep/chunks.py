@@ -1,6 +1,7 @@
 """Cutting a sweep into chunks, and computing them here or on a Dask cluster."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from .. import __version__
 from .._errors import InputError
 from .._runtime import devices
+from .._runtime.devices import Device, Memory
+from .cluster import on_cluster, worker_memory
 from .compute import compute
 from .definition import Results, Sweep
 
@@ -37,41 +40,24 @@ def cut_into_chunks(sweep: Sweep, size: int | None = None) -> list[range]:
 
 
 def compute_chunks(
-    sweep: Sweep, chunks: Iterable[range], device: Any, memory: int | str | None, client: Any
+    sweep: Sweep, chunks: Iterable[range], device: Device, memory: Memory, client: Any
 ) -> Iterator[Chunk]:
     """The chunks as they finish, in any order."""
-    if client is not None:
-        return _on_cluster(sweep, chunks, device, memory, client)
-    return (_compute_chunk(sweep, points, device, memory, __version__) for points in chunks)
+    if client is None:
+        return (_compute_chunk(sweep, device, memory, points) for points in chunks)
+    return on_cluster(client, partial(_on_worker, __version__, sweep, device, memory), chunks)
 
 
-def _compute_chunk(
-    sweep: Sweep, points: range, device: Any, memory: int | str | None, version: str
-) -> Chunk:
-    if version != __version__:
-        raise InputError(f"a worker has cpsweep {__version__}; install {version} on every worker")
+def _compute_chunk(sweep: Sweep, device: Device, memory: Memory, points: range) -> Chunk:
     with devices.placed(device, memory):
         results = compute(sweep, np.arange(points.start, points.stop))
         return Chunk(points, results, str(devices.current()))
 
 
-def _on_cluster(
-    sweep: Sweep, chunks: Iterable[range], device: Any, memory: int | str | None, client: Any
-) -> Iterator[Chunk]:
-    if not hasattr(client, "submit"):
-        raise InputError(f"client must be a dask.distributed.Client, got {client!r:.80}")
-    import cloudpickle
-    from distributed import as_completed
-
-    # A task, not scattered data, so that Dask can make it again when its worker dies.
-    shared = client.submit(cloudpickle.loads, cloudpickle.dumps(sweep))
-    running = as_completed(loop=client.loop)
-    for order, points in enumerate(chunks):
-        arguments = (shared, points, device, memory, __version__)
-        running.add(client.submit(_compute_chunk, *arguments, pure=False, priority=-order))
-    try:
-        for future in running:
-            yield future.result()
-            future.release()
-    finally:
-        client.cancel(list(running.futures))
+def _on_worker(version: str, sweep: Sweep, device: Device, memory: Memory, points: range) -> Chunk:
+    if version != __version__:
+        raise InputError(f"a worker has cpsweep {__version__}; install {version} on every worker")
+    placement, allowed = devices.choose(device, memory), worker_memory()
+    if placement.platform == "cpu" and allowed is not None:
+        memory = min(placement.memory, allowed)
+    return _compute_chunk(sweep, device, memory, points)

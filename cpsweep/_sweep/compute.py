@@ -49,6 +49,9 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values) -> Grid | Goal:
     for name in sweep.measures:
         require_distribution(procedure, name)
         require(argument_rule(name, values[ARGUMENTS[name]]))
+    if not _has_change(sweep, values) and (sweep.changed or "change_point" in values):
+        main = sweep.model._required_names()[0]
+        raise InputError(f"a measure after the change needs that change; give {main} or actual")
     if "limit" in values and procedure._uses_likelihood:
         raise InputError(f"limit belongs to EWMA, not to {entry.label}; give the threshold instead")
     if values.keys() & {"target_arl", "alpha", "within"}:
@@ -61,6 +64,8 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values) -> Grid | Goal:
 def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
     names = [name for name in sweep.model._number_names() if name in values]
     model = sweep.model._replace(**{name: values[name] for name in names})
+    if not _has_change(sweep, values):
+        model = model._replace(actual=model._unchanged)
     fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
     if "head_start" in fields:
         fields["start"] = from_page("head_start", fields.pop("head_start"), entry.template, model)
@@ -82,6 +87,11 @@ def require_reachable(sweep: Sweep) -> None:
         compute(sweep, part)
 
 
+def _has_change(sweep: Sweep, values: Values) -> bool:
+    """A procedure that is built for no change can be asked about its false alarms alone."""
+    return "actual" in values or all(name in values for name in sweep.model._required_names())
+
+
 def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Values) -> Results:
     # The axes of the other measures come last, and the design is the same along them.
     repeats = np.prod([sweep.axes.get(argument, 1) for argument in ARGUMENTS.values()])
@@ -92,6 +102,8 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
     found = calibrated(asked) if isinstance(asked, Goal) else characteristics(asked)
     results = {name: getattr(found, name)[spread] for name in VARIABLES}
+    if not _has_change(sweep, values):
+        results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
     for name in sweep.measures:
         procedure, model = design(sweep, entry, values)
         at, rtol = values[ARGUMENTS[name]], np.array(sweep.rtol)

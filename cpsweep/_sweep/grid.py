@@ -1,7 +1,7 @@
 """Building a sweep in which each list of values is an axis."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,12 @@ def grid_sweep(
     rtol: float,
     changed: bool = False,
     procedure_axis: bool = True,
+    left_out: Collection[str] = (),
 ) -> Sweep:
-    """`questions` holds the one level that is given, and any of within, change_point, n and p."""
+    """`questions` holds the one level that is given, and any of within, change_point, n and p.
+
+    The model's fields that are `left_out` get no column.
+    """
     if not procedures:
         raise InputError("procedures is empty; name at least one")
     given = {"target_arl" if k == "arl" else k: v for k, v in questions.items() if v is not None}
@@ -37,7 +41,8 @@ def grid_sweep(
     axis = "procedure" if procedure_axis else None
     columns = {"procedure": Column(axis, np.arange(len(procedures)))}
     columns |= _procedure_columns([fields for _, fields in procedures])
-    for name, value in [*model._numbers().items(), *((name, given[name]) for name in order)]:
+    fields = [pair for pair in model._numbers().items() if pair[0] not in left_out]
+    for name, value in [*fields, *((name, given[name]) for name in order)]:
         if name in columns:
             raise InputError(f"two fields are named {name!r}, and axes need distinct names")
         columns[name] = _column(name, value)

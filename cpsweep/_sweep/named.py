@@ -7,7 +7,6 @@ import numpy as np
 
 from .._catalogue import make_model, procedure_keys, require_fields
 from .._models.base import Model
-from .._models.gaussian_mean import GaussianMean
 from .._procedures.base import Detector
 from .definition import Column, Sweep
 from .grid import Fields, grid_sweep
@@ -23,13 +22,9 @@ def named_sweep(
 ) -> Sweep:
     for template, own in procedures:
         require_fields(template._label, own, procedure_keys(template), template._required_names())
-    # An EWMA is built for no particular shift, so the true one is all that it needs.
-    only_ewma = all(not template._uses_likelihood for template, _ in procedures)
-    needs_no_theta = only_ewma and kind is GaussianMean and list(fields) == ["actual"]
-    model = make_model(kind, fields | {"theta": 1.0} if needs_no_theta else fields)
-    sweep = grid_sweep(procedures, model, questions, rtol, changed)
-    if needs_no_theta:
-        return replace(sweep, columns={n: c for n, c in sweep.columns.items() if n != "theta"})
+    model = make_model(kind, fields, [template for template, _ in procedures])
+    left_out = set() if "k" in fields else set(kind._required_names()) - set(fields)
+    sweep = grid_sweep(procedures, model, questions, rtol, changed, left_out=left_out)
     if "k" in fields:
         return replace(
             sweep, shown={"k": Column(sweep.columns["theta"].axis, np.ravel(fields["k"]))}
