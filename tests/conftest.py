@@ -12,8 +12,8 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _shared_kernels(tmp_path_factory):
-    """Workers and the commands that they start compile each kernel once between them."""
+def _shared_programs(tmp_path_factory):
+    """Workers and the commands that they start compile each program once between them."""
     base = tmp_path_factory.getbasetemp()
     cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     os.environ["XDG_CACHE_HOME"] = str(cache)

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import cpsweep as cp
 from cpsweep._cli.main import main
+from cpsweep._solver import refine
 
 ROOT = Path(__file__).parent.parent
 PROCEDURES = {"cusum": cp.Cusum(), "sr": cp.ShiryaevRoberts()}
@@ -32,6 +33,33 @@ def measures(result):
 
 def log_uniform(random, low, high, count):
     return np.exp(random.uniform(np.log(low), np.log(high), count))
+
+
+def differences(function, x):
+    steps = np.diag(1e-4 * x)
+    return np.array(
+        [
+            (8 * (function(x + h) - function(x - h)) - function(x + 2 * h) + function(x - 2 * h))
+            / (12 * h.sum())
+            for h in steps
+        ]
+    )
+
+
+def assert_agrees(simulated, name, exact):
+    estimate, error = getattr(simulated, name), getattr(simulated, f"{name}_se")
+    assert error < 0.03 * exact
+    assert abs(estimate - exact) < 4 * error
+
+
+def use_rungs(monkeypatch, choose):
+    """Shorten every ladder, as each rung takes a second or two to compile."""
+    survey = refine.survey
+    monkeypatch.setattr(
+        refine,
+        "survey",
+        lambda points: survey(points)._replace(ladder=choose(survey(points).ladder)),
+    )
 
 
 def cli(*arguments, status=0):
@@ -62,3 +90,11 @@ def write_sweep(
     path = folder / "sweep.toml"
     path.write_text(f"{top}\n[model]\n{model}\n[grid]\n{grid}\n", encoding="utf-8")
     return path
+
+
+def assert_many_chunks(found):
+    """That these are the results of the sweep `MANY_CHUNKS`."""
+    model = cp.GaussianMean(np.linspace(1, 2, 8000))
+    expected = cp.sweep([cp.ShiryaevRoberts()], model, threshold=[10, 20, 30, 40])
+    assert found.converged.all()
+    np.testing.assert_allclose(measures(found), measures(expected), rtol=1e-8)

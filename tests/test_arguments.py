@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_array_equal
 
 import cpsweep as cp
@@ -68,3 +69,39 @@ def test_designs_are_frozen_and_results_are_copies():
     threshold = np.array([5.0])
     cp.evaluate(C, UNIT, threshold).threshold[0] = 7
     assert_array_equal(threshold, [5])
+
+
+def labelled(values, *dims, **coords):
+    return xr.DataArray(np.array(values, float), dims=dims, coords=coords)
+
+
+THETA = labelled([1, 2], "theta", theta=[1, 2])
+PAIRED = {
+    "evaluate": lambda: cp.evaluate(C, G(THETA), labelled([5, 6], "threshold")),
+    "page's units": lambda: cp.evaluate(C, G.from_k(THETA / 2), h=labelled([1, 2], "h")),
+    "calibrate": lambda: cp.calibrate(C, G(THETA), labelled([5, 6], "arl")),
+    "survival": lambda: cp.survival(C, G(THETA), 5, n=labelled([5, 6], "n")),
+    "simulate": lambda: cp.simulate(C, G(THETA), 2, n=labelled([5, 6], "n"), runs=10),
+    "page_units": lambda: cp.page_units(G(THETA), labelled([5, 6], "threshold")),
+    "transposed": lambda: cp.evaluate(
+        C, G(labelled([[1, 2], [1, 2]], "a", "b")), labelled([[5, 6], [7, 8]], "b", "a")
+    ),
+    "reordered": lambda: cp.evaluate(C, G(THETA), 5 * THETA[::-1]),
+}
+
+
+@pytest.mark.parametrize("name", PAIRED)
+def test_dataarrays_that_are_paired_against_their_labels_draw_a_warning(name):
+    with pytest.warns(UserWarning, match="paired by position.*cpsweep.sweep") as caught:
+        PAIRED[name]()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_dataarrays_that_agree_draw_none():
+    threshold = labelled([5, 6], "threshold")
+    assert cp.evaluate(C, G(THETA), 5 * THETA).arl.shape == (2,)
+    theta, level = xr.broadcast(THETA, threshold)
+    assert_array_equal(
+        cp.evaluate(C, G(theta), level).arl, cp.sweep(C, G(THETA), threshold=threshold).arl
+    )

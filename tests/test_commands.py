@@ -1,20 +1,24 @@
 """The commands that need no sweep file, and the compilation cache."""
 
 import json
+import math
 import sys
 
 import pytest
 from numpy.testing import assert_allclose
 
-from .helpers import CPSWEEP, ROOT, cli, process
+import cpsweep as cp
+
+from .helpers import CPSWEEP, ROOT, cli, process, write_sweep
 
 
 def answer(command):
     return json.loads(cli(*command.split(), "--json").stdout)
 
 
-def test_help_imports_nothing_heavy():
-    imports = process(sys.executable, "-X", "importtime", "-m", "cpsweep", "--help").stderr
+@pytest.mark.parametrize("command", [[], ["evaluate"]])
+def test_help_imports_nothing_heavy(command):
+    imports = process(sys.executable, "-X", "importtime", *CPSWEEP[1:], *command, "--help").stderr
     assert not [
         name for name in ("jax", "numpy", "xarray", "matplotlib") if f" {name}\n" in imports
     ]
@@ -46,6 +50,31 @@ def test_every_family_has_a_one_off_command(command, column, expected):
     assert_allclose(answer(command)[0][column], expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("command", "column", "expected"),
+    [
+        # spc's xewma.crit(0.2, 370, sided = "two"); with no memory, closed forms.
+        ("calibrate ewma --smoothing 0.2 --arl 370", "limit", 2.8589606),
+        ("evaluate ewma --smoothing 1 --limit 3 --n 1", "arl", 370.39834734),
+        ("evaluate ewma --smoothing 1 --limit 3 --df 2", "arl", math.exp(4)),
+    ],
+)
+def test_an_ewma_needs_no_change_for_its_false_alarms(command, column, expected):
+    (row,) = answer(command)
+    assert_allclose(row[column], expected, rtol=1e-7)
+    assert (row["sadd"], row["stadd"], row["converged"]) == (None, None, True)
+
+
+def test_nor_does_it_in_a_file(tmp_path):
+    top = 'procedures = [{ kind = "ewma", smoothing = 0.2 }]'
+    cli("run", write_sweep(tmp_path, "arl = [370, 500]", "", top), "--out", tmp_path / "grid")
+    assert_allclose(cp.load(tmp_path / "grid").threshold[0, 0], 2.8589606, rtol=1e-7)
+    assert "fresh start" in (tmp_path / "grid/report.md").read_text("utf-8")
+    (tmp_path / "points.csv").write_text("smoothing,actual,limit\n0.25,,3\n0.25,1,3")
+    cli("run", write_sweep(tmp_path, 'points = "points.csv"', "", top), "--out", tmp_path / "table")
+    assert_allclose(cp.load(tmp_path / "table").sadd, [math.nan, 11.154267016], rtol=1e-8)
+
+
 def test_lists_give_every_combination():
     lines = cli(
         "evaluate", "sr", "--theta", "1,2", "-A", "10", "-A", "20", "--csv"
@@ -66,6 +95,7 @@ def test_lists_give_every_combination():
         ("evaluate sr --theta 1 --smoothing 0.1 -A 4", "sr has no smoothing"),
         ("calibrate sr --theta one --arl 5", "not a number"),
         ("calibrate sr --theta 1 --arl 0.5", "arl = 0.5"),
+        ("evaluate ewma --smoothing 0.2 -L 3 --change-point 5", "give theta or actual"),
         ("plot nowhere", "there is no"),
     ],
 )
@@ -96,16 +126,16 @@ def test_the_cache_is_private_and_may_be_damaged_or_unusable(tmp_path):
         assert not done.stderr
 
     run(tmp_path)
-    kernels = list((tmp_path / "cpsweep").iterdir())
-    assert kernels
+    programs = list((tmp_path / "cpsweep").iterdir())
+    assert programs
     assert (tmp_path / "cpsweep").stat().st_mode & 0o077 == 0
-    written = [path.stat().st_mtime_ns for path in kernels]
+    written = [path.stat().st_mtime_ns for path in programs]
     run(tmp_path)
-    assert written == [path.stat().st_mtime_ns for path in kernels]
-    for path in kernels:
+    assert written == [path.stat().st_mtime_ns for path in programs]
+    for path in programs:
         path.write_bytes(path.read_bytes()[:-100] + bytes(100))
     run(tmp_path)
-    run(kernels[0])
+    run(programs[0])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 
 from . import oracle
-from .helpers import measures
+from .helpers import measures, use_rungs
 
 
 class OwnGaussian(cp.Model):
@@ -75,9 +75,7 @@ def test_what_is_not_a_continuous_distribution_is_refused(fault, cause):
 
 
 def test_an_atom_too_small_to_refuse_is_flagged(monkeypatch):
-    from cpsweep._kernels import ladder
-
-    monkeypatch.setattr(ladder, "SMOOTH", ladder.SMOOTH[:1] + ladder.SMOOTH[4:5])
+    use_rungs(monkeypatch, lambda ladder: ladder[:1] + ladder[4:5])
     with pytest.warns(cp.ConvergenceWarning):
         assert not cp.evaluate(cp.Cusum(), Faulty(atom=1e-6), 10).converged
 

@@ -88,12 +88,15 @@ def test_points_of_a_dense_curve_match_an_independent_solver(name):
 
 
 def test_a_dense_calibrated_curve_takes_fewer_solves_than_it_has_points(monkeypatch):
-    from cpsweep._engine import curves
+    from cpsweep._solver import curves
 
-    solved, solve_each = [], curves.solve_each
-    monkeypatch.setattr(
-        curves, "solve_each", lambda job, rows: solved.append(len(rows)) or solve_each(job, rows)
-    )
+    solved, refine = [], curves.refine
+
+    def counted(backend, job, points, checked):
+        solved.append(np.isfinite(points.threshold).sum())
+        return refine(backend, job, points, checked)
+
+    monkeypatch.setattr(curves, "refine", counted)
     arl = np.geomspace(20, 1e5, 5000)
     found = cp.calibrate(cp.Cusum(), cp.GaussianMean(1), arl)
     assert sum(solved) < len(arl) / 4

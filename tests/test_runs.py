@@ -1,5 +1,8 @@
 """Runs that lose nothing."""
 
+import errno
+import fcntl
+import os
 import random
 import resource
 import shutil
@@ -12,6 +15,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import cpsweep as cp
+from cpsweep._files import lock
 from cpsweep._files.folder import locked_folder
 
 from .helpers import CPSWEEP, MANY_CHUNKS, ROOT, cli, process, write_sweep
@@ -116,21 +120,53 @@ def test_a_folder_in_use_is_refused(tmp_path):
     assert "in use" in refused.stderr
 
 
+@pytest.fixture(params=["ENOSYS", "ENOLCK", "EOPNOTSUPP", "EAGAIN"])
+def no_locks(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(getattr(errno, request.param), request.param)
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+
+
+@pytest.mark.usefixtures("no_locks")
+def test_without_locks_a_run_works_and_still_keeps_others_out(tmp_path):
+    with locked_folder(tmp_path, force=False):
+        assert "in use" in cli("run", write_sweep(tmp_path), "--out", tmp_path, status=2).output
+    cli("run", write_sweep(tmp_path), "--out", tmp_path)
+    assert cp.load(tmp_path).converged.all()
+    assert not list(tmp_path.glob(".cpsweep*"))
+
+
+def test_without_locks_the_claim_of_a_dead_run_lapses(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_has_locks", lambda folder: False)
+    monkeypatch.setattr(lock, "_RENEW_SECONDS", 0.01)
+    with subprocess.Popen(["true"]) as ended:
+        (tmp_path / f".cpsweep-claim.{lock._machine()}.{ended.pid}.0").touch()
+    elsewhere = tmp_path / ".cpsweep-claim.elsewhere.1.0"
+    elsewhere.touch()
+    with pytest.raises(cp.InputError, match="30 seconds"), locked_folder(tmp_path, force=False):
+        pass
+    os.utime(elsewhere, (0, 0))
+    with locked_folder(tmp_path, force=False):
+        (own,) = tmp_path.iterdir()
+        os.utime(own, (0, 0))
+        while not own.stat().st_mtime:
+            time.sleep(0.01)
+
+
+def test_results_are_netcdf_4_and_open_while_locked(tmp_path):
+    cli("run", write_sweep(tmp_path), "--out", tmp_path)
+    with (tmp_path / "results.nc").open("rb") as file:
+        assert file.read(4) == b"\x89HDF"
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert cp.load(tmp_path).threshold.values.tolist() == [10, 20]
+
+
 def test_unconverged_points_are_counted_and_stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     output = cli("run", write_sweep(tmp_path, model="theta = [1, 200]"), status=3).output
     assert "4 points; 2 did not converge" in output
     assert cp.load("results/sweep").converged.sum() == 2
-
-
-def test_a_result_of_format_1_opens_draws_and_resumes(tmp_path):
-    shutil.copytree(ROOT / "tests/stored/format-1", tmp_path, dirs_exist_ok=True)
-    stored = cp.load(tmp_path)
-    assert (stored.format_version, stored.converged.dtype) == (1, bool)
-    assert_allclose(stored.arl.sel(procedure="cusum", threshold=9.32), 50.4256354577, rtol=1e-9)
-    cli("plot", tmp_path)
-    assert (tmp_path / "figure-1.png").read_bytes().startswith(b"\x89PNG")
-    assert "1 of 1 chunks are done" in cli("run", tmp_path / "sweep.toml", "--out", tmp_path).output
 
 
 def test_a_newer_or_damaged_result_is_named(tmp_path):
@@ -139,6 +175,8 @@ def test_a_newer_or_damaged_result_is_named(tmp_path):
     )
     with pytest.raises(cp.InputError, match="upgrade"):
         cp.load(tmp_path)
-    (tmp_path / "results.nc").write_bytes(b"nonsense")
-    with pytest.raises(cp.InputError, match="damaged"):
-        cp.load(tmp_path)
+    whole = [ROOT / f"tests/stored/{name}/results.nc" for name in ("format-1", "299db21/netcdf-3")]
+    for content in (b"nonsense", *(path.read_bytes()[:900] for path in whole)):
+        (tmp_path / "results.nc").write_bytes(content)
+        with pytest.raises(cp.InputError, match="damaged"):
+            cp.load(tmp_path)

@@ -3,35 +3,24 @@ from numpy.testing import assert_array_equal
 
 import cpsweep as cp
 
-from .helpers import MEASURES
+from .helpers import MEASURES, assert_agrees
 
-MODELS = {
-    "mean": cp.GaussianMean(1.0, actual=0.7),
-    "variance": cp.GaussianVariance(2, df=1),
-    "exponential": cp.Exponential(2.0),
-}
-CHARTS = {
-    "cusum": (cp.Cusum(), 4),
-    "sr": (cp.ShiryaevRoberts(), 8),
-    "ewma": (cp.Ewma(0.4), 1.5),
-    "ewma_upper": (cp.Ewma(0.4, "upper"), 1.0),
-}
+MODEL = cp.GaussianMean(1.0, actual=0.7)
+# Beyond those of the list of problems.
 PAIRS = {
-    f"{chart}-{name}": (procedure, model, threshold)
-    for chart, (procedure, threshold) in CHARTS.items()
-    for name, model in MODELS.items()
-} | {
-    "variance-fall": (cp.ShiryaevRoberts(), cp.GaussianVariance(0.5, df=1), 8),
+    "cusum-variance": (cp.Cusum(), cp.GaussianVariance(2, df=1), 4),
+    "cusum-exponential": (cp.Cusum(), cp.Exponential(2.0), 4),
+    "sr-variance": (cp.ShiryaevRoberts(), cp.GaussianVariance(2, df=1), 8),
+    "sr-variance-fall": (cp.ShiryaevRoberts(), cp.GaussianVariance(0.5, df=1), 8),
+    "sr-exponential": (cp.ShiryaevRoberts(), cp.Exponential(2.0), 8),
+    "sr-start": (cp.ShiryaevRoberts(8), cp.GaussianMean(1), 30),
+    "ewma-variance": (cp.Ewma(0.4), cp.GaussianVariance(2, df=1), 1.5),
+    "ewma-exponential": (cp.Ewma(0.4), cp.Exponential(2.0, 2.0), 1.5),
+    "ewma_upper-variance": (cp.Ewma(0.4, "upper"), cp.GaussianVariance(2, df=1), 1.0),
+    "ewma_upper-exponential": (cp.Ewma(0.4, "upper"), cp.Exponential(2.0), 1.0),
     "two_sided": (cp.TwoSidedCusum(), cp.GaussianMean(0.5, actual=0.3), 6),
     "two_sided-low": (cp.TwoSidedCusum(), cp.GaussianMean(1, actual=1), 0.9),
-    "sr-start": (cp.ShiryaevRoberts(8), cp.GaussianMean(1), 30),
 }
-
-
-def assert_agrees(simulated, name, exact):
-    estimate, error = getattr(simulated, name), getattr(simulated, f"{name}_se")
-    assert error < 0.03 * exact
-    assert abs(estimate - exact) < 4 * error
 
 
 @pytest.mark.parametrize("pair", PAIRS)
@@ -42,7 +31,7 @@ def test_every_pair_agrees_with_simulation(pair):
 
 
 def test_the_distribution_agrees_with_simulation():
-    design = (cp.Cusum(), MODELS["mean"], 20)
+    design = (cp.Cusum(), MODEL, 20)
     simulated = cp.simulate(*design, runs=30_000, change_point=5, n=40, p=0.8)
     assert_agrees(simulated, "conditional_delay", cp.conditional_delay(*design, change_point=5))
     assert_agrees(simulated, "survival", cp.survival(*design, n=40))
@@ -51,7 +40,7 @@ def test_the_distribution_agrees_with_simulation():
 
 def test_a_seed_fixes_the_result_and_grids_broadcast():
     first, again, other = (
-        cp.simulate(cp.Cusum(), MODELS["mean"], [3, 4], runs=500, seed=s) for s in (1, 1, 2)
+        cp.simulate(cp.Cusum(), MODEL, [3, 4], runs=500, seed=s) for s in (1, 1, 2)
     )
     assert first.arl.shape == (2,)
     assert_array_equal(first.arl, again.arl)
@@ -60,4 +49,4 @@ def test_a_seed_fixes_the_result_and_grids_broadcast():
 
 def test_a_simulation_that_would_never_end_is_refused():
     with pytest.raises(cp.InputError, match="too long to simulate"):
-        cp.simulate(cp.Cusum(), MODELS["mean"], 1e30, runs=10**7)
+        cp.simulate(cp.Cusum(), MODEL, 1e30, runs=10**7)

@@ -81,3 +81,17 @@ def test_a_large_grid_is_thinned_and_any_selection_can_be_drawn():
         figure = cp.plot(found.isel(selection))
         figure.savefig(io.BytesIO())
         assert 1 <= len(figure.axes[0].lines) <= 6
+
+
+@pytest.mark.parametrize(
+    ("procedures", "label"),
+    [
+        (BOTH, "SADD (worst-case delay)"),
+        ([cp.Ewma(0.4)], "Delay from a fresh start (sadd)"),
+        ([cp.Cusum(), cp.Ewma(0.4), cp.Ewma(0.5)], "Delay from a fresh start (sadd)"),
+        ([cp.Cusum(1.5), cp.Ewma(0.4)], "Delay (sadd)"),
+    ],
+)
+def test_only_a_worst_case_is_called_one(procedures, label):
+    found = cp.sweep(procedures, cp.GaussianMean(1, 0.8), threshold=[2, 2.5])
+    assert cp.plot(found).axes[1].get_ylabel() == label

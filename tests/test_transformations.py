@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from .helpers import MEASURES, measures, process, reference
+from .helpers import MEASURES, differences, measures, process, reference
 
 G = cp.GaussianMean
 FUNCTIONS = {
@@ -32,17 +32,6 @@ FUNCTIONS = {
     ),
     "survival": (lambda x: cp.survival(cp.Cusum(), G(x[0]), x[1], n=1000), [1, 100]),
 }
-
-
-def differences(function, x):
-    steps = np.diag(1e-4 * x)
-    return np.array(
-        [
-            (8 * (function(x + h) - function(x - h)) - function(x + 2 * h) + function(x - 2 * h))
-            / (12 * h.sum())
-            for h in steps
-        ]
-    )
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -62,7 +62,7 @@ def suitable(process: Walk | Automaton, rungs: tuple[Rung, ...]) -> Array:
     """Which rungs are worth trying. The largest collocation always is."""
     if isinstance(process, Automaton):
         return jnp.ones(len(rungs), bool)
-    largest = max(rung.size for rung in rungs if isinstance(rung, Collocation))
+    largest = max((rung.size for rung in rungs if isinstance(rung, Collocation)), default=0)
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
 
     def suits(rung: Rung) -> Array:

@@ -1,0 +1,49 @@
+"""Problems with known answers. test_problems.py puts each through everything that cpsweep does.
+
+A new chart or model joins with one entry. No answer may come from cpsweep. Keep the ARL under
+about 500, so that simulation is quick.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import cpsweep as cp
+
+from . import oracle
+
+
+class Problem(NamedTuple):
+    procedure: object
+    model: object
+    threshold: float
+    arl: float
+    # The mean run length when the change comes before the first observation.
+    delay: float
+    # How well those two are known.
+    rtol: float = 1e-8
+
+    @property
+    def design(self):
+        return self.procedure, self.model, self.threshold
+
+
+G = cp.GaussianMean
+PROBLEMS = {
+    # From the independent solvers.
+    "cusum": Problem(cp.Cusum(), G(1), 9.32, *oracle.characteristics("cusum", 1, 9.32)[:2]),
+    "sr": Problem(cp.ShiryaevRoberts(), G(1, 0.7), 8, *oracle.characteristics("sr", 1, 8, 0.7)[:2]),
+    "ewma": Problem(cp.Ewma(0.4), G(1, 0.8), 2, *oracle.ewma(0.4, 2, 0.8)[:2]),
+    "variance": Problem(
+        cp.Cusum(), cp.GaussianVariance(2, 4, 2), 4, *oracle.variance_cusum(2, 4, 4)[:2]
+    ),
+    # From spc 0.6.7.
+    "head start": Problem(cp.Cusum(np.exp(1)), G(1, 0.8), np.exp(3), 113.306896305, 7.17310071458),
+    "two-sided": Problem(cp.TwoSidedCusum(), G(1, 0.4), np.exp(3), 58.797852114, 22.8502730493),
+    "upper ewma": Problem(cp.Ewma(0.4, "upper"), G(1, 0.8), 2, 43.6382896531, 6.44330412966),
+    # With no memory, the run length is geometric.
+    "exponential": Problem(
+        cp.Ewma(1), cp.Exponential(2, 3), 2.5, 1 / stats.expon.sf(3.5), 1 / stats.expon.sf(3.5 / 3)
+    ),
+}

@@ -1,0 +1,147 @@
+"""Every problem of the list, through every verb and every transformation."""
+
+import json
+
+import jax
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+from numpy.testing import assert_allclose
+
+import cpsweep as cp
+from cpsweep import _catalogue
+
+from .helpers import MEASURES, assert_agrees, cli, differences, use_rungs, write_sweep
+from .problems import PROBLEMS
+
+
+@pytest.fixture(params=PROBLEMS)
+def problem(request):
+    return PROBLEMS[request.param]
+
+
+def assert_known(problem, arl, sadd):
+    assert_allclose(arl, problem.arl, rtol=problem.rtol)
+    if problem.procedure._start is None:
+        assert_allclose(sadd, problem.delay, rtol=problem.rtol)
+    else:
+        assert np.all(sadd > problem.delay)
+
+
+def named(problem):
+    """The keys of the procedure and of the model, as a file or a command gives them."""
+    kind = next(name for name, known in _catalogue.MODELS.items() if known is type(problem.model))
+    procedure = {"kind": problem.procedure._label, **problem.procedure._numbers()}
+    return procedure, {"kind": kind, **problem.model._numbers()}
+
+
+def test_the_list_covers_the_catalogue():
+    assert {each.procedure._label for each in PROBLEMS.values()} == set(_catalogue.PROCEDURES)
+    assert {type(each.model) for each in PROBLEMS.values()} == set(_catalogue.MODELS.values())
+
+
+def test_evaluate(problem):
+    found = cp.evaluate(*problem.design)
+    assert_known(problem, found.arl, found.sadd)
+
+
+def test_calibrate(problem):
+    found = cp.calibrate(problem.procedure, problem.model, problem.arl)
+    assert_allclose(found.threshold, problem.threshold, rtol=10 * problem.rtol)
+
+
+def test_the_distribution(problem):
+    if not problem.procedure._has_distribution:
+        with pytest.raises(cp.InputError, match="use simulate"):
+            cp.survival(*problem.design, n=3)
+        return
+    survival = cp.survival(*problem.design, n=np.arange(24 * problem.delay), changed=True)
+    assert_allclose(survival.sum(), problem.delay, rtol=problem.rtol)
+    assert cp.quantile(*problem.design, p=0.7, changed=True) == np.argmax(survival <= 0.3)
+    delays = cp.conditional_delay(*problem.design, change_point=[0, 1000, np.inf])
+    assert_allclose(delays[0], problem.delay, rtol=problem.rtol)
+    assert_allclose(delays[1], delays[2], rtol=1e-8)
+
+
+def test_simulate(problem):
+    n = round(problem.delay)
+    simulated = cp.simulate(*problem.design, runs=30_000, change_point=3, n=n, changed=True)
+    exact = cp.evaluate(*problem.design)
+    for name in MEASURES:
+        assert_agrees(simulated, name, getattr(exact, name))
+    if problem.procedure._has_distribution:
+        delay = cp.conditional_delay(*problem.design, change_point=3)
+        assert_agrees(simulated, "conditional_delay", delay)
+        assert_agrees(simulated, "survival", cp.survival(*problem.design, n=n, changed=True))
+
+
+def test_sweep_and_plot(problem):
+    thresholds = problem.threshold * np.array([1, 1.01])
+    found = cp.sweep([problem.procedure], problem.model, threshold=thresholds)
+    assert_known(problem, found.arl[0, 0], found.sadd[0, 0])
+    _, axes = cp.plot(found).axes
+    assert_known(problem, *axes.lines[0].get_xydata()[0])
+
+
+def test_a_command(problem):
+    procedure, model = named(problem)
+    words = [procedure.pop("kind"), "--model", model.pop("kind"), "-A", problem.threshold]
+    for name, value in (procedure | model).items():
+        words += [f"--{name.replace('_', '-')}", value]
+    (row,) = json.loads(cli("evaluate", *words, "--json").stdout)
+    assert_known(problem, row["arl"], row["sadd"])
+
+
+def test_a_table_of_points(problem, tmp_path):
+    procedure, model = named(problem)
+    top, row = model.pop("kind"), {"procedure": procedure.pop("kind"), **procedure, **model}
+    row["threshold"] = problem.threshold
+    (tmp_path / "points.csv").write_text(f"{','.join(row)}\n{','.join(map(str, row.values()))}")
+    cli(
+        "run",
+        write_sweep(tmp_path, 'points = "points.csv"', f"kind = {top!r}", ""),
+        "--out",
+        tmp_path,
+    )
+    found = cp.load(tmp_path)
+    assert_known(problem, found.arl, found.sadd)
+
+
+def test_tune(problem):
+    """The largest change is the quickest to be caught."""
+    main = problem.model._required_names()[0]
+    actual = problem.model._numbers().get("actual", getattr(problem.model, main))
+    slighter = (actual + problem.model._unchanged) / 2
+    free = {"actual": tuple(sorted([slighter, actual]))}
+    best = cp.tune(
+        problem.procedure, problem.model._replace(actual=slighter), free=free, arl=problem.arl
+    )
+    assert_allclose(best.parameters["actual"], actual)
+    assert_known(problem, best.characteristics.arl, best.objective)
+
+
+def test_vmap(problem):
+    designs = jax.tree.map(lambda leaf: np.full(2, leaf, float), problem.design)
+    found = jax.vmap(cp.evaluate)(*designs)
+    assert_known(problem, found.arl, found.sadd)
+
+
+def test_jit(problem, monkeypatch):
+    """On the one rung that it needs: whole ladders are slow to compile, and have their own test."""
+    use_rungs(monkeypatch, lambda ladder: [rung for rung in ladder if rung.in_jit][:1])
+    # A shape that no other test has, as JAX would keep the short program for it.
+    found = jax.jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
+    assert found.converged.all()
+    assert_known(problem, found.arl, found.sadd)
+
+
+def test_grad(problem):
+    # A smoothing of 1 has no neighbour above it.
+    x, unravel = ravel_pytree(jax.tree.map(lambda leaf: 0.99 * leaf, problem.design))
+
+    def total(x):
+        found = cp.evaluate(*unravel(x))
+        return found.arl / problem.arl + (found.sadd + found.stadd) / problem.delay
+
+    expected = differences(total, np.asarray(x))
+    assert_allclose(jax.grad(total)(x), expected, rtol=1e-6, atol=1e-8)
