@@ -1,6 +1,8 @@
 """What cpsweep raises and warns."""
 
+import contextlib
 import difflib
+import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -38,8 +40,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
 
 def warn(message: str, category: type[Warning]) -> None:
     """At the line of the caller's own code."""
-    package = str(Path(__file__).parent)
+    ours = (str(Path(__file__).parent) + os.sep, contextlib.__file__)
     frame, depth = sys._getframe(), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+    while frame.f_back and frame.f_code.co_filename.startswith(ours):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, category, stacklevel=depth)

@@ -25,6 +25,8 @@ def connected(address: str | None) -> Iterator[Any]:
             '--scheduler needs Dask: pip install ".[dask]" in the cpsweep folder'
         ) from None
     try:
+        # A client that fails to read its address logs a traceback, and waits, as it closes.
+        distributed.comm.resolve_address(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
