@@ -1,5 +1,6 @@
 """Finished chunks on disk. Each says whose it is, so none can end up in another sweep."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,11 @@ class Checkpoints:
             return None
 
     def save(self, chunk: Chunk) -> None:
+        # In memory first: after a failed write, an older NumPy leaves its archive open.
+        archive = io.BytesIO()
+        np.savez(archive, device=chunk.device, **(self._identity(chunk.points) | chunk.results))
         with atomically(self._path(chunk.points)) as file:
-            np.savez(file, device=chunk.device, **(self._identity(chunk.points) | chunk.results))
+            file.write(archive.getbuffer())
 
     def keep_only(self, chunks: list[range]) -> None:
         kept = {self._path(points) for points in chunks}

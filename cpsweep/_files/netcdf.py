@@ -52,11 +52,13 @@ def _read(file: Path) -> xr.Dataset:
 
 
 def save(dataset: xr.Dataset, folder: Path) -> None:
+    # An older xarray cannot tell by itself that pandas 3's strings are text.
+    texts = {name: {"dtype": str} for name, v in dataset.variables.items() if v.dtype == object}
     with atomically(folder / DATASET) as file:
         guarded = _DeferredErrors(file)
         # Given a file object, an older xarray's `to_netcdf` ignores the engine.
         with h5netcdf.File(guarded, "w") as netcdf:
-            dataset.dump_to_store(xr.backends.H5NetCDFStore(netcdf, mode="w"))
+            dataset.dump_to_store(xr.backends.H5NetCDFStore(netcdf, mode="w"), encoding=texts)
         if guarded.error:
             raise guarded.error
 
