@@ -9,8 +9,8 @@ import pandas as pd
 from click.testing import CliRunner
 
 import cpsweep as cp
+from cpsweep._chains.ladder import Survey
 from cpsweep._cli.main import main
-from cpsweep._solver import refine
 
 ROOT = Path(__file__).parent.parent
 PROCEDURES = {"cusum": cp.Cusum(), "sr": cp.ShiryaevRoberts()}
@@ -54,12 +54,8 @@ def assert_agrees(simulated, name, exact):
 
 def use_rungs(monkeypatch, choose):
     """Shorten every ladder, as each rung takes a second or two to compile."""
-    survey = refine.survey
-    monkeypatch.setattr(
-        refine,
-        "survey",
-        lambda points: survey(points)._replace(ladder=choose(survey(points).ladder)),
-    )
+    rungs = Survey.rungs
+    monkeypatch.setattr(Survey, "rungs", lambda *given: choose(rungs(*given)))
 
 
 def cli(*arguments, status=0):

@@ -128,7 +128,7 @@ def test_vmap(problem):
 
 def test_jit(problem, monkeypatch):
     """On the one rung that it needs: whole ladders are slow to compile, and have their own test."""
-    use_rungs(monkeypatch, lambda ladder: [rung for rung in ladder if rung.in_jit][:1])
+    use_rungs(monkeypatch, lambda ladder: ladder[:1])
     # A shape that no other test has, as JAX would keep the short program for it.
     found = jax.jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
     assert found.converged.all()

@@ -8,11 +8,10 @@ from .helpers import process
 
 STRICT = """
 import jax, numpy as np, cpsweep as cp
-from cpsweep._solver import refine
+from cpsweep._chains.ladder import Survey
 
-survey = refine.survey
 # One rung is enough, and much quicker to compile.
-refine.survey = lambda p: survey(p)._replace(ladder=survey(p).ladder[1:2])
+Survey.rungs = lambda survey, use: tuple(survey.ladder)[1:2]
 np.seterr(all="raise")
 before = dict(jax.config.values), np.geterr()
 C, G = cp.Cusum(), cp.GaussianMean

@@ -33,7 +33,6 @@ class Collocation:
     points: tuple[int, int]
     # For a density with an edge: the order at which the points crowd towards it.
     crowding: int | None = None
-    in_jit: bool = False
 
     # Its weights have both signs, so the error of a probability below this is absolute.
     resolution: ClassVar[float] = 1e-6

@@ -21,7 +21,6 @@ _SETTLING_STEPS = 16
 class Finite:
     states: int
 
-    in_jit: ClassVar[bool] = True
     resolution: ClassVar[float] = 1e-290
     is_predictable: ClassVar[bool] = True
 

@@ -3,7 +3,9 @@
 More rungs would fit each point more closely, but every rung that is used has to be compiled.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from enum import Flag, auto
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,39 +18,56 @@ from .nystrom import Nystrom, nodes_needed
 from .rung import Rung
 from .walk import Walk, make_walk
 
-SMOOTH: tuple[Rung, ...] = (
-    Nystrom(20, 17),
-    Nystrom(33, 29, in_jit=True),
-    Nystrom(55, 49),
-    Nystrom(95, 85, in_jit=True),
-    Collocation(6, (40, 34)),
-    Collocation(12, (40, 34), in_jit=True),
-    Nystrom(280, 256),
-    Collocation(20, (40, 34)),
-    Collocation(36, (40, 34), in_jit=True),
-    Nystrom(1000, 880, in_jit=True),
-)
+
+class Use(Flag):
+    # An eager call for results, and its search for thresholds, which can skip Nyström's check.
+    RESULTS = auto()
+    SEARCH = auto()
+    # Inside a caller's `jit`, where every rung is compiled, used or not.
+    JIT = auto()
+    EAGER = RESULTS | SEARCH
+    ALL = EAGER | JIT
+
+
+Ladder: TypeAlias = Mapping[Rung, Use]
+
+SMOOTH: Ladder = {
+    Nystrom(20, 17): Use.EAGER,
+    Nystrom(33, 29): Use.ALL,
+    Nystrom(55, 49): Use.EAGER,
+    Nystrom(95, 85): Use.ALL,
+    Collocation(6, (40, 34)): Use.EAGER,
+    Collocation(12, (40, 34)): Use.RESULTS | Use.JIT,
+    Nystrom(280, 256): Use.EAGER,
+    Nystrom(590, 545): Use.SEARCH,
+    Collocation(20, (40, 34)): Use.EAGER,
+    Collocation(36, (40, 34)): Use.ALL,
+    Nystrom(1000, 880): Use.ALL,
+}
 # For a step whose density has an edge.
-EDGED: tuple[Rung, ...] = (
-    Collocation(5, (20, 16), crowding=1),
-    Collocation(9, (20, 16), crowding=1),
-    Collocation(16, (32, 26), crowding=1, in_jit=True),
-    Collocation(28, (64, 52), crowding=3, in_jit=True),
-    Collocation(56, (64, 52), crowding=3, in_jit=True),
-)
+EDGED: Ladder = {
+    Collocation(5, (20, 16), crowding=1): Use.EAGER,
+    Collocation(9, (20, 16), crowding=1): Use.EAGER,
+    Collocation(16, (32, 26), crowding=1): Use.ALL,
+    Collocation(28, (64, 52), crowding=3): Use.ALL,
+    Collocation(56, (64, 52), crowding=3): Use.ALL,
+}
 
 
 class Survey(NamedTuple):
     """What is known of a kind of design without its numbers."""
 
-    ladder: tuple[Rung, ...]
+    ladder: Ladder
     sides: int = 1
     has_head_start: bool = False
+
+    def rungs(self, use: Use) -> tuple[Rung, ...]:
+        return tuple(rung for rung, uses in self.ladder.items() if use in uses)
 
 
 def survey(dynamics: Dynamics) -> Survey:
     if isinstance(dynamics, Automaton):
-        return Survey((Finite(len(dynamics.successors)),))
+        return Survey({Finite(len(dynamics.successors)): Use.ALL})
     ladder = EDGED if dynamics.before.edge_count else SMOOTH
     return Survey(ladder, len(dynamics.after), dynamics.track.start is not None)
 

@@ -24,7 +24,6 @@ class Nystrom:
 
     size: int
     coarse: int
-    in_jit: bool = False
 
     # Its weights are positive, so even a minute probability keeps its relative accuracy.
     resolution: ClassVar[float] = 1e-290

@@ -24,10 +24,6 @@ class Rung(Protocol):
         """The number of floats in the largest array of one point."""
 
     @property
-    def in_jit(self) -> bool:
-        """Whether a caller's `jit` gets it. There every rung is compiled, used or not."""
-
-    @property
     def resolution(self) -> float:
         """The error of a probability below this is absolute."""
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._base.arrays import put, repeated, take
+from .._chains.ladder import Use
 from .._runtime.backend import Backend
 from .job import ERROR_FLOOR, Job
 from .point import Point, Sloped, Solution
@@ -34,21 +35,19 @@ _LEBESGUE = 3.2
 _TAIL_FACTOR = _NODES
 
 
-def refine_along_curves(
-    backend: Backend, job: Job, points: Point, provisional: bool = False
-) -> Solution:
-    """As `refine`. With `provisional`, a later solve will check the results.
+def refine_along_curves(backend: Backend, job: Job, points: Point) -> Solution:
+    """As `refine`. A search goes unchecked where it may, as a later solve checks its result.
 
     Any derivatives are interpolated unchecked, so they are good for a Newton step only.
     """
-    checked = must_check(points) | (not provisional)
+    checked = must_check(points) | (job.use != Use.SEARCH)
     stretches = [] if backend.is_traced else _find_curves(points)
     if not stretches:
         return refine(backend, job, points, checked)
     levels, results = np.log(points.threshold), repeated(job.blank, len(checked))
     direct = ~np.isnan(levels)
     while stretches:
-        at_nodes, halves = _solve_nodes(backend, job, points, stretches, provisional), []
+        at_nodes, halves = _solve_nodes(backend, job, points, stretches), []
         for index, stretch in enumerate(stretches):
             known, warped = take(at_nodes, index), _warped(levels[stretch])
             rtol = float(points.rtol[stretch[0]])
@@ -98,13 +97,13 @@ def _warped(levels: np.ndarray) -> np.ndarray:
 
 
 def _solve_nodes(
-    backend: Backend, job: Job, points: Point, stretches: list[np.ndarray], provisional: bool
+    backend: Backend, job: Job, points: Point, stretches: list[np.ndarray]
 ) -> Solution:
     """Leaves of shape (stretch, node)."""
     first, last = (np.array([stretch[end] for stretch in stretches]) for end in (0, -1))
     low, high = np.log(points.threshold[first]), np.log(points.threshold[last])
     # A batch runs as long as its slowest point, so the nodes that are checked go together, first.
-    sampled = (np.arange(_NODES) % _CHECK_EVERY == 0) & (not provisional)
+    sampled = (np.arange(_NODES) % _CHECK_EVERY == 0) & (job.use != Use.SEARCH)
     order = np.argsort(~sampled, kind="stable")
     warped = np.log1p((high - low) / _WARP) * (_LOBATTO[order, None] + 1) / 2
     nodes = take(points, np.tile(first, _NODES))

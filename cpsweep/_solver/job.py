@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -31,6 +31,8 @@ class Job:
 
     measure: Measure
     derivatives: tuple[tuple[str, ...], ...] = ()
+    # It chooses the rungs and the checks, and changes nothing that is compiled.
+    use: ladder.Use = field(default=ladder.Use.RESULTS, compare=False, repr=False)
 
     def differentiated(self, *names: str) -> "Job":
         return replace(self, derivatives=(*self.derivatives, names))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Numbers, choose, repeated
 from .._base.rules import Mask
+from .._chains.ladder import Use
 from .._runtime.backend import Backend
 from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, survey
 from .point import Point, Solution
@@ -23,7 +24,7 @@ class _Climb(NamedTuple):
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Where `checked` is false the error may be understated; see `must_check`."""
     xp, kind = backend.xp, survey(points)
-    rungs = tuple(rung for rung in kind.ladder if rung.in_jit or not backend.is_traced)
+    rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)
     attempts = [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
     requests = Request(points, xp.broadcast_to(checked, points.rtol.shape))
     wanted = xp.maximum(points.rtol, 2 * ERROR_FLOOR)

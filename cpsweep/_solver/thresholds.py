@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, is_traced
+from .._chains.ladder import Use
 from .._measures.base import UNKNOWN
 from .._measures.criteria import Criterion
 from .._runtime.backend import Backend
@@ -55,11 +56,12 @@ def search(
     """From `guess`, or else our own. With `slack`, it ends at that many times the usual miss."""
     xp, (points, target) = backend.xp, aims
     tolerance = slack * xp.maximum(_SHARE * points.rtol, ERROR_FLOOR / 10)
-    job, goal = Job(criterion).differentiated("threshold"), criterion.straightened(xp, target)
+    job = Job(criterion, use=Use.SEARCH).differentiated("threshold")
+    goal = criterion.straightened(xp, target)
 
     def probe(level: Numbers) -> Probe:
         trial = points._replace(threshold=xp.exp(level))
-        value, slopes = refine_along_curves(backend, job, trial, provisional=True).values
+        value, slopes = refine_along_curves(backend, job, trial).values
         straight = criterion.straightened(xp, value)
         slope = straight.slope * slopes["threshold"] * trial.threshold
         return Probe(
