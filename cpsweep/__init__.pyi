@@ -14,6 +14,8 @@ from ._plot.plot import plot as plot
 from ._procedures.base import Procedure as Procedure
 from ._procedures.cusum import Cusum as Cusum
 from ._procedures.ewma import Ewma as Ewma
+from ._procedures.pollak import ShiryaevRobertsPollak as ShiryaevRobertsPollak
+from ._procedures.shewhart import Shewhart as Shewhart
 from ._procedures.shiryaev_roberts import ShiryaevRoberts as ShiryaevRoberts
 from ._procedures.two_sided_cusum import TwoSidedCusum as TwoSidedCusum
 from ._questions.page import page_units as page_units

@@ -1,4 +1,4 @@
-"""Thresholds for given false-alarm targets."""
+"""Thresholds for given targets."""
 
 from ._base.arrays import ArrayLike
 from ._models.base import Model
@@ -15,21 +15,23 @@ def calibrate(
     *,
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
+    sadd: ArrayLike | None = None,
     rtol: ArrayLike = 1e-8,
     device: Device = None,
     memory: Memory = None,
 ) -> Characteristics:
-    """The threshold that meets a false-alarm target, and the characteristics there.
+    """The threshold that meets a target, and the characteristics there.
 
     Args:
         arl: the target mean number of observations to a false alarm, above 1.
         alpha, within: instead, a false alarm in the first `within` observations is to have
             probability `alpha`.
+        sadd: instead, the delay that is wanted, above 1.
 
     The other arguments are those of `evaluate`.
     """
     with placed(device, memory):
-        goal = make_goal(procedure, model, Target(arl, alpha, within), rtol)
+        goal = make_goal(procedure, model, Target(arl, alpha, within, sadd), rtol)
         result = calibrated(goal)
     if not goal.grid.traced:
         warn_unconverged(result.converged, result.error)

@@ -1,29 +1,31 @@
 """The result of `evaluate` and `calibrate`."""
 
 import dataclasses
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
 from ._base.arrays import Numbers
+from ._base.printing import PrintsAsTable
 from ._errors import ConvergenceWarning, warn
 
 VARIABLES = ("threshold", "arl", "sadd", "stadd", "error", "converged")
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Characteristics:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Characteristics(PrintsAsTable):
     """Arrays of one shape: NumPy's from an eager call, JAX's under a transformation.
 
     Attributes:
-        threshold: A, on the likelihood-ratio scale; for EWMA, the limit L.
+        threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
         arl: the mean number of observations to a false alarm.
-        sadd: the mean delay after a change at the worst time. For EWMA it is the delay after a
-            change at the start, which need not be the worst.
+        sadd: the mean delay after a change at the worst time. For EWMA and Shewhart charts it is
+            the delay after a change at the start, which need not be the worst.
         stadd: the mean delay after a distant change, when each false alarm restarts the detector.
         error: the estimated relative error of the worst of these, and of a calibration's target.
         converged: whether `error <= rtol`.
+        k, h: Page's units, for a CUSUM whose model has them; else None.
     """
 
     threshold: Numbers
@@ -32,6 +34,29 @@ class Characteristics:
     stadd: Numbers
     error: Numbers
     converged: Numbers
+    if TYPE_CHECKING:
+        k: Numbers | None = None
+        h: Numbers | None = None
+    else:
+        # Not fields, so that `astuple` and `asdict` give the same six for every chart.
+        k: dataclasses.InitVar[Numbers | None] = None
+        h: dataclasses.InitVar[Numbers | None] = None
+
+        def __post_init__(self, k: Numbers | None, h: Numbers | None) -> None:
+            vars(self).update(k=k, h=h)
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("k", "h", *VARIABLES)}
+
+
+jax.tree_util.register_pytree_with_keys(
+    Characteristics,
+    lambda found: (
+        [(jax.tree_util.GetAttrKey(name), getattr(found, name)) for name in (*VARIABLES, "k", "h")],
+        None,
+    ),
+    lambda _, leaves: Characteristics(*leaves),
+)
 
 
 def warn_unconverged(

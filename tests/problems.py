@@ -11,7 +11,7 @@ from scipy import stats
 
 import cpsweep as cp
 
-from . import oracle
+from . import oracle, oracle_charts
 
 
 class Problem(NamedTuple):
@@ -38,7 +38,27 @@ PROBLEMS = {
     "variance": Problem(
         cp.Cusum(), cp.GaussianVariance(2, 4, 2), 4, *oracle.variance_cusum(2, 4, 4)[:2]
     ),
+    "two-sided, start and limit": Problem(
+        cp.TwoSidedCusum(np.exp(1.5), shewhart=2.6),
+        G(1, 0.8),
+        np.exp(3),
+        *oracle_charts.cusum(0.5, 3, oracle_charts.gaussian(0.8), 1.5, 2.6, True).means()[:2],
+    ),
+    "exact limits": Problem(
+        cp.Ewma(0.4, "lower", "exact", reflect=False),
+        G(1, -0.8),
+        1.8,
+        *oracle_charts.ewma(0.4, 1.8, oracle_charts.gaussian(-0.8), "lower", True, False).means()[
+            :2
+        ],
+    ),
+    "pollak": Problem(
+        cp.ShiryaevRobertsPollak(), G(1, 0.8), 20, *oracle_charts.pollak(1, 20, 0.8).means()[:2]
+    ),
     # From spc 0.6.7.
+    "runs rule": Problem(
+        cp.Shewhart(rules=[(8, 8, 0)]), G(1, 0.8), 3, 152.730065339, 21.0737871369
+    ),
     "head start": Problem(cp.Cusum(np.exp(1)), G(1, 0.8), np.exp(3), 113.306896305, 7.17310071458),
     "two-sided": Problem(cp.TwoSidedCusum(), G(1, 0.4), np.exp(3), 58.797852114, 22.8502730493),
     "upper ewma": Problem(cp.Ewma(0.4, "upper"), G(1, 0.8), 2, 43.6382896531, 6.44330412966),

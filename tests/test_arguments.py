@@ -40,7 +40,33 @@ MISTAKES = {
     "no threshold gives arl = 3.*lower start": lambda: cp.calibrate(
         cp.ShiryaevRoberts(50), UNIT, 3
     ),
-    "no exact value of survival": lambda: cp.survival(cp.TwoSidedCusum(), UNIT, 5, n=3),
+    r"at most 20.085537, a head start of h/2 \+ k = 3.*at index 1": lambda: cp.evaluate(
+        cp.TwoSidedCusum(np.exp([3, 3.1])), UNIT, h=5
+    ),
+    "shewhart = 0": lambda: cp.evaluate(cp.Cusum(shewhart=0), UNIT, 5),
+    "sadd must be above 1; got sadd = 1": lambda: cp.calibrate(C, UNIT, sadd=1),
+    "arl and sadd": lambda: cp.calibrate(C, UNIT, 5, sadd=5),
+    # One over the chance of passing 3, and 2⁸ - 1 for 8 in a row on either side.
+    "arl = 800.* is 740.797.*below that, or a wider": lambda: cp.calibrate(
+        cp.Cusum(shewhart=3), UNIT, 800
+    ),
+    "alpha = 0.001.* is 0.0013499.*above that": lambda: cp.calibrate(
+        cp.Cusum(shewhart=3), UNIT, alpha=1e-3, within=1
+    ),
+    "arl = 370.* is 255.*fewer rules": lambda: cp.calibrate(
+        cp.Shewhart(rules=[(8, 8, 0)]), UNIT, 370
+    ),
+    r"count <= window, as in \(3, 4, 1.0\)": lambda: cp.Shewhart(rules=[(4, 3, 1)]),
+    "rules must be a list": lambda: cp.Shewhart(rules=(2, 3, 2)),
+    r"a rule is a name or.*got \(2, 3\)": lambda: cp.Shewhart(rules=[(2, 3)]),
+    "level of 0 or more": lambda: cp.Shewhart(rules=[(2, 3, np.nan)]),
+    "Did you mean 'western_electric'": lambda: cp.Shewhart(rules="western electrik"),
+    "limit is 1,000.*as in 2/3/2\\+10/1[01]/1": lambda: cp.Shewhart(
+        rules=[(10, 10**9, 1), (2, 3, 2)]
+    ),
+    "Did you mean 'exact'": lambda: cp.Ewma(0.1, limits="exakt"),
+    "reflect must be True or False": lambda: cp.Ewma(0.1, reflect="no"),
+    "0.001 or more for exact limits": lambda: cp.evaluate(cp.Ewma(1e-5, limits="exact"), UNIT, 3),
     "needs GaussianMean": lambda: cp.evaluate(cp.TwoSidedCusum(), cp.Exponential(2), 5),
     "10,000,000,000 points": lambda: cp.evaluate(C, G(np.ones((10**5, 1))), np.ones(10**5)),
     "runs must be a whole number": lambda: cp.simulate(C, UNIT, 5, runs=0),

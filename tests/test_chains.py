@@ -31,7 +31,7 @@ HORIZON = 800
 
 def read_all(chain, n, p):
     def read(measure, at=0.0):
-        return measure.read(chain, jnp.asarray(at, float)).values
+        return measure.of(chain, jnp.asarray(at, float)).values
 
     return {
         **read(AllAverages())._asdict(),
@@ -115,7 +115,7 @@ def test_two_coupled_sides_are_the_chain_of_both(head_start):
     steps = np.repeat(both.reshape(2, 1, h * h, h * h), HORIZON, axis=1)
 
     def kernel(changed):
-        return Coupled(jax.vmap(matrix)(jnp.where(changed, own[1], own[0])))
+        return Coupled(jax.vmap(matrix)(jnp.where(changed, own[1], own[0])), jnp.zeros(()))
 
     found = jax.jit(lambda: read_all(Chain(kernel, coupled_start(jnp.asarray(start))), 7, 0.8))()
     assert_same(found, by_definition(np.outer(start, start).ravel(), steps, 7, 0.8))

@@ -43,6 +43,10 @@ def test_page_units_in_and_out():
         ),
         ("evaluate cusum --k 0.5 --h 4 --p 0.5", "quantile", 234),
         ("evaluate cusum --sd-ratio 2 --df 4 --h 2.33", "arl", 295.4631513),
+        ("evaluate shewhart --rules western-electric -L 3", "arl", 91.7507731283),
+        ("evaluate shewhart --rule 2/3/2 --rules 4/5/1,8/8/0 -L 3", "arl", 91.7507731283),
+        ("evaluate ewma --sides lower --no-reflect --lambda 0.2 -L 3", "arl", 1128.03918971),
+        ("calibrate cusum --k 0.5 --sadd 12", "h", 5.81318540008),
         ("evaluate sr --mean-ratio 2 --threshold 8", "arl", 16),
     ],
 )
@@ -75,6 +79,14 @@ def test_nor_does_it_in_a_file(tmp_path):
     assert_allclose(cp.load(tmp_path / "table").sadd, [math.nan, 11.154267016], rtol=1e-8)
 
 
+def test_simulate_answers_what_the_solver_cannot():
+    """With this head start any observation beyond 0.5 either way sounds an alarm."""
+    question = "cusum_two_sided --k 0.25 --h 4 --head-start 3.75 --n 1"
+    assert "only simulate applies" in cli("evaluate", *question.split(), status=2).output
+    (row,) = answer(f"simulate {question} --runs 2e4")
+    assert abs(row["survival"] - math.erf(0.5 / math.sqrt(2))) < 4 * row["survival_se"] < 0.02
+
+
 def test_lists_give_every_combination():
     lines = cli(
         "evaluate", "sr", "--theta", "1,2", "-A", "10", "-A", "20", "--csv"
@@ -96,6 +108,10 @@ def test_lists_give_every_combination():
         ("calibrate sr --theta one --arl 5", "not a number"),
         ("calibrate sr --theta 1 --arl 0.5", "arl = 0.5"),
         ("evaluate ewma --smoothing 0.2 -L 3 --change-point 5", "give theta or actual"),
+        ("calibrate shewhart --sadd 5", "give theta or actual"),
+        ("evaluate cusum --k 1 --h 1 --rules 10x", "cusum has no rules"),
+        ("evaluate cusum --k 1 --h 1 --sides lower", "give the model a fall"),
+        ("simulate cusum --k 1 --h 1 --runs 1.5", "runs must be a whole number"),
         ("plot nowhere", "there is no"),
     ],
 )
@@ -140,7 +156,16 @@ def test_the_cache_is_private_and_may_be_damaged_or_unusable(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["paper_printed", "true_shift", "ewma", "variance", "exponential", "head_start", "run_length"],
+    [
+        "paper_printed",
+        "true_shift",
+        "ewma",
+        "variance",
+        "exponential",
+        "head_start",
+        "run_length",
+        "runs_rules",
+    ],
 )
 def test_the_example_sweeps_converge(name, tmp_path):
     assert "all converged" in cli("run", ROOT / f"sweeps/{name}.toml", "--out", tmp_path).output

@@ -97,3 +97,10 @@ def test_a_subclass_of_a_built_in_uses_its_own_xi():
 
     found = cp.evaluate(Additive(), cp.GaussianMean(1), 20)
     assert_allclose(measures(found), oracle.characteristics("sr", 1, 20), rtol=1e-8)
+
+
+def test_a_subclass_keeps_the_places_of_its_own_fields():
+    class Tagged(cp.Cusum):
+        tag: float = 0.0
+
+    assert vars(Tagged(2.0, 3.0, shewhart=4.0)) == {"start": 2, "tag": 3, "shewhart": 4}

@@ -168,3 +168,22 @@ def test_users_text_stays_text(tmp_path):
     assert rows[0]["input_sadd"] == "x"
     assert "<" not in (tmp_path / "out/report.md").read_text("utf-8")
     assert cp.load(tmp_path / "out")["@a∕b"].values.tolist() == notes
+
+
+def test_later_columns_are_read_only_where_no_older_table_can_be_meant(tmp_path, capsys):
+    table = b"procedure,theta,threshold,shewhart,sides,sadd\ncusum,1,9,3.5,two,7\n"
+    old = read_points(tmp_path, table)
+    assert (old.entries[0].label, list(old.shown)) == ("cusum", ["shewhart", "sides", "input_sadd"])
+    assert 'use = ["shewhart"]' in capsys.readouterr().out
+    new = read_points(tmp_path, table, 'use = ["shewhart", "sides"]')
+    assert (new.entries[0].label, new.columns["shewhart"].values[0]) == ("cusum_two_sided", 3.5)
+    delay = read_points(tmp_path, b"procedure;theta;sadd\nsr;1;7,5\n", 'use = "sadd"')
+    assert delay.columns["target_sadd"].values[0] == 7.5
+    rules = read_points(tmp_path, b"procedure,limit,Rules\nshewhart,3,10x;2-2s\nshewhart,3,\n")
+    assert [entry.label for entry in rules.entries] == ["shewhart(rules=2-2s+10x)", "shewhart"]
+
+
+def test_a_start_for_other_rows_is_no_field_of_a_two_sided_cusum(tmp_path):
+    """It was none when such tables were first stored, and the fingerprint lists the fields."""
+    table = b"procedure,theta,arl,start\ncusum,1,50,2\ncusum_two_sided,1,50,\n"
+    assert [entry.fields for entry in read_points(tmp_path, table).entries] == [("start",), ()]

@@ -31,12 +31,18 @@ def assert_known(problem, arl, sadd):
 def named(problem):
     """The keys of the procedure and of the model, as a file or a command gives them."""
     kind = next(name for name, known in _catalogue.MODELS.items() if known is type(problem.model))
-    procedure = {"kind": problem.procedure._label, **problem.procedure._numbers()}
+    procedure = {
+        "kind": problem.procedure._label,
+        **problem.procedure._numbers(),
+        **problem.procedure._variant,
+    }
     return procedure, {"kind": kind, **problem.model._numbers()}
 
 
 def test_the_list_covers_the_catalogue():
-    assert {each.procedure._label for each in PROBLEMS.values()} == set(_catalogue.PROCEDURES)
+    assert {type(each.procedure) for each in PROBLEMS.values()} == set(
+        map(type, _catalogue.PROCEDURES.values())
+    )
     assert {type(each.model) for each in PROBLEMS.values()} == set(_catalogue.MODELS.values())
 
 
@@ -51,10 +57,6 @@ def test_calibrate(problem):
 
 
 def test_the_distribution(problem):
-    if not problem.procedure._has_distribution:
-        with pytest.raises(cp.InputError, match="use simulate"):
-            cp.survival(*problem.design, n=3)
-        return
     survival = cp.survival(*problem.design, n=np.arange(24 * problem.delay), changed=True)
     assert_allclose(survival.sum(), problem.delay, rtol=problem.rtol)
     assert cp.quantile(*problem.design, p=0.7, changed=True) == np.argmax(survival <= 0.3)
@@ -69,10 +71,9 @@ def test_simulate(problem):
     exact = cp.evaluate(*problem.design)
     for name in MEASURES:
         assert_agrees(simulated, name, getattr(exact, name))
-    if problem.procedure._has_distribution:
-        delay = cp.conditional_delay(*problem.design, change_point=3)
-        assert_agrees(simulated, "conditional_delay", delay)
-        assert_agrees(simulated, "survival", cp.survival(*problem.design, n=n, changed=True))
+    delay = cp.conditional_delay(*problem.design, change_point=3)
+    assert_agrees(simulated, "conditional_delay", delay)
+    assert_agrees(simulated, "survival", cp.survival(*problem.design, n=n, changed=True))
 
 
 def test_sweep_and_plot(problem):
@@ -86,6 +87,7 @@ def test_sweep_and_plot(problem):
 def test_a_command(problem):
     procedure, model = named(problem)
     words = [procedure.pop("kind"), "--model", model.pop("kind"), "-A", problem.threshold]
+    words += ["--no-reflect"] * bool(procedure.pop("reflect", None))
     for name, value in (procedure | model).items():
         words += [f"--{name.replace('_', '-')}", value]
     (row,) = json.loads(cli("evaluate", *words, "--json").stdout)
@@ -99,7 +101,9 @@ def test_a_table_of_points(problem, tmp_path):
     (tmp_path / "points.csv").write_text(f"{','.join(row)}\n{','.join(map(str, row.values()))}")
     cli(
         "run",
-        write_sweep(tmp_path, 'points = "points.csv"', f"kind = {top!r}", ""),
+        write_sweep(
+            tmp_path, f'points = "points.csv"\nuse = {list(procedure)}', f"kind = {top!r}", ""
+        ),
         "--out",
         tmp_path,
     )

@@ -114,3 +114,11 @@ def test_running_out_of_steps_gives_the_best_so_far():
 def test_mistakes(change, message):
     with pytest.raises(cp.InputError, match=message):
         cp.tune(**SHIFT | change)
+
+
+def test_no_procedure_beats_the_lower_bound(tmp_path):
+    rows = tuned("lower_bound", tmp_path)
+    bound = rows.lower_bound.dropna().to_numpy()
+    best, cusum, plain, pollak = rows.sadd.to_numpy().reshape(4, -1) / bound
+    assert ((best > 1) & (best < 1.005) & (best < pollak) & (pollak < plain) & (best < cusum)).all()
+    assert (tmp_path / "figure-bound.png").exists()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
@@ -36,9 +37,17 @@ class Parameterised:
 
     # Fields that choose a variant, and so are not numbers to broadcast.
     _settings: ClassVar[tuple[str, ...]] = ()
+    # Fields that came after the class's first release. Unless they are set, they must show in
+    # nothing that a user may have stored, such as a fingerprint.
+    _added: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True)(cls)
+        if not cls._is_built_in():
+            # A user's own fields keep their places among the arguments.
+            for name in set(cls._added) - set(inspect.get_annotations(cls)):
+                cls.__annotations__ = inspect.get_annotations(cls) | {name: Any}
+                setattr(cls, name, dataclasses.field(default=getattr(cls, name), kw_only=True))
+        dataclasses.dataclass(frozen=True, repr=False)(cls)
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
     def __post_init__(self) -> None:
@@ -50,6 +59,14 @@ class Parameterised:
             # And it would refuse to differentiate a design that holds an integer.
             elif type(value) is int:
                 object.__setattr__(self, name, float(as_floats(name, value)))
+
+    def __repr__(self) -> str:
+        def is_shown(field: dataclasses.Field[Any]) -> bool:
+            is_default = repr(getattr(self, field.name)) == repr(field.default)
+            return field.repr and not (field.name in self._added and is_default)
+
+        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in _fields(type(self)) if is_shown(f))
+        return f"{type(self).__qualname__}({', '.join(shown)})"
 
     @classmethod
     def _is_built_in(cls) -> bool:

@@ -21,15 +21,18 @@ class Rule(NamedTuple):
     value: Numeric
     holds: Mask
     requirement: str
+    # Values for any `{}` in the requirement, where they differ from point to point.
+    bounds: tuple[Numeric, ...] = ()
 
 
 def require(rule: Rule) -> None:
     """Raise unless the rule holds everywhere, naming the first value that breaks it."""
     if np.all(rule.holds):
         return
-    broken, values = np.broadcast_arrays(~np.asarray(rule.holds), rule.value)
+    broken, values, *bounds = np.broadcast_arrays(~np.asarray(rule.holds), rule.value, *rule.bounds)
     index = tuple(int(i) for i in np.unravel_index(broken.argmax(), broken.shape))
-    reason = f"{rule.name} {rule.requirement}; got {rule.name} = {values[index]:.12g}"
+    requirement = rule.requirement.format(*(bound[index] for bound in bounds))
+    reason = f"{rule.name} {requirement}; got {rule.name} = {values[index]:.12g}"
     raise BadValueError(reason, index if broken.size > 1 else None)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from .._models.distribution import Law
-from .chain import Chain, Kernel
+from .._procedures.dynamics import Window
+from .chain import Chain, Kernel, Opening, Step
 from .coupled import Coupled, coupled_start
 from .matrix import Matrix
 from .walk import Walk
@@ -20,28 +21,40 @@ class Basis(NamedTuple):
     weigh: Callable[[Law, Array], Array]
 
 
-def assemble(walk: Walk, basis: Basis) -> Chain:
-    has_head_start = walk.track.start is not None
+def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain:
+    basis, recursion = basis_for(walk), walk.recursion
+    has_head_start, is_coupled = walk.track.start is not None, len(recursion.after) == 2
     states = 1 + len(basis.nodes) + has_head_start
     start = jnp.asarray(np.arange(states) == (states - 1 if has_head_start else 0), float)
-    is_coupled = len(walk.recursion.after) == 2
 
     def kernel(changed: Array | bool) -> Kernel:
         def of_side(side: Array | int) -> Matrix:
-            return _matrix(walk, walk.step(changed, side), basis)
+            return _matrix(walk, walk.step(changed, side), basis, basis.nodes)
 
         if not is_coupled:
             return of_side(0)
-        return Coupled(lax.map(of_side, jnp.arange(1 if changed is False else 2)))
+        shared = recursion.window.chance_outside(walk.step(changed)) if recursion.window else 0.0
+        sides = lax.map(of_side, jnp.arange(1 if changed is False else 2))
+        return Coupled(sides, jnp.asarray(shared))
 
-    return Chain(kernel, coupled_start(start) if is_coupled else start, has_head_start)
+    def opening_step(n: Array, changed: bool) -> Step:
+        now, then = walk.at_time(n), walk.at_time(n + 1)
+        return _matrix(then, walk.step(changed), basis_for(then), basis_for(now).nodes).step()
+
+    return Chain(
+        kernel,
+        coupled_start(start) if is_coupled else start,
+        has_head_start,
+        recursion.starts_settled,
+        Opening(recursion.widening.length, opening_step) if recursion.widening else None,
+    )
 
 
-def _matrix(walk: Walk, step: Law, basis: Basis) -> Matrix:
+def _matrix(walk: Walk, step: Law, basis: Basis, from_nodes: Array) -> Matrix:
     """Complete the weights from each state to each node with the exact tail probabilities."""
-    track, nodes, carried = walk.track, basis.nodes, walk.carried(basis.nodes)
+    track, nodes, carried = walk.track, basis.nodes, walk.carried(from_nodes)
     to_nodes = basis.weigh(step, carried)
-    below, alarm = step.tails(walk.floor - carried, track.top - carried)
+    below, alarm = _tails(step, walk.recursion.window, walk.floor - carried, track.top - carried)
     if track.two_sided:
         below, alarm = jnp.zeros_like(below), alarm + below
     elif not track.steady_drift:
@@ -55,6 +68,15 @@ def _matrix(walk: Walk, step: Law, basis: Basis) -> Matrix:
     # By how much the quadrature misses a total probability of 1.
     defect = 0.0 if step.trusted else jnp.abs(weights.sum(axis=1) + alarm - 1).max()
     return Matrix.of(weights, alarm, _home(walk, step, nodes, to_nodes), defect)
+
+
+def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[Array, Array]:
+    """The chances of a step below `low` with no alarm, and of one above `high` or the window."""
+    if window is None:
+        return step.tails(low, high)
+    below, alarm = step.tails(*(jnp.clip(z, window.low, window.high) for z in (low, high)))
+    under = 0 if window.low is None else step.cdf(window.low)
+    return below - under, alarm + under
 
 
 def _home(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Array:

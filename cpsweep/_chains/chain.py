@@ -63,6 +63,8 @@ class Chain(NamedTuple):
     start: Array
     # If so, a later change may be the slowest to be caught. It goes with no opening.
     has_head_start: bool = False
+    # If so, the start is really the law that `start` tends to while no false alarm sounds.
+    starts_settled: bool = False
     opening: Opening | None = None
     # A quicker way to all three averages, where there is one.
     shortcut: Callable[[], Averages] | None = None

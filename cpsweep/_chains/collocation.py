@@ -6,6 +6,7 @@ the step's density with a quadrature of its own, so the nodes need not resolve t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -14,9 +15,11 @@ import numpy as np
 from jax import Array, lax
 
 from .._models.distribution import EDGE_ROUNDING, Law
+from .._procedures.dynamics import Window
 from .assembly import Basis, assemble
 from .chain import Chain
-from .mesh import MOST_KINKS, ON_END, cut, find_kinks
+from .kinks import MOST_KINKS, ON_END, find_kinks
+from .mesh import cut
 from .quadrature import chebyshev_basis, crowded_gauss, gauss_legendre
 from .rung import Quadrature
 from .walk import Walk
@@ -63,16 +66,20 @@ class Collocation:
         return crowded_gauss(points, self.points[0], self.crowding)
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
-        ends = cut(walk, self.size)
-        panels = _make_panels(walk, ends[:-1, None], ends[1:, None])
-        return lambda quadrature: assemble(walk, _basis(walk, panels, quadrature))
+        settled = _make_panels(walk, self.size)
+
+        def basis(quadrature: Quadrature, now: Walk) -> Basis:
+            panels = settled if now.time is None else _make_panels(now, self.size)
+            return _basis(now, panels, quadrature)
+
+        return lambda quadrature: assemble(walk, partial(basis, quadrature))
 
 
 def _basis(walk: Walk, panels: "_Panels", quadrature: Quadrature) -> Basis:
     fractions, to_weights, points, weights = map(jnp.asarray, quadrature)
 
     def weigh(step: Law, carried: Array) -> Array:
-        y, mass = _quadrature(panels, step, carried, points, weights)
+        y, mass = _quadrature(panels, step, walk.recursion.window, carried, points, weights)
         return _join(_moments(2 * panels.fraction(y) - 1, mass) @ to_weights)
 
     return Basis(jnp.append(panels.position(fractions[:-1]).ravel(), walk.track.top), weigh)
@@ -109,28 +116,31 @@ class _Panels(NamedTuple):
         return _root(jnp.abs(self.anchor - y), rounding=0)
 
 
-def _make_panels(walk: Walk, left: Array, right: Array) -> _Panels:
-    step = walk.before
+def _make_panels(walk: Walk, count: int) -> _Panels:
+    step, ends = walk.before, cut(walk, count)
+    left, right = ends[:-1, None], ends[1:, None]
     if step.edge_count != 1:
         return _Panels(left, right, None)
     # Kinks are singular only towards the edge, so each panel looks away from it for the next.
     far = jnp.where(step.side > 0, right, left)
-    beyond = step.side * (find_kinks(walk, MOST_KINKS) - far)
+    beyond = step.side * (find_kinks(walk, MOST_KINKS, singular_only=True) - far)
     on_end = jnp.abs(beyond) <= ON_END * walk.width
     gap = jnp.where(on_end, 0, jnp.where(beyond > 0, beyond, 1e3 * walk.width))
     return _Panels(left, right, far + step.side * gap.min(axis=1, keepdims=True))
 
 
 def _quadrature(
-    panels: _Panels, step: Law, carried: Array, points: Array, weights: Array
+    panels: _Panels, step: Law, window: Window | None, carried: Array, points: Array, weights: Array
 ) -> tuple[Array, Array]:
     """Where each state's step may land in each panel, and with what probability."""
     left, right = panels.left - carried, panels.right - carried
+    if window is not None:
+        left, right = (jnp.clip(z, window.low, window.high) for z in (left, right))
     # The part of the panel under the step's bulk, or else its nearest part: when alarms are very
     # rare, even a far tail matters.
     bulk = step.outline
     half = (bulk.high - bulk.low) / 2
-    # An edge that bounds the bulk must lie within the window, or the window would miss its motion.
+    # An edge that bounds the bulk must lie within that part, or the part would miss its motion.
     slack = 1e-3 * half if step.edge_count else 0
     low = jnp.maximum(left, jnp.minimum(bulk.low - slack, right - half))
     high = jnp.minimum(right, jnp.maximum(bulk.high + slack, left + half))
@@ -147,7 +157,9 @@ def _quadrature(
     if step.edge_count == 2:
         low, high = (jnp.clip(z, step.lower, step.upper) for z in (left, right))
     z = low + (high - low) * x
-    y = jnp.clip(carried + z, panels.left, panels.right) if step.edge_count else carried + z
+    y = carried + z
+    if step.edge_count or window is not None:
+        y = jnp.clip(y, panels.left, panels.right)
     return y, step.pdf(z) * ((high - low) * weights)
 
 

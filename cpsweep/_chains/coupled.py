@@ -21,6 +21,8 @@ class Coupled(NamedTuple):
     # Each side's own kernel, along a first axis; one stands for both if they are alike.
     # The origin is its first state and its home.
     sides: Matrix
+    # The chance of an alarm that both sides count, as a Shewhart limit's.
+    shared: Array
 
     @property
     def defect(self) -> Array:
@@ -34,7 +36,7 @@ class Coupled(NamedTuple):
                 lambda pair: Matrix.solve(*pair), (_both(self.sides), reward.reshape(2, -1))
             )
         # The sides' alarm rates add, unless every observation trips one side or both.
-        rate = own.rate.sum()
+        rate = own.rate.sum() - self.shared
         at_origin = own.reward[:, :1]
         mean_reward = at_origin.sum() - (1 if reward is None else reward[0])
         excess = (own.reward - at_origin * own.steps) * (rate / own.rate[:, None])
@@ -45,7 +47,9 @@ class Coupled(NamedTuple):
         own = _both(lax.map(Matrix.step, self.sides))
         # The other side makes its own step from the origin.
         other = Step(own.weights[::-1, :1], own.alarm[::-1, :1])
-        own_leaves, other_leaves = (s.alarm + s.weights[..., 1:].sum(-1) for s in (own, other))
+        own_leaves, other_leaves = (
+            side.alarm - self.shared + side.weights[..., 1:].sum(axis=-1) for side in (own, other)
+        )
         own_returns, other_returns = own.weights[..., 0], other.weights[..., 0]
         # Two forms of one number. That with the smaller terms keeps its digits.
         origin = jnp.where(
@@ -55,7 +59,7 @@ class Coupled(NamedTuple):
         within = jnp.where(away, own.weights, 0)
         across = jnp.broadcast_to(jnp.where(away, other.weights, 0), within.shape)
         weights = jnp.block([[within[0], across[0]], [across[1], within[1]]])
-        alarm = (own.alarm + other.alarm).ravel()
+        alarm = (own.alarm + other.alarm - self.shared).ravel()
         certain = alarm >= 1
         weights = jnp.where(certain[:, None], 0, weights.at[:, 0].set(origin.ravel()))
         return Step(weights, jnp.where(certain, 1, alarm))

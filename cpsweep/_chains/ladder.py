@@ -60,6 +60,7 @@ class Survey(NamedTuple):
     ladder: Ladder
     sides: int = 1
     has_head_start: bool = False
+    has_window: bool = False
 
     def rungs(self, use: Use) -> tuple[Rung, ...]:
         return tuple(rung for rung, uses in self.ladder.items() if use in uses)
@@ -69,7 +70,11 @@ def survey(dynamics: Dynamics) -> Survey:
     if isinstance(dynamics, Automaton):
         return Survey({Finite(len(dynamics.successors)): Use.ALL})
     ladder = EDGED if dynamics.before.edge_count else SMOOTH
-    return Survey(ladder, len(dynamics.after), dynamics.track.start is not None)
+    if dynamics.window is not None:
+        # Nyström's nodes cannot follow a jump in the density.
+        ladder = {r: use | Use.SEARCH for r, use in ladder.items() if isinstance(r, Collocation)}
+    has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
+    return Survey(ladder, len(dynamics.after), has_head_start, has_window)
 
 
 def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton:

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .kinks import FAR, MOST_KINKS, ON_END, find_kinks
 from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
@@ -16,34 +17,6 @@ _CLOSING_CUTS = np.array([0.05, 0.002])
 _BULK_LENGTH = 2.7
 # On a staircase, in widths of a riser.
 _STAIR_LENGTH = 2.5
-# A singularity of higher order than this is too faint to need a cut.
-_FAINTEST_ORDER = 9.0
-MOST_KINKS = 20
-_FAR = 1e6
-# A kink this close to an end, relative to the width, lies on it.
-ON_END = 1e-10
-
-
-def find_kinks(walk: Walk, count: int) -> Array:
-    """Where an edge of the step's density makes the solutions singular, inside the interval or not.
-
-    The first kink is the position from which the edge lands on an end of the interval; each further
-    and fainter one is where it lands on the kink before. Those that do not exist are put far away.
-    """
-    track, step = walk.track, walk.before
-    ends = jnp.stack([track.barrier, track.top])
-    edges = jnp.stack([step.lower, step.upper]) if step.edge_count == 2 else step.edge
-
-    def retreat(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        position, exists = last
-        exists &= track.two_sided | (position - edges > track.origin)
-        kink = track.retreat(jnp.where(exists, position - edges, track.origin + 1))
-        inside = (kink > walk.floor) & (kink < track.top)
-        return (kink, exists & inside), jnp.where(exists, kink, _FAR)
-
-    _, chains = lax.scan(retreat, (ends, jnp.ones(2, bool)), length=count)
-    strong = np.arange(count)[:, None] * step.edge_order < _FAINTEST_ORDER
-    return jnp.clip(jnp.where(strong, chains, _FAR), -_FAR, _FAR).ravel()
 
 
 def panels_needed(walk: Walk) -> Array:
@@ -52,6 +25,8 @@ def panels_needed(walk: Walk) -> Array:
     # A few faint stairs are what two resolutions can both miss, so they get panels to spare.
     lean, generous = (_density(walk, 17, _STAIR_LENGTH * scale)[1][-1] for scale in (1.4, 0.6))
     others = jnp.minimum(generous, lean + 2.5)
+    if walk.recursion.window is not None:
+        return cuts + 0.7 * lean
     # The panels between joints do part of the others' work.
     return 0.85 * cuts + 0.7 * lean if walk.before.edge_count else 0.65 * cuts + others
 
@@ -88,18 +63,28 @@ def _joints(walk: Walk, kinks: int) -> Array:
         found = find_kinks(walk, kinks)
         # A square root unfolds only singularities of half-integer order. Close in on any other.
         closing = (found[:2, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
-        closing = jnp.where(2 * step.edge_order % 1 > 0, closing, _FAR)
+        closing = jnp.where(2 * step.edge_order % 1 > 0, closing, FAR)
         return jnp.concatenate([found[:2], closing, found[2:]])
+    layers = _layer_cuts(walk)
+    if walk.recursion.window is None:
+        return layers
+    found = find_kinks(walk, kinks)
+    # A cut that a kink has made already would only add a sliver of a panel.
+    taken = (jnp.abs(found - layers[:, None]) < 0.1 * walk.spread).any(axis=1)
+    return jnp.concatenate([found, jnp.where(taken, FAR, layers)])
+
+
+def _layer_cuts(walk: Walk) -> Array:
     track, reach = walk.track, _LAYER_CUTS[:2] * walk.spread
     # A drift towards the threshold carries its layer further out.
     centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
     drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
     upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
-    upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, _FAR)
+    upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, FAR)
     if not track.cornered:
-        return jnp.where(upper < _BULK_LENGTH, track.top - upper, _FAR)
+        return jnp.where(upper < _BULK_LENGTH, track.top - upper, FAR)
     joints = jnp.concatenate([walk.floor + reach, track.top - upper])
-    return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, _FAR)
+    return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, FAR)
 
 
 def _inside(walk: Walk, joints: Array) -> Array:

@@ -48,7 +48,7 @@ class Nystrom:
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
         def chain(quadrature: Quadrature) -> Chain:
             points, weights = map(jnp.asarray, quadrature)
-            found = assemble(walk, _basis(walk, points, weights))
+            found = assemble(walk, lambda now: _basis(now, points, weights))
             if is_mirrored(walk.recursion):
                 return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))
             return found

@@ -17,6 +17,8 @@ class Walk(NamedTuple):
     floor: Array
     # The narrowest step's standard deviation, which the nodes must resolve.
     spread: Array
+    # While its track widens, the number of observations so far.
+    time: Array | None = None
 
     @property
     def track(self) -> Track:
@@ -29,6 +31,11 @@ class Walk(NamedTuple):
     @property
     def width(self) -> Array:
         return self.track.top - self.floor
+
+    def at_time(self, n: Array) -> "Walk":
+        assert self.recursion.widening is not None
+        recursion = self.recursion._replace(track=self.recursion.widening.track(n))
+        return make_walk(recursion, with_change=len(self.steps) > 1)._replace(time=n)
 
     def step(self, changed: Array | bool, side: Array | int = 0) -> Law:
         if changed is False:
@@ -51,7 +58,8 @@ def make_walk(recursion: Recursion, with_change: bool) -> Walk:
     spread = jnp.stack([outline.spread for outline in outlines]).min()
     if track.two_sided:
         return Walk(recursion, steps, jnp.asarray(track.barrier), spread)
-    reached = track.origin + jnp.stack([outline.low for outline in outlines]).min()
+    lowest = track.lowest or (lambda step: track.origin + step.outline.low)
+    reached = jnp.stack([lowest(step) for step in steps]).min()
     # Under a very low threshold, the only runs that survive are far out in the step's tail.
     floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 7 * spread))
     # With the threshold under the barrier every state is the origin, and any interval will do.

@@ -49,7 +49,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     start_engine(device)
     import numpy as np
 
-    from .._output.rows import as_text
+    from .._base.printing import as_text
     from .._runtime.devices import choose
     from .workloads import WORKLOADS, measure
 

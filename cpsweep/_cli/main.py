@@ -12,7 +12,7 @@ from .. import __version__
 from .._errors import InputError
 from .common import BAD_INPUT, FAILED, INTERRUPTED
 from .machine import bench, info
-from .one_off import calibrate, evaluate
+from .one_off import calibrate, evaluate, simulate
 from .run import plot, run
 from .tune import tune
 
@@ -47,12 +47,12 @@ def _stop(message: str, status: int) -> NoReturn:
 
 @click.group(
     cls=_Commands,
-    commands=[run, evaluate, calibrate, tune, plot, info, bench],
+    commands=[run, evaluate, calibrate, simulate, tune, plot, info, bench],
     context_settings={"help_option_names": ["--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="cpsweep")
 def main() -> None:
-    """False alarms and detection delay of CUSUM, Shiryaev-Roberts and EWMA detectors.
+    """False alarms and detection delay of CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts.
 
     \b
     cpsweep calibrate cusum --theta 1 --arl 500

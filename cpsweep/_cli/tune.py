@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .._output.rows import Rows
     from .._tuning.result import Tuning
 
-_FIGURE = "figure-history"
 _MOST_PRINTED = 20
 
 
@@ -26,18 +25,21 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     Writes results.csv, a figure of the descent and report.md.
     """
     start_engine(device)
+    from .._base.printing import as_text
     from .._files.folder import locked_folder
     from .._files.text import located
     from .._files.tune_file import read_tune_file
     from .._output.markdown import escaped, table_of
-    from .._output.rows import as_csv, as_text
+    from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
+    from .._plot.bound import draw_against_bound
     from .._plot.history import draw_history
     from .._runtime.devices import placed
     from .._tuning.tune import tune as tune_design
 
     task, path = read_tune_file(file, notify), output_folder(file, out)
-    outputs = ["results.csv", "report.md", *figure_files([_FIGURE])]
+    names = ["figure-history", *["figure-bound"] * task.has_lower_bound]
+    outputs = ["results.csv", "report.md", *figure_files(names)]
     with placed(device, memory), locked_folder(path, force) as folder:
         folder.require_free(task.fingerprint, outputs)
         with located(file):
@@ -46,12 +48,14 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
         count, summary = len(rows["arl"]), _summary(tunings)
         folder.claim(task.fingerprint, outputs)
         save_text(as_csv([rows]), path / "results.csv")
-        save_figure(draw_history(tunings), path, _FIGURE)
+        save_figure(draw_history(tunings), path, "figure-history")
+        if task.has_lower_bound:
+            save_figure(draw_against_bound(rows), path, "figure-bound")
         parts = [
             f"# {escaped(task.title)}",
             summary,
             table_of(rows, count),
-            f"![history]({_FIGURE}.png)",
+            *(f"![{name.removeprefix('figure-')}]({name}.png)" for name in names),
         ]
         save_text(["\n\n".join(parts), "\n"], path / "report.md")
     click.echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
@@ -65,6 +69,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
     from .._calibrate import calibrate
     from .._output.designs import design_rows, stacked
+    from .._tuning.lower_bound import lower_bound
     from .._tuning.objective import make_objective
 
     arguments, tables = dict(task.arguments), []
@@ -72,6 +77,8 @@ def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
         del arguments["weights"]
     for tuning in tunings:
         outcome = {"converged": tuning.converged, "objective": tuning.objective, "tuned": True}
+        if task.has_lower_bound:
+            outcome["lower_bound"] = lower_bound(tuning, arguments["rtol"])
         rows = design_rows(
             tuning.procedure, tuning.model, arguments, tuning.characteristics, outcome
         )

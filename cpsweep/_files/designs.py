@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from .._catalogue import (
+    all_settings,
     model_keys,
     model_named,
     normalised,
@@ -32,9 +33,10 @@ def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Det
             raise InputError(
                 f'a procedure needs its kind, as in {{ kind = "ewma" }}; got {item!r:.60}'
             )
-        template = procedure_named(table.text("kind"), table.text("sides"))
+        settings = {name: table.raw(name) for name in all_settings() if name in table}
+        template = procedure_named(table.text("kind"), settings)
         table.name = template._label
-        table.allowing(["kind", "sides", *procedure_keys(template)])
+        table.allowing(["kind", *settings, *template._settings, *procedure_keys(template)])
         procedures.append((template, table.values_of(procedure_keys(template))))
     return procedures
 

@@ -1,6 +1,6 @@
 """Building a sweep from a table that has a design in each row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from .._catalogue import (
     all_procedure_keys,
     make_model,
     model_keys,
+    normalised,
     placeholder,
     procedure_keys,
     procedure_named,
     require_fields,
+    with_settings,
 )
 from .._errors import BadValueError, InputError
 from .._models.base import Model
@@ -20,16 +22,16 @@ from .._procedures.base import Detector
 from .._questions.distribution import ARGUMENTS
 from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups
-from .._sweep.definition import LEVELS, Column, Entry, Sweep
+from .._sweep.definition import COLUMN_OF, LEVELS, Column, Entry, Sweep
 from .._sweep.grid import Fields
-from .table import Table
+from .table import Table, is_missing
 from .text import located
 
 _RESERVED = {
     *VARIABLES,
     *ARGUMENTS,
     *ARGUMENTS.values(),
-    *LEVELS,
+    *LEVELS[:-1],
     "point",
     "k",
     "objective",
@@ -37,12 +39,9 @@ _RESERVED = {
 }
 
 
-def numeric_columns(kind: type[Model]) -> list[str]:
-    return [*all_procedure_keys(), *model_keys(kind), "within", "arl", *LEVELS[1:]]
-
-
 def points_sweep(
     table: Table,
+    setting_columns: Collection[str],
     procedures: Sequence[tuple[Detector, Fields]],
     kind: type[Model],
     shared: Fields,
@@ -55,12 +54,17 @@ def points_sweep(
         raise InputError(
             "it has no procedure column; add one, or name one procedure in the sweep file"
         )
-    templates, positions = _procedures(texts.pop("procedure", None), table.lines, procedures)
-    numbers = {"target_arl" if name == "arl" else name: v for name, v in table.numbers.items()}
+    settings = {
+        normalised(h): texts.pop(h) for h in list(texts) if normalised(h) in setting_columns
+    }
+    templates, positions = _procedures(
+        texts.pop("procedure", None), settings, table.lines, procedures
+    )
+    numbers = {COLUMN_OF.get(name, name): values for name, values in table.numbers.items()}
     for name, value in shared.items():
         _fill(numbers, name, value, np.ones(count, bool))
     for template, fields in procedures:
-        rows = np.array([template == other for other in templates])[positions]
+        rows = np.array([template._label == other._label for other in templates])[positions]
         for name, value in fields.items():
             _fill(numbers, name, value, rows)
     _require_complete(numbers, templates, positions, kind, table.lines)
@@ -73,10 +77,7 @@ def points_sweep(
     order = [*all_procedure_keys(), *kind._number_names(), "within", *LEVELS, *ARGUMENTS.values()]
     columns = {name: Column("point", numbers[name]) for name in order if name in numbers}
     sweep = Sweep(
-        tuple(
-            Entry(t._label, t, tuple(n for n in procedure_keys(t) if n in numbers))
-            for t in templates
-        ),
+        tuple(_entry(t, numbers, positions == index) for index, t in enumerate(templates)),
         placeholder(kind),
         {"point": count},
         {"procedure": Column("point", positions)} | columns,
@@ -99,8 +100,19 @@ def passed_through(texts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return renamed
 
 
+def _entry(template: Detector, numbers: Fields, rows: np.ndarray) -> Entry:
+    def belongs(name: str) -> bool:
+        is_added = name.removeprefix("head_") in template._added
+        return name in numbers and not (is_added and np.isnan(numbers[name][rows]).all())
+
+    return Entry(template._label_with(), template, tuple(filter(belongs, procedure_keys(template))))
+
+
 def _procedures(
-    cells: np.ndarray | None, lines: np.ndarray, listed: Sequence[tuple[Detector, Fields]]
+    cells: np.ndarray | None,
+    settings: dict[str, np.ndarray],
+    lines: np.ndarray,
+    listed: Sequence[tuple[Detector, Fields]],
 ) -> tuple[list[Detector], np.ndarray]:
     """The procedures that are used, and each row's position among them."""
     if cells is None and not listed:
@@ -109,13 +121,32 @@ def _procedures(
         )
     default = listed[0][0]._label if len(listed) == 1 else ""
     names = [cell or default for cell in cells] if cells is not None else [default] * len(lines)
-    labels: dict[str, str] = {}
-    for name, line in zip(names, lines, strict=True):
-        if name not in labels:
+    rows = list(zip(names, *settings.values(), strict=True))
+    templates: dict[tuple[str, ...], Detector] = {}
+    for row, line in zip(rows, lines, strict=True):
+        if row not in templates:
+            own = {
+                name: cell
+                for name, cell in zip(settings, row[1:], strict=True)
+                if not is_missing(cell)
+            }
             with located(f"line {line}"):
-                labels[name] = procedure_named(name)._label
-    used = [label for label in PROCEDURES if label in labels.values()]
-    return [PROCEDURES[label] for label in used], np.array([used.index(labels[n]) for n in names])
+                templates[row] = with_settings(_as_listed(procedure_named(row[0]), listed), own)
+    by_label = {template._label_with(): template for template in templates.values()}
+    used = sorted(by_label, key=lambda label: list(PROCEDURES).index(by_label[label]._label))
+    places = {row: used.index(template._label_with()) for row, template in templates.items()}
+    return [by_label[label] for label in used], np.array([places[row] for row in rows])
+
+
+def _as_listed(template: Detector, listed: Sequence[tuple[Detector, Fields]]) -> Detector:
+    """With the settings that the sweep file gives it."""
+    alike = {t._label_with(): t for t, _ in listed if t._label == template._label}
+    if len(alike) > 1:
+        raise InputError(
+            f"the sweep file lists {' and '.join(alike)}, and a row cannot tell which it means; "
+            "list one, and give the settings in columns"
+        )
+    return next(iter(alike.values()), template)
 
 
 def _fill(numbers: Fields, name: str, value: np.ndarray, rows: np.ndarray) -> None:
@@ -146,7 +177,7 @@ def _require_complete(
             levels = [name.removeprefix("target_") for name in LEVELS if name in given]
             if len(levels) != 1:
                 raise InputError(
-                    "a row needs exactly one of threshold, arl, h, limit and alpha; "
+                    "a row needs exactly one of threshold, arl, h, limit, alpha and sadd; "
                     f"this one has {' and '.join(levels) or 'none'}"
                 )
             own = [name for name in all_procedure_keys() if name in given]

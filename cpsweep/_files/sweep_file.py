@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
 from .._questions.distribution import ARGUMENTS
-from .._sweep.definition import LEVELS, Sweep
+from .._sweep.definition import LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
-from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
-from .points import numeric_columns, points_sweep
+from .columns import read_points
+from .designs import CSV_OPTIONS, read_model, read_procedures
+from .points import points_sweep
 from .settings import Section, read_settings
 from .text import Notify, located
-
-_LEVEL_KEYS = ("arl", *LEVELS[1:])
 
 
 class SweepFile(NamedTuple):
@@ -25,21 +24,21 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
     with located(path):
         file, text = read_settings(path, notify)
         file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
-        grid = file.section("grid").allowing([*_LEVEL_KEYS, "within", "points", *CSV_OPTIONS])
+        grid = file.section("grid").allowing([*LEVEL_KEYS, "within", "points", "use", *CSV_OPTIONS])
         measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
         procedures, (kind, fields) = read_procedures(file), read_model(file)
         rtol, changed = file.number("rtol", 1e-8), measures.flag("changed")
         questions = grid.values_of(["within"]) | measures.values_of(ARGUMENTS.values())
         with located("[grid]"):
-            level = exactly_one(**{key: grid.raw(key) for key in (*_LEVEL_KEYS, "points")})
+            level = exactly_one(**{key: grid.raw(key) for key in (*LEVEL_KEYS, "points")})
         attributes: dict[str, Any] = {"title": file.text("title") or path.stem, "sweep": text}
         if level != "points":
             questions[level] = grid.values(level)
             sweep = named_sweep(procedures, kind, fields, questions, rtol, changed)
             return SweepFile(sweep, attributes | _tabulated(grid, level))
-        table_path, table = read_csv(grid, "points", path, numeric_columns(kind), notify)
+        table_path, table, used = read_points(grid, path, procedures, kind, notify)
     with located(table_path):
-        sweep = points_sweep(table, procedures, kind, fields | questions, rtol, changed)
+        sweep = points_sweep(table, used, procedures, kind, fields | questions, rtol, changed)
     return SweepFile(sweep, attributes)
 
 

@@ -73,6 +73,10 @@ def read_table(
     )
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
 def _rows(text: str, delimiter: str, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, each with the line it starts on."""
     lines = itertools.islice(io.StringIO(text), skip, None)
@@ -140,7 +144,7 @@ def _numbers(name: str, cells: tuple[str, ...], lines: list[int], mark: str) -> 
         value = read_number(cell, mark)
         if value is not None:
             values[row] = value
-        elif cell.lower() not in _MISSING:
+        elif not is_missing(cell):
             raise InputError(
                 f"line {lines[row]}: {name} is {cell!r:.60}, which is not a number; "
                 f"write it like 1{mark}5, as the file's decimal mark is {mark!r}"

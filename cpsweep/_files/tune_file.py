@@ -9,11 +9,11 @@ import numpy as np
 import optax
 
 from .._base.rules import Rule, require, require_grid_size
-from .._catalogue import make_model, model_keys, normalised, require_fields
+from .._catalogue import make_model, model_keys, normalised, procedure_keys, require_fields
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._procedures.base import Detector
-from .._questions.page import page_units
+from .._questions.page import from_page, page_units
 from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
 from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
@@ -23,7 +23,7 @@ from .text import Notify, located
 
 _OPTIMIZERS = ("adam", "adagrad", "rmsprop", "rprop", "sgd")
 _TARGETS = ("arl", "alpha", "within")
-_KEYS = ("free", *_TARGETS, "budget", "streams", "objective", "weights", "compare")
+_KEYS = ("free", *_TARGETS, "budget", "streams", "objective", "weights", "compare", "lower_bound")
 _CONTROLS = ("optimizer", "learning_rate", "steps", "tolerance")
 
 
@@ -38,6 +38,7 @@ class TuneFile(NamedTuple):
     # A fleet's own columns.
     shown: dict[str, np.ndarray]
     fingerprint: str
+    has_lower_bound: bool
 
 
 def read_tune_file(path: Path, notify: Notify) -> TuneFile:
@@ -80,9 +81,12 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         templates = [template for template, _ in tuned + compared]
         model = _make_model(kind, wanted | fields, templates)
         designs = [
-            [_make_procedure(*entry, middles) for entry in group] for group in (tuned, compared)
+            [_make_procedure(*entry, middles, model) for entry in group]
+            for group in (tuned, compared)
         ]
         arguments |= targets
+        if section.flag("lower_bound"):
+            _require_bound_applies(designs, model, arguments)
         with np.printoptions(threshold=10**9, precision=12):
             identity = repr((designs, model, arguments, shown, [section.raw(k) for k in _CONTROLS]))
         return TuneFile(
@@ -93,6 +97,21 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
             arguments | {"optimizer": _optimizer(section)},
             shown,
             hashlib.sha256(identity.encode()).hexdigest(),
+            section.flag("lower_bound"),
+        )
+
+
+def _require_bound_applies(designs: list[list[Detector]], model: Model, arguments: Fields) -> None:
+    (tuned, *others), compared = designs
+    lists = [
+        v for part in (tuned, *compared, model) for v in part._numbers().values() if np.ndim(v)
+    ]
+    is_plain = not (others or lists or "actual" in model._numbers() or "weights" in arguments)
+    asked = list(arguments["free"] or ()), arguments["objective"], np.ndim(arguments.get("arl", 0))
+    if not (is_plain and tuned._gives_lower_bound and asked == (["start"], "sadd", 1)):
+        raise InputError(
+            'lower_bound needs procedures = ["sr"] with only start free, the objective sadd, '
+            "a list for arl and for nothing else, and no actual"
         )
 
 
@@ -106,10 +125,12 @@ def _make_model(kind: type[Model], fields: Fields, procedures: list[Detector]) -
     return make_model(kind, fields, procedures)
 
 
-def _make_procedure(template: Detector, fields: Fields, middles: Fields) -> Detector:
+def _make_procedure(template: Detector, fields: Fields, middles: Fields, model: Model) -> Detector:
     required = template._required_names()
     fields = {name: middles[name] for name in required if name in middles} | fields
-    require_fields(template._label, fields, template._number_names(), required)
+    require_fields(template._label, fields, procedure_keys(template), required)
+    if "head_start" in fields:
+        fields["start"] = from_page("head_start", fields.pop("head_start"), template, model)
     return template._replace(**fields)
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._chains.chain import Chain
+from .powers import quasi_stationary
 
 UNKNOWN: Any = np.float64(np.nan)
 
@@ -32,6 +34,13 @@ class Measure:
         """How many it may hold at once."""
         return 4
 
-    def read(self, chain: Chain, at: Array) -> Reading:
+    def of(self, chain: Chain, at: Array) -> Reading:
         """`at` is its own argument, if any: a change point, a run length or a probability."""
+        if not chain.starts_settled:
+            return self.read(chain, at)
+        start, unsettled = quasi_stationary(chain.start, chain.kernel(False).step())
+        values, doubt = self.read(chain._replace(start=start, starts_settled=False), at)
+        return Reading(values, jnp.maximum(doubt, unsettled))
+
+    def read(self, chain: Chain, at: Array) -> Reading:
         raise NotImplementedError

@@ -11,8 +11,12 @@ from jax import Array
 from .._base.arrays import Numbers
 from .._chains.chain import Chain
 from . import equations
+from .averages import AllAverages
 from .base import Measure, Reading
 from .powers import advance
+
+# Of the log ARL. Newton's steps soon go further, and low thresholds are quicker to solve.
+_LARGEST_GUESS = 15.0
 
 
 class Straightened(NamedTuple):
@@ -34,27 +38,56 @@ class Criterion(Measure):
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         raise NotImplementedError
 
-    def like_arl(self, target: Array, at: Array) -> Array:
-        """Roughly the ARL of the threshold that meets this target."""
+    def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
+        """Roughly the ARL of the threshold that meets it. `drift` is a step's after the change."""
+        raise NotImplementedError
+
+    def if_geometric(self, chance: Array, at: Array) -> Array:
+        """Its value when each observation has this chance of an alarm."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class FalseAlarmArl(Criterion):
-    name: ClassVar[str] = "arl"
+class _MeanRunLength(Criterion):
     is_average: ClassVar[bool] = True
 
     def read(self, chain: Chain, at: Array) -> Reading:
-        phi_inf = equations.phi(chain, changed=False)
-        arl = chain.mean(phi_inf.values)
-        return Reading(jnp.where((arl > 0) & (arl < 1), 1.0, arl), phi_inf.doubt)
+        phi = equations.phi(chain, changed=self.needs_change)
+        mean = chain.mean(phi.values)
+        return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), phi.doubt)
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         odds = xp.where(value > 0, xp.maximum(value - 1, 0), np.nan)
         return Straightened(xp.log(odds), 1 / (value - 1))
 
-    def like_arl(self, target: Array, at: Array) -> Array:
+    def if_geometric(self, chance: Array, at: Array) -> Array:
+        return 1 / chance
+
+
+@dataclass(frozen=True)
+class FalseAlarmArl(_MeanRunLength):
+    name: ClassVar[str] = "arl"
+
+    def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return target
+
+
+@dataclass(frozen=True)
+class Delay(_MeanRunLength):
+    name: ClassVar[str] = "sadd"
+    needs_change: ClassVar[bool] = True
+
+    def matrices(self, has_head_start: bool) -> int:
+        return AllAverages().matrices(has_head_start)
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        if not chain.has_head_start:
+            return super().read(chain, at)
+        averages, doubt = equations.averages(chain)
+        return Reading(averages.sadd, doubt)
+
+    def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
+        return target * jnp.exp(jnp.clip(drift * (target - 1), 0, _LARGEST_GUESS))
 
 
 @dataclass(frozen=True)
@@ -70,5 +103,8 @@ class FalseAlarmProbability(Criterion):
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         return Straightened(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))
 
-    def like_arl(self, target: Array, at: Array) -> Array:
+    def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return -1 / jnp.expm1(jnp.log1p(-target) / at)
+
+    def if_geometric(self, chance: Array, at: Array) -> Array:
+        return -jnp.expm1(at * jnp.log1p(-chance))

@@ -11,6 +11,7 @@ from .._base.arrays import choose
 from .._chains.chain import Chain, Step
 
 _TINY = 1e-300
+_SETTLED, _MOST_SQUARINGS = 1e-11, 50
 
 
 class Power(NamedTuple):
@@ -91,3 +92,24 @@ def table(power: Power, levels: int) -> Power:
 
 def store(powers: Power, level: Array, power: Power) -> Power:
     return jax.tree.map(lambda parts, part: parts.at[level].set(part), powers, power)
+
+
+def quasi_stationary(start: Array, step: Step) -> tuple[Array, Array]:
+    """The law after a long time with no alarm, and by how much it still changed."""
+
+    def law(power: Power) -> Array:
+        row = start @ power.weights
+        return row / row.sum()
+
+    def square(state: tuple[Array, Power, Array]) -> tuple[Array, Power, Array]:
+        level, power, _ = state
+        further = then(power, power)
+        return level + 1, further, jnp.abs(law(further) - law(power)).sum()
+
+    _, power, change = lax.while_loop(
+        lambda state: (state[0] < _MOST_SQUARINGS) & (state[2] > _SETTLED),
+        square,
+        (jnp.zeros((), int), one_step(step), jnp.ones(())),
+    )
+    # Each squaring squares what is left of the start.
+    return law(power), jnp.where(change <= _SETTLED, 0, change)

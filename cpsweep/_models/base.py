@@ -29,10 +29,21 @@ class Model(Parameterised):
 
     def _standardised(self, changed: bool) -> Law:
         """The law of the observation, less its in-control mean, over its in-control deviation."""
-        raise InputError(
-            f"Ewma smooths the observations, but {type(self).__name__} describes only log Λ; "
-            "use Cusum or ShiryaevRoberts with it"
+        raise self._lacks_observations()
+
+    def _log_ratio_at(self, deviations: Array) -> Array:
+        """log Λ of an observation so many deviations from its mean, in the change's direction."""
+        raise self._lacks_observations()
+
+    def _lacks_observations(self) -> InputError:
+        return InputError(
+            f"an EWMA or a Shewhart limit needs the observations, but {type(self).__name__} "
+            "describes only log Λ; use Cusum or ShiryaevRoberts with it"
         )
+
+    @property
+    def _has_page_units(self) -> bool:
+        return type(self)._page_units is not Model._page_units
 
     def _page_units(self) -> tuple[Array, Array]:
         """Page's reference value k, and log(threshold) per unit of his h."""

@@ -54,6 +54,9 @@ class Law:
     def tails(self, low: Array, high: Array) -> tuple[Array, Array]:
         return self.cdf(low), self.sf(high)
 
+    def negated(self) -> "Law":
+        raise NotImplementedError
+
     def root_pdf(self, root: Array) -> Array:
         """The density of the square root of the distance from the edge."""
         raise NotImplementedError

@@ -30,6 +30,9 @@ class Gamma(Law):
         near, far = self._split(jnp.stack([low, high]))
         return jnp.where(self.side > 0, near[0], far[0]), jnp.where(self.side > 0, far[1], near[1])
 
+    def negated(self) -> "Gamma":
+        return Gamma(-self.edge, -self.side, self.scale, self.edge_order)
+
     def root_pdf(self, root: Array) -> Array:
         shape = self.edge_order
         constant = lax.lgamma(shape) + shape * jnp.log(self.scale)

@@ -48,6 +48,9 @@ class GaussianMean(Model):
     def _standardised(self, changed: bool) -> Normal:
         return Normal(self._mean(changed), jnp.ones_like(self.theta))
 
+    def _log_ratio_at(self, deviations: Array) -> Array:
+        return jnp.abs(self.theta) * deviations - self.theta**2 / 2
+
     def _mean(self, changed: bool) -> Array:
         if not changed:
             return jnp.zeros_like(self.theta)

@@ -28,6 +28,9 @@ class Normal(Law):
     def sf(self, z: Array) -> Array:
         return 0.5 * lax.erfc((z - self.mean) / (self.sd * math.sqrt(2)))
 
+    def negated(self) -> "Normal":
+        return Normal(-self.mean, self.sd)
+
     @property
     def outline(self) -> Outline:
         reach = _NEGLIGIBLE_DEVIATIONS * self.sd

@@ -41,6 +41,10 @@ class _ScaleChange(Model):
         root = jnp.sqrt(shape)
         return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
 
+    def _log_ratio_at(self, deviations: Array) -> Array:
+        intercept, slope = self._line()
+        return intercept + slope + jnp.abs(slope) * deviations / jnp.sqrt(self._gamma()[0])
+
     def _page_units(self) -> tuple[Array, Array]:
         intercept, slope = self._line()
         return -intercept / slope, abs(slope)

@@ -20,12 +20,11 @@ def design_rows(
     """A row for each design and change. `outcome` has a value for each problem."""
     shape = found.arl.shape
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
-    columns: dict[str, Any] = {"procedure": np.array(procedure._label, dtype=object)}
+    columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
     columns |= procedure._numbers() | model._numbers()
     columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
-    if procedure._tabular:
-        k, unit = model._page_units()
-        columns |= {"k": k, "h": np.log(found.threshold) / unit}
+    if found.h is not None:
+        columns |= {"k": found.k, "h": found.h}
     columns |= {name: getattr(found, name) for name in VARIABLES}
     for name, values in outcome.items():
         columns[name] = np.reshape(values, np.shape(values) + (1,) * (len(shape) - np.ndim(values)))

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from .rows import Rows, short
+from .._base.printing import short
+from .rows import Rows
 
 MOST_ROWS = 60
 

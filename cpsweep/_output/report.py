@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.printing import short
 from .._plot.axes import (
     describe,
     design_axes,
@@ -17,7 +18,7 @@ from .._plot.axes import (
 )
 from .._sweep.definition import LEVELS, Results, Sweep
 from .markdown import MOST_ROWS, escaped, table, table_of
-from .rows import short, summary, with_page_units
+from .rows import summary, with_page_units
 
 _MOST_TABLES, _MOST_COLUMNS = 8, 7
 
@@ -53,7 +54,7 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
     if across in LEVELS and "tabulated" in dataset.attrs:
         columns = np.flatnonzero(np.isin(values, dataset.attrs["tabulated"]))
     others = [axis for axis in design_axes(dataset) if axis != across]
-    heading = "target ARL" if across == "target_arl" else symbol(across)
+    heading = "target " * across.startswith("target_") + symbol(across)
     header = ["procedure", heading, *(short(value, digits=6) for value in values[columns])]
     parts, shown = [], 0
     for positions in slices(dataset, others, _MOST_TABLES):

@@ -70,12 +70,6 @@ def as_json(rows: Rows) -> str:
     return json.dumps([dict(zip(rows, record, strict=True)) for record in records], indent=2)
 
 
-def as_text(rows: Rows) -> str:
-    columns = [[name, *(short(value, name) for value in values)] for name, values in rows.items()]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join(map("  ".join, zip(*padded, strict=True)))
-
-
 def summary(results: Results, rtol: float) -> str:
     count, failed = len(results["converged"]), int((~results["converged"]).sum())
     points = f"{count:,} point{'s' * (count != 1)}"
@@ -84,19 +78,6 @@ def summary(results: Results, rtol: float) -> str:
             f"{points}; {failed:,} did not converge to rtol = {rtol:g} (see the converged column)."
         )
     return f"{points}, all converged; the worst estimated error is {results['error'].max():.1e}."
-
-
-def short(value: object, name: str = "", digits: int = 8) -> str:
-    """A cell for people to read."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "NO"
-    if not isinstance(value, float):
-        return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
-    if np.isnan(value):
-        return "-"
-    if name == "error":
-        return f"{value:.0e}"
-    return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
 def _csv_cells(values: np.ndarray) -> list[str]:

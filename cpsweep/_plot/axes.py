@@ -10,7 +10,14 @@ from .._catalogue import procedure_labelled
 from .._questions.distribution import ARGUMENTS
 from .._sweep.definition import LEVELS
 
-_SYMBOLS = {"theta": "θ", "smoothing": "λ", "change_point": "ν", "target_arl": "ARL", "alpha": "α"}
+_SYMBOLS = {
+    "theta": "θ",
+    "smoothing": "λ",
+    "change_point": "ν",
+    "target_arl": "ARL",
+    "alpha": "α",
+    "target_sadd": "delay",
+}
 
 
 def design_axes(dataset: xr.Dataset) -> list[str]:

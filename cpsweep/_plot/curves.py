@@ -40,6 +40,7 @@ _TITLES = {
     "within": "Observations within which a false alarm counts",
     "start": "Start",
     "head_start": "Head start",
+    "shewhart": "Shewhart limit",
 }
 
 

@@ -29,5 +29,5 @@ def draw_history(tunings: list[Tuning]) -> Figure:
                 axes.set(xlabel="Step", ylabel=literal(name))
                 fit_scale(axes.yaxis, lines, span=30)
                 axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-            row[0].set_title(literal(procedure_name(tuning.procedure._label)), loc="left")
+            row[0].set_title(literal(procedure_name(tuning.procedure._label_with())), loc="left")
     return figure

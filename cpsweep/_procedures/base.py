@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.arrays import Numbers
+from .._base.arrays import Numbers, Numeric
 from .._base.bisection import bisect
 from .._base.parameters import Parameterised
 from .._base.rules import Rule
@@ -34,13 +34,25 @@ class Detector(Parameterised):
     _uses_likelihood: ClassVar[bool] = True
     # If not, `sadd` is only the delay from a fresh start.
     _sadd_is_worst_case: ClassVar[bool] = True
-    # Whether survival, quantiles, conditional delays and `alpha` are on offer.
-    _has_distribution: ClassVar[bool] = True
+    # Whether, with a start, its delays bound those of every procedure from below.
+    _gives_lower_bound: ClassVar[bool] = False
+    # What leaving an optional field unset amounts to, where `tune` should not begin it at 1.
+    _when_unset: ClassVar[dict[str, float]] = {}
 
     @property
     def _label(self) -> str:
         """The name in datasets and files."""
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+    @property
+    def _variant(self) -> dict[str, str]:
+        """The settings that the label does not tell, as a file would give them."""
+        return {}
+
+    def _label_with(self, *fields: str) -> str:
+        """What tells it from any other procedure of a sweep."""
+        parts = [*(f"{name}={value}" for name, value in self._variant.items()), *fields]
+        return f"{self._label}({', '.join(parts)})" if parts else self._label
 
     @property
     def _title(self) -> str:
@@ -55,13 +67,25 @@ class Detector(Parameterised):
     def _start(self) -> Array | None:
         return getattr(self, "start", None)
 
+    def _rules(self) -> Iterator[Rule]:
+        if self._start is not None:
+            yield Rule("start", self._start, self._start >= 0, "must not be negative")
+
     def _threshold_rules(self, model: Model, threshold: Numbers) -> Iterator[Rule]:
         if self._start is not None:
             yield Rule("start", self._start, self._start < threshold, "must be below the threshold")
 
-    def _least_threshold(self, model: Model) -> Array | float:
-        """Where `_threshold_rules` begin to hold."""
+    def _solver_rules(self, model: Model, threshold: Numbers) -> Iterator[Rule]:
+        """What `_dynamics` needs beyond that, and a simulation does not."""
+        return iter(())
+
+    def _least_threshold(self, model: Model) -> Numeric:
+        """Where both kinds of rule begin to hold."""
         return 0.0 if self._start is None else self._start
+
+    def _remedy(self, longer: bool) -> str | None:
+        """What would allow longer runs than any threshold does, or shorter ones."""
+        return None if longer or self._start is None else "a lower start"
 
     def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
         raise NotImplementedError
@@ -77,6 +101,10 @@ class Detector(Parameterised):
     def _first_statistic(self, count: int) -> Array:
         """The statistic of `count` simulated runs at their start; runs are the last axis."""
         raise NotImplementedError
+
+    def _settling_steps(self, model: Model, threshold: Array) -> int:
+        """If it starts from its quasi-stationary law, how long a simulation takes to find that."""
+        return 0
 
     def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
         """The statistic after one more simulated observation."""
@@ -104,11 +132,7 @@ class Procedure(Detector):
         """ξ(s), elementwise in JAX: positive and non-decreasing for s >= 0."""
         raise InputError(f"{type(self).__name__} has no xi(self, s); write one")
 
-    def _rules(self) -> Iterator[Rule]:
-        if self._start is not None:
-            yield Rule("start", self._start, self._start >= 0, "must not be negative")
-
-    def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
+    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
         before, after = model.log_ratio(False), model.log_ratio(True)
         for step in (before, after):
             if not isinstance(step, Law):

@@ -1,26 +1,59 @@
 """Page's cumulative sum."""
 
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers
 from .._base.parameters import OptionalParameter, default
+from .._base.rules import Rule
 from .._models.base import Model
-from .base import Procedure, one_step_level
-from .dynamics import Track
+from .base import Detector, Procedure, one_step_level
+from .dynamics import Recursion, Track, Window
 
 
-class Cusum(Procedure):
+class PageChart(Detector):
+    """What the one- and the two-sided CUSUM share: Page's units, and a Shewhart limit."""
+
+    if TYPE_CHECKING:
+        # A field of each subclass, which chooses its place.
+        @property
+        def shewhart(self) -> Array | None: ...
+
+    _tabular: ClassVar[bool] = True
+    _when_unset: ClassVar[dict[str, float]] = {"shewhart": np.inf}
+
+    def _rules(self) -> Iterator[Rule]:
+        yield from super()._rules()
+        if self.shewhart is not None:
+            yield Rule("shewhart", self.shewhart, self.shewhart > 0, "must be positive")
+
+    def _remedy(self, longer: bool) -> str | None:
+        limits = longer and self.shewhart is not None
+        return "a wider shewhart limit" if limits else super()._remedy(longer)
+
+    def _ratio(self, model: Model, log_ratio: Array) -> Array:
+        """Λ, made infinite where the observation is past the Shewhart limit."""
+        limit = np.inf if self.shewhart is None else model._log_ratio_at(self.shewhart)
+        return jnp.where(log_ratio >= limit, np.inf, jnp.exp(log_ratio))
+
+
+class Cusum(PageChart, Procedure):
     """One-sided CUSUM: ξ(s) = max(1, s).
 
     Args:
         start: a head start S_0, on the scale of the threshold and below it.
+        shewhart: also alarm when one standardised observation passes this, in the direction of the
+            change that the model is built for.
     """
 
     start: OptionalParameter = default(None)
+    shewhart: OptionalParameter = default(None)
 
+    _added: ClassVar[tuple[str, ...]] = ("shewhart",)
     _tabular: ClassVar[bool] = True
 
     @property
@@ -33,8 +66,19 @@ class Cusum(Procedure):
     def _track(self, threshold: Array) -> Track:
         return reflected_track(threshold, self._carried_start())
 
+    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
+        recursion = super()._dynamics(model, threshold)
+        if self.shewhart is None:
+            return recursion
+        window = Window(None, model._log_ratio_at(self.shewhart))
+        return recursion._replace(window=window, mirrored=False)
+
+    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+        log_ratio = model._draw_log_ratio(key, changed, len(statistic))
+        return self.xi(statistic) * self._ratio(model, log_ratio)
+
     def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
-        return 2 * threshold / (theta * v) ** 2 if self.start is None else None
+        return 2 * threshold / (theta * v) ** 2 if self.start is self.shewhart is None else None
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, arl)

@@ -23,12 +23,36 @@ class Track(NamedTuple):
     origin: Array | float
     start: Array | None = None
     two_sided: bool = False
+    # With no barrier within reach: how far down steps of this law can take the walk.
+    lowest: Callable[[Law], Array] | None = None
     # Whether the barrier is a corner of `carry`, which gives the solutions a boundary layer.
     cornered: bool = True
     # Whether the drift is the same at every position.
     steady_drift: bool = False
     # The distance over which the solutions change by a factor e, away from the ends.
     scale: Array | float = 1.0
+
+    @property
+    def is_reflected(self) -> bool:
+        return not self.two_sided and self.lowest is None
+
+
+class Window(NamedTuple):
+    """A step outside this sounds an alarm, wherever the walk is. It needs a steady drift."""
+
+    low: Array | None
+    high: Array
+
+    def chance_outside(self, step: Law) -> Array:
+        return step.sf(self.high) + (0 if self.low is None else step.cdf(self.low))
+
+
+class Widening(NamedTuple):
+    """A track whose ends take `length` observations to reach their final places."""
+
+    length: Array
+    # After n observations; elementwise in n.
+    track: Callable[[Array], Track]
 
 
 class Recursion(NamedTuple):
@@ -42,6 +66,10 @@ class Recursion(NamedTuple):
     after: tuple[Law, ...]
     # Whether a step after the change is distributed as minus a step before it.
     mirrored: bool = False
+    window: Window | None = None
+    widening: Widening | None = None
+    # Whether it starts from its quasi-stationary law.
+    starts_settled: bool = False
 
 
 class Automaton(NamedTuple):

@@ -1,82 +1,123 @@
 """The exponentially weighted moving average."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from .._base.parameters import Parameter
 from .._base.rules import Rule
-from .._errors import unknown
+from .._errors import InputError, unknown
 from .._models.base import Model
-from .base import Detector
-from .dynamics import Recursion, Track
+from .._models.distribution import Law
+from .dynamics import Recursion, Track, Widening
+from .observations import ObservationChart, Sides
+
+# Exact limits are followed until they move a run length by less than this.
+_SETTLED = 1e-13
+# That takes about 16 / smoothing steps, each with a matrix of its own.
+_LEAST_EXACT_SMOOTHING = 0.001
+_NEGLIGIBLE_DEVIATIONS = 8.6
 
 
-class Ewma(Detector):
+class Ewma(ObservationChart):
     """Z_n = (1 - smoothing) Z_{n-1} + smoothing X_n on standardised observations, from Z_0 = 0.
 
     Its threshold is the limit L, in asymptotic standard deviations of Z.
 
     Args:
         smoothing: the weight of the newest observation, in (0, 1].
-        sides: "two", or "upper" for a chart that is reflected at 0.
+        sides: "two", "upper" or "lower".
+        limits: "fixed"; or "exact", for L standard deviations of Z_n itself at each step.
+        reflect: whether a one-sided chart is kept from crossing 0.
     """
 
     smoothing: Parameter
-    sides: str = "two"
+    sides: Sides = "two"
+    limits: Literal["fixed", "exact"] = "fixed"
+    reflect: bool = True
 
-    _settings: ClassVar[tuple[str, ...]] = ("sides",)
-    _uses_likelihood: ClassVar[bool] = False
-    _sadd_is_worst_case: ClassVar[bool] = False
+    _settings: ClassVar[tuple[str, ...]] = ("sides", "limits", "reflect")
+    _added: ClassVar[tuple[str, ...]] = ("limits", "reflect")
+    _name: ClassVar[str] = "EWMA"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.sides not in ("two", "upper"):
-            raise unknown("sides", self.sides, ["two", "upper"])
+        if self.limits not in ("fixed", "exact"):
+            raise unknown("limits", self.limits, ["fixed", "exact"])
+        if not isinstance(self.reflect, bool | np.bool_):
+            raise InputError(f"reflect must be True or False, got {self.reflect!r:.80}")
 
     @property
-    def _label(self) -> str:
-        return "ewma" if self.sides == "two" else "ewma_upper"
+    def _variant(self) -> dict[str, str]:
+        limits = {"limits": "exact"} if self.limits == "exact" else {}
+        return limits | ({"reflect": "false"} if self._is_unbounded else {})
 
     @property
-    def _title(self) -> str:
-        return "Two-sided EWMA" if self.sides == "two" else "Upper EWMA"
-
-    @property
-    def _sides(self) -> str:
-        return "two" if self.sides == "two" else "one"
+    def _is_unbounded(self) -> bool:
+        return self.sides != "two" and not self.reflect
 
     def _rules(self) -> Iterator[Rule]:
-        smoothing = self.smoothing
+        smoothing, least = self.smoothing, _LEAST_EXACT_SMOOTHING
         yield Rule("smoothing", smoothing, (smoothing > 0) & (smoothing <= 1), "must be in (0, 1]")
+        if self.limits == "exact":
+            yield Rule(
+                "smoothing",
+                smoothing,
+                smoothing >= least,
+                f"must be {least} or more for exact limits",
+            )
 
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:
-        before, after = model._standardised(False), model._standardised(True)
-        return Recursion(self._track(threshold), before, (after,))
+        before, after = self._laws(model)
+        widening = self._widening(threshold) if self.limits == "exact" else None
+        return Recursion(self._track(threshold), before, (after,), widening=widening)
 
     def _track(self, threshold: Array) -> Track:
         # The walk is Z / smoothing, whose step is the observation itself.
         memory = 1 - self.smoothing
         deviation = 1 / jnp.sqrt(self.smoothing * (2 - self.smoothing))
         top = threshold * deviation
-        two_sided = self.sides == "two"
+
+        def lowest(step: Law) -> Array:
+            low, _, centre, spread = step.outline
+            reach = _NEGLIGIBLE_DEVIATIONS * spread
+            long_tail = jnp.maximum(centre - low - reach, 0)
+            likely = jnp.minimum(centre, 0) / self.smoothing - reach * deviation - long_tail
+            return jnp.maximum(likely, jnp.minimum(low, 0) / self.smoothing)
+
         return Track(
             carry=lambda y: memory * y,
             retreat=lambda w: w / jnp.maximum(memory, 1e-30),
             top=top,
-            barrier=-top if two_sided else 0.0,
+            barrier=-top if self.sides == "two" else -1e300 if self._is_unbounded else 0.0,
             origin=0.0,
-            two_sided=two_sided,
+            two_sided=self.sides == "two",
+            lowest=lowest if self._is_unbounded else None,
             scale=deviation / 2,
         )
+
+    def _widening(self, threshold: Array) -> Widening:
+        sensitivity = 1 + jnp.minimum(threshold, 40) ** 2
+        length = jnp.log(_SETTLED / sensitivity) / (2 * jnp.log1p(-self.smoothing))
+        length = jnp.ceil(lax.stop_gradient(length))
+
+        def track(n: Array) -> Track:
+            return self._track(threshold * jnp.where(n < length, self._share(jnp.maximum(n, 1)), 1))
+
+        return Widening(length, track)
+
+    def _share(self, n: Array) -> Array:
+        """The standard deviation of Z_n over its limit."""
+        return jnp.sqrt(-jnp.expm1(2 * n * jnp.log1p(-self.smoothing)))
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         # An Ornstein-Uhlenbeck process passes a high L at the rate smoothing · L · φ(L) a side.
         # Sampled at whole steps, it misses some passages.
-        smoothing, sides = self.smoothing, 2 if self.sides == "two" else 1.6
-        spacing = jnp.sqrt(smoothing * (2 - smoothing))
+        sides = 2 if self.sides == "two" else 1.6 if self.reflect else 1
+        spacing = jnp.sqrt(self.smoothing * (2 - self.smoothing))
         limit = jnp.full_like(arl, 2.5)
         for _ in range(3):
             rate = sides * 0.399 * limit * spacing**2 / 2 * jnp.exp(-0.583 * limit * spacing)
@@ -84,12 +125,18 @@ class Ewma(Detector):
         return jnp.log(jnp.maximum(limit, jnp.minimum(arl - 1, 1) * spacing / 2))
 
     def _first_statistic(self, count: int) -> Array:
-        return jnp.zeros(count)
+        """The average, and the number of observations in it."""
+        return jnp.zeros((2, count))
 
     def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
-        observation = model._draw_standardised(key, changed, len(statistic))
-        average = (1 - self.smoothing) * statistic + self.smoothing * observation
-        return average if self.sides == "two" else jnp.maximum(average, 0)
+        average, n = statistic
+        observation = self._draw(model, key, changed, len(average))
+        average = (1 - self.smoothing) * average + self.smoothing * observation
+        is_reflected = self.sides != "two" and self.reflect
+        return jnp.stack([jnp.maximum(average, 0) if is_reflected else average, n + 1])
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
-        return jnp.abs(statistic) >= threshold * jnp.sqrt(self.smoothing / (2 - self.smoothing))
+        average, n = statistic
+        limit = threshold * jnp.sqrt(self.smoothing / (2 - self.smoothing))
+        limit *= self._share(n) if self.limits == "exact" else 1
+        return (jnp.abs(average) if self.sides == "two" else average) >= limit

@@ -1,5 +1,7 @@
 """The Shiryaev-Roberts procedure."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,6 +25,8 @@ class ShiryaevRoberts(Procedure):
 
     start: OptionalParameter = default(None)
 
+    _gives_lower_bound: ClassVar[bool] = True
+
     @property
     def _label(self) -> str:
         return "sr"
@@ -35,15 +39,7 @@ class ShiryaevRoberts(Procedure):
         return 1 + s
 
     def _track(self, threshold: Array) -> Track:
-        return Track(
-            carry=lambda y: jnp.log1p(jnp.exp(y)),
-            retreat=lambda w: jnp.log(jnp.expm1(w)),
-            top=jnp.log(threshold),
-            barrier=FLAT_BELOW,
-            origin=0.0,
-            start=self._carried_start(),
-            cornered=False,
-        )
+        return additive_track(threshold, self._carried_start())
 
     def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
         return threshold / v if self.start is None else None
@@ -57,6 +53,18 @@ class ShiryaevRoberts(Procedure):
         climbs = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
         level = jnp.where(climbs, _staircase_level(spread, arl, start), pollak)
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
+
+
+def additive_track(threshold: Array, start: Array | None) -> Track:
+    return Track(
+        carry=lambda y: jnp.log1p(jnp.exp(y)),
+        retreat=lambda w: jnp.log(jnp.expm1(w)),
+        top=jnp.log(threshold),
+        barrier=FLAT_BELOW,
+        origin=0.0,
+        start=start,
+        cornered=False,
+    )
 
 
 def _staircase_level(spread: Array, arl: Array, start: Array | float) -> Array:

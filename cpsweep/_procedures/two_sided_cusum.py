@@ -1,21 +1,35 @@
 """Two CUSUMs that watch for opposite shifts."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.arrays import Numbers, Numeric, namespace
+from .._base.parameters import OptionalParameter, default
+from .._base.rules import Rule
 from .._models.base import Model
-from .base import Detector
-from .cusum import corrected_diffusion_level, reflected_track
-from .dynamics import Recursion
+from .cusum import PageChart, corrected_diffusion_level, reflected_track
+from .dynamics import Recursion, Window
+
+# A head start of exactly h/2 + k must pass, whatever `exp` has rounded.
+_ROUNDING = 1 + 1e-12
 
 
-class TwoSidedCusum(Detector):
-    """One CUSUM for `theta` and one for `-theta`, with a common threshold. Either may alarm."""
+class TwoSidedCusum(PageChart):
+    """One CUSUM for `theta` and one for `-theta`, with a common threshold. Either may alarm.
 
-    _tabular: ClassVar[bool] = True
-    _has_distribution: ClassVar[bool] = False
+    Args:
+        start: a head start S_0 for both, on the scale of the threshold. In Page's units it may be
+            up to h/2 + k.
+        shewhart: also alarm when one standardised observation passes this, either way.
+    """
+
+    start: OptionalParameter = default(None)
+    shewhart: OptionalParameter = default(None)
+
+    _added: ClassVar[tuple[str, ...]] = ("start", "shewhart")
 
     @property
     def _label(self) -> str:
@@ -29,21 +43,52 @@ class TwoSidedCusum(Detector):
     def _sides(self) -> str:
         return "two"
 
+    def _least_threshold(self, model: Model) -> Numeric:
+        if self.start is None:
+            return 0.0
+        xp = namespace(self, model)
+        return xp.maximum(self.start, xp.exp(2 * xp.log(self.start) - _reference(model)))
+
+    def _solver_rules(self, model: Model, threshold: Numbers) -> Iterator[Rule]:
+        if self.start is None:
+            return
+        xp = namespace(self, model, threshold)
+        level = (xp.log(threshold) + _reference(model)) / 2
+        yield Rule(
+            "start",
+            self.start,
+            self.start <= xp.exp(level) * _ROUNDING,
+            "must be at most {:.8g}, a head start of h/2 + k = {:.8g}: beyond that both sides can "
+            "be far from 0 at an alarm, and only simulate applies",
+            bounds=(xp.exp(level), level / model._page_units()[1]),
+        )
+
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:
         after = model._mirrored().log_ratio(True), model.log_ratio(True)
-        return Recursion(reflected_track(threshold, None), model.log_ratio(False), after)
+        start = None if self.start is None else jnp.log(jnp.where(self.start >= 1, self.start, 1))
+        window = None
+        if self.shewhart is not None:
+            window = Window(*(model._log_ratio_at(sign * self.shewhart) for sign in (-1, 1)))
+        track = reflected_track(threshold, start)
+        return Recursion(track, model.log_ratio(False), after, window=window)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, 2 * arl)
 
     def _first_statistic(self, count: int) -> Array:
-        return jnp.ones((2, count))
+        return jnp.full((2, count), 1.0 if self.start is None else self.start)
 
     def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
         # One key, so both sides see the same observation.
         sides = (model, model._mirrored())
         log_ratios = [side._draw_log_ratio(key, changed, statistic.shape[-1]) for side in sides]
-        return jnp.maximum(1, statistic) * jnp.exp(jnp.stack(log_ratios))
+        return jnp.maximum(1, statistic) * self._ratio(model, jnp.stack(log_ratios))
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
         return statistic.max(axis=0) >= threshold
+
+
+def _reference(model: Model) -> Array:
+    """2k on the scale of log Λ: by so much the sum of the sides falls while both are above 0."""
+    k, unit = model._mirrored()._page_units()
+    return 2 * k * unit

@@ -8,15 +8,15 @@ import numpy as np
 from .._base.arrays import ArrayLike, Numbers, held, take
 from .._base.rules import Rule, exactly_one, probability, whole_number
 from .._errors import InputError
-from .._measures.criteria import Criterion, FalseAlarmArl, FalseAlarmProbability
+from .._measures.criteria import Criterion, Delay, FalseAlarmArl, FalseAlarmProbability
 from .._models.base import Model
 from .._procedures.base import Detector
 from .._result import Characteristics
+from .._runtime.host import HOST
 from .._solver.job import Job
 from .._solver.solve import solve
-from .._solver.thresholds import Aim, find_thresholds
+from .._solver.thresholds import Aim, FirstLevel, find_thresholds
 from .characteristics import characteristics
-from .distribution import require_distribution
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
 
 
@@ -26,6 +26,7 @@ class Target(NamedTuple):
     arl: ArrayLike | None = None
     alpha: ArrayLike | None = None
     within: ArrayLike | None = None
+    sadd: ArrayLike | None = None
 
 
 class Goal(NamedTuple):
@@ -36,11 +37,15 @@ class Goal(NamedTuple):
     target: Numbers
 
     def aims(self) -> Aim:
-        return Aim(self.grid.points(), self.grid.flat(self.grid.masked(self.target)))
+        points = self.grid.points()
+        if not self.criterion.needs_change:
+            # So the search compiles once, whether or not `actual` is given.
+            points = points._replace(model=points.model._as_designed())
+        return Aim(points, self.grid.flat(self.grid.masked(self.target)))
 
 
 def make_goal(procedure: Detector, model: Model, target: Target, rtol: ArrayLike) -> Goal:
-    name = exactly_one(arl=target.arl, alpha=target.alpha)
+    name = exactly_one(arl=target.arl, alpha=target.alpha, sadd=target.sadd)
     if (target.alpha is None) != (target.within is None):
         raise InputError("alpha and within go together: P(a false alarm within n steps) = alpha")
     require_kinds(procedure, model)
@@ -48,10 +53,10 @@ def make_goal(procedure: Detector, model: Model, target: Target, rtol: ArrayLike
     at = NO_ARGUMENT if target.within is None else ("within", target.within)
     grid, level = make_grid(procedure, model, rtol, at, (name, getattr(target, name)))
     criterion: Criterion
-    if name == "arl":
-        criterion, rules = FalseAlarmArl(), [Rule(name, level, level > 1, "must be above 1")]
+    if name != "alpha":
+        criterion = FalseAlarmArl() if name == "arl" else Delay()
+        rules = [Rule(name, level, level > 1, "must be above 1")]
     else:
-        require_distribution(procedure, "a false-alarm probability")
         criterion = FalseAlarmProbability()
         rules = [probability(name, level), whole_number("within", grid.point.at, least=1)]
     grid = grid.keeping(*rules)
@@ -83,10 +88,17 @@ def verified(goal: Goal, threshold: Numbers) -> Characteristics:
 
 
 def _out_of_reach(goal: Goal, aims: Aim, threshold: Numbers, row: int) -> InputError:
-    closest = take(aims.point._replace(threshold=threshold), [row])
-    (nearest,) = solve(Job(goal.criterion), closest).values
+    criterion, target = goal.criterion, aims.target[row]
+    if threshold[row] == np.inf:
+        (nearest,) = HOST.map(FirstLevel(criterion), take(aims, [row])).utmost
+    else:
+        (nearest,) = solve(
+            Job(criterion), take(aims.point._replace(threshold=threshold), [row])
+        ).values
+    wanted, reached = criterion.straightened(np, np.array([target, nearest])).value
+    remedy = aims.point.procedure._remedy(longer=wanted >= reached)
     return InputError(
-        f"no threshold gives {goal.criterion.name} = {aims.target[row]:.12g} for "
-        f"{goal.grid.describe(row)}; the nearest that any gives is {nearest:.6g}. Choose a target "
-        "beyond that" + ("." if closest.procedure._start is None else ", or a lower start.")
+        f"no threshold gives {criterion.name} = {target:.12g} for {goal.grid.describe(row)}; the "
+        f"nearest that any gives is {nearest:.6g}. Choose a target "
+        f"{'above' if nearest > target else 'below'} that{f', or {remedy}' if remedy else ''}."
     )

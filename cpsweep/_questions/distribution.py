@@ -7,7 +7,6 @@ from .._base.rules import Rule, probability, whole_number
 from .._errors import InputError
 from .._measures.averages import ConditionalDelay
 from .._measures.distribution import Quantile, Survival
-from .._procedures.base import Detector
 from .._solver.job import Job
 from .._solver.point import Solution
 from .._solver.solve import solve
@@ -18,7 +17,6 @@ ARGUMENTS = {"conditional_delay": "change_point", "survival": "n", "quantile": "
 
 
 def measured(name: str, grid: Grid, changed: bool) -> Solution:
-    require_distribution(grid.point.procedure, name)
     if not isinstance(changed, bool | np.bool_):
         raise InputError(f"changed must be True or False, got {changed!r:.80}")
     points = grid.keeping(argument_rule(name, grid.point.at)).points()
@@ -39,11 +37,3 @@ def argument_rule(name: str, at: Numbers) -> Rule:
     if name == "quantile":
         return probability("p", at)
     return whole_number(ARGUMENTS[name], at, least=0, infinite=name == "conditional_delay")
-
-
-def require_distribution(procedure: Detector, wanted: str) -> None:
-    if not procedure._has_distribution:
-        raise InputError(
-            f"cpsweep has no exact value of {wanted} for {type(procedure).__name__}. "
-            "Its ARL, SADD and STADD are exact; for the rest, use simulate."
-        )

@@ -76,6 +76,7 @@ def threshold_grid(
     h: ArrayLike | None = None,
     rtol: ArrayLike = 1e-8,
     at: Named = NO_ARGUMENT,
+    to_solve: bool = True,
 ) -> Grid:
     require_kinds(procedure, model)
     level = exactly_one(threshold=threshold, h=h)
@@ -87,6 +88,8 @@ def threshold_grid(
         Rule("threshold", threshold, threshold > 0, "must be positive"),
         *grid.point.procedure._threshold_rules(grid.point.model, threshold),
     )
+    if to_solve:
+        grid = grid.keeping(*grid.point.procedure._solver_rules(grid.point.model, threshold))
     require_sound(grid)
     return grid
 

@@ -22,9 +22,14 @@ def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
     warn_if_paired_against_labels([*model._numbers().items(), ("threshold", threshold)])
     threshold = to_float64("threshold", threshold)
     positive = Rule("threshold", threshold, threshold > 0, "must be positive")
-    k, unit = _units(model, positive)
+    return in_page_units(_checked(model, positive), threshold)
+
+
+def in_page_units(model: Model, threshold: Numbers) -> tuple[Numbers, Numbers]:
+    k, unit = model._page_units()
     xp = namespace(k, threshold)
-    return tuple(xp.broadcast_arrays(k, xp.log(threshold) / unit))
+    h = xp.asarray(xp.log(threshold) / unit)
+    return xp.full(h.shape, k), h
 
 
 def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) -> Numbers:
@@ -37,17 +42,17 @@ def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) ->
     value = to_float64(name, value)
     # At h = 0 Page's chart alarms at once, and differs from a threshold of 1.
     holds, requirement = (value > 0, "positive") if name == "h" else (value >= 0, "0 or more")
-    _, unit = _units(model, Rule(name, value, holds, f"must be {requirement}"))
+    _, unit = _checked(model, Rule(name, value, holds, f"must be {requirement}"))._page_units()
     xp, exponent = namespace(unit, value), unit * value
     check([Rule(name, value, exponent < 709, "is too large")], is_traced(exponent))
     return xp.exp(xp.where(holds, exponent, np.nan))
 
 
-def _units(model: Model, rule: Rule) -> tuple[Numbers, Numbers]:
+def _checked(model: Model, rule: Rule) -> Model:
     numbers = {name: to_float64(name, value) for name, value in model._numbers().items()}
     given = [*numbers.items(), (rule.name, to_float64(rule.name, rule.value))]
     common_shape(given)
     model = jax.tree.unflatten(jax.tree.structure(model), numbers.values())
     finites = [finite(*pair) for pair in given]
     check([*finites, *model._rules(), rule], is_traced((model, rule.value)))
-    return model._page_units()
+    return model

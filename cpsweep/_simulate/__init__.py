@@ -1,13 +1,16 @@
 """Simulation of the detectors themselves. It shares no numerics with the solver."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
+from .._base.printing import PrintsAsTable
+
 
 # Users' pickles name this module.
-@dataclasses.dataclass(frozen=True)
-class Simulation:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Simulation(PrintsAsTable):
     """Estimates, each with its standard error (`_se`). The last three are None unless asked for."""
 
     threshold: np.ndarray
@@ -23,3 +26,6 @@ class Simulation:
     survival_se: np.ndarray | None = None
     quantile: np.ndarray | None = None
     quantile_se: np.ndarray | None = None
+
+    def _columns(self) -> dict[str, Any]:
+        return vars(self)

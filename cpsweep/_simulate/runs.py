@@ -34,6 +34,14 @@ class Simulator:
         self._design, self._key, self._calls = (procedure, model, threshold), key, 0
         self._runs = runs
         self.fresh = np.asarray(procedure._first_statistic(runs))
+        if steps := procedure._settling_steps(model, jnp.asarray(threshold)):
+            self._require_affordable(steps)
+            self.fresh = np.asarray(_settle(*self._design, self.fresh, steps, key))
+            if np.isnan(self.fresh).any():
+                raise InputError(
+                    f"at threshold {float(threshold):.6g} no run lasts long enough to give a "
+                    "quasi-stationary start; use a higher threshold"
+                )
 
     def run(self, statistic: np.ndarray, changed: bool, limit: float = np.inf) -> Runs:
         """Continue from each statistic until its alarm, or for `limit` observations."""
@@ -62,6 +70,24 @@ class Simulator:
                 f"{float(self._design[2]):.6g}, too long to simulate {self._runs:,} of them; "
                 "use fewer runs, a lower threshold, or evaluate"
             )
+
+
+@jax.jit
+def _settle(
+    procedure: Detector, model: Model, threshold: Array, statistic: Array, steps: Array, key: Array
+) -> Array:
+    """Fleming and Viot's particles: a run that alarms becomes a copy of one that did not."""
+
+    def observe(step: Array, statistic: Array) -> Array:
+        keys = jax.random.split(jax.random.fold_in(jax.random.fold_in(key, 0), step))
+        statistic = procedure._observe(statistic, model, keys[0], jnp.asarray(False))
+        alive = ~procedure._alarms(statistic, threshold)
+        (survivors,) = jnp.nonzero(alive, size=len(alive))
+        chosen = (jax.random.uniform(keys[1], alive.shape) * alive.sum()).astype(int)
+        copies = jnp.where(alive.any(), statistic[survivors[chosen]], jnp.nan)
+        return jnp.where(alive, statistic, copies)
+
+    return jax.lax.fori_loop(0, steps, observe, statistic)
 
 
 @jax.jit

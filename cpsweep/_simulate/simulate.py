@@ -39,7 +39,7 @@ def simulate(
     Give `change_point`, `n` or `p` to add the conditional delay, survival or a quantile; `changed`
     applies to the last two. Everything broadcasts as in `evaluate`.
     """
-    grid = threshold_grid(procedure, model, threshold, h)
+    grid = threshold_grid(procedure, model, threshold, h, to_solve=False)
     if grid.traced:
         raise InputError("simulate does not work under jit, vmap or grad; call it with arrays")
     runs = require_count("runs", runs, least=2, most=_MOST_RUNS)

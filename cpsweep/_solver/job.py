@@ -105,7 +105,7 @@ class Attempt:
         blank, unravel = ravel_pytree(measure.blank)
 
         def read(index: Array, found: tuple[Reading, Array]) -> tuple[Reading, Array]:
-            values, doubt = measure.read(chain_for(take(stacked, index)), jnp.asarray(point.at))
+            values, doubt = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
             values = jnp.stack(jax.tree.leaves(values))
             return choose(index == 0, Reading(values, doubt), found[0]), lax.stop_gradient(values)
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .._base.arrays import Numbers, is_traced
 from .._chains.ladder import Use
 from .._measures.base import UNKNOWN
 from .._measures.criteria import Criterion
+from .._procedures.dynamics import Recursion
 from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
 from .curves import refine_along_curves
 from .derivatives import linear_change, moving, threshold_slopes
-from .job import ERROR_FLOOR, Job
+from .job import ERROR_FLOOR, Job, survey
 from .newton import FOUND, UNREACHABLE, Probe, find_levels
 from .point import Point
 from .solve import solve
@@ -36,7 +36,7 @@ class Aim(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    # For a target out of reach, the nearest.
+    # For a target out of reach, the nearest; that may be infinity.
     threshold: Numbers
     found: Numbers
     unreachable: Numbers
@@ -68,26 +68,46 @@ def search(
             straight.value - goal.value, slope, abs(value / target - 1) / tolerance, tolerance
         )
 
-    first = backend.map(FirstLevel(criterion), aims) if guess is None else xp.log(guess)
+    if guess is None or survey(points).has_window:
+        first, utmost = backend.map(FirstLevel(criterion), aims)
+        forbidden = goal.value >= criterion.straightened(xp, utmost).value
+    else:
+        forbidden = xp.zeros(len(target), bool)
+    first = first if guess is None else xp.log(guess)
     lowest = xp.log(xp.maximum(points.procedure._least_threshold(points.model), _LOWEST_THRESHOLD))
-    ended = find_levels(backend, probe, xp.where(xp.isnan(target), np.nan, first), lowest + 1e-13)
-    return Thresholds(xp.exp(ended.level), ended.status == FOUND, ended.status == UNREACHABLE)
+    skipped = xp.isnan(target) | forbidden
+    ended = find_levels(backend, probe, xp.where(skipped, np.nan, first), lowest + 1e-13)
+    threshold = xp.where(forbidden, np.inf, xp.exp(ended.level))
+    return Thresholds(threshold, ended.status == FOUND, forbidden | (ended.status == UNREACHABLE))
+
+
+class Guess(NamedTuple):
+    log_threshold: Numbers
+    # What the criterion tends to as the threshold rises, if a window bounds it; else NaN.
+    utmost: Numbers
 
 
 @dataclass(frozen=True)
 class FirstLevel:
-    """The task of guessing the log threshold."""
+    """The task of guessing the threshold."""
 
     criterion: Criterion
 
-    blank = UNKNOWN
+    blank = Guess(UNKNOWN, UNKNOWN)
     cost = None
 
-    def __call__(self, aim: Aim) -> Array:
-        point = aim.point
-        arl = self.criterion.like_arl(jnp.asarray(aim.target), jnp.asarray(point.at))
+    def __call__(self, aim: Aim) -> Guess:
+        point, criterion = aim.point._replace(threshold=jnp.ones(())), self.criterion
+        dynamics, at = point.dynamics(), jnp.asarray(point.at)
+        drift, utmost = jnp.zeros(()), jnp.asarray(np.nan)
+        if isinstance(dynamics, Recursion):
+            step = dynamics.after[-1] if criterion.needs_change else dynamics.before
+            drift = step.outline.centre
+            if dynamics.window is not None:
+                utmost = criterion.if_geometric(dynamics.window.chance_outside(step), at)
+        arl = criterion.like_arl(jnp.asarray(aim.target), at, drift)
         guess = point.procedure._log_threshold_near(point.model, arl)
-        return jnp.where(jnp.isfinite(guess), guess, 0.0)
+        return Guess(jnp.where(jnp.isfinite(guess), guess, 0.0), utmost)
 
 
 @dataclass(frozen=True)

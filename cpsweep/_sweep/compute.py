@@ -1,6 +1,6 @@
 """Computing any set of a sweep's points."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
-from .._questions.distribution import ARGUMENTS, argument_rule, measured, require_distribution
+from .._questions.distribution import ARGUMENTS, argument_rule, measured
 from .._questions.grid import Grid, threshold_grid
 from .._questions.page import from_page
 from .._result import VARIABLES
 from .._solver.point import Point
-from .definition import Entry, Results, Sweep
+from .definition import COLUMN_OF, Entry, Results, Sweep
 
 Values = dict[str, np.ndarray]
 
@@ -43,28 +43,33 @@ def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray
         yield sweep.entries[given["procedure"][0]], members, given
 
 
-def check_designs(sweep: Sweep, entry: Entry, values: Values) -> Grid | Goal:
+def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
     """The checked grid of thresholds or targets."""
     procedure, model = design(sweep, entry, values)
     for name in sweep.measures:
-        require_distribution(procedure, name)
         require(argument_rule(name, values[ARGUMENTS[name]]))
-    if not _has_change(sweep, values) and (sweep.changed or "change_point" in values):
+    if not has_change(sweep, values) and (
+        sweep.changed or values.keys() & {"change_point", "target_sadd"}
+    ):
         main = sweep.model._required_names()[0]
         raise InputError(f"a measure after the change needs that change; give {main} or actual")
     if "limit" in values and procedure._uses_likelihood:
-        raise InputError(f"limit belongs to EWMA, not to {entry.label}; give the threshold instead")
-    if values.keys() & {"target_arl", "alpha", "within"}:
-        target = Target(*(values.get(name) for name in ("target_arl", "alpha", "within")))
-        return make_goal(procedure, model, target, sweep.rtol)
+        raise InputError(
+            f"limit belongs to EWMA and Shewhart charts, not to {entry.label}; give the threshold"
+        )
+    target = {name: values.get(COLUMN_OF.get(name, name)) for name in Target._fields}
+    if any(value is not None for value in target.values()):
+        return make_goal(procedure, model, Target(**target), sweep.rtol)
     threshold = values.get("threshold", values.get("limit"))
-    return threshold_grid(procedure, model, threshold, values.get("h"), sweep.rtol)
+    return threshold_grid(
+        procedure, model, threshold, values.get("h"), sweep.rtol, to_solve=to_solve
+    )
 
 
 def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
     names = [name for name in sweep.model._number_names() if name in values]
     model = sweep.model._replace(**{name: values[name] for name in names})
-    if not _has_change(sweep, values):
+    if not has_change(sweep, values):
         model = model._replace(actual=model._unchanged)
     fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
     if "head_start" in fields:
@@ -73,21 +78,23 @@ def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]
 
 
 def require_reachable(sweep: Sweep) -> None:
-    """Try a long grid's lowest target first, so that an impossible run fails at once."""
-    axis = next((name for name in ("target_arl", "alpha") if name in sweep.axes), None)
-    # Only a head start or a reflected EWMA keeps the ARL away from 1, and both have fields.
-    can_miss = any(entry.fields for entry in sweep.entries)
+    """Try a long grid's extreme targets first, so that an impossible run fails at once."""
+    axis = next(
+        (name for name in ("target_arl", "alpha", "target_sadd") if name in sweep.axes), None
+    )
+    # With no field set, the threshold of a likelihood-ratio procedure can meet any target.
+    can_miss = any(each.fields or not each.template._uses_likelihood for each in sweep.entries)
     if axis is None or not can_miss or sweep.axes[axis] < 16:
         return
     targets = sweep.columns[axis].values
-    hardest = targets.argmin() if axis == "target_arl" else targets.argmax()
-    along = [[hardest] if name == axis else range(size) for name, size in sweep.axes.items()]
+    extremes = [targets.argmin(), targets.argmax()]
+    along = [extremes if name == axis else range(size) for name, size in sweep.axes.items()]
     points = np.ravel_multi_index(np.ix_(*along), sweep.shape).ravel()
     for part in np.array_split(points, len(points) // 100_000 + 1):
         compute(sweep, part)
 
 
-def _has_change(sweep: Sweep, values: Values) -> bool:
+def has_change(sweep: Sweep, values: Container[str]) -> bool:
     """A procedure that is built for no change can be asked about its false alarms alone."""
     return "actual" in values or all(name in values for name in sweep.model._required_names())
 
@@ -102,7 +109,7 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
     found = calibrated(asked) if isinstance(asked, Goal) else characteristics(asked)
     results = {name: getattr(found, name)[spread] for name in VARIABLES}
-    if not _has_change(sweep, values):
+    if not has_change(sweep, values):
         results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
     for name in sweep.measures:
         procedure, model = design(sweep, entry, values)

@@ -11,8 +11,11 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.distribution import ARGUMENTS
 
-# The columns that can set a point's threshold. `limit` is EWMA's name for it.
-LEVELS = ("target_arl", "alpha", "threshold", "h", "limit")
+# The columns that can set a point's threshold. Some charts call it their `limit`.
+LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
+# Their names as arguments and keys.
+LEVEL_KEYS = tuple(name.removeprefix("target_") for name in LEVELS)
+COLUMN_OF = dict(zip(LEVEL_KEYS, LEVELS, strict=True))
 
 Results = dict[str, np.ndarray]
 

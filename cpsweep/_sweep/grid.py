@@ -13,7 +13,7 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.distribution import ARGUMENTS
 from .compute import check_designs
-from .definition import LEVELS, Column, Entry, Sweep
+from .definition import COLUMN_OF, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
 
 Fields = dict[str, Any]
 
@@ -26,6 +26,7 @@ def grid_sweep(
     changed: bool = False,
     procedure_axis: bool = True,
     left_out: Collection[str] = (),
+    to_solve: bool = True,
 ) -> Sweep:
     """`questions` holds the one level that is given, and any of within, change_point, n and p.
 
@@ -33,8 +34,8 @@ def grid_sweep(
     """
     if not procedures:
         raise InputError("procedures is empty; name at least one")
-    given = {"target_arl" if k == "arl" else k: v for k, v in questions.items() if v is not None}
-    offered = [name for name in ("arl", *LEVELS[1:]) if name in questions]
+    given = {COLUMN_OF.get(k, k): v for k, v in questions.items() if v is not None}
+    offered = [name for name in LEVEL_KEYS if name in questions]
     exactly_one(**{name: questions[name] for name in offered})
     order = [name for name in ("within", *LEVELS, *ARGUMENTS.values()) if name in given]
 
@@ -53,7 +54,7 @@ def grid_sweep(
         raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
     sweep = Sweep(_entries(procedures), model, axes, columns, float(tolerance.values[0]), changed)
     require_grid_size(sweep.size)
-    _check(sweep)
+    _check(sweep, to_solve)
     return sweep
 
 
@@ -90,20 +91,20 @@ def _procedure_columns(procedures: list[Fields]) -> dict[str, Column]:
 
 
 def _entries(procedures: Sequence[tuple[Detector, Fields]]) -> tuple[Entry, ...]:
-    counts = Counter(template._label for template, _ in procedures)
+    counts = Counter(template._label_with() for template, _ in procedures)
     entries: list[Entry] = []
     for template, fields in procedures:
-        label = template._label
-        if counts[label] > 1 and fields:
+        label = template._label_with()
+        if counts[label] > 1:
             parts = (f"{n}={float(v):.12g}" if np.ndim(v) == 0 else n for n, v in fields.items())
-            label += f"({', '.join(parts)})"
+            label = template._label_with(*parts)
         if any(label == entry.label for entry in entries):
             raise InputError(f"procedure {label} is listed twice; remove one")
         entries.append(Entry(label, template, tuple(fields)))
     return tuple(entries)
 
 
-def _check(sweep: Sweep) -> None:
+def _check(sweep: Sweep, to_solve: bool) -> None:
     """Check every value now, with each on its own axis, so that nothing large is allocated."""
     for position, entry in enumerate(sweep.entries):
         values = {}
@@ -111,6 +112,6 @@ def _check(sweep: Sweep) -> None:
             shape = [-1 if axis == other else 1 for other in sweep.axes]
             values[name] = column[position] if axis == "procedure" else column.reshape(shape)
         try:
-            check_designs(sweep, entry, values)
+            check_designs(sweep, entry, values, to_solve)
         except BadValueError as error:
             raise InputError(error.reason) from None

@@ -19,12 +19,15 @@ def named_sweep(
     questions: Fields,
     rtol: float,
     changed: bool,
+    to_solve: bool = True,
 ) -> Sweep:
     for template, own in procedures:
         require_fields(template._label, own, procedure_keys(template), template._required_names())
     model = make_model(kind, fields, [template for template, _ in procedures])
     left_out = set() if "k" in fields else set(kind._required_names()) - set(fields)
-    sweep = grid_sweep(procedures, model, questions, rtol, changed, left_out=left_out)
+    sweep = grid_sweep(
+        procedures, model, questions, rtol, changed, left_out=left_out, to_solve=to_solve
+    )
     if "k" in fields:
         return replace(
             sweep, shown={"k": Column(sweep.columns["theta"].axis, np.ravel(fields["k"]))}

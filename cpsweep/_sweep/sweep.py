@@ -29,6 +29,7 @@ def sweep(
     h: ArrayLike | None = None,
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
+    sadd: ArrayLike | None = None,
     change_point: ArrayLike | None = None,
     n: ArrayLike | None = None,
     p: ArrayLike | None = None,
@@ -42,8 +43,8 @@ def sweep(
 
     Args:
         procedures: one procedure, or a list, which becomes the axis `procedure`.
-        arl, threshold, h, alpha: exactly one, as in `evaluate` and `calibrate`; `alpha` needs
-            `within`. The axis of `arl` is named `target_arl`.
+        arl, threshold, h, alpha, sadd: exactly one, as in `evaluate` and `calibrate`; `alpha` needs
+            `within`. The axes of `arl` and `sadd` are named `target_arl` and `target_sadd`.
         change_point, n, p: add the variable `conditional_delay`, `survival` or `quantile`.
         changed: whether those last two are for changed data.
         client: a `dask.distributed.Client` whose workers compute the chunks.
@@ -51,13 +52,13 @@ def sweep(
     listed: list[Any] = list(procedures) if isinstance(procedures, list | tuple) else [procedures]
     for procedure in listed:
         require_kinds(procedure, model)
-    levels = {"arl": arl, "threshold": threshold, "h": h, "alpha": alpha, "within": within}
+    levels = {"arl": arl, "threshold": threshold, "h": h, "alpha": alpha, "sadd": sadd}
     # On a cluster the device is the workers' to find, and checking the arguments needs none.
     with placed(device) if client is None else jax.default_device("cpu"):
         definition = grid_sweep(
             [(procedure, procedure._numbers()) for procedure in listed],
             model,
-            levels | {"change_point": change_point, "n": n, "p": p},
+            levels | {"within": within, "change_point": change_point, "n": n, "p": p},
             rtol,
             changed,
             procedure_axis=not isinstance(procedures, Detector),

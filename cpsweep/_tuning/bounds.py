@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import ArrayLike, Same, as_floats, held, namespace
-from .._base.rules import common_shape, finite, require
+from .._base.rules import Rule, common_shape, finite, require
 from .._errors import InputError
 
 
@@ -38,12 +38,12 @@ class Bounds(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
     def inside(self, name: str, value: ArrayLike | None) -> np.ndarray:
-        """The starting value: the one given, within the bounds. An unset `start` begins at 1."""
+        """The starting value: the one given, within the bounds. An unset one begins at 1."""
         if value is None:
             return np.clip(1.0, self.low, self.high)
         value = as_floats(name, value)
         common_shape([(name, value), ("its bounds", self.low + self.high)])
-        require(finite(name, value))
+        require(Rule(name, value, ~np.isnan(value), "must be a number"))
         return np.clip(value, self.low, self.high)
 
 

@@ -55,7 +55,7 @@ class OnTarget:
     ) -> tuple[Characteristics, Slopes]:
         """All are NaN where a point is not `wanted`, or its target is out of reach."""
         goal = make_goal(procedure, model, target, self._rtol)
-        (points, level), values = goal.aims(), self._values(goal)
+        points, level, values = goal.grid.points(), goal.grid.flat(goal.target), self._values(goal)
         for slack in (_SLACK, 1):
             points = points._replace(threshold=self._thresholds(goal, values, wanted, slack))
             averages, error = self._solve(AllAverages(), points)

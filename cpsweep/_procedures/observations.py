@@ -1,0 +1,50 @@
+"""What the charts of standardised observations share: their sides."""
+
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
+
+from jax import Array
+
+from .._errors import unknown
+from .._models.base import Model
+from .._models.distribution import Law
+from .base import Detector
+
+Sides: TypeAlias = Literal["two", "upper", "lower"]
+
+
+class ObservationChart(Detector):
+    """A lower chart is an upper one on the negated observations."""
+
+    if TYPE_CHECKING:
+        # A field of each subclass, which chooses its place.
+        @property
+        def sides(self) -> Sides: ...
+
+    _name: ClassVar[str]
+    _uses_likelihood: ClassVar[bool] = False
+    _sadd_is_worst_case: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sides not in get_args(Sides):
+            raise unknown("sides", self.sides, get_args(Sides))
+
+    @property
+    def _label(self) -> str:
+        return self._name.lower() + ("" if self.sides == "two" else f"_{self.sides}")
+
+    @property
+    def _title(self) -> str:
+        return f"{'Two-sided' if self.sides == 'two' else self.sides.title()} {self._name}"
+
+    @property
+    def _sides(self) -> str:
+        return "two" if self.sides == "two" else "one"
+
+    def _laws(self, model: Model) -> tuple[Law, Law]:
+        """Before the change, and after it."""
+        before, after = model._standardised(False), model._standardised(True)
+        return (before.negated(), after.negated()) if self.sides == "lower" else (before, after)
+
+    def _draw(self, model: Model, key: Array, changed: Array, count: int) -> Array:
+        return model._draw_standardised(key, changed, count) * (-1 if self.sides == "lower" else 1)

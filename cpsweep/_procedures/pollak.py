@@ -1,0 +1,46 @@
+"""Pollak's randomised Shiryaev-Roberts procedure."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._models.base import Model
+from .base import Procedure
+from .dynamics import Recursion, Track
+from .shiryaev_roberts import additive_track
+
+
+class ShiryaevRobertsPollak(Procedure):
+    """Shiryaev-Roberts, started from its quasi-stationary law.
+
+    That is the law of the statistic after a long time with no alarm. So the time to a false alarm
+    is geometric, and the delay is the same whenever the change comes.
+    """
+
+    @property
+    def _label(self) -> str:
+        return "srp"
+
+    @property
+    def _title(self) -> str:
+        return "Shiryaev–Roberts–Pollak"
+
+    def xi(self, s: Array) -> Array:
+        return 1 + s
+
+    def _track(self, threshold: Array) -> Track:
+        return additive_track(threshold, None)
+
+    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
+        return super()._dynamics(model, threshold)._replace(starts_settled=True)
+
+    def _log_threshold_near(self, model: Model, arl: Array) -> Array:
+        # With small steps, it takes a high threshold for any run to last.
+        step = model.log_ratio(False)
+        lasting = 0.7 * jnp.sqrt(arl - 1) / step.outline.spread
+        # Where Λ has a least value, the statistic climbs for sure up to that value's fixed point.
+        certain = 1 / jnp.expm1(-jnp.minimum(step.outline.low, -1e-3))
+        return jnp.log(jnp.maximum(model._renewal_constant() * arl + lasting, 1.2 * certain))
+
+    def _settling_steps(self, model: Model, threshold: Array) -> int:
+        forgetting = 50 / model.log_ratio(False).outline.spread ** 2
+        return 40 + int(jnp.minimum(forgetting, 10 * threshold))

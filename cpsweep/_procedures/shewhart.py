@@ -1,0 +1,85 @@
+"""The Shewhart chart, with runs rules."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._models.base import Model
+from .._models.distribution import Law
+from .base import one_step_level
+from .dynamics import Automaton
+from .observations import ObservationChart, Sides
+from .runs_rules import Rules, RunsRule, read_rules, rules_as_text, zones_of
+
+
+class Shewhart(ObservationChart):
+    """An alarm when one standardised observation passes the limit L, or when a rule is met.
+
+    Args:
+        sides: "two", "upper" or "lower".
+        rules: each is `(count, window, level)`: so many of the last `window` observations are
+            beyond `level` standard deviations, on one side. Or it is a name: "western_electric",
+            or Westgard's "2-2s", "4-1s" and "10x".
+    """
+
+    sides: Sides = "two"
+    rules: Rules = ()
+
+    _settings: ClassVar[tuple[str, ...]] = ("sides", "rules")
+    _name: ClassVar[str] = "Shewhart"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "rules", read_rules(self.rules))
+        zones_of(self._runs_rules, self.sides == "two")  # It refuses too many states.
+
+    @property
+    def _runs_rules(self) -> tuple[RunsRule, ...]:
+        rules: Any = self.rules
+        return rules
+
+    @property
+    def _variant(self) -> dict[str, str]:
+        return {"rules": rules_as_text(self._runs_rules)} if self.rules else {}
+
+    def _remedy(self, longer: bool) -> str | None:
+        return "fewer rules" if longer and self.rules else None
+
+    def _dynamics(self, model: Model, threshold: Array) -> Automaton:
+        cuts, successors = zones_of(self._runs_rules, self.sides == "two")
+        two_sided = self.sides == "two"
+        inner = jnp.clip(cuts, -threshold if two_sided else None, threshold)
+        ends = jnp.concatenate([-threshold[None], inner, threshold[None]])
+
+        def chances(law: Law) -> Array:
+            below, above = law.tails(ends, ends)
+            if not two_sided:
+                below, above = below.at[0].set(0), above.at[0].set(1)
+            # The difference of the smaller tails keeps its digits.
+            zones = jnp.where(below[1:] < above[:-1], jnp.diff(below), -jnp.diff(above))
+            return jnp.append(zones, below[0] + above[-1])
+
+        # The last outcome is an observation past the limit.
+        with_limit = np.c_[successors, np.full(len(successors), len(successors))]
+        return Automaton(with_limit, *map(chances, self._laws(model)))
+
+    def _log_threshold_near(self, model: Model, arl: Array) -> Array:
+        level = one_step_level(self._laws(model)[0], arl * (2 if self.sides == "two" else 1))
+        return jnp.log(jnp.maximum(level, 1e-3))
+
+    def _first_statistic(self, count: int) -> Array:
+        """The latest observations, the newest first. Before any, 0 is beyond no level."""
+        return jnp.zeros((max([1, *(window for _, window, _ in self._runs_rules)]), count))
+
+    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+        observation = self._draw(model, key, changed, statistic.shape[-1])
+        return jnp.concatenate([observation[None], statistic[:-1]])
+
+    def _alarms(self, statistic: Array, threshold: Array) -> Array:
+        sides = jnp.stack([statistic, -statistic] if self.sides == "two" else [statistic])
+        alarms = sides[:, 0] >= threshold
+        for count, window, level in self._runs_rules:
+            alarms |= (sides[:, :window] > level).sum(axis=1) >= count
+        return alarms.any(axis=0)

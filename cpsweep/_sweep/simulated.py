@@ -1,0 +1,30 @@
+"""Simulating the points of a sweep that has one procedure and given thresholds."""
+
+from typing import Any
+
+import numpy as np
+
+from .._questions.distribution import ARGUMENTS
+from .._simulate.simulate import simulate
+from .compute import design, groups, has_change
+from .definition import Results, Sweep
+
+
+def simulated(sweep: Sweep, runs: Any, seed: int) -> Results:
+    ((entry, _, values),) = groups(sweep, np.arange(sweep.size))
+    procedure, model = design(sweep, entry, values)
+    found = simulate(
+        procedure,
+        model,
+        values.get("threshold", values.get("limit")),
+        h=values.get("h"),
+        runs=runs,
+        seed=seed,
+        changed=sweep.changed,
+        **{name: values[name] for name in ARGUMENTS.values() if name in values},
+    )
+    results = {name: column for name, column in vars(found).items() if column is not None}
+    if not has_change(sweep, values):
+        delays = ["sadd", "sadd_se", "stadd", "stadd_se"]
+        results |= dict.fromkeys(delays, np.full(sweep.size, np.nan))
+    return results
