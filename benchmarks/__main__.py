@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import jax
 
-from . import peer, processes, warm
+from . import accuracy, peer, processes, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -19,14 +19,21 @@ def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("parts", nargs="*", help="warm, gradient, cold or scale; by default all")
-    parser.add_argument("--workload", action="append", default=[], help="only this row of warm")
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        help="warm, gradient, cold, scale or accuracy; by default the first four",
+    )
+    parser.add_argument(
+        "--workload", action="append", default=[], help="only this row of warm or accuracy"
+    )
     arguments = parser.parse_args()
     tables = {
         "warm": (warm.HEADER, warm.rows(arguments.workload)),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows()),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
+        "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -38,7 +45,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or tables:
+    for part in arguments.parts or list(tables)[:-1]:
         show(*tables[part])
 
 

@@ -62,6 +62,17 @@ def procedure_name(label: str) -> str:
     return f"{known._title if known else base} {bracket}{rest}".strip()
 
 
+def full_name(own: xr.Dataset, label: str) -> str:
+    """With each field that has one value in this procedure's part, and is not in its label."""
+    fields = (
+        f"{symbol(str(name))} = {values.item():.4g}"
+        for name, values in own.coords.items()
+        if "procedures" in values.attrs and applies(own, str(name), label)
+        if values.size == 1 and f"{name}=" not in label
+    )
+    return ", ".join([procedure_name(label), *fields])
+
+
 def fresh_start_only(labels: Iterable[str]) -> list[str]:
     """The procedures whose `sadd` is the delay from a fresh start, and need not be the worst."""
     known = ((label, procedure_labelled(label)) for label in labels)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .axes import procedure_name
-from .style import COLOURS, DASHES, fit_scale, literal, panels, styled
+from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
 
 def draw_against_bound(rows: dict[str, np.ndarray]) -> Figure:
@@ -26,7 +26,7 @@ def draw_against_bound(rows: dict[str, np.ndarray]) -> Figure:
             excess.plot(arl, 100 * (sadd / bound - 1), **style)
         delays.plot(arl, bound, color="black", linewidth=0.8, label="Lower bound")
         delays.set(ylabel="SADD (worst-case delay)")
-        delays.legend(fontsize=8, loc="lower right")
+        legend_below(figure, delays)
         excess.set(ylabel="Excess over the bound (%)")
         fit_scale(
             excess.yaxis, np.concatenate([line.get_ydata() for line in excess.lines]), span=30

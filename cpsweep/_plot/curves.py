@@ -17,13 +17,15 @@ from .axes import (
     design_axes,
     evenly,
     fresh_start_only,
+    full_name,
     main_axis,
     procedure_name,
     slices,
 )
-from .style import COLOURS, DASHES, fit_scale, literal, panels, styled
+from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
 _MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
+_LONGEST_INNER_LABEL = 32
 _TITLES = {
     "arl": "ARL to false alarm",
     "threshold": "Threshold",
@@ -76,16 +78,24 @@ def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
             axes.set_ylabel(_sadd_title(dataset) if measure == "sadd" else _TITLES[measure])
             letter = string.ascii_lowercase[index]
             axes.set_title(f"({letter})  {describe(dataset, positions)}", loc="left")
-        for axes in grid[0]:
-            labels = axes.get_legend_handles_labels()[1]
-            if labels and (
-                axes is grid[0, 0] or labels != grid[0, 0].get_legend_handles_labels()[1]
-            ):
-                axes.legend()
+        _add_legends(figure, grid[0])
         failed = int((~dataset["converged"]).sum())
         if failed:
-            figure.supxlabel(f"{failed:,} unconverged points are left out.", y=0, fontsize=9)
+            note = f"{failed:,} unconverged points are left out."
+            figure.supxlabel(note, y=0.96 if figure.legends else 0, fontsize=9)
     return figure
+
+
+def _add_legends(figure: Figure, row: np.ndarray) -> None:
+    """For the first panel, and any other whose lines differ."""
+    first = row[0].get_legend_handles_labels()[1]
+    if max(map(len, first), default=0) > _LONGEST_INNER_LABEL:
+        legend_below(figure, row[0])
+    elif first:
+        row[0].legend()
+    for axes in row[1:]:
+        if axes.get_legend_handles_labels()[1] not in (first, []):
+            axes.legend()
 
 
 def _sadd_title(dataset: xr.Dataset) -> str:
@@ -119,7 +129,7 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 marker="o" if x.size <= 12 else "",
                 markersize=3.5,
                 label=literal(
-                    ", ".join(filter(None, [procedure_name(label), describe(own, positions)]))
+                    ", ".join(filter(None, [full_name(own, label), describe(own, positions)]))
                 ),
             )
     _finish(axes, x_name, measure)

@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, NullLocator
@@ -57,6 +58,20 @@ def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
         "hspace": (bottom + top) / height,
     }
     return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins)
+
+
+def legend_below(figure: Figure, axes: Axes) -> None:
+    """For labels too long to fit beside the lines. The figure grows to make room."""
+    handles, labels = axes.get_legend_handles_labels()
+    (width, height), margins = figure.get_size_inches(), figure.subplotpars
+    columns = max(1, int(width / (0.6 + 0.065 * max(map(len, labels)))))
+    room = 0.15 + 0.2 * -(-len(labels) // columns)
+    figure.set_size_inches(width, height + room)
+    bottom, top = (
+        (edge * height + room) / (height + room) for edge in (margins.bottom, margins.top)
+    )
+    figure.subplots_adjust(bottom=bottom, top=top)
+    figure.legend(handles, labels, loc="lower center", ncols=columns)
 
 
 def literal(text: str) -> str:
