@@ -24,7 +24,7 @@ def evaluate(
     Args:
         procedure: such as `Cusum()`.
         model: such as `GaussianMean(theta)`.
-        threshold: A, on the likelihood-ratio scale; for EWMA, the limit L.
+        threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
         h: a CUSUM's decision interval, in place of `threshold`.
         rtol: the relative error allowed.
         device: "cpu", "gpu", "gpu:1" or a JAX device; by default `jax.default_device`, if it

@@ -4,13 +4,24 @@ import re
 import shlex
 import shutil
 
+import jax
 import pytest
+from jax.scipy.stats import norm
+
+import cpsweep as cp
+from cpsweep._catalogue import PROCEDURES
+from cpsweep._measures.averages import AllAverages
+from cpsweep._questions.grid import threshold_grid
+from cpsweep._solver.job import Attempt, Job, Request, survey
 
 from .helpers import ROOT, cli, write_sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# .ci/run installs and tests, test_devices starts a cluster, and the benchmarks are not tests.
-RUN_ELSEWHERE = re.compile(r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks")
+# .ci/run installs and tests, test_cluster starts a cluster, test_tune runs the tuning files, and
+# the benchmarks are not tests.
+RUN_ELSEWHERE = re.compile(
+    r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks|cpsweep tune "
+)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -36,3 +47,37 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+class OwnGaussian(cp.Model):
+    def log_ratio(self, changed):
+        mean = 0.5 if changed else -0.5
+        return cp.Distribution(lambda z: norm.cdf(z, mean), lambda z: norm.sf(z, mean))
+
+
+MODELS = [cp.GaussianMean(1), cp.GaussianVariance(2, 3), cp.Exponential(2), OwnGaussian()]
+WHAT_WORKS = re.findall(
+    r"^\| `(.*)` \| ((?:yes|no) .*) \|$", (ROOT / "docs/charts.md").read_text("utf-8"), re.MULTILINE
+)
+
+
+@pytest.mark.parametrize(("chart", "cells"), WHAT_WORKS)
+def test_the_table_of_what_works_with_what(chart, cells):
+    """test_problems.py puts each chart through every verb. Here each pair is traced or refused."""
+    procedure = eval(f"cp.{chart}")
+    *works, has_units, is_worst = (cell == "yes" for cell in cells.split(" | "))
+    assert (procedure._tabular, procedure._sadd_is_worst_case) == (has_units, is_worst)
+    for model, expected in zip(MODELS, works, strict=True):
+        if not expected:
+            with pytest.raises(cp.InputError):
+                cp.evaluate(procedure, model, 3)
+            continue
+        point = jax.tree.map(lambda column: column[0], threshold_grid(procedure, model, 3).points())
+        kind = survey(point)
+        solve = Attempt(Job(AllAverages()), next(iter(kind.ladder)), kind.sides, False)
+        assert jax.eval_shape(solve, Request(point, True)).values.arl.shape == ()
+
+
+def test_the_table_has_every_kind_of_chart():
+    listed = {type(eval(f"cp.{chart}")) for chart, _ in WHAT_WORKS}
+    assert listed == set(map(type, PROCEDURES.values()))

@@ -63,14 +63,14 @@ def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
 def legend_below(figure: Figure, axes: Axes) -> None:
     """For labels too long to fit beside the lines. The figure grows to make room."""
     handles, labels = axes.get_legend_handles_labels()
-    (width, height), margins = figure.get_size_inches(), figure.subplotpars
+    width, height = figure.get_size_inches()
     columns = max(1, int(width / (0.6 + 0.065 * max(map(len, labels)))))
     room = 0.15 + 0.2 * -(-len(labels) // columns)
     figure.set_size_inches(width, height + room)
-    bottom, top = (
-        (edge * height + room) / (height + room) for edge in (margins.bottom, margins.top)
-    )
-    figure.subplots_adjust(bottom=bottom, top=top)
+    kept = height / (height + room)
+    for each in figure.axes:
+        box = each.get_position()
+        each.set_position((box.x0, 1 - (1 - box.y0) * kept, box.width, box.height * kept))
     figure.legend(handles, labels, loc="lower center", ncols=columns)
 
 
