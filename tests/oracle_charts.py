@@ -12,9 +12,9 @@ from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
 DEGREE = 12
-NODES = np.polynomial.legendre.leggauss(DEGREE)[0]
+NODES, MASSES = np.polynomial.legendre.leggauss(DEGREE)
 TO_VALUES = np.linalg.inv(np.polynomial.legendre.legvander(NODES, DEGREE - 1))
-POINTS, WEIGHTS = np.polynomial.legendre.leggauss(20)
+POINTS, WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 class Data(NamedTuple):
@@ -74,15 +74,15 @@ class Run(NamedTuple):
         return self.row(n, changed) @ self.mass
 
     def means(self, change_point=0):
-        """ARL, the delay at `change_point`, and STADD."""
+        """ARL, the delay from the start, STADD, and the delay at `change_point`."""
         delays = [_total(self.after[-1], self.mass)]
-        arl, weighted = (_total(self.before[-1], reward) for reward in (self.mass, delays[0]))
+        arl, weighted = _total(self.before[-1], np.c_[self.mass, delays[0]]).reshape(-1, 2).T
         for before, after in zip(self.before[-2::-1], self.after[-2::-1], strict=True):
             delays.insert(0, self.mass + after @ delays[0])
             arl, weighted = self.mass + before @ arl, delays[0] + before @ weighted
-        row = self.row(change_point)
-        delay = row @ delays[min(int(change_point), len(delays) - 1)] / (row @ self.mass)
-        return self.start @ arl, delay, (self.start @ weighted) / (self.start @ arl)
+        row, start = self.row(change_point), self.start
+        later = row @ delays[min(int(change_point), len(delays) - 1)] / (row @ self.mass)
+        return start @ arl, start @ delays[0], (start @ weighted) / (start @ arl), later
 
 
 def _total(step, reward):
@@ -106,6 +106,10 @@ def _nodes(ends):
 def _weights(carried, ends, data, window=(-np.inf, np.inf)):
     """From each carried position, a step inside `window` to the polynomials on the panels."""
     least, most = max(window[0], data.support[0]), min(window[1], data.support[1])
+    if (least, most) == (-np.inf, np.inf):
+        return (
+            data.pdf(_nodes(ends) - carried[:, None]) * np.outer(np.diff(ends) / 2, MASSES).ravel()
+        )
     left, right, carried = ends[:-1, None], ends[1:, None], carried[:, None, None]
     low, high = (np.clip(carried + end, left, right) for end in (least, max(least, most)))
     y = low + (high - low) * (1 + POINTS) / 2
@@ -119,7 +123,7 @@ def cusum(k, h, laws, head_start=0.0, limit=np.inf, two_sided=False):
     window = (-limit if two_sided else -np.inf, limit)
     jumps = [end - k for end in (*window, *laws[0].support) if np.isfinite(end)]
     kinks, last = set(), {0.0, h}
-    for _ in range(8):
+    for _ in range(6 if laws[0].shape is None else 8):
         last = {round(x - jump, 11) for x in last for jump in jumps if 0 < x - jump < h}
         kinks |= last
     ends = _panels(0, h, kinks, 1.5 * min(abs(law.scale) for law in laws))
@@ -193,16 +197,11 @@ def pollak(theta, threshold, actual):
     top = np.log(threshold)
     means = -(theta**2) / 2, theta * (actual - theta / 2)
     ends = _panels(min(*means, top) - 9 * theta, top, [], min(2.5 * theta, 1.5))
-    y, weights = (
-        _nodes(ends),
-        np.outer(np.diff(ends) / 2, np.polynomial.legendre.leggauss(DEGREE)[1]),
-    )
-    before, after = (
-        Data(mean, theta).pdf(y - np.logaddexp(0, y)[:, None]) * weights.ravel() for mean in means
-    )
+    carried = np.logaddexp(0, _nodes(ends))
+    before, after = (_weights(carried, ends, Data(mean, theta)) for mean in means)
     values, vectors = np.linalg.eig(before.T)
     start = vectors[:, values.real.argmax()].real
-    return Run(start / start.sum(), [before], [after], np.ones(len(y)))
+    return Run(start / start.sum(), [before], [after], np.ones(len(start)))
 
 
 def shewhart(limit, rules, laws, sides="two"):

@@ -144,22 +144,17 @@ TRUSTED = 1e6
 def errors(designs, random, with_distribution=True):
     """True relative errors by measure: NaN where a point is flagged, 0 where it is not judged."""
     found, count = cp.evaluate(*designs.design), len(designs.threshold)
-    runs = [designs.run(index) for index in range(count)]
-    arl, delay, stadd = np.transpose([run.means() for run in runs])
+    at = np.floor(log_uniform(random, 1, 40, count))
+    runs = zip(map(designs.run, range(count)), at, strict=True)
+    truths = [(*run.means(n), run.survival(n, changed=True)) for run, n in runs]
+    arl, delay, stadd, later, survival = np.transpose(truths)
     pairs = {"arl": (found.arl, arl), "stadd": (found.stadd, stadd)}
     if designs.procedure._start is None:
         pairs["sadd"] = found.sadd, delay
     pairs = {name: (np.where(found.converged, a, np.nan), b) for name, (a, b) in pairs.items()}
     if with_distribution:
-        at = np.floor(log_uniform(random, 1, 40, count))
-        pairs["conditional delay"] = (
-            cp.conditional_delay(*designs.design, change_point=at),
-            [run.means(n)[1] for run, n in zip(runs, at, strict=True)],
-        )
-        pairs["survival"] = (
-            cp.survival(*designs.design, n=at, changed=True),
-            [run.survival(n, changed=True) for run, n in zip(runs, at, strict=True)],
-        )
+        pairs["conditional delay"] = cp.conditional_delay(*designs.design, change_point=at), later
+        pairs["survival"] = cp.survival(*designs.design, n=at, changed=True), survival
     judged = (np.abs(arl) < TRUSTED) & (np.abs(delay) < TRUSTED)
     return {
         name: np.where(

@@ -122,3 +122,11 @@ def test_no_procedure_beats_the_lower_bound(tmp_path):
     best, cusum, plain, pollak = rows.sadd.to_numpy().reshape(4, -1) / bound
     assert ((best > 1) & (best < 1.005) & (best < pollak) & (pollak < plain) & (best < cusum)).all()
     assert (tmp_path / "figure-bound.png").exists()
+
+
+def test_a_fleet_whose_rules_cap_the_arl():
+    chart, streams, costs = cp.Shewhart(rules=[(8, 8, 0)]), G(1, [1, 2, 3]), np.array([1, 1, 5])
+    arl = cp.tune(chart, streams, budget=0.016, weights=costs).parameters["arl"]
+    up, down = (cp.calibrate(chart, streams, arl * np.exp(step)).sadd for step in (1e-5, -1e-5))
+    saving = costs * (up - down) * arl
+    assert_allclose(saving, saving.mean(), rtol=1e-4)

@@ -36,8 +36,8 @@ class Detector(Parameterised):
     _sadd_is_worst_case: ClassVar[bool] = True
     # Whether, with a start, its delays bound those of every procedure from below.
     _gives_lower_bound: ClassVar[bool] = False
-    # What leaving an optional field unset amounts to, where `tune` should not begin it at 1.
-    _when_unset: ClassVar[dict[str, float]] = {}
+    # Where `tune` begins an optional field that is unset, if not at 1.
+    _first_tried: ClassVar[dict[str, float]] = {}
 
     @property
     def _label(self) -> str:

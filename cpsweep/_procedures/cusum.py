@@ -24,7 +24,7 @@ class PageChart(Detector):
         def shewhart(self) -> Array | None: ...
 
     _tabular: ClassVar[bool] = True
-    _when_unset: ClassVar[dict[str, float]] = {"shewhart": np.inf}
+    _first_tried: ClassVar[dict[str, float]] = {"shewhart": 4.0}
 
     def _rules(self) -> Iterator[Rule]:
         yield from super()._rules()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import ArrayLike, Same, as_floats, held, namespace
-from .._base.rules import Rule, common_shape, finite, require
+from .._base.rules import common_shape, finite, require
 from .._errors import InputError
 
 
@@ -43,7 +43,7 @@ class Bounds(NamedTuple):
             return np.clip(1.0, self.low, self.high)
         value = as_floats(name, value)
         common_shape([(name, value), ("its bounds", self.low + self.high)])
-        require(Rule(name, value, ~np.isnan(value), "must be a number"))
+        require(finite(name, value))
         return np.clip(value, self.low, self.high)
 
 

@@ -42,7 +42,7 @@ class Designs:
         own = procedure._number_names()
         names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
         self._on_target = OnTarget(names, rtol)
-        given = procedure._when_unset | procedure._numbers() | model._numbers()
+        given = procedure._first_tried | procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
         }

@@ -30,6 +30,7 @@ class Fleet:
     At the optimum, a little more of the budget saves the same cost whichever stream gets it. The
     log of a stream's saving over the common one, its imbalance, has a slope between 1 and 2 in its
     log ARL. So descending on the imbalances at a rate of 2/3 converges for any mix of streams.
+    Near a cap on its ARL a stream's slope is steeper, and its steps are shortened to match.
     """
 
     default_optimizer = optax.sgd(2 / 3)
@@ -66,6 +67,7 @@ class Fleet:
         require_number(total, "the objective at equal ARLs")
         # Gradients are then about 1 for each stream, whatever their number.
         self.scale = np.full(1, (abs(total) or 1) / shape[0])
+        self._shortening, self._last = np.ones(shape), (x[0], np.full(shape, np.nan))
         self.first = self.attempt(x, np.ones(1, bool))
 
     def characteristics(self, x: np.ndarray) -> Characteristics:
@@ -89,17 +91,27 @@ class Fleet:
         log_saving = np.log(np.maximum(slopes / rates, 1e-300))
         inner = (x[0] > self._low) & (x[0] < self._high)
         counted = inner & (slopes > 0) if (inner & (slopes > 0)).any() else inner | ~inner.any()
-        common = np.average(log_saving[counted], weights=rates[counted])
+        if np.isfinite(log_saving).all():
+            self._follow_slopes(x[0], log_saving)
+        common = np.average(log_saving[counted], weights=(rates * self._shortening)[counted])
         imbalance = np.clip(log_saving - common, -_LARGEST_IMBALANCE, _LARGEST_IMBALANCE)
         blocked = ((x[0] <= self._low) & (imbalance > 0)) | ((x[0] >= self._high) & (imbalance < 0))
         gradient = (slopes - rates * slopes[counted].sum() / rates[counted].sum()) / self.scale
         gradient, imbalance = (np.where(blocked, 0, part)[None] for part in (gradient, imbalance))
         return Trial(x, total[None], gradient, imbalance)
 
+    def _follow_slopes(self, x: np.ndarray, log_saving: np.ndarray) -> None:
+        move, change = x - self._last[0], log_saving - self._last[1]
+        shortening = np.where(change / move > 2, 1.5 * move / change, 1)
+        self._shortening = np.where(np.abs(move) > 1e-6, shortening, self._shortening)
+        self._last = x, log_saving
+
     def default_update(self, trial: Trial, state: Any) -> tuple[Any, Any]:
         # Streams that rest on a bound press on it, so the shift in `project` leaves them there.
         resting = (trial.residual == 0) * ((trial.x <= self._low) * 1.0 - (trial.x >= self._high))
-        return self.default_optimizer.update(trial.residual + _LARGEST_IMBALANCE * resting, state)
+        return self.default_optimizer.update(
+            trial.residual * self._shortening + _LARGEST_IMBALANCE * resting, state
+        )
 
     def total_loss(self, x: Array) -> Array:
         on_budget = x[0] + jax.nn.logsumexp(-x[0]) - np.log(self._budget)
