@@ -65,6 +65,8 @@ def test_a_shewhart_chart_keeps_its_digits_in_either_tail():
     found = cp.evaluate(cp.Shewhart("lower"), cp.GaussianVariance(0.5, df=6), [1.5, 1.732])
     assert_allclose(1 / found.arl, stats.chi2.cdf(6 - np.sqrt(12) * found.threshold, 6), rtol=1e-9)
     assert_allclose(cp.evaluate(cp.Shewhart(), G(1), 12).arl, 0.5 / stats.norm.sf(12), rtol=1e-10)
+    in_a_row = cp.evaluate(cp.Shewhart(rules=[(40, 40, 0)]), G(0.1), 12)
+    assert_allclose(in_a_row.arl, 2.0**40 - 1, rtol=1e-10)
 
 
 def test_derivatives_where_the_kinks_of_a_shewhart_limit_coincide():

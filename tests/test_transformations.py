@@ -74,7 +74,8 @@ def test_nested_vmaps_are_broadcasting():
 
 def test_a_bad_point_does_not_spoil_a_shared_gradient():
     def total(x, arl):
-        return jnp.nansum(cp.calibrate(cp.Cusum(), G(x[0]), arl * x[1]).sadd)
+        found = cp.calibrate(cp.Cusum(), G(x[0]), arl * x[1])
+        return jnp.nansum(found.sadd + found.h)
 
     x = np.ones(2)
     assert_allclose(jax.grad(total)(x, np.array([500, 0.5])), jax.grad(total)(x, np.array([500.0])))

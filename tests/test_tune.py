@@ -130,3 +130,9 @@ def test_a_fleet_whose_rules_cap_the_arl():
     up, down = (cp.calibrate(chart, streams, arl * np.exp(step)).sadd for step in (1e-5, -1e-5))
     saving = costs * (up - down) * arl
     assert_allclose(saving, saving.mean(), rtol=1e-4)
+
+
+def test_an_objective_may_use_pages_units():
+    best = cp.tune(**SHIFT, objective=lambda found: (found.h - 4) ** 2 + (found.k - 0.6) ** 2 + 1)
+    dense = cp.calibrate(cp.Cusum(), G(np.linspace(1.05, 1.2, 151), 1), 500)
+    assert_allclose(best.objective, ((dense.h - 4) ** 2 + (dense.k - 0.6) ** 2 + 1).min(), 1e-5)

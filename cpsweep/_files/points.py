@@ -31,7 +31,8 @@ _RESERVED = {
     *VARIABLES,
     *ARGUMENTS,
     *ARGUMENTS.values(),
-    *LEVELS[:-1],
+    # Older tables may pass this one through.
+    *(set(LEVELS) - {"target_sadd"}),
     "point",
     "k",
     "objective",

@@ -1,11 +1,16 @@
 """ARL, SADD and STADD over a grid."""
 
+import jax
+import jax.numpy as jnp
+
+from .._base.arrays import Numbers, choose, is_traced
 from .._measures.averages import AllAverages
 from .._result import Characteristics
 from .._solver.job import Job
+from .._solver.point import Point
 from .._solver.solve import solve
 from .grid import Grid
-from .page import in_page_units
+from .page import has_page_units, in_page_units
 
 
 def characteristics(grid: Grid) -> Characteristics:
@@ -13,6 +18,14 @@ def characteristics(grid: Grid) -> Characteristics:
     averages, error = solve(Job(AllAverages()), points)
     found = {"threshold": grid.xp.array(points.threshold), **averages._asdict(), "error": error}
     found["converged"] = error <= points.rtol
-    if points.procedure._tabular and points.model._has_page_units:
-        found["k"], found["h"] = in_page_units(points.model, points.threshold)
+    if has_page_units(points.procedure, points.model):
+        found["k"], found["h"] = _page_units(points)
     return Characteristics(**{name: values.reshape(grid.shape) for name, values in found.items()})
+
+
+def _page_units(points: Point) -> tuple[Numbers, Numbers]:
+    design = points.model, points.threshold
+    if is_traced(design):
+        # A bad point's derivative must be 0, or it would spoil every shared parameter.
+        design = choose(jnp.isnan(points.threshold), jax.lax.stop_gradient(design), design)
+    return in_page_units(*design)

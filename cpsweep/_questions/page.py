@@ -25,6 +25,10 @@ def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
     return in_page_units(_checked(model, positive), threshold)
 
 
+def has_page_units(procedure: Detector, model: Model) -> bool:
+    return procedure._tabular and model._has_page_units
+
+
 def in_page_units(model: Model, threshold: Numbers) -> tuple[Numbers, Numbers]:
     k, unit = model._page_units()
     xp = namespace(k, threshold)

@@ -41,7 +41,7 @@ class Designs:
         self._objective, self._bounds = objective, _checked_bounds(procedure, model, free)
         own = procedure._number_names()
         names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
-        self._on_target = OnTarget(names, rtol)
+        self._on_target = OnTarget(names, rtol, with_units=callable(objective.function))
         given = procedure._first_tried | procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()

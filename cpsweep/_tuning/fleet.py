@@ -51,7 +51,7 @@ class Fleet:
                 f'with {{"arl": (low, high)}}. Got {free!r:.80}'
             )
         self._parts, self._objective, self._rtol = (procedure, model), objective, rtol
-        self._on_target = OnTarget(["target"], rtol)
+        self._on_target = OnTarget(["target"], rtol, with_units=callable(objective.function))
         bounds = read_bounds("arl", free["arl"] if free else _ARL_RANGE)
         designs = np.broadcast_to(
             0, make_goal(procedure, model, Target(bounds.low), rtol).grid.shape

@@ -12,6 +12,7 @@ from .._measures.base import Measure
 from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.calibration import Goal, Target, make_goal, verified
+from .._questions.page import has_page_units, in_page_units
 from .._result import Characteristics
 from .._runtime.host import HOST
 from .._solver.derivatives import threshold_slopes
@@ -45,9 +46,12 @@ class OnTarget:
     the changes that may really happen.
     """
 
-    def __init__(self, names: Sequence[str], rtol: float) -> None:
-        """`names` are the parameters to differentiate by, such as "model.theta" or "target"."""
-        self._names, self._rtol = names, rtol
+    def __init__(self, names: Sequence[str], rtol: float, with_units: bool) -> None:
+        """`names` are the parameters to differentiate by, such as "model.theta" or "target".
+
+        Page's k and h take time to differentiate, so they come only `with_units`.
+        """
+        self._names, self._rtol, self._with_units = names, rtol, with_units
         self._last: _Last | None = None
 
     def with_slopes(
@@ -77,6 +81,8 @@ class OnTarget:
         found = moved({"threshold": points.threshold, **averages.value._asdict()}, last_step)
         partial = {name: slopes._asdict() for name, slopes in averages.slopes.items()}
         slopes = {name: moved(partial.get(name, {}), shifts[name]) for name in self._names}
+        if self._with_units and has_page_units(procedure, model):
+            _add_page_units(goal.grid.at_threshold(found["threshold"]).point, found, slopes)
         along = np.array([shifts[name] for name in self._names])
         self._remember(_Last(found["threshold"].ravel(), along, values))
         error = error.reshape(goal.grid.shape)
@@ -128,6 +134,19 @@ class OnTarget:
         known = np.isfinite(now.threshold)
         kept = zip(now, self._last or now, strict=True)
         self._last = _Last(*(np.where(known, new, old) for new, old in kept))
+
+
+def _add_page_units(point: Point, found: dict[str, np.ndarray], slopes: Slopes) -> None:
+    def units(parameters: dict[str, Numbers]) -> tuple[Numbers, Numbers]:
+        moved = point.with_parameters(parameters)
+        return in_page_units(moved.model, moved.threshold)
+
+    values = point.parameters()
+    found["k"], found["h"] = map(np.asarray, units(values))
+    for name, own in slopes.items():
+        moves = {other: np.full(np.shape(v), float(other == name)) for other, v in values.items()}
+        _, by_name = jax.jvp(units, (values,), (moves | {"threshold": own["threshold"]},))
+        own["k"], own["h"] = map(np.asarray, by_name)
 
 
 def _extrapolated(last: _Last, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
