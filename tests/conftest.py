@@ -4,9 +4,13 @@ import jax
 import pytest
 from hypothesis import settings
 
+from cpsweep._cli.common import collect_rarely
 from cpsweep._runtime import disk_cache
 
 jax.config.update("jax_enable_x64", True)
+# As the command line does, to trace sooner.
+jax.config.update("jax_traceback_in_locations_limit", 0)
+collect_rarely()
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

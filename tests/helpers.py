@@ -4,6 +4,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
@@ -50,6 +51,11 @@ def assert_agrees(simulated, name, exact):
     estimate, error = getattr(simulated, name), getattr(simulated, f"{name}_se")
     assert error < 0.03 * exact
     assert abs(estimate - exact) < 4 * error
+
+
+def quick_jit(function):
+    """For a program that runs once, on a few points."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def use_rungs(monkeypatch, choose):

@@ -81,7 +81,9 @@ class Run(NamedTuple):
             delays.insert(0, self.mass + after @ delays[0])
             arl, weighted = self.mass + before @ arl, delays[0] + before @ weighted
         row, start = self.row(change_point), self.start
-        later = row @ delays[min(int(change_point), len(delays) - 1)] / (row @ self.mass)
+        # A chart that cannot last so long has no delay there.
+        with np.errstate(invalid="ignore"):
+            later = row @ delays[min(int(change_point), len(delays) - 1)] / (row @ self.mass)
         return start @ arl, start @ delays[0], (start @ weighted) / (start @ arl), later
 
 

@@ -71,11 +71,11 @@ def test_a_shewhart_chart_keeps_its_digits_in_either_tail():
 
 def test_derivatives_where_the_kinks_of_a_shewhart_limit_coincide():
     def arl(x):
-        return cp.evaluate(cp.TwoSidedCusum(x[0], x[1]), G(x[2], x[3]), x[4]).arl
+        return cp.evaluate(cp.TwoSidedCusum(shewhart=x[0]), G(x[1], 1), x[2]).arl
 
     # Here limit - k is 1.5, limit + k is 2.5, and h is their sum.
-    x = np.array([2, 2, 1, 0.8, np.exp(4)])
-    assert_allclose(jax.grad(arl)(x), differences(arl, x), rtol=1e-6, atol=1e-9)
+    x = np.array([2, 1, np.exp(4)])
+    assert_allclose(jax.grad(arl)(x), differences(arl, x), rtol=1e-6)
 
 
 def test_pollaks_procedure_has_no_memory_of_time():

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 from cpsweep import _catalogue
 
-from .helpers import MEASURES, assert_agrees, cli, differences, use_rungs, write_sweep
+from .helpers import MEASURES, assert_agrees, cli, differences, quick_jit, use_rungs, write_sweep
 from .problems import PROBLEMS
 
 
@@ -134,7 +134,7 @@ def test_jit(problem, monkeypatch):
     """On the one rung that it needs: whole ladders are slow to compile, and have their own test."""
     use_rungs(monkeypatch, lambda ladder: ladder[:1])
     # A shape that no other test has, as JAX would keep the short program for it.
-    found = jax.jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
+    found = quick_jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
     assert found.converged.all()
     assert_known(problem, found.arl, found.sadd)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from .helpers import MEASURES, differences, measures, process, reference
+from .helpers import MEASURES, differences, measures, process, quick_jit, reference
 
 G = cp.GaussianMean
 FUNCTIONS = {
@@ -59,7 +59,7 @@ def test_jit_is_as_accurate_and_marks_bad_points():
 
 def test_calibrate_under_jit_and_vmap():
     rows = reference("paper_tables").query("procedure == 'cusum'")
-    calibrate = jax.jit(jax.vmap(lambda theta, arl: cp.calibrate(cp.Cusum(), G(theta), arl)))
+    calibrate = quick_jit(jax.vmap(lambda theta, arl: cp.calibrate(cp.Cusum(), G(theta), arl)))
     found = calibrate(np.r_[rows.theta, 1], np.r_[rows.arl, 0.5])
     assert_allclose(found.threshold, np.r_[rows.threshold, np.nan], rtol=1e-8)
     assert found.converged.tolist() == [True] * len(rows) + [False]

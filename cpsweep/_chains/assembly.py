@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.extremes import clipped
 from .._models.distribution import Law
 from .._procedures.dynamics import Window
 from .chain import Chain, Kernel, Opening, Step
@@ -74,7 +75,7 @@ def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[A
     """The chances of a step below `low` with no alarm, and of one above `high` or the window."""
     if window is None:
         return step.tails(low, high)
-    below, alarm = step.tails(*(jnp.clip(z, window.low, window.high) for z in (low, high)))
+    below, alarm = step.tails(*(clipped(z, window.low, window.high) for z in (low, high)))
     under = 0 if window.low is None else step.cdf(window.low)
     return below - under, alarm + under
 

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.extremes import clipped, largest, smallest
 from .._models.distribution import EDGE_ROUNDING, Law
 from .._procedures.dynamics import Window
 from .assembly import Basis, assemble
@@ -104,7 +105,7 @@ class _Panels(NamedTuple):
 
     def fraction(self, y: Array) -> Array:
         """The inverse of `position`, for y of shape (points, panels, states)."""
-        fraction = (y - self.left) * (1 / jnp.maximum(self.right - self.left, 1e-100))
+        fraction = (y - self.left) * (1 / largest(self.right - self.left, 1e-100))
         if self.anchor is not None:
             left = self._root(self.left)
             roots = left + self._root(y)
@@ -126,7 +127,8 @@ def _make_panels(walk: Walk, count: int) -> _Panels:
     beyond = step.side * (find_kinks(walk, MOST_KINKS, singular_only=True) - far)
     on_end = jnp.abs(beyond) <= ON_END * walk.width
     gap = jnp.where(on_end, 0, jnp.where(beyond > 0, beyond, 1e3 * walk.width))
-    return _Panels(left, right, far + step.side * gap.min(axis=1, keepdims=True))
+    nearest = jnp.take_along_axis(gap, gap.argmin(axis=1, keepdims=True), axis=1)
+    return _Panels(left, right, far + step.side * nearest)
 
 
 def _quadrature(
@@ -135,31 +137,31 @@ def _quadrature(
     """Where each state's step may land in each panel, and with what probability."""
     left, right = panels.left - carried, panels.right - carried
     if window is not None:
-        left, right = (jnp.clip(z, window.low, window.high) for z in (left, right))
+        left, right = (clipped(z, window.low, window.high) for z in (left, right))
     # The part of the panel under the step's bulk, or else its nearest part: when alarms are very
     # rare, even a far tail matters.
     bulk = step.outline
     half = (bulk.high - bulk.low) / 2
     # An edge that bounds the bulk must lie within that part, or the part would miss its motion.
     slack = 1e-3 * half if step.edge_count else 0
-    low = jnp.maximum(left, jnp.minimum(bulk.low - slack, right - half))
-    high = jnp.minimum(right, jnp.maximum(bulk.high + slack, left + half))
+    low = largest(left, smallest(bulk.low - slack, right - half))
+    high = smallest(right, largest(bulk.high + slack, left + half))
     x, weights = points[:, None, None], weights[:, None, None]
     if step.edge_count == 1:
         # In the root of the distance from the edge, the density is smooth.
         low, high = (jnp.where(step.side > 0, a, b) for a, b in ((low, high), (high, low)))
         near, far = (_root(step.side * (z - step.edge), EDGE_ROUNDING) for z in (low, high))
-        length = jnp.maximum(far - near, 0)
+        length = largest(far - near, 0)
         root = jnp.where(length > 0, near + length * x, 1)
         y = carried + step.edge + step.side * root**2
         mass = step.root_pdf(root) * length * weights
         return jnp.where(length > 0, y, (panels.left + panels.right) / 2), mass
     if step.edge_count == 2:
-        low, high = (jnp.clip(z, step.lower, step.upper) for z in (left, right))
+        low, high = (clipped(z, step.lower, step.upper) for z in (left, right))
     z = low + (high - low) * x
     y = carried + z
     if step.edge_count or window is not None:
-        y = jnp.clip(y, panels.left, panels.right)
+        y = clipped(y, panels.left, panels.right)
     return y, step.pdf(z) * ((high - low) * weights)
 
 

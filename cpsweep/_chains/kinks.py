@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.extremes import clipped, smallest
 from .._procedures.dynamics import Track
 from .walk import Walk
 
@@ -29,7 +30,7 @@ def find_kinks(walk: Walk, count: int, singular_only: bool = False) -> Array:
     edges = jnp.stack([step.lower, step.upper]) if step.edge_count == 2 else step.edge
     chains = (_fixed_ends if walk.time is None else _moving_ends)(walk, edges, count)
     strong = np.arange(count)[:, None] * step.edge_order < _FAINTEST_ORDER
-    return jnp.clip(jnp.where(strong, chains, FAR), -FAR, FAR).ravel()
+    return clipped(jnp.where(strong, chains, FAR), -FAR, FAR).ravel()
 
 
 def _ends(track: Track) -> Array:
@@ -94,7 +95,7 @@ def _with_window(walk: Walk, count: int, singular_only: bool) -> Array:
         exists = (inside | jnp.pad(inside[:-1], ((1, 0), (0, 0)))) & (kink > track.origin)
         order = by_upper * upper_order + jnp.where(by_other > 0, by_other * other_order, 0)
         wanted = ((order < _FAINTEST_ORDER + 2) | (steps == 1)) & (by_other >= singular_only)
-        return exists & (kink < track.top), jnp.where(exists & wanted, jnp.minimum(kink, FAR), FAR)
+        return exists & (kink < track.top), jnp.where(exists & wanted, smallest(kink, FAR), FAR)
 
     steps = jnp.arange(1, 1 + (count if step.edge_count else _MOST_BY_WINDOW))
     kinks = lax.scan(generation, jnp.asarray((by_upper == 0) & np.ones(2, bool)), steps)[1].ravel()

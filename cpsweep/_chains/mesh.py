@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.extremes import clipped, largest
 from .kinks import FAR, MOST_KINKS, ON_END, find_kinks
 from .walk import Walk
 
@@ -77,8 +78,8 @@ def _joints(walk: Walk, kinks: int) -> Array:
 def _layer_cuts(walk: Walk) -> Array:
     track, reach = walk.track, _LAYER_CUTS[:2] * walk.spread
     # A drift towards the threshold carries its layer further out.
-    centre = jnp.stack([step.outline.centre for step in walk.steps]).max()
-    drift = jnp.clip((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
+    centre = largest(*(step.outline.centre for step in walk.steps))
+    drift = clipped((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
     upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
     upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, FAR)
     if not track.cornered:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.extremes import largest, smallest
 from .._models.distribution import Law
 from .._procedures.dynamics import Recursion, Track
 
@@ -54,14 +55,13 @@ class Walk(NamedTuple):
 
 def make_walk(recursion: Recursion, with_change: bool) -> Walk:
     track, steps = recursion.track, (recursion.before, *recursion.after * with_change)
-    outlines = [step.outline for step in steps]
-    spread = jnp.stack([outline.spread for outline in outlines]).min()
+    spread = smallest(*(step.outline.spread for step in steps))
     if track.two_sided:
         return Walk(recursion, steps, jnp.asarray(track.barrier), spread)
     lowest = track.lowest or (lambda step: track.origin + step.outline.low)
-    reached = jnp.stack([lowest(step) for step in steps]).min()
+    reached = smallest(*map(lowest, steps))
     # Under a very low threshold, the only runs that survive are far out in the step's tail.
-    floor = jnp.maximum(track.barrier, jnp.minimum(reached, track.top - 7 * spread))
+    floor = largest(track.barrier, smallest(reached, track.top - 7 * spread))
     # With the threshold under the barrier every state is the origin, and any interval will do.
     floor = jnp.where(track.top > track.barrier, floor, track.top - spread)
     return Walk(recursion, steps, floor, spread)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._base.bisection import bisect
+from .._base.extremes import largest
 
 Function = Callable[[Array], Array]
 
@@ -106,7 +107,7 @@ class Distribution(Law):
         return self._on_support(self._sf, z, below=1.0, above=0.0)
 
     def root_pdf(self, root: Array) -> Array:
-        z = self.edge + self.side * jnp.maximum(root**2, EDGE_ROUNDING)
+        z = self.edge + self.side * largest(root**2, EDGE_ROUNDING)
         # The distance as rounded, so that it cancels a singularity of the density exactly.
         return 2 * jnp.sqrt(self.side * (z - self.edge)) * self._pdf(z)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._base.extremes import largest, smallest
 from .distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
 
 _TERMS_A_ROUND = 4
@@ -43,10 +44,10 @@ class Gamma(Law):
         # Laurent and Massart's bounds on the tails of chi-square.
         shape, log_tail = self.edge_order, -math.log(NEGLIGIBLE_TAIL)
         reach = jnp.sqrt(2 * shape * log_tail)
-        standard = jnp.stack([jnp.maximum(shape - reach, 0), shape + reach + log_tail, shape])
+        standard = jnp.stack([largest(shape - reach, 0), shape + reach + log_tail, shape])
         near, far, mean = self.edge + self.side * self.scale * standard
         spread = self.scale * jnp.sqrt(shape)
-        return Outline(jnp.minimum(near, far), jnp.maximum(near, far), mean, spread)
+        return Outline(smallest(near, far), largest(near, far), mean, spread)
 
     def unless(self, condition: Array, other: "Gamma") -> "Gamma":
         # The change moves the scale alone.

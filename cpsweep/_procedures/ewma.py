@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.extremes import largest, smallest
 from .._base.parameters import Parameter
 from .._base.rules import Rule
 from .._errors import InputError, unknown
@@ -84,13 +85,13 @@ class Ewma(ObservationChart):
         def lowest(step: Law) -> Array:
             low, _, centre, spread = step.outline
             reach = _NEGLIGIBLE_DEVIATIONS * spread
-            long_tail = jnp.maximum(centre - low - reach, 0)
-            likely = jnp.minimum(centre, 0) / self.smoothing - reach * deviation - long_tail
-            return jnp.maximum(likely, jnp.minimum(low, 0) / self.smoothing)
+            long_tail = largest(centre - low - reach, 0)
+            likely = smallest(centre, 0) / self.smoothing - reach * deviation - long_tail
+            return largest(likely, smallest(low, 0) / self.smoothing)
 
         return Track(
             carry=lambda y: memory * y,
-            retreat=lambda w: w / jnp.maximum(memory, 1e-30),
+            retreat=lambda w: w / largest(memory, 1e-30),
             top=top,
             barrier=-top if self.sides == "two" else -1e300 if self._is_unbounded else 0.0,
             origin=0.0,

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._base.extremes import clipped
 from .._models.base import Model
 from .._models.distribution import Law
 from .base import one_step_level
@@ -50,7 +51,7 @@ class Shewhart(ObservationChart):
     def _dynamics(self, model: Model, threshold: Array) -> Automaton:
         cuts, successors = zones_of(self._runs_rules, self.sides == "two")
         two_sided = self.sides == "two"
-        inner = jnp.clip(cuts, -threshold if two_sided else None, threshold)
+        inner = clipped(jnp.asarray(cuts), -threshold if two_sided else None, threshold)
         ends = jnp.concatenate([-threshold[None], inner, threshold[None]])
 
         def chances(law: Law) -> Array:
