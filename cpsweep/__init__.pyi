@@ -6,8 +6,12 @@ from ._errors import InputError as InputError
 from ._evaluate import evaluate as evaluate
 from ._files.netcdf import load as load
 from ._models.base import Model as Model
+from ._models.counts import Binomial as Binomial
+from ._models.counts import NegativeBinomial as NegativeBinomial
+from ._models.counts import Poisson as Poisson
 from ._models.distribution import Distribution as Distribution
 from ._models.gaussian_mean import GaussianMean as GaussianMean
+from ._models.risk_adjusted import RiskAdjusted as RiskAdjusted
 from ._models.scale import Exponential as Exponential
 from ._models.scale import GaussianVariance as GaussianVariance
 from ._plot.plot import plot as plot

@@ -16,7 +16,7 @@ def calibrate(
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
     sadd: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Characteristics:

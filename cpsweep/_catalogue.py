@@ -6,7 +6,9 @@ from typing import Any, get_args
 
 from ._errors import InputError, unknown
 from ._models.base import Model
+from ._models.counts import Binomial, NegativeBinomial, Poisson
 from ._models.gaussian_mean import GaussianMean
+from ._models.risk_adjusted import RiskAdjusted
 from ._models.scale import Exponential, GaussianVariance
 from ._procedures.base import Detector
 from ._procedures.cusum import Cusum
@@ -33,6 +35,10 @@ MODELS: dict[str, type[Model]] = {
     "gaussian_mean": GaussianMean,
     "gaussian_variance": GaussianVariance,
     "exponential": Exponential,
+    "poisson": Poisson,
+    "binomial": Binomial,
+    "negative_binomial": NegativeBinomial,
+    "risk_adjusted": RiskAdjusted,
 }
 # Tables of points for these were written before some columns had a meaning.
 FIRST_PROCEDURES = ("cusum", "sr", "cusum_two_sided", "ewma", "ewma_upper")
@@ -48,6 +54,9 @@ _ALIASES = {
     "shewhart_two_sided": "shewhart",
     "two_sided_cusum": "cusum_two_sided",
     "ewma_two_sided": "ewma",
+    "bernoulli": "binomial",
+    "negativebinomial": "negative_binomial",
+    "riskadjusted": "risk_adjusted",
     "θ": "theta",
     "λ": "smoothing",
     "lambda": "smoothing",
@@ -107,7 +116,9 @@ def _with_sides(template: Detector, sides: Any) -> Detector:
 def model_named(name: Any, given: Collection[str] = ()) -> type[Model]:
     """The model of that name; with None, the one that has most of the parameters `given`."""
     if name is None:
-        return max(MODELS.values(), key=lambda kind: len(set(model_keys(kind)) & set(given)))
+        return max(
+            MODELS.values(), key=lambda kind: len({*model_keys(kind), *kind._settings} & {*given})
+        )
     if normalised(str(name)) not in MODELS:
         raise unknown("model", name, MODELS)
     return MODELS[normalised(str(name))]
@@ -134,27 +145,39 @@ def all_model_keys() -> list[str]:
     return list(dict.fromkeys(key for kind in MODELS.values() for key in model_keys(kind)))
 
 
-def require_fields(owner: str, fields: Iterable[str], keys: list[str], required: list[str]) -> None:
-    given = list(fields)
+def require_fields(
+    owner: str, fields: Iterable[str], keys: list[str], required: list[str], change: str = ""
+) -> None:
+    """Page's k, if it is one of the `keys`, may stand for the field `change`."""
+    given, instead = list(fields), {change: "k"} if "k" in keys else {}
     for name in given:
         if name not in keys:
             takes = f"it takes {', '.join(keys)}" if keys else "it takes no parameters"
             raise InputError(f"{owner} has no {name}; {takes}")
-    for pair in (("theta", "k"), ("start", "head_start")):
+    for pair in (*instead.items(), ("start", "head_start")):
         if all(name in given for name in pair):
             raise InputError(f"give {pair[0]} or {pair[1]}, not both")
     for name in required:
-        if name not in given and not (name == "theta" and "k" in given):
-            raise InputError(f"{owner} needs {name}{' (or k)' * (name == 'theta')}")
+        if name not in given and instead.get(name) not in given:
+            raise InputError(f"{owner} needs {name}{' (or k)' * (name in instead)}")
 
 
-def placeholder(kind: type[Model]) -> Model:
-    return kind(**dict.fromkeys(kind._required_names(), _ANY_CHANGE))
+def require_model_fields(
+    kind: type[Model], fields: Iterable[str], procedures: Iterable[Detector]
+) -> None:
+    """Procedures that are built for no particular change let it be left out."""
+    name = next(name for name, known in MODELS.items() if known is kind)
+    (change,), needs_change = kind._change_names(), any(p._uses_likelihood for p in procedures)
+    required = [field for field in kind._required_names() if needs_change or field != change]
+    require_fields(name, fields, [*kind._settings, *model_keys(kind)], required, change)
+
+
+def placeholder(kind: type[Model], fields: Mapping[str, Any] = {}) -> Model:
+    """With any settings that are among `fields`."""
+    settings = {name: fields[name] for name in kind._settings if name in fields}
+    return kind(**dict.fromkeys(kind._required_names(), _ANY_CHANGE) | settings)
 
 
 def make_model(kind: Any, fields: dict[str, Any], procedures: Iterable[Detector]) -> Model:
-    """Procedures that are built for no particular change let it be left out."""
-    name = next(name for name, known in MODELS.items() if known is kind)
-    required = kind._required_names() * any(each._uses_likelihood for each in procedures)
-    require_fields(name, fields, model_keys(kind), required)
-    return kind.from_k(**fields) if "k" in fields else placeholder(kind)._replace(**fields)
+    require_model_fields(kind, fields, procedures)
+    return kind.from_k(**fields) if "k" in fields else placeholder(kind, fields)._replace(**fields)

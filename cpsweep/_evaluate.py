@@ -15,7 +15,7 @@ def evaluate(
     threshold: ArrayLike | None = None,
     *,
     h: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Characteristics:

@@ -18,7 +18,7 @@ def conditional_delay(
     *,
     change_point: ArrayLike,
     h: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Numbers:
@@ -39,7 +39,7 @@ def survival(
     n: ArrayLike,
     changed: bool = False,
     h: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Numbers:
@@ -60,7 +60,7 @@ def quantile(
     p: ArrayLike,
     changed: bool = False,
     h: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Numbers:

@@ -77,5 +77,8 @@ def short(value: object, name: str = "", digits: int = 8) -> str:
         return "-"
     if name == "error":
         return f"{value:.0e}"
+    # On counts these are chosen to be typed back in, and have no digit to spare.
+    if name in ("k", "h") and float(f"{value:.11g}") == value:
+        digits = 11
     digits = 3 if name.endswith("_se") else digits
     return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"

@@ -68,6 +68,8 @@ class Chain(NamedTuple):
     opening: Opening | None = None
     # A quicker way to all three averages, where there is one.
     shortcut: Callable[[], Averages] | None = None
+    # If not, a step's weights can only multiply a vector, from either side.
+    is_dense: bool = True
 
     def mean(self, values: Array) -> Array:
         """Over the start. A state that it never is may have an infinite value."""

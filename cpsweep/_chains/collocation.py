@@ -50,10 +50,10 @@ class Collocation:
     def footprint(self) -> int:
         return self.states * self.size * self.points[0]
 
-    def error(self, difference: Array, walk: Walk) -> Array:
+    def error(self, deviations: Array, walk: Walk) -> Array:
         # Both use the same panels, so they can be close while converging slowly; and both round
         # positions, which matters more as the step narrows.
-        return 10 * difference + 1e-13 * walk.width / walk.spread
+        return 10 * jnp.abs(deviations).max() + 1e-13 * walk.width / walk.spread
 
     def quadratures(self) -> list[Quadrature]:
         return [

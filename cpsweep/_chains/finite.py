@@ -31,9 +31,9 @@ class Finite:
     def quadratures(self) -> list[Quadrature]:
         return [()]
 
-    def error(self, difference: Array, automaton: Automaton) -> Array:
+    def error(self, deviations: Array, automaton: Automaton) -> Array:
         """Rounding alone."""
-        return difference + 1e-15 * self.states
+        return jnp.abs(deviations).max() + 1e-15 * self.states
 
     def discretise(self, automaton: Automaton) -> Callable[[Quadrature], Chain]:
         states = np.arange(self.states)

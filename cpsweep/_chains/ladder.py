@@ -10,9 +10,13 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
+from .._models.atoms import Atoms
 from .._procedures.dynamics import Automaton, Dynamics
+from .cells.rungs import Cells
 from .collocation import Collocation
 from .finite import Finite
+from .lattice.band import Lattice, is_lattice, make_lattice
+from .lattice.rungs import Banded, worth_trying
 from .mesh import panels_needed
 from .nystrom import Nystrom, nodes_needed
 from .rung import Rung
@@ -52,6 +56,30 @@ EDGED: Ladder = {
     Collocation(28, (64, 52), crowding=3): Use.ALL,
     Collocation(56, (64, 52), crowding=3): Use.ALL,
 }
+# For a discrete step, unless the walk keeps to a lattice.
+ATOMIC: Ladder = {
+    Cells(1024): Use.EAGER,
+    Cells(4096): Use.ALL,
+    Cells(16384): Use.EAGER,
+    Cells(65536): Use.ALL,
+}
+# For a CUSUM on counts: for sums over a run, and to follow it in time.
+LATTICE: Ladder = {
+    Banded(8, skips=True): Use.EAGER,
+    Banded(32, skips=True): Use.ALL,
+    **{Banded(2**i): Use.ALL if i % 2 == 0 else Use.EAGER for i in range(3, 13)},
+}
+LATTICE_IN_TIME: Ladder = {
+    Banded(width, ages, skips=ages > 2**16): Use.ALL if is_compiled else Use.EAGER
+    for width, ages, is_compiled in (
+        *((16, 2**9, False), (16, 2**11, True), (64, 2**9, False), (64, 2**11, False)),
+        *((16, 2**13, False), (256, 2**9, False), (64, 2**13, False), (16, 2**16, True)),
+        *((256, 2**11, False), (256, 2**13, True), (64, 2**16, False), (8, 2**18, False)),
+        *((1024, 2**9, False), (32, 2**18, False), (8, 2**20, False), (1024, 2**11, True)),
+        *((256, 2**15, False), (32, 2**20, False), (8, 2**22, False), (16, 2**22, False)),
+        *((4096, 2**8, False), (1024, 2**13, False), (2048, 2**11, False)),
+    )
+}
 
 
 class Survey(NamedTuple):
@@ -62,6 +90,9 @@ class Survey(NamedTuple):
     has_head_start: bool = False
     has_window: bool = False
 
+    def following(self, in_time: bool) -> "Survey":
+        return self._replace(ladder=LATTICE_IN_TIME) if in_time and self.ladder is LATTICE else self
+
     def rungs(self, use: Use) -> tuple[Rung, ...]:
         return tuple(rung for rung, uses in self.ladder.items() if use in uses)
 
@@ -70,22 +101,30 @@ def survey(dynamics: Dynamics) -> Survey:
     if isinstance(dynamics, Automaton):
         return Survey({Finite(len(dynamics.successors)): Use.ALL})
     ladder = EDGED if dynamics.before.edge_count else SMOOTH
-    if dynamics.window is not None:
+    if isinstance(dynamics.before, Atoms):
+        ladder = LATTICE if is_lattice(dynamics) else ATOMIC
+    elif dynamics.window is not None:
         # Nyström's nodes cannot follow a jump in the density.
         ladder = {r: use | Use.SEARCH for r, use in ladder.items() if isinstance(r, Collocation)}
     has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
     return Survey(ladder, len(dynamics.after), has_head_start, has_window)
 
 
-def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton:
+def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:
     """What the rungs work on. Without the change, a walk has less ground to cover."""
-    return dynamics if isinstance(dynamics, Automaton) else make_walk(dynamics, with_change)
+    if isinstance(dynamics, Automaton):
+        return dynamics
+    return (make_lattice if is_lattice(dynamics) else make_walk)(dynamics, with_change)
 
 
-def suitable(process: Walk | Automaton, rungs: tuple[Rung, ...]) -> Array:
+def suitable(process: Walk | Automaton | Lattice, rungs: tuple[Rung, ...], horizon: Array) -> Array:
     """Which rungs are worth trying. The largest collocation always is."""
     if isinstance(process, Automaton):
         return jnp.ones(len(rungs), bool)
+    if isinstance(process, Lattice):
+        return worth_trying([r for r in rungs if isinstance(r, Banded)], process, horizon)
+    if isinstance(process.before, Atoms):
+        return jnp.stack([r.suits(process) for r in rungs if isinstance(r, Cells)])
     largest = max((rung.size for rung in rungs if isinstance(rung, Collocation)), default=0)
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
 

@@ -37,9 +37,9 @@ class Nystrom:
     def footprint(self) -> int:
         return self.size**2
 
-    def error(self, difference: Array, walk: Walk) -> Array:
+    def error(self, deviations: Array, walk: Walk) -> Array:
         # A density that cpsweep did not write may hide a kink, and so converge slowly.
-        return difference if walk.before.trusted else 4 * difference
+        return jnp.abs(deviations).max() * (1 if walk.before.trusted else 4)
 
     def quadratures(self) -> list[Quadrature]:
         counts = zip((self.size, self.coarse), _ACCURACIES, strict=True)

@@ -6,7 +6,6 @@ from typing import Any, Protocol, TypeAlias
 from jax import Array
 
 from .._base.arrays import Numbers
-from .chain import Chain
 
 # The arrays that set a resolution. All of a rung's have the same shapes, and share one program.
 Quadrature: TypeAlias = tuple[Numbers, ...]
@@ -17,7 +16,7 @@ class Rung(Protocol):
 
     @property
     def states(self) -> int:
-        """At most this many, on each side."""
+        """In its largest matrix: at most this many, on each side."""
 
     @property
     def footprint(self) -> int:
@@ -29,12 +28,16 @@ class Rung(Protocol):
 
     @property
     def is_predictable(self) -> bool:
-        """Whether it has been found to reach 1e-8 on any built-in design that it suits."""
+        """Whether it is accurate enough on the built-in designs that it suits to guide a search."""
 
     def quadratures(self) -> list[Quadrature]:
-        """The fine one, then any coarse one to check it against."""
+        """The fine one, then any others to check it against."""
 
-    def discretise(self, process: Any) -> Callable[[Quadrature], Chain]: ...
+    def discretise(self, process: Any) -> Callable[[Quadrature], Any]:
+        """To what a measure can read: a `Chain`, or `Excursions`."""
 
-    def error(self, difference: Array, process: Any) -> Array:
-        """The error of the fine resolution, from its relative difference to the coarse one."""
+    def error(self, deviations: Array, process: Any) -> Array:
+        """The error of the fine resolution, from each quadrature's relative deviation from it.
+
+        That has a row for each quadrature, and a column for each of the measure's values.
+        """

@@ -12,10 +12,15 @@ get every combination."""
 # Help is printed without the catalogue, which imports JAX. A field that is not here still works.
 _FIELD_HELP = {
     "theta": "The shift in the mean to detect, in standard deviations.",
-    "k": "Page's reference value, theta / 2.",
+    "k": "Page's reference value: theta / 2, or in counts.",
     "sd_ratio": "The ratio of standard deviations to detect.",
     "df": "Degrees of freedom of each sample variance. By default 1.",
     "mean_ratio": "The ratio of exponential means to detect.",
+    "mean": "The mean count before the change.",
+    "ratio": "The ratio of mean counts to detect.",
+    "dispersion": "Makes the counts negative binomial, of variance mean + dispersion * mean^2.",
+    "odds_ratio": "The ratio of the odds of a failure to detect.",
+    "trials": "The binomial trials in each observation. By default 1.",
     "actual": "The change that really happens, if not the one designed for.",
     "start": "The statistic's starting value, on the scale of the threshold.",
     "head_start": "A CUSUM's head start, on the scale of h.",
@@ -67,9 +72,13 @@ class DesignCommand(click.Command):
 design_options = options(
     click.argument("procedure"),
     click.option(
-        "--model", help="gaussian_mean, gaussian_variance or exponential; inferred if left out."
+        "--model",
+        help="gaussian_mean, gaussian_variance, exponential, poisson, binomial, negative_binomial "
+        "or risk_adjusted; inferred if left out.",
     ),
     *map(_field, _FIELD_HELP),
+    click.option("--risks", metavar="FILE", help="A case mix: a CSV file, or a list like 0.1,0.2."),
+    click.option("--column", help="The column of that file. By default risk."),
     click.option("--sides", help="one, upper, lower or two."),
     click.option("--limits", help="EWMA's limits: fixed (the default), or exact at each step."),
     click.option(

@@ -1,6 +1,7 @@
 """`evaluate`, `calibrate` and `simulate`: questions that need no file."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +11,8 @@ from .common import UNCONVERGED, device_options, notify, options, start_engine
 from .design_options import EPILOG, DesignCommand, design_options, number, threshold_options
 
 if TYPE_CHECKING:
+    from .._base.arrays import ArrayLike
+    from .._models.base import Model
     from .._sweep.definition import Results, Sweep
 
 _MOST_ROWS = 1_000_000
@@ -18,13 +21,18 @@ _command = click.command(cls=DesignCommand, epilog=EPILOG)
 _answer_options = options(
     number("--change-point", help="Add the conditional delay there; inf is the steady state."),
     number("--n", help="Add the survival probability P(T > n)."),
-    number("--p", help="Add the quantile of the run length at this probability."),
-    click.option("--changed", is_flag=True, help="--n and --p are for changed data."),
+    number("--quantile", help="Add the quantile of the run length at this probability."),
+    number("--p", help="A binomial's chance of a failure. With other models, as --quantile."),
+    click.option("--changed", is_flag=True, help="--n and --quantile are for changed data."),
     click.option("--json", "form", flag_value="json", help="Print a JSON list of records."),
     click.option("--csv", "form", flag_value="csv", help="Print CSV."),
 )
 _solver_options = options(
-    click.option("--rtol", default=1e-8, show_default=True, help="The relative error allowed."),
+    click.option(
+        "--rtol",
+        type=float,
+        help="The relative error allowed. By default 1e-8, or 1e-3 where discrete data need it.",
+    ),
     device_options,
 )
 
@@ -88,7 +96,10 @@ def _sweep(
     procedure: str,
     model: str | None,
     changed: bool,
-    rtol: float = 1e-8,
+    quantile: list[float] | None,
+    risks: str | None,
+    column: str | None,
+    rtol: float | None = None,
     to_solve: bool = True,
     **given: Any,
 ) -> "Sweep":
@@ -101,11 +112,31 @@ def _sweep(
 
     template = catalogue.procedure_named(procedure, take(catalogue.all_settings()))
     own, fields = take(catalogue.all_procedure_keys()), take(catalogue.all_model_keys())
-    kind = catalogue.model_named(model, fields)
+    # Only other options can make --p a binomial's.
+    p = fields.pop("p", None)
+    kind = catalogue.model_named(model, [*fields, *["risks"] * (risks is not None)])
+    if "p" in kind._number_names():
+        fields, p = fields | ({} if p is None else {"p": p}), None
+    if p and quantile:
+        raise InputError("--p is the same as --quantile for this model; give one of them")
+    given["p"] = quantile or p
+    if risks is not None:
+        fields["risks"] = _risks(kind, risks, column) if kind._settings else risks
+    elif column is not None:
+        raise InputError("--column names a column of the file in --risks; give that too")
     sweep = named_sweep([(template, own)], kind, fields, given, rtol, changed, to_solve)
     if sweep.size > _MOST_ROWS:
         raise InputError(f"{sweep.size:,} points are too many to print; use a sweep file")
     return sweep
+
+
+def _risks(kind: "type[Model]", given: str, column: str | None) -> "ArrayLike":
+    from .._files.case_mix import read_case_mix
+
+    try:
+        return [float(item) for item in given.split(",") if item.strip()]
+    except ValueError:
+        return read_case_mix(kind, Path(given), column, notify)
 
 
 def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
@@ -128,5 +159,5 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
     else:
         click.echo(as_json(rows) if form == "json" else as_text(rows))
     if form is None and not has_change(sweep, sweep.columns):
-        main = sweep.model._required_names()[0].replace("_", "-")
+        main = sweep.model._change_names()[0].replace("_", "-")
         notify(f"for the delays, give the change with --actual or --{main}")

@@ -19,7 +19,7 @@ from .._catalogue import (
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.base import Detector
-from .._questions.distribution import ARGUMENTS
+from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups
 from .._sweep.definition import COLUMN_OF, LEVELS, Column, Entry, Sweep
@@ -46,7 +46,7 @@ def points_sweep(
     procedures: Sequence[tuple[Detector, Fields]],
     kind: type[Model],
     shared: Fields,
-    rtol: float,
+    rtol: float | None,
     changed: bool,
 ) -> Sweep:
     """`shared` holds the model's fields and the measures' arguments that the sweep file gives."""
@@ -62,24 +62,27 @@ def points_sweep(
         texts.pop("procedure", None), settings, table.lines, procedures
     )
     numbers = {COLUMN_OF.get(name, name): values for name, values in table.numbers.items()}
+    model_settings = {name: shared[name] for name in kind._settings if name in shared}
     for name, value in shared.items():
-        _fill(numbers, name, value, np.ones(count, bool))
+        if name not in model_settings:
+            _fill(numbers, name, value, np.ones(count, bool))
     for template, fields in procedures:
         rows = np.array([template._label == other._label for other in templates])[positions]
         for name, value in fields.items():
             _fill(numbers, name, value, rows)
-    _require_complete(numbers, templates, positions, kind, table.lines)
+    _require_complete(numbers, templates, positions, kind, model_settings, table.lines)
 
     shown = {}
-    if "k" in numbers:
+    if "k" in numbers and not kind._is_counts:
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
     shown |= {heading: Column("point", cells) for heading, cells in passed_through(texts).items()}
-    order = [*all_procedure_keys(), *kind._number_names(), "within", *LEVELS, *ARGUMENTS.values()]
+    arguments = arguments_beside(kind._number_names()).values()
+    order = [*all_procedure_keys(), *model_keys(kind), "within", *LEVELS, *arguments]
     columns = {name: Column("point", numbers[name]) for name in order if name in numbers}
     sweep = Sweep(
         tuple(_entry(t, numbers, positions == index) for index, t in enumerate(templates)),
-        placeholder(kind),
+        placeholder(kind, model_settings),
         {"point": count},
         {"procedure": Column("point", positions)} | columns,
         rtol,
@@ -164,6 +167,7 @@ def _require_complete(
     templates: list[Detector],
     positions: np.ndarray,
     kind: type[Model],
+    model_settings: Fields,
     lines: np.ndarray,
 ) -> None:
     """Check which cells are filled, once for each pattern of them."""
@@ -186,7 +190,7 @@ def _require_complete(
                 template._label, own, procedure_keys(template), template._required_names()
             )
         fields = {name: given[name] for name in model_keys(kind) if name in given}
-        check_rows(lines[members], make_model, kind, fields, [template])
+        check_rows(lines[members], make_model, kind, model_settings | fields, [template])
 
 
 def check_rows(lines: np.ndarray, check: Callable[..., object], *arguments: object) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
-from .._questions.distribution import ARGUMENTS
+from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._sweep.definition import LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
 from .columns import read_points
@@ -26,8 +26,8 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
         file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
         grid = file.section("grid").allowing([*LEVEL_KEYS, "within", "points", "use", *CSV_OPTIONS])
         measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
-        procedures, (kind, fields) = read_procedures(file), read_model(file)
-        rtol, changed = file.number("rtol", 1e-8), measures.flag("changed")
+        procedures, (kind, fields) = read_procedures(file), read_model(file, path, notify)
+        rtol, changed = file.number("rtol") if "rtol" in file else None, measures.flag("changed")
         questions = grid.values_of(["within"]) | measures.values_of(ARGUMENTS.values())
         with located("[grid]"):
             level = exactly_one(**{key: grid.raw(key) for key in (*LEVEL_KEYS, "points")})
@@ -37,6 +37,8 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
             sweep = named_sweep(procedures, kind, fields, questions, rtol, changed)
             return SweepFile(sweep, attributes | _tabulated(grid, level))
         table_path, table, used = read_points(grid, path, procedures, kind, notify)
+    if "p" in questions:
+        questions[arguments_beside(kind._number_names())["quantile"]] = questions.pop("p")
     with located(table_path):
         sweep = points_sweep(table, used, procedures, kind, fields | questions, rtol, changed)
     return SweepFile(sweep, attributes)

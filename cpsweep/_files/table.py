@@ -37,9 +37,15 @@ def read_table(
     notify: Notify,
     encoding: str | None = None,
     decimal: str | None = None,
+    only_numbers: bool = False,
 ) -> Table:
+    """With `only_numbers` it is a file of data, in which no other heading has a meaning."""
     text = read_text(path, MOST_BYTES, notify, encoding)
-    delimiter, header_line, header = _find_header(text, {*numeric, "procedure"})
+    known = {*numeric} if only_numbers else {*numeric, "procedure"}
+    delimiter, header_line, header = _find_header(text, known)
+    if only_numbers and len(header) == 1:
+        # Any comma is then a decimal mark.
+        delimiter = "\t"
     lines: list[int] = []
     rows: list[list[str]] = []
     for line, cells in _rows(text, delimiter, skip=header_line):
@@ -62,7 +68,7 @@ def read_table(
     if not rows:
         raise InputError(f"there are no rows under the header on line {header_line}")
 
-    columns = _name_columns(header, header_line, list(zip(*rows, strict=False)), lines, numeric)
+    columns = _name_columns(header, header_line, list(zip(*rows, strict=False)), lines, known)
     wanted = {name: cells for name, cells in columns.items() if name in numeric}
     numbered = (pair for cells in wanted.values() for pair in zip(lines, cells, strict=True))
     mark = decimal or decimal_mark(numbered, delimiter)
@@ -120,7 +126,7 @@ def _name_columns(
     header_line: int,
     columns: list[tuple[str, ...]],
     lines: list[int],
-    numeric: Collection[str],
+    known: Collection[str],
 ) -> dict[str, tuple[str, ...]]:
     named: dict[str, tuple[str, ...]] = {}
     for position, (heading, cells) in enumerate(zip(header, columns, strict=False), start=1):
@@ -130,7 +136,7 @@ def _name_columns(
         if not heading and position > 1 and not any(header[position:]):
             line = next(line for line, cell in zip(lines, cells, strict=True) if cell)
             raise InputError(f"line {line} has a value in column {position}, which has no heading")
-        is_known = normalised(heading) in {*numeric, "procedure"}
+        is_known = normalised(heading) in known
         name = normalised(heading) if is_known else heading or f"column_{position}"
         if name in named and is_known:
             raise InputError(f"line {header_line} has two columns for {name}; remove or rename one")
@@ -145,9 +151,11 @@ def _numbers(name: str, cells: tuple[str, ...], lines: list[int], mark: str) -> 
         if value is not None:
             values[row] = value
         elif not is_missing(cell):
+            remedy = f"write it like 1{mark}5, as the file's decimal mark is {mark!r}"
+            if cell.endswith("%"):
+                remedy = f"write percentages as fractions, like 0{mark}05 for 5%"
             raise InputError(
-                f"line {lines[row]}: {name} is {cell!r:.60}, which is not a number; "
-                f"write it like 1{mark}5, as the file's decimal mark is {mark!r}"
+                f"line {lines[row]}: {name} is {cell!r:.60}, which is not a number; {remedy}"
             )
     return values
 

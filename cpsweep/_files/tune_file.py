@@ -16,6 +16,7 @@ from .._procedures.base import Detector
 from .._questions.page import from_page, page_units
 from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
+from .._tuning.tune import require_smooth
 from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
 from .points import check_rows, passed_through
 from .settings import Section, read_settings
@@ -49,7 +50,8 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         tuned, compared = read_procedures(file), read_procedures(section, "compare")
         if not tuned:
             raise InputError('it needs procedures, as in procedures = ["cusum"]')
-        kind, fields = read_model(file)
+        kind, fields = read_model(file, path, notify)
+        require_smooth(kind)
         targets, free = section.values_of(_TARGETS), section.section("free")
         arguments: dict[str, Any] = {
             "free": {name: free.raw(name) for name in free.names()} or None,

@@ -8,7 +8,9 @@ from jax import Array
 
 from .._chains.chain import Averages, Chain
 from . import equations
-from .base import UNKNOWN, Measure, Reading
+from .base import UNKNOWN, Measure
+from .reading import Reading
+from .timeline import Timeline
 from .worst_delay import LEVELS
 
 # Any chain that can be solved has long forgotten its start by this change point.
@@ -30,8 +32,17 @@ class AllAverages(Measure):
             return Reading(chain.shortcut(), jnp.zeros(()))
         return equations.averages(chain)
 
+    def follows_time(self, has_head_start: bool) -> bool:
+        return has_head_start
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.averages()
+
 
 @dataclass(frozen=True)
 class ConditionalDelay(Measure):
     def read(self, chain: Chain, at: Array) -> Reading:
         return equations.conditional_delay(chain, jnp.minimum(at, _STEADY_STATE))
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.delay(jnp.minimum(at, _STEADY_STATE))

@@ -1,23 +1,21 @@
 """What a measure is."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._chains.chain import Chain
+from .._chains.lattice.excursions import Excursions
+from .marching import march
 from .powers import quasi_stationary
+from .reading import Reading
+from .renewal import Renewal
+from .timeline import Timeline
 
 UNKNOWN: Any = np.float64(np.nan)
-
-
-class Reading(NamedTuple):
-    # A number, or a named tuple of them.
-    values: Any
-    # A relative error that comparing two resolutions would not reveal.
-    doubt: Array
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,20 @@ class Measure:
         """How many it may hold at once."""
         return 4
 
-    def of(self, chain: Chain, at: Array) -> Reading:
+    def follows_time(self, has_head_start: bool) -> bool:
+        """Whether it needs more than sums over a whole run."""
+        return True
+
+    def horizon(self, at: Array) -> Array:
+        """The number of observations that can matter."""
+        return jnp.asarray(np.inf)
+
+    def of(self, chain: Chain | Excursions, at: Array) -> Reading:
         """`at` is its own argument, if any: a change point, a run length or a probability."""
+        if isinstance(chain, Excursions):
+            return self.follow(Renewal(chain), at)
+        if not chain.is_dense:
+            return self.follow(march(chain), at)
         if not chain.starts_settled:
             return self.read(chain, at)
         start, unsettled = quasi_stationary(chain.start, chain.kernel(False).step())
@@ -43,4 +53,9 @@ class Measure:
         return Reading(values, jnp.maximum(doubt, unsettled))
 
     def read(self, chain: Chain, at: Array) -> Reading:
+        """From a chain whose step is a matrix."""
+        raise NotImplementedError
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        """From any other."""
         raise NotImplementedError

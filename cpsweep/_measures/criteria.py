@@ -12,8 +12,10 @@ from .._base.arrays import Numbers
 from .._chains.chain import Chain
 from . import equations
 from .averages import AllAverages
-from .base import Measure, Reading
+from .base import Measure
 from .powers import advance
+from .reading import Reading
+from .timeline import Timeline
 
 # Of the log ARL. Newton's steps soon go further, and low thresholds are quicker to solve.
 _LARGEST_GUESS = 15.0
@@ -34,6 +36,8 @@ class Criterion(Measure):
     # Whether `AllAverages` has it too, under that name.
     is_average: ClassVar[bool] = False
     needs_change: ClassVar[bool] = False
+    # 1 if a higher threshold makes its target easier to meet; -1 if a lower one does.
+    easier_way: ClassVar[int] = 1
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         raise NotImplementedError
@@ -52,9 +56,13 @@ class _MeanRunLength(Criterion):
     is_average: ClassVar[bool] = True
 
     def read(self, chain: Chain, at: Array) -> Reading:
-        phi = equations.phi(chain, changed=self.needs_change)
-        mean = chain.mean(phi.values)
-        return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), phi.doubt)
+        return equations.mean_run_length(chain, changed=self.needs_change)
+
+    def follows_time(self, has_head_start: bool) -> bool:
+        return has_head_start and self.needs_change
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.mean(changed=self.needs_change)
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         odds = xp.where(value > 0, xp.maximum(value - 1, 0), np.nan)
@@ -76,6 +84,7 @@ class FalseAlarmArl(_MeanRunLength):
 class Delay(_MeanRunLength):
     name: ClassVar[str] = "sadd"
     needs_change: ClassVar[bool] = True
+    easier_way: ClassVar[int] = -1
 
     def matrices(self, has_head_start: bool) -> int:
         return AllAverages().matrices(has_head_start)
@@ -84,6 +93,12 @@ class Delay(_MeanRunLength):
         if not chain.has_head_start:
             return super().read(chain, at)
         averages, doubt = equations.averages(chain)
+        return Reading(averages.sadd, doubt)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        if not timeline.has_head_start:
+            return super().follow(timeline, at)
+        averages, doubt = timeline.averages()
         return Reading(averages.sadd, doubt)
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
@@ -95,10 +110,17 @@ class FalseAlarmProbability(Criterion):
     """P(T <= n) before the change."""
 
     name: ClassVar[str] = "alpha"
+    is_probability: ClassVar[bool] = True
 
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(False)
         return Reading(advance(chain, kernel.step(), at, changed=False).alarmed, kernel.defect)
+
+    def horizon(self, at: Array) -> Array:
+        return at
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.moment(changed=False, n=at).at(at)[1]
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         return Straightened(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))

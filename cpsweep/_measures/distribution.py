@@ -8,8 +8,10 @@ from jax import Array, lax
 
 from .._base.arrays import choose, take
 from .._chains.chain import Chain
-from .base import Measure, Reading
+from .base import Measure
 from .powers import Power, advance, one_step, store, table, then, through_opening
+from .reading import Reading
+from .timeline import Timeline
 
 _QUANTILE_BITS = 62
 
@@ -23,6 +25,12 @@ class Survival(Measure):
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(self.changed)
         return Reading(advance(chain, kernel.step(), at, self.changed).survival, kernel.defect)
+
+    def horizon(self, at: Array) -> Array:
+        return at
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.moment(self.changed, n=at).at(at)[0]
 
 
 class _Doubling(NamedTuple):
@@ -81,3 +89,6 @@ class Quantile(Measure):
         fraction = jnp.clip(shortfall(row) / next_alarm, 0, 1)
         quantile = jnp.where(levels < _QUANTILE_BITS, opened + steps + fraction, jnp.nan)
         return Reading(jnp.maximum(quantile, 1), kernel.defect)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.moment(self.changed, p=at).quantile(at)

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import take
-from .._chains.chain import Averages, Chain, Kernel, Totals
-from .base import Reading
+from .._chains.chain import Averages, Chain, Kernel, Step, Totals
 from .powers import advance
+from .reading import Reading
 from .worst_delay import worst_delay
 
 
@@ -28,7 +28,9 @@ class _Unknowns(NamedTuple):
     psi: Array
 
 
-def averages(chain: Chain) -> Reading:
+def averages(
+    chain: Chain, worst: Callable[[Array, Step, Array], tuple[Array, Array]] = worst_delay
+) -> Reading:
     def solve(reward: Array, changed: Array) -> tuple[Array, tuple[Totals, Kernel]]:
         K = chain.kernel(changed)
         totals = K.solve(reward)
@@ -48,7 +50,7 @@ def averages(chain: Chain) -> Reading:
     sadd = chain.mean(phi_0)
     if chain.has_head_start:
         # The supremum in (2.1) is no longer at ν = 0.
-        sadd, unsettled = worst_delay(chain.start, K_inf.step(), phi_0)
+        sadd, unsettled = worst(chain.start, K_inf.step(), phi_0)
         doubt = jnp.maximum(doubt, unsettled)
     arl, stadd = chain.mean(phi_inf) / rate, chain.mean(psi) / chain.mean(phi_inf)
     return Reading(Averages(arl, sadd, stadd), doubt)
@@ -60,6 +62,12 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
     totals = K.solve()
     settled = totals.steps / totals.rate
     return Reading(chain.rewind(lambda K, later: 1 + K(changed) @ later, settled, time), K.defect)
+
+
+def mean_run_length(chain: Chain, changed: bool) -> Reading:
+    values, doubt = phi(chain, changed)
+    mean = chain.mean(values)
+    return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), doubt)
 
 
 def conditional_delay(chain: Chain, nu: Array) -> Reading:

@@ -1,14 +1,26 @@
 """What a model is."""
 
-from typing import ClassVar, Self
+from collections.abc import Iterator
+from typing import Any, ClassVar, Protocol, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from .._base.parameters import Parameterised
+from .._base.rules import Rule
 from .._errors import InputError
 from .distribution import Distribution, Law
+
+
+class Sampler(Protocol):
+    """What a simulation asks of a model. It is a pytree."""
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array: ...
+
+    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array: ...
+
+    def _log_ratio_at(self, deviations: Array) -> Array: ...
 
 
 class Model(Parameterised):
@@ -19,6 +31,19 @@ class Model(Parameterised):
 
     # The value of a built-in model's `actual` for data that stay in control.
     _unchanged: ClassVar[float]
+    # If so, run lengths are step functions of the threshold.
+    _is_discrete: ClassVar[bool] = False
+    # Whether each observation is a count, with one law, and log Λ is linear in it.
+    _is_counts: ClassVar[bool] = False
+
+    @classmethod
+    def _change_names(cls) -> list[str]:
+        """The fields that give the change which the detector is built for."""
+        return cls._required_names()
+
+    def _as_given(self) -> dict[str, Any]:
+        """The numbers that it was made from, which a sweep takes for its axes."""
+        return self._numbers()
 
     def log_ratio(self, changed: bool) -> Law:
         """The `Distribution` of log Λ before the change, or after it. Fields are scalars here."""
@@ -47,7 +72,10 @@ class Model(Parameterised):
 
     def _page_units(self) -> tuple[Array, Array]:
         """Page's reference value k, and log(threshold) per unit of his h."""
-        raise InputError(f"{type(self).__name__} has no k and h; give the threshold itself")
+        raise self._lacks_page_units()
+
+    def _lacks_page_units(self) -> InputError:
+        return InputError(f"{type(self).__name__} has no k and h; give the threshold itself")
 
     def _mirrored(self) -> Self:
         """The model for the opposite shift, on the same data."""
@@ -70,6 +98,10 @@ class Model(Parameterised):
         """θ, if the model is the one that the paper's approximations are for."""
         return None
 
+    def _sampler(self) -> Sampler:
+        """For a model whose fields are concrete numbers."""
+        return self
+
     def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
         """Simulated values of log Λ; `changed` says for each whether the change has happened."""
         before, after = self.log_ratio(False), self.log_ratio(True)
@@ -84,3 +116,13 @@ class Model(Parameterised):
     def _renewal_constant(self) -> Array:
         """Roughly E[exp(-overshoot)] of log Λ over a far threshold. It only starts Newton."""
         return jnp.exp(-0.583 * jnp.minimum(self.log_ratio(False).outline.spread, 3))
+
+
+def ratio_rules(name: str, ratio: Array, actual: Array | None) -> Iterator[Rule]:
+    """For a change that is a factor."""
+    yield Rule(name, ratio, ratio > 0, "must be positive")
+    yield Rule(
+        name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)"
+    )
+    if actual is not None:
+        yield Rule("actual", actual, actual > 0, f"must be positive, like {name}")

@@ -10,7 +10,7 @@ from jax import Array
 from .._base.arrays import namespace
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule
-from .base import Model
+from .base import Model, ratio_rules
 from .gamma import Gamma
 
 MAX_DF = 10_000
@@ -80,15 +80,6 @@ class _ScaleChange(Model):
         return (self._draw(key, changed, count) - 1) * jnp.sqrt(self._gamma()[0])
 
 
-def _ratio_rules(name: str, ratio: Array, actual: Array | None) -> Iterator[Rule]:
-    yield Rule(name, ratio, ratio > 0, "must be positive")
-    yield Rule(
-        name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)"
-    )
-    if actual is not None:
-        yield Rule("actual", actual, actual > 0, f"must be positive, like {name}")
-
-
 class GaussianVariance(_ScaleChange):
     """Sample variances of Gaussian data whose standard deviation goes from 1 to `sd_ratio`.
 
@@ -107,7 +98,7 @@ class GaussianVariance(_ScaleChange):
         return self.df / 2, self.sd_ratio**2, actual**2
 
     def _rules(self) -> Iterator[Rule]:
-        yield from _ratio_rules("sd_ratio", self.sd_ratio, self.actual)
+        yield from ratio_rules("sd_ratio", self.sd_ratio, self.actual)
         yield Rule("df", self.df, (self.df >= 1) & (self.df <= MAX_DF), f"must be 1 to {MAX_DF}")
 
 
@@ -129,4 +120,4 @@ class Exponential(_ScaleChange):
         return jax.random.exponential(key, (count,))
 
     def _rules(self) -> Iterator[Rule]:
-        return _ratio_rules("mean_ratio", self.mean_ratio, self.actual)
+        return ratio_rules("mean_ratio", self.mean_ratio, self.actual)

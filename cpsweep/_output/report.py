@@ -70,7 +70,7 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
             for measure in ("threshold", "k", "h", "arl", "stadd", "sadd"):
                 if measure in rows and measure != across:
                     cells = (
-                        short(v, digits=7) + m for v, m in zip(rows[measure], marks, strict=True)
+                        short(v, measure, 7) + m for v, m in zip(rows[measure], marks, strict=True)
                     )
                     lines.append([name, measure.upper() if "a" in measure else measure, *cells])
                     name = ""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._sweep.compute import design, groups
+from .._sweep.compute import page_units_at
 from .._sweep.definition import Results, Sweep
 
 # Columns by their headings.
@@ -29,15 +29,7 @@ def rows_of(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
 def with_page_units(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
     """`rows_of`, with each CUSUM's k and h before its threshold."""
     rows = rows_of(sweep, results, points)
-    units = {"k": np.full(len(points), np.nan), "h": np.full(len(points), np.nan)}
-    for entry, members, values in groups(sweep, points):
-        if entry.template._tabular:
-            k, unit = design(sweep, entry, values)[1]._page_units()
-            units["k"][members] = k
-            units["h"][members] = values.get("h", np.log(rows["threshold"][members]) / unit)
-    if np.isnan(units["k"]).all():
-        return rows
-    return inserted(rows, units, before="threshold")
+    return inserted(rows, page_units_at(sweep, rows["threshold"], points), before="threshold")
 
 
 def inserted(rows: Rows, columns: Rows, before: str) -> Rows:
@@ -48,7 +40,13 @@ def inserted(rows: Rows, columns: Rows, before: str) -> Rows:
 
 def blocks_of(sweep: Sweep, results: Results) -> Iterator[Rows]:
     for start in range(0, sweep.size, _BLOCK):
-        yield rows_of(sweep, results, np.arange(start, min(start + _BLOCK, sweep.size)))
+        points = np.arange(start, min(start + _BLOCK, sweep.size))
+        rows = rows_of(sweep, results, points)
+        if sweep.is_run_in_counts:
+            unknown = dict.fromkeys("kh", np.full(len(points), np.nan))
+            units = unknown | page_units_at(sweep, rows["threshold"], points)
+            rows = inserted(rows, units, before="threshold")
+        yield rows
 
 
 def as_csv(blocks: Iterable[Rows]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._catalogue import procedure_labelled
-from .._questions.distribution import ARGUMENTS
+from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._sweep.definition import LEVELS
 
 _SYMBOLS = {
@@ -20,9 +20,15 @@ _SYMBOLS = {
 }
 
 
+def measure_axes(dataset: xr.Dataset) -> dict[str, str]:
+    """The axis of each measure's own argument."""
+    is_binomial = "quantile_p" in dataset.coords or "quantile" not in dataset
+    return arguments_beside(dataset.coords) if is_binomial else ARGUMENTS
+
+
 def design_axes(dataset: xr.Dataset) -> list[str]:
     """The axes that vary, other than the procedure and the measures' own arguments."""
-    ignored = ("procedure", *ARGUMENTS.values())
+    ignored = ("procedure", *measure_axes(dataset).values())
     return [str(a) for a in dataset["converged"].dims if a not in ignored and dataset.sizes[a] > 1]
 
 

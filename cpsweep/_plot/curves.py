@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._questions.distribution import ARGUMENTS
 from .._sweep.definition import LEVELS
 from .axes import (
     applies,
@@ -19,6 +18,7 @@ from .axes import (
     fresh_start_only,
     full_name,
     main_axis,
+    measure_axes,
     procedure_name,
     slices,
 )
@@ -36,6 +36,11 @@ _TITLES = {
     "change_point": "Change point ν",
     "n": "Observations n",
     "p": "Probability p",
+    "quantile_p": "Probability p",
+    "mean": "Mean count",
+    "ratio": "Design ratio",
+    "odds_ratio": "Design odds ratio",
+    "k": "Reference value k",
     "theta": "Design shift θ",
     "actual": "Actual change",
     "smoothing": "Smoothing λ",
@@ -63,7 +68,7 @@ def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
 
 def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
     across = main_axis(dataset)
-    extra = [(name, axis) for name, axis in ARGUMENTS.items() if name in dataset]
+    extra = [(name, axis) for name, axis in measure_axes(dataset).items() if name in dataset]
     wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
     if across or not wanted:
         has_no_change = dataset["converged"].any() and dataset["sadd"].isnull().all()
@@ -126,6 +131,7 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 y.ravel()[order],
                 color=COLOURS[len(axes.lines) % len(COLOURS)],
                 linestyle=DASHES[(style if len(procedures) > 1 else len(axes.lines)) % len(DASHES)],
+                drawstyle=_joining(dataset, along),
                 marker="o" if x.size <= 12 else "",
                 markersize=3.5,
                 label=literal(
@@ -133,6 +139,14 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 ),
             )
     _finish(axes, x_name, measure)
+
+
+def _joining(dataset: xr.Dataset, along: str | None) -> str:
+    """On discrete data, no design lies between two points of a curve."""
+    if not dataset.attrs.get("discrete") or along in ("actual", *measure_axes(dataset).values()):
+        return "default"
+    # An ARL between two points needs the design of the higher.
+    return "steps-pre" if along in LEVELS else "steps-mid"
 
 
 def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
@@ -155,6 +169,8 @@ def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None)
 
 def _finish(axes: Axes, x_name: str, measure: str) -> None:
     x, y = np.concatenate([np.empty((0, 2)), *(line.get_xydata() for line in axes.lines)]).T
-    fit_scale(axes.xaxis, x, span=np.inf if x_name in ("actual", "theta", "p") else 30)
+    fit_scale(
+        axes.xaxis, x, span=np.inf if x_name in ("actual", "theta", "p", "quantile_p") else 30
+    )
     fit_scale(axes.yaxis, y, span=np.inf if measure == "survival" else 60)
     axes.set_xlabel(_TITLES.get(x_name, literal(x_name)))

@@ -13,7 +13,8 @@ from .._base.bisection import bisect
 from .._base.parameters import Parameterised
 from .._base.rules import Rule
 from .._errors import InputError
-from .._models.base import Model
+from .._models.atoms import TIE
+from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from .dynamics import Dynamics, Recursion, Track
 
@@ -87,6 +88,10 @@ class Detector(Parameterised):
         """What would allow longer runs than any threshold does, or shorter ones."""
         return None if longer or self._start is None else "a lower start"
 
+    def _is_exact_on(self, model: Model) -> bool:
+        """For discrete data: whether its states can be listed, and need no grid."""
+        return False
+
     def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
         raise NotImplementedError
 
@@ -106,12 +111,12 @@ class Detector(Parameterised):
         """If it starts from its quasi-stationary law, how long a simulation takes to find that."""
         return 0
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         """The statistic after one more simulated observation."""
         raise NotImplementedError
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
-        return statistic >= threshold
+        return reaches(statistic, threshold)
 
 
 class Procedure(Detector):
@@ -168,8 +173,13 @@ class Procedure(Detector):
     def _first_statistic(self, count: int) -> Array:
         return jnp.full(count, 0.0 if self._start is None else self._start)
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         return self.xi(statistic) * jnp.exp(model._draw_log_ratio(key, changed, len(statistic)))
+
+
+def reaches(statistic: Array, limit: Array) -> Array:
+    """A tie is an alarm, whichever way it was rounded."""
+    return statistic >= limit * (1 - TIE)
 
 
 def one_step_level(step: Law, arl: Array) -> Array:

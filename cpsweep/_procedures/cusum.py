@@ -10,7 +10,8 @@ from jax import Array
 from .._base.arrays import Numbers
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
-from .._models.base import Model
+from .._models.atoms import TIE
+from .._models.base import Model, Sampler
 from .base import Detector, Procedure, one_step_level
 from .dynamics import Recursion, Track, Window
 
@@ -35,10 +36,10 @@ class PageChart(Detector):
         limits = longer and self.shewhart is not None
         return "a wider shewhart limit" if limits else super()._remedy(longer)
 
-    def _ratio(self, model: Model, log_ratio: Array) -> Array:
+    def _ratio(self, model: Sampler, log_ratio: Array) -> Array:
         """Λ, made infinite where the observation is past the Shewhart limit."""
         limit = np.inf if self.shewhart is None else model._log_ratio_at(self.shewhart)
-        return jnp.where(log_ratio >= limit, np.inf, jnp.exp(log_ratio))
+        return jnp.where(log_ratio >= limit - TIE, np.inf, jnp.exp(log_ratio))
 
 
 class Cusum(PageChart, Procedure):
@@ -66,14 +67,18 @@ class Cusum(PageChart, Procedure):
     def _track(self, threshold: Array) -> Track:
         return reflected_track(threshold, self._carried_start())
 
+    def _is_exact_on(self, model: Model) -> bool:
+        return model._is_counts and self._tabular
+
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:
         recursion = super()._dynamics(model, threshold)
         if self.shewhart is None:
             return recursion
-        window = Window(None, model._log_ratio_at(self.shewhart))
+        # A count on the limit is an alarm.
+        window = Window(None, model._log_ratio_at(self.shewhart) - TIE * model._is_discrete)
         return recursion._replace(window=window, mirrored=False)
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         log_ratio = model._draw_log_ratio(key, changed, len(statistic))
         return self.xi(statistic) * self._ratio(model, log_ratio)
 

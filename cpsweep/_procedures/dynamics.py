@@ -80,6 +80,8 @@ class Automaton(NamedTuple):
     # The probability of each outcome before the change, and after it.
     before: Array
     after: Array
+    # On discrete data, any threshold above the first and up to the second gives this automaton.
+    tread: tuple[Array, Array] | None = None
 
 
 Dynamics: TypeAlias = Recursion | Automaton

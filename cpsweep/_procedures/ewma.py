@@ -11,8 +11,9 @@ from .._base.extremes import largest, smallest
 from .._base.parameters import Parameter
 from .._base.rules import Rule
 from .._errors import InputError, unknown
-from .._models.base import Model
+from .._models.base import Model, Sampler
 from .._models.distribution import Law
+from .base import reaches
 from .dynamics import Recursion, Track, Widening
 from .observations import ObservationChart, Sides
 
@@ -129,7 +130,7 @@ class Ewma(ObservationChart):
         """The average, and the number of observations in it."""
         return jnp.zeros((2, count))
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         average, n = statistic
         observation = self._draw(model, key, changed, len(average))
         average = (1 - self.smoothing) * average + self.smoothing * observation
@@ -140,4 +141,4 @@ class Ewma(ObservationChart):
         average, n = statistic
         limit = threshold * jnp.sqrt(self.smoothing / (2 - self.smoothing))
         limit *= self._share(n) if self.limits == "exact" else 1
-        return (jnp.abs(average) if self.sides == "two" else average) >= limit
+        return reaches(jnp.abs(average) if self.sides == "two" else average, limit)

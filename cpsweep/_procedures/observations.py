@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
 from jax import Array
 
 from .._errors import unknown
-from .._models.base import Model
+from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from .base import Detector
 
@@ -46,5 +46,5 @@ class ObservationChart(Detector):
         before, after = model._standardised(False), model._standardised(True)
         return (before.negated(), after.negated()) if self.sides == "lower" else (before, after)
 
-    def _draw(self, model: Model, key: Array, changed: Array, count: int) -> Array:
+    def _draw(self, model: Sampler, key: Array, changed: Array, count: int) -> Array:
         return model._draw_standardised(key, changed, count) * (-1 if self.sides == "lower" else 1)

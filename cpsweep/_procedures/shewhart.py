@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from .._base.extremes import clipped
-from .._models.base import Model
+from .._models.atoms import TIE, Counts
+from .._models.base import Model, Sampler
 from .._models.distribution import Law
-from .base import one_step_level
+from .base import one_step_level, reaches
 from .dynamics import Automaton
 from .observations import ObservationChart, Sides
 from .runs_rules import Rules, RunsRule, read_rules, rules_as_text, zones_of
@@ -48,9 +49,16 @@ class Shewhart(ObservationChart):
     def _remedy(self, longer: bool) -> str | None:
         return "fewer rules" if longer and self.rules else None
 
+    def _is_exact_on(self, model: Model) -> bool:
+        return True
+
     def _dynamics(self, model: Model, threshold: Array) -> Automaton:
-        cuts, successors = zones_of(self._runs_rules, self.sides == "two")
-        two_sided = self.sides == "two"
+        rules, two_sided = self._runs_rules, self.sides == "two"
+        if model._is_discrete:
+            # A count on the limit is an alarm, but one on a rule's level is not beyond it.
+            rules = tuple((count, window, level + TIE) for count, window, level in rules)
+            threshold *= 1 - TIE
+        cuts, successors = zones_of(rules, two_sided)
         inner = clipped(jnp.asarray(cuts), -threshold if two_sided else None, threshold)
         ends = jnp.concatenate([-threshold[None], inner, threshold[None]])
 
@@ -64,7 +72,16 @@ class Shewhart(ObservationChart):
 
         # The last outcome is an observation past the limit.
         with_limit = np.c_[successors, np.full(len(successors), len(successors))]
-        return Automaton(with_limit, *map(chances, self._laws(model)))
+        laws = self._laws(model)
+        before, after = map(chances, laws)
+        return Automaton(with_limit, before, after, self._tread(laws[0], threshold))
+
+    def _tread(self, law: Law, limit: Array) -> tuple[Array, Array] | None:
+        if not isinstance(law, Counts):
+            return None
+        sides = [law, law.negated()] if self.sides == "two" else [law]
+        lows, highs = jnp.array([side.around(limit) for side in sides]).T
+        return jnp.maximum(lows.max(), 0), highs.min()
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         level = one_step_level(self._laws(model)[0], arl * (2 if self.sides == "two" else 1))
@@ -74,13 +91,13 @@ class Shewhart(ObservationChart):
         """The latest observations, the newest first. Before any, 0 is beyond no level."""
         return jnp.zeros((max([1, *(window for _, window, _ in self._runs_rules)]), count))
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         observation = self._draw(model, key, changed, statistic.shape[-1])
         return jnp.concatenate([observation[None], statistic[:-1]])
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
         sides = jnp.stack([statistic, -statistic] if self.sides == "two" else [statistic])
-        alarms = sides[:, 0] >= threshold
+        alarms = reaches(sides[:, 0], threshold)
         for count, window, level in self._runs_rules:
-            alarms |= (sides[:, :window] > level).sum(axis=1) >= count
+            alarms |= (sides[:, :window] > level + TIE).sum(axis=1) >= count
         return alarms.any(axis=0)

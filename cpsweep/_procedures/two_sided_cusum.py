@@ -9,7 +9,7 @@ from jax import Array
 from .._base.arrays import Numbers, Numeric, namespace
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
-from .._models.base import Model
+from .._models.base import Model, Sampler
 from .cusum import PageChart, corrected_diffusion_level, reflected_track
 from .dynamics import Recursion, Window
 
@@ -78,7 +78,8 @@ class TwoSidedCusum(PageChart):
     def _first_statistic(self, count: int) -> Array:
         return jnp.full((2, count), 1.0 if self.start is None else self.start)
 
-    def _observe(self, statistic: Array, model: Model, key: Array, changed: Array) -> Array:
+    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
+        assert isinstance(model, Model)
         # One key, so both sides see the same observation.
         sides = (model, model._mirrored())
         log_ratios = [side._draw_log_ratio(key, changed, statistic.shape[-1]) for side in sides]

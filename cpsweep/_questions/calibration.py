@@ -18,6 +18,7 @@ from .._solver.solve import solve
 from .._solver.thresholds import Aim, FirstLevel, find_thresholds
 from .characteristics import characteristics
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
+from .page import with_h_held
 
 
 class Target(NamedTuple):
@@ -44,7 +45,7 @@ class Goal(NamedTuple):
         return Aim(points, self.grid.flat(self.grid.masked(self.target)))
 
 
-def make_goal(procedure: Detector, model: Model, target: Target, rtol: ArrayLike) -> Goal:
+def make_goal(procedure: Detector, model: Model, target: Target, rtol: ArrayLike | None) -> Goal:
     name = exactly_one(arl=target.arl, alpha=target.alpha, sadd=target.sadd)
     if (target.alpha is None) != (target.within is None):
         raise InputError("alpha and within go together: P(a false alarm within n steps) = alpha")
@@ -70,7 +71,10 @@ def calibrated(goal: Goal) -> Characteristics:
     threshold, _, unreachable = find_thresholds(goal.criterion, aims)
     if not goal.grid.traced and unreachable.any():
         raise _out_of_reach(goal, aims, threshold, int(unreachable.argmax()))
-    return verified(goal, goal.grid.xp.where(unreachable, np.nan, threshold))
+    threshold = goal.grid.xp.where(unreachable, np.nan, threshold)
+    if goal.grid.traced and aims.point.is_discrete:
+        threshold = with_h_held(aims.point._replace(threshold=threshold))
+    return verified(goal, threshold)
 
 
 def verified(goal: Goal, threshold: Numbers) -> Characteristics:
@@ -83,6 +87,10 @@ def verified(goal: Goal, threshold: Numbers) -> Characteristics:
     else:
         reached, error = (a.reshape(grid.shape) for a in solve(Job(criterion), held(grid.points())))
     miss = abs(held(reached) / held(goal.target) - 1)
+    if grid.point.is_discrete:
+        # Most values cannot be reached, so one on the safe side of the target is no miss.
+        ours, wanted = (criterion.straightened(xp, held(v)).value for v in (reached, goal.target))
+        miss = xp.where(criterion.easier_way * (ours - wanted) >= 0, 0, miss)
     error = xp.where(xp.isnan(miss), np.inf, xp.maximum(xp.maximum(result.error, error), miss))
     return dataclasses.replace(result, error=error, converged=xp.asarray(error <= grid.point.rtol))
 

@@ -1,5 +1,7 @@
 """The conditional delay, survival and quantiles over a grid."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from .._base.arrays import Numbers, held
@@ -14,6 +16,11 @@ from .grid import Grid
 
 # The name of each measure's own argument.
 ARGUMENTS = {"conditional_delay": "change_point", "survival": "n", "quantile": "p"}
+
+
+def arguments_beside(names: Container[object]) -> dict[str, str]:
+    """Their names among a model's fields, where a binomial's own p comes first."""
+    return ARGUMENTS | ({"quantile": "quantile_p"} if "p" in names else {})
 
 
 def measured(name: str, grid: Grid, changed: bool) -> Solution:

@@ -74,7 +74,7 @@ def threshold_grid(
     model: Model,
     threshold: ArrayLike | None,
     h: ArrayLike | None = None,
-    rtol: ArrayLike = 1e-8,
+    rtol: ArrayLike | None = None,
     at: Named = NO_ARGUMENT,
     to_solve: bool = True,
 ) -> Grid:
@@ -95,13 +95,14 @@ def threshold_grid(
 
 
 def make_grid(
-    procedure: Detector, model: Model, rtol: ArrayLike, at: Named, level: Named
+    procedure: Detector, model: Model, rtol: ArrayLike | None, at: Named, level: Named
 ) -> tuple[Grid, Numbers]:
     """A grid with no threshold yet, and `level`: that threshold, or the target that will set it."""
 
     def converted(*arguments: Named) -> list[tuple[str, Numbers]]:
         return [(name, to_float64(name, value)) for name, value in arguments]
 
+    rtol = default_rtol(procedure, model) if rtol is None else rtol
     fields = converted(*procedure._numbers().items(), *model._numbers().items())
     (argument,), others = converted(at), converted(("rtol", rtol), level)
     shape = common_shape([*fields, argument, *others])
@@ -118,6 +119,10 @@ def make_grid(
 
     traced = is_traced((point, values))
     return Grid(point, shape, traced, check(rules(), traced)), values
+
+
+def default_rtol(procedure: Detector, model: Model) -> float:
+    return 1e-3 if model._is_discrete and not procedure._is_exact_on(model) else 1e-8
 
 
 def warn_about_labels(procedure: Detector, model: Model, *others: Named) -> None:

@@ -1,15 +1,17 @@
 """Page's units for a CUSUM: the reference value k, the decision interval h and the head start."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
+from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
 from .._base.rules import Rule, check, common_shape, finite
 from .._errors import InputError
 from .._models.base import Model
 from .._procedures.base import Detector
 from .._runtime.settings import own_settings
+from .._solver.point import Point
 
 
 @own_settings()
@@ -33,7 +35,25 @@ def in_page_units(model: Model, threshold: Numbers) -> tuple[Numbers, Numbers]:
     k, unit = model._page_units()
     xp = namespace(k, threshold)
     h = xp.asarray(xp.log(threshold) / unit)
+    if model._is_counts and xp is np:
+        return np.full(h.shape, _tidied(k)), _tidied(h)
     return xp.full(h.shape, k), h
+
+
+def _tidied(values: Numbers) -> np.ndarray:
+    """Without the last digits, so that a decimal is itself again after `exp` and `log`."""
+    scale = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
+    return np.asarray(np.round(values * scale) / scale)
+
+
+def with_h_held(points: Point) -> Numbers:
+    """The thresholds, with the derivatives that keep a CUSUM's h on its tread."""
+    if not has_page_units(points.procedure, points.model):
+        return points.threshold
+    threshold, (_, unit) = held(points.threshold), points.model._page_units()
+    is_known = ~jnp.isnan(threshold)
+    unit, known = jnp.where(is_known, unit, 1), jnp.where(is_known, threshold, 1)
+    return jnp.where(is_known, known * known ** (unit / held(unit) - 1), np.nan)
 
 
 def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) -> Numbers:

@@ -9,7 +9,7 @@ from jax import Array
 
 from .._base.arrays import Numbers
 from .._errors import InputError
-from .._models.base import Model
+from .._models.base import Model, Sampler
 from .._procedures.base import Detector
 
 _LANES, _STEPS = 2048, 16
@@ -31,7 +31,7 @@ class Simulator:
     def __init__(
         self, procedure: Detector, model: Model, threshold: Numbers, runs: int, key: Array
     ) -> None:
-        self._design, self._key, self._calls = (procedure, model, threshold), key, 0
+        self._design, self._key, self._calls = (procedure, model._sampler(), threshold), key, 0
         self._runs = runs
         self.fresh = np.asarray(procedure._first_statistic(runs))
         if steps := procedure._settling_steps(model, jnp.asarray(threshold)):
@@ -74,7 +74,12 @@ class Simulator:
 
 @jax.jit
 def _settle(
-    procedure: Detector, model: Model, threshold: Array, statistic: Array, steps: Array, key: Array
+    procedure: Detector,
+    model: Sampler,
+    threshold: Array,
+    statistic: Array,
+    steps: Array,
+    key: Array,
 ) -> Array:
     """Fleming and Viot's particles: a run that alarms becomes a copy of one that did not."""
 
@@ -93,7 +98,7 @@ def _settle(
 @jax.jit
 def _advance(
     procedure: Detector,
-    model: Model,
+    model: Sampler,
     threshold: Array,
     runs: Runs,
     changed: Array,

@@ -15,7 +15,8 @@ from jax.flatten_util import ravel_pytree
 from .._base.arrays import Numbers, choose, take
 from .._chains import ladder
 from .._chains.rung import Rung
-from .._measures.base import Measure, Reading
+from .._measures.base import Measure
+from .._measures.reading import Reading
 from .._procedures.soundness import is_sound
 from .._runtime.backend import Cost
 from .._runtime.settings import own_settings
@@ -57,6 +58,8 @@ class Plan:
 
     rungs: tuple[Rung, ...]
     needs_change: bool
+    # Where the work depends on how far it looks ahead.
+    measure: Measure | None = None
 
     cost = None
 
@@ -65,7 +68,9 @@ class Plan:
         return np.zeros(len(self.rungs), bool)
 
     def __call__(self, point: Point) -> Array:
-        suits = ladder.suitable(ladder.prepare(point.dynamics(), self.needs_change), self.rungs)
+        horizon = (self.measure or Measure()).horizon(jnp.asarray(point.at))
+        process = ladder.prepare(point.dynamics(), self.needs_change)
+        suits = ladder.suitable(process, self.rungs, horizon)
         return suits & is_sound(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
@@ -90,12 +95,12 @@ class Attempt:
         return Cost(floats, rung.footprint, rung.states, right_hand_sides=3 * copies)
 
     def __call__(self, request: Request) -> Solution:
-        solve: _Solver = functools.partial(self._at_two_resolutions, checked=request.checked)
+        solve: _Solver = functools.partial(self._at_each_resolution, checked=request.checked)
         for names in self.job.derivatives:
             solve = _with_slopes(solve, names)
         return solve(request.point)
 
-    def _at_two_resolutions(self, point: Point, checked: Numbers) -> Solution:
+    def _at_each_resolution(self, point: Point, checked: Numbers) -> Solution:
         measure, rung = self.job.measure, self.rung
         process = ladder.prepare(point.dynamics(), measure.needs_change)
         chain_for, quadratures = rung.discretise(process), rung.quadratures()
@@ -104,18 +109,27 @@ class Attempt:
         # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
         blank, unravel = ravel_pytree(measure.blank)
 
-        def read(index: Array, found: tuple[Reading, Array]) -> tuple[Reading, Array]:
+        def read(state: tuple[Array, Reading, Array]) -> tuple[Array, Reading, Array]:
+            index, fine, each = state
             values, doubt = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
             values = jnp.stack(jax.tree.leaves(values))
-            return choose(index == 0, Reading(values, doubt), found[0]), lax.stop_gradient(values)
+            is_later = jnp.arange(len(quadratures))[:, None] >= index
+            each = jnp.where(is_later, lax.stop_gradient(values), each)
+            return index + 1, choose(index == 0, Reading(values, doubt), fine), each
+
+        def goes_on(state: tuple[Array, Reading, Array]) -> Array:
+            index, fine, _ = state
+            return (index == 0) | (index < count) & ~jnp.isnan(fine.values).any()
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
         count = jnp.where(checked, len(quadratures), 1) if rung.is_predictable else len(quadratures)
-        (fine, doubt), coarse = lax.fori_loop(
-            0, count, read, (Reading(blank, jnp.zeros(())), blank)
-        )
+        unread = Reading(blank, jnp.zeros(())), jnp.tile(blank, (len(quadratures), 1))
+        if len(quadratures) == 1:
+            _, (fine, doubt), each = read((jnp.zeros((), int), *unread))
+        else:
+            _, (fine, doubt), each = lax.while_loop(goes_on, read, (jnp.zeros((), int), *unread))
         size = jnp.maximum(fine, rung.resolution if measure.is_probability else 0)
-        error = rung.error((jnp.abs(fine - coarse) / size).max(), process)
+        error = rung.error((each - fine) / size, process)
         error = lax.stop_gradient(jnp.maximum(error, doubt)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 

@@ -10,7 +10,7 @@ from .._base.arrays import Numbers, choose
 from .._runtime.backend import Backend
 
 _MOST_STEPS = 80
-_HIGHEST_LEVEL = 700.0
+HIGHEST_LEVEL = 700.0
 
 SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
 
@@ -50,7 +50,7 @@ def find_levels(
         moved = _move(xp, search, probe(xp.where(active, search.level, np.nan)), lowest)
         return choose(active, moved, search)
 
-    level = xp.clip(guess, lowest, _HIGHEST_LEVEL)
+    level = xp.clip(guess, lowest, HIGHEST_LEVEL)
     status = xp.where(xp.isnan(level), FAILED, SEARCHING)
     far, zero = xp.full_like(level, np.inf), xp.zeros_like(level)
     return backend.while_loop(goes_on, step, Search(level, status, -far, far, zero, zero, zero))
@@ -71,7 +71,7 @@ def _move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Sear
     usable = (level + newton > low) & (level + newton < high) & (xp.abs(newton) < reach)
     expand = xp.where(below, 1, -1) * xp.where(probe.slope > 0, reach, 0.05 + 4 * last)
     fallback = xp.where(bracketed, (low + high) / 2 - level, expand)
-    move = xp.clip(level + xp.where(usable, newton, fallback), lowest, _HIGHEST_LEVEL) - level
+    move = xp.clip(level + xp.where(usable, newton, fallback), lowest, HIGHEST_LEVEL) - level
 
     # Once convergence is quadratic, the miss after this step is known without another solve.
     ratio = xp.maximum(probe.miss / search.last_miss, xp.abs(move) / last)

@@ -24,6 +24,11 @@ class Point(NamedTuple):
     def is_built_in(self) -> bool:
         return self.procedure._is_built_in() and self.model._is_built_in()
 
+    @property
+    def is_discrete(self) -> bool:
+        """If so, every measure is a step function of the threshold."""
+        return self.model._is_discrete
+
     def dynamics(self) -> Dynamics:
         return self.procedure._dynamics(self.model, jnp.asarray(self.threshold))
 

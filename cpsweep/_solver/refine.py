@@ -24,6 +24,7 @@ class _Climb(NamedTuple):
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Where `checked` is false the error may be understated; see `must_check`."""
     xp, kind = backend.xp, survey(points)
+    kind = kind.following(job.measure.follows_time(kind.has_head_start))
     rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)
     attempts = [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
     requests = Request(points, xp.broadcast_to(checked, points.rtol.shape))
@@ -33,12 +34,13 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
         pending, rung = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
         found: Solution = backend.switch(attempts, rung, requests, where=pending)
         best = choose(pending & (found.error <= state.best.error), found, state.best)
-        beyond = xp.where(best.error > wanted, rung, len(rungs))[:, None] < np.arange(len(rungs))
+        # Where an iteration has run out of time, it would on a finer grid too.
+        goes_on = (best.error > wanted) & ~(points.is_discrete & (found.error == np.inf))
+        beyond = xp.where(goes_on, rung, len(rungs))[:, None] < np.arange(len(rungs))
         return _Climb(best, state.untried & beyond)
 
-    suitable = backend.map(
-        Plan(rungs, job.measure.needs_change), points, where=points.threshold > 0
-    )
+    plan = Plan(rungs, job.measure.needs_change, job.measure if points.is_discrete else None)
+    suitable = backend.map(plan, points, where=points.threshold > 0)
     first = _Climb(repeated(job.blank, len(wanted), xp), suitable)
     return backend.while_loop(lambda state: state.untried.any(), climb, first).best
 

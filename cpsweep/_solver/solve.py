@@ -35,7 +35,7 @@ class _Solve:
         return self.job.blank
 
     def __call__(self, backend: Backend, points: Point) -> Solution:
-        shares = self.job.measure.is_smooth and not self.job.derivatives
+        shares = self.job.measure.is_smooth and not (self.job.derivatives or points.is_discrete)
         return (refine_along_curves if shares else refine)(backend, self.job, points)
 
 

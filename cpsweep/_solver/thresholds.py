@@ -22,6 +22,7 @@ from .job import ERROR_FLOOR, Job, survey
 from .newton import FOUND, UNREACHABLE, Probe, find_levels
 from .point import Point
 from .solve import solve
+from .staircase import find_steps
 
 # Newton's method may use this share of `rtol`.
 _SHARE = 0.05
@@ -76,9 +77,14 @@ def search(
     first = first if guess is None else xp.log(guess)
     lowest = xp.log(xp.maximum(points.procedure._least_threshold(points.model), _LOWEST_THRESHOLD))
     skipped = xp.isnan(target) | forbidden
-    ended = find_levels(backend, probe, xp.where(skipped, np.nan, first), lowest + 1e-13)
-    threshold = xp.where(forbidden, np.inf, xp.exp(ended.level))
-    return Thresholds(threshold, ended.status == FOUND, forbidden | (ended.status == UNREACHABLE))
+    first = xp.where(skipped, np.nan, first)
+    if points.is_discrete:
+        threshold, status = find_steps(backend, criterion, points, target, first, lowest)
+    else:
+        ended = find_levels(backend, probe, first, lowest + 1e-13)
+        threshold, status = xp.exp(ended.level), ended.status
+    threshold = xp.where(forbidden, np.inf, threshold)
+    return Thresholds(threshold, status == FOUND, forbidden | (status == UNREACHABLE))
 
 
 class Guess(NamedTuple):

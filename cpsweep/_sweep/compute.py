@@ -11,9 +11,9 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
-from .._questions.distribution import ARGUMENTS, argument_rule, measured
+from .._questions.distribution import argument_rule, measured
 from .._questions.grid import Grid, threshold_grid
-from .._questions.page import from_page
+from .._questions.page import from_page, has_page_units, in_page_units
 from .._result import VARIABLES
 from .._solver.point import Point
 from .definition import COLUMN_OF, Entry, Results, Sweep
@@ -45,13 +45,13 @@ def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray
 
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
     """The checked grid of thresholds or targets."""
-    procedure, model = design(sweep, entry, values)
+    (procedure, model), rtol = design(sweep, entry, values), sweep.rtol_of(entry)
     for name in sweep.measures:
-        require(argument_rule(name, values[ARGUMENTS[name]]))
+        require(argument_rule(name, values[sweep.arguments[name]]))
     if not has_change(sweep, values) and (
         sweep.changed or values.keys() & {"change_point", "target_sadd"}
     ):
-        main = sweep.model._required_names()[0]
+        main = sweep.model._change_names()[0]
         raise InputError(f"a measure after the change needs that change; give {main} or actual")
     if "limit" in values and procedure._uses_likelihood:
         raise InputError(
@@ -59,22 +59,37 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
         )
     target = {name: values.get(COLUMN_OF.get(name, name)) for name in Target._fields}
     if any(value is not None for value in target.values()):
-        return make_goal(procedure, model, Target(**target), sweep.rtol)
+        return make_goal(procedure, model, Target(**target), rtol)
     threshold = values.get("threshold", values.get("limit"))
-    return threshold_grid(
-        procedure, model, threshold, values.get("h"), sweep.rtol, to_solve=to_solve
-    )
+    return threshold_grid(procedure, model, threshold, values.get("h"), rtol, to_solve=to_solve)
 
 
 def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
     names = [name for name in sweep.model._number_names() if name in values]
-    model = sweep.model._replace(**{name: values[name] for name in names})
+    given, kind = {name: values[name] for name in names}, type(sweep.model)
+    if "k" in values and kind._is_counts and hasattr(kind, "from_k"):
+        model = kind.from_k(k=values["k"], **given)
+    else:
+        model = sweep.model._replace(**given)
     if not has_change(sweep, values):
         model = model._replace(actual=model._unchanged)
     fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
     if "head_start" in fields:
         fields["start"] = from_page("head_start", fields.pop("head_start"), entry.template, model)
     return entry.template._replace(**fields), model
+
+
+def page_units_at(sweep: Sweep, thresholds: np.ndarray, points: np.ndarray) -> Values:
+    """k and h: NaN where a point has none, and nothing if none has."""
+    units, is_any = {name: np.full(len(points), np.nan) for name in "kh"}, False
+    for entry, members, values in groups(sweep, points):
+        units["k"][members] = values.get("k", np.nan)
+        if has_page_units(entry.template, sweep.model):
+            with np.errstate(all="ignore"):
+                k, h = in_page_units(design(sweep, entry, values)[1], thresholds[members])
+            units["k"][members], units["h"][members] = values.get("k", k), values.get("h", h)
+            is_any = True
+    return units if is_any else {}
 
 
 def require_reachable(sweep: Sweep) -> None:
@@ -96,12 +111,13 @@ def require_reachable(sweep: Sweep) -> None:
 
 def has_change(sweep: Sweep, values: Container[str]) -> bool:
     """A procedure that is built for no change can be asked about its false alarms alone."""
-    return "actual" in values or all(name in values for name in sweep.model._required_names())
+    is_designed = all(name in values for name in sweep.model._change_names())
+    return is_designed or "actual" in values or "k" in values
 
 
 def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Values) -> Results:
     # The axes of the other measures come last, and the design is the same along them.
-    repeats = np.prod([sweep.axes.get(argument, 1) for argument in ARGUMENTS.values()])
+    repeats = np.prod([sweep.axes.get(argument, 1) for argument in sweep.arguments.values()])
     first: Any = slice(None)
     spread: Any = slice(None)
     if repeats > 1:
@@ -113,9 +129,9 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
         results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
     for name in sweep.measures:
         procedure, model = design(sweep, entry, values)
-        at, rtol = values[ARGUMENTS[name]], np.array(sweep.rtol)
+        at, rtol = values[sweep.arguments[name]], np.array(sweep.rtol_of(entry))
         point = Point(procedure, model, results["threshold"], at, rtol)
         grid = Grid(point, points.shape, traced=False, valid=True)
         results[name], error = measured(name, grid, sweep.changed)
         results["error"] = np.maximum(results["error"], error)
-    return results | {"converged": results["error"] <= sweep.rtol}
+    return results | {"converged": results["error"] <= sweep.rtol_of(entry)}

@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from .._questions.distribution import ARGUMENTS
+from .compute import page_units_at
 from .definition import Column, Results, Sweep
 
 FORMAT_VERSION = 1
@@ -15,9 +15,11 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
     labels = np.array([entry.label for entry in sweep.entries], dtype=object)
     procedure = sweep.columns["procedure"]
     columns = sweep.columns | {"procedure": Column(procedure.axis, labels[procedure.values])}
-    # In a table of points the threshold may be given for some and found for others.
+    if sweep.is_run_in_counts:
+        results = results | page_units_at(sweep, results["threshold"], np.arange(sweep.size))
+    # In a table of points these may be given for some and found for others.
     if "point" in sweep.axes:
-        columns.pop("threshold", None)
+        columns = {name: column for name, column in columns.items() if name not in results}
     coordinates = {
         _storable(name, columns | sweep.shown): ((), values[0]) if axis is None else (axis, values)
         for name, (axis, values) in (columns | sweep.shown).items()
@@ -41,13 +43,15 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
         "rtol": sweep.rtol,
         "changed": int(sweep.changed),
     }
+    if sweep.model._is_discrete:
+        dataset.attrs["discrete"] = 1
     return dataset
 
 
 def _constant_along(sweep: Sweep, variable: str) -> list[str]:
     if variable in ("error", "converged"):
         return []
-    others = (axis for name, axis in ARGUMENTS.items() if name != variable)
+    others = (axis for name, axis in sweep.arguments.items() if name != variable)
     return [axis for axis in others if sweep.axes.get(axis)]
 
 

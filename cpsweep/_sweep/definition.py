@@ -9,7 +9,8 @@ import numpy as np
 
 from .._models.base import Model
 from .._procedures.base import Detector
-from .._questions.distribution import ARGUMENTS
+from .._questions.distribution import arguments_beside
+from .._questions.grid import default_rtol
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
 LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
@@ -43,7 +44,8 @@ class Sweep:
     axes: dict[str, int]
     # "procedure" holds positions in `entries`.
     columns: dict[str, Column]
-    rtol: float
+    # None for each procedure's default.
+    given_rtol: float | None
     changed: bool = False
     # Columns that are only shown: the user's own text, and k where it was given for theta.
     shown: dict[str, Column] = field(default_factory=dict)
@@ -57,9 +59,29 @@ class Sweep:
         return math.prod(self.shape)
 
     @property
+    def rtol(self) -> float:
+        """The loosest of its procedures'."""
+        return max(map(self.rtol_of, self.entries))
+
+    def rtol_of(self, entry: Entry) -> float:
+        if self.given_rtol is None:
+            return default_rtol(entry.template, self.model)
+        return self.given_rtol
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """The column for each measure's own argument."""
+        return arguments_beside(self.model._number_names())
+
+    @property
+    def is_run_in_counts(self) -> bool:
+        """Whether it has a CUSUM on counts, whose k and h are then among its results."""
+        return self.model._is_counts and any(entry.template._tabular for entry in self.entries)
+
+    @property
     def measures(self) -> list[str]:
         """Those beyond the ARL, SADD and STADD."""
-        return [name for name, argument in ARGUMENTS.items() if argument in self.columns]
+        return [name for name, argument in self.arguments.items() if argument in self.columns]
 
     def empty_results(self, size: int) -> Results:
         names = ["threshold", "arl", "sadd", "stadd", *self.measures, "error"]
@@ -84,6 +106,9 @@ class Sweep:
         entries = [(entry.label, entry.fields) for entry in self.entries]
         outline = (entries, type(self.model).__name__, self.axes, self.rtol, self.changed)
         digest = hashlib.sha256(repr(outline).encode())
+        if self.model._is_discrete:
+            settings = [getattr(self.model, name) for name in self.model._settings]
+            digest.update(repr((settings, list(map(self.rtol_of, self.entries)))).encode())
         for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:
             digest.update(repr((name, axis)).encode())
             if values.dtype == object:

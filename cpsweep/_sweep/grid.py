@@ -1,7 +1,7 @@
 """Building a sweep in which each list of values is an axis."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._base.rules import Rule, exactly_one, require, require_grid_size
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.base import Detector
-from .._questions.distribution import ARGUMENTS
+from .._questions.distribution import arguments_beside
 from .compute import check_designs
 from .definition import COLUMN_OF, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
 
@@ -22,37 +22,41 @@ def grid_sweep(
     procedures: Sequence[tuple[Detector, Fields]],
     model: Model,
     questions: Fields,
-    rtol: float,
+    rtol: float | None,
     changed: bool = False,
     procedure_axis: bool = True,
-    left_out: Collection[str] = (),
+    fields: Fields | None = None,
     to_solve: bool = True,
 ) -> Sweep:
     """`questions` holds the one level that is given, and any of within, change_point, n and p.
 
-    The model's fields that are `left_out` get no column.
+    `fields` are the model's columns; by default, those that it was made from.
     """
     if not procedures:
         raise InputError("procedures is empty; name at least one")
-    given = {COLUMN_OF.get(k, k): v for k, v in questions.items() if v is not None}
+    arguments = arguments_beside(model._number_names())
+    column_of = COLUMN_OF | {"p": arguments["quantile"]}
+    given = {column_of.get(k, k): v for k, v in questions.items() if v is not None}
     offered = [name for name in LEVEL_KEYS if name in questions]
     exactly_one(**{name: questions[name] for name in offered})
-    order = [name for name in ("within", *LEVELS, *ARGUMENTS.values()) if name in given]
+    order = [name for name in ("within", *LEVELS, *arguments.values()) if name in given]
 
     axis = "procedure" if procedure_axis else None
     columns = {"procedure": Column(axis, np.arange(len(procedures)))}
-    columns |= _procedure_columns([fields for _, fields in procedures])
-    fields = [pair for pair in model._numbers().items() if pair[0] not in left_out]
-    for name, value in [*fields, *((name, given[name]) for name in order)]:
+    columns |= _procedure_columns([own for _, own in procedures])
+    fields = model._as_given() if fields is None else fields
+    for name, value in [*fields.items(), *((name, given[name]) for name in order)]:
         if name in columns:
             raise InputError(f"two fields are named {name!r}, and axes need distinct names")
         columns[name] = _column(name, value)
 
     axes = {c.axis: len(c.values) for c in columns.values() if c.axis is not None}
-    tolerance = _column("rtol", rtol)
-    if tolerance.axis:
-        raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
-    sweep = Sweep(_entries(procedures), model, axes, columns, float(tolerance.values[0]), changed)
+    if rtol is not None:
+        tolerance = _column("rtol", rtol)
+        if tolerance.axis:
+            raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
+        rtol = float(tolerance.values[0])
+    sweep = Sweep(_entries(procedures), model, axes, columns, rtol, changed)
     require_grid_size(sweep.size)
     _check(sweep, to_solve)
     return sweep

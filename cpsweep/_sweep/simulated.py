@@ -21,7 +21,7 @@ def simulated(sweep: Sweep, runs: Any, seed: int) -> Results:
         runs=runs,
         seed=seed,
         changed=sweep.changed,
-        **{name: values[name] for name in ARGUMENTS.values() if name in values},
+        **{ARGUMENTS[name]: values[sweep.arguments[name]] for name in sweep.measures},
     )
     results = {name: column for name, column in vars(found).items() if column is not None}
     if not has_change(sweep, values):

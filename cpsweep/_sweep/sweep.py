@@ -34,7 +34,7 @@ def sweep(
     n: ArrayLike | None = None,
     p: ArrayLike | None = None,
     changed: bool = False,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     device: Device = None,
     memory: Memory = None,
     client: "Client | None" = None,

@@ -11,7 +11,7 @@ from .._errors import ConvergenceWarning, InputError, warn
 from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.calibration import Target
-from .._questions.grid import require_kinds, warn_about_labels
+from .._questions.grid import default_rtol, require_kinds, warn_about_labels
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
 from .descent import descend
@@ -35,7 +35,7 @@ def tune(
     optimizer: optax.GradientTransformation | None = None,
     steps: int = 100,
     tolerance: float = 1e-4,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     device: Device = None,
     memory: Memory = None,
 ) -> Tuning:
@@ -56,6 +56,8 @@ def tune(
         tolerance: converged means a relative slope below this over a parameter's whole range.
     """
     require_kinds(procedure, model)
+    require_smooth(type(model))
+    rtol = default_rtol(procedure, model) if rtol is None else rtol
     if is_traced((procedure, model, arl, alpha, budget, weights)):
         raise InputError("tune does not work under jit, vmap or grad; it batches by broadcasting")
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
@@ -96,3 +98,12 @@ def tune(
         converged=converged,
         history=history,
     )
+
+
+def require_smooth(kind: type[Model]) -> None:
+    if kind._is_discrete:
+        raise InputError(
+            f"tune cannot descend on {kind.__name__} data: their run lengths are step functions of "
+            "the threshold and of the design, so no slope points to a better one. Use sweep, or a "
+            "sweep file, over the values that you would try, and pick the best."
+        )

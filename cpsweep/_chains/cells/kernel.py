@@ -1,0 +1,128 @@
+"""The linear system of a fine grid, solved by iteration around a dense solve on a coarse one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..chain import Step, Totals
+from .weights import Weights
+
+# The iteration stops at this relative error. Where rounding prevents that, this much is let pass.
+_TOLERANCE, _LARGEST_ERROR = 2e-7, 1e-5
+_DIRECTIONS = 8
+# In steps times states: a few seconds on a processor.
+_MOST_WORK, _MOST_STEPS = 1e8, 10_000
+
+_Map = Callable[[Array], Array]
+
+
+class Coarse(NamedTuple):
+    # Of the coarse grid's `_system`, less the identity; among its nodes.
+    inverse: Array
+    # Each fine state's place among those nodes, and its weight in their averages.
+    below: Array
+    fraction: Array
+    weight: Array
+
+    def correct(self, residual: Array) -> Array:
+        def gathered(values: Array) -> Array:
+            zero, parts = jnp.zeros(len(self.inverse)), values * self.weight
+            lower = zero.at[self.below].add(parts * (1 - self.fraction))
+            return lower.at[self.below + 1].add(parts * self.fraction)
+
+        averages = gathered(residual) / jnp.maximum(gathered(jnp.ones_like(residual)), 1e-9)
+        change = self.inverse @ averages
+        low, high = change[self.below], change[self.below + 1]
+        return residual + low + self.fraction * (high - low)
+
+
+def coarse_inverse(weights: Weights) -> Array:
+    units, count = jnp.eye(len(weights.below)), len(weights.shares)
+    system = jax.vmap(_system(weights), out_axes=1)(units)
+    return (jnp.linalg.solve(system, units) - units)[-count:, -count:]
+
+
+class Iterated(NamedTuple):
+    weights: Weights
+    coarse: Coarse
+
+    @property
+    def defect(self) -> Array:
+        return jnp.zeros(())
+
+    def step(self) -> Step:
+        return step_of(self.weights)
+
+    def solve(self, reward: Array | None = None) -> Totals:
+        """I - K is nearly singular when alarms are rare, and `_system` is not.
+
+        If it takes y to the chance of an alarm, then (I - K)(1 - y) is y at the origin everywhere.
+        """
+        system, alarm = _system(self.weights), self.step().alarm
+
+        def solved(wanted: Array) -> Array:
+            found = lax.custom_linear_solve(
+                system, wanted, lambda system, b: _iterate(system, self.coarse.correct, b)
+            )
+            miss = jnp.abs(system(found) - wanted).max() + 2e-16
+            return jnp.where(miss <= _LARGEST_ERROR * found[0], found, jnp.nan)
+
+        found = lax.map(solved, jnp.stack([alarm] if reward is None else [alarm, reward]))
+        steps, rate, gain = 1 - found[0], found[0, 0], found[-1]
+        return Totals(steps, steps if reward is None else rate * gain + gain[0] * steps, rate)
+
+
+def step_of(weights: Weights) -> Step:
+    multiplier: Any = weights
+    return Step(multiplier, 1 - weights @ jnp.ones(len(weights.below)))
+
+
+def _system(weights: Weights) -> _Map:
+    return lambda values: values - weights @ values + values[0]
+
+
+class _Iterate(NamedTuple):
+    round: Array
+    solution: Array
+    residual: Array
+    # The last few moves, and their images, which are orthonormal.
+    moves: Array
+    images: Array
+
+
+def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array) -> Array:
+    """Truncated conjugate residuals. The largest residual bounds the error of the run length."""
+    most = min(_MOST_STEPS, _MOST_WORK / len(wanted)) ** 0.5
+
+    def goes_on(state: _Iterate) -> Array:
+        allowed = _TOLERANCE * jnp.abs(state.solution[0]) + 2e-16 * jnp.abs(state.solution).max()
+        return (jnp.abs(state.residual).max() > allowed) & (state.round < most)
+
+    def improve(state: _Iterate) -> _Iterate:
+        rough = approximate_inverse(state.residual)
+
+        def smooth(_: Array, move: Array) -> Array:
+            return move + state.residual - system(move) + (move[0] - rough[0])
+
+        # Plain steps mend what the coarse grid cannot see. Rare events need many of them.
+        move = lax.fori_loop(0, 2 * state.round + 2, smooth, rough)
+        image = system(move)
+        overlaps = state.images @ image
+        move, image = move - overlaps @ state.moves, image - overlaps @ state.images
+        size = jnp.linalg.norm(image)
+        move, image, slot = move / size, image / size, state.round % _DIRECTIONS
+        length = image @ state.residual
+        return _Iterate(
+            state.round + 1,
+            state.solution + length * move,
+            state.residual - length * image,
+            state.moves.at[slot].set(move),
+            state.images.at[slot].set(image),
+        )
+
+    none = jnp.zeros((_DIRECTIONS, len(wanted)))
+    first = _Iterate(jnp.zeros((), int), jnp.zeros_like(wanted), wanted, none, none)
+    return lax.while_loop(goes_on, improve, first).solution

@@ -1,0 +1,96 @@
+"""The likeliest first steps from the start, which are kept off the grid.
+
+They carry much probability each, and with a design typed in decimals some end exactly on a limit.
+No grid could tell on which side they fall.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..._models.atoms import Counts, Law
+from ..walk import Walk
+from .layout import is_inside, room
+
+_DEPTH = 6
+# Counts on either side of a law's mode.
+_REACH = 15
+# A path that ends this near a limit, over the width between them, is this much more worth keeping.
+_NEAR, _PREFERENCE = 3e-3, 1e3
+
+
+class Paths(NamedTuple):
+    """A tree, whose states are the roots and then one for each of these branches."""
+
+    # What each state carries. The roots are the origin, then any head start.
+    carried: Array
+    parent: Array
+    # Which of `counts` it takes; one past the last for a branch that is not used.
+    atom: Array
+    counts: Array
+    position: Array
+
+    @property
+    def roots(self) -> int:
+        return len(self.carried) - len(self.parent)
+
+    def steps(self, law: Law) -> tuple[Array, Array]:
+        """The length and the chance of each branch."""
+        if not isinstance(law, Counts):
+            return jnp.zeros(0), jnp.zeros(0)
+        lengths, chances = law.scale * (self.counts - law.offset), _chances(law, self.counts)
+        return jnp.append(lengths, 0)[self.atom], jnp.append(chances, 0)[self.atom]
+
+
+def likeliest_paths(walk: Walk, breadth: int) -> Paths:
+    """`breadth` of them at each depth. A case mix has none, as its steps are never decimals."""
+    roots, none = walk.carried(jnp.zeros(0)), jnp.zeros(0, int)
+    laws = [law for law in walk.steps if isinstance(law, Counts)]
+    if not laws or not breadth:
+        return Paths(roots, none, none, jnp.zeros(0), jnp.zeros(0))
+    track, counts = walk.track, _counts(walk, laws)
+    lengths = laws[0].scale * (counts - laws[0].offset)
+    chances = lax.stop_gradient(jnp.stack([_chances(law, counts) for law in laws], axis=1))
+
+    def grow(level: tuple[Array, Array, Array], depth: Array) -> tuple[tuple, tuple]:
+        states, carried, weights = level
+        now = walk.recursion.widening.track(depth + 1) if walk.recursion.widening else track
+        positions = (carried[:, None] + lengths).ravel()
+        weights = (weights[:, None] * chances).reshape(len(positions), -1)
+        nearest = jnp.minimum(jnp.abs(room(track, positions)), jnp.abs(room(now, positions)))
+        goes_on = is_inside(track, positions) & (positions > track.barrier)
+        worth = weights.max(axis=1) * jnp.where(nearest < _NEAR * walk.width, _PREFERENCE, goes_on)
+        worth, best = lax.top_k(lax.stop_gradient(worth).astype(jnp.float32), breadth)
+        position, (parent, atom) = positions[best], jnp.divmod(best, len(counts))
+        carried = jnp.where(position > track.barrier, track.carry(position), track.origin)
+        numbers = len(roots) + depth.astype(int) * breadth + jnp.arange(breadth)
+        branches = carried, states[parent], jnp.where(worth > 0, atom, len(counts)), position
+        return (numbers, carried, weights[best] * goes_on[best, None]), branches
+
+    is_root = jnp.arange(breadth) < len(roots)
+    first = jnp.arange(breadth) * is_root, jnp.resize(roots, (breadth,))
+    weights = jnp.tile(is_root[:, None], len(laws)).astype(float)
+    _, found = lax.scan(grow, (*first, weights), jnp.arange(float(_DEPTH)))
+    carried, parent, atom, position = jax.tree.map(jnp.ravel, found)
+    return Paths(jnp.concatenate([roots, carried]), parent, atom, counts, position)
+
+
+def _counts(walk: Walk, laws: list[Counts]) -> Array:
+    """Those near each law's mode, and those that take the first step to a limit. Repeats are -1."""
+    modes = jnp.stack([law.mode for law in laws])
+    lower = jnp.maximum(modes.min(), _REACH)
+    centres = jnp.stack([lower, jnp.maximum(modes.max(), lower + 2 * _REACH + 1)])
+    near = (centres[:, None] + jnp.arange(-_REACH, _REACH + 1)).ravel()
+    first = walk.recursion.widening.track(jnp.ones(())) if walk.recursion.widening else walk.track
+    limits = laws[0].count_of(jnp.stack([first.top, -first.top]) - first.origin)
+    counts = lax.stop_gradient(jnp.concatenate([near, limits]))
+    return jnp.where(jnp.tril(counts[:, None] == counts, -1).any(axis=1), -1, counts)
+
+
+def _chances(law: Counts, counts: Array) -> Array:
+    def add(chances: Array, values: Array, weights: Array) -> Array:
+        return chances + (counts[:, None] == law.count_of(values)) @ weights
+
+    return law.total(add, jnp.zeros(len(counts)), least=1e-20)

@@ -1,0 +1,121 @@
+"""Following an excursion until it alarms or returns to 0."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .band import Band, Lattice, Move
+from .quiet_runs import skipping
+
+# An excursion is dropped when what is left of it is this share of its chance of an alarm.
+_NEGLIGIBLE = 1e-13
+
+
+class Sums(NamedTuple):
+    """Over an excursion: its mean length, how it ends, and the mass that was dropped."""
+
+    length: Array
+    alarmed: Array
+    returned: Array
+    left: Array
+
+
+class Ages(NamedTuple):
+    """At each age of an excursion, from 0: the mass still there, and what the next step ends."""
+
+    alive: Array
+    alarmed: Array
+    returned: Array
+
+
+class Excursions(NamedTuple):
+    """Results have a first axis for the excursion from 0, then any from the head start."""
+
+    lattice: Lattice
+    width: int
+    # Of the loop in `sums`, and the length of the arrays of `by_age`.
+    most_rounds: int
+    ages: int
+    skips: bool
+
+    def sums(self, changed: bool) -> Sums:
+        steps = self.lattice.steps(changed, self.width)
+        return jax.tree.map(lambda part: part[:, 0], self._sums(lambda mass: mass @ steps, 1))
+
+    def sums_with_change(self) -> Sums:
+        """Along a second axis: with no change; the sum over every age of a change; changed data.
+
+        The second counts only the steps after the change.
+        """
+        before, after = (self.lattice.steps(changed, self.width) for changed in (False, True))
+        return self._sums(lambda mass: jnp.concatenate([mass[:1] @ before, mass[1:] @ after]), 3)
+
+    def by_age(self, changed: bool) -> tuple[Ages, Array]:
+        """And the mass at each age and depth."""
+        steps = self.lattice.steps(changed, self.width)
+
+        def follow(band: Band) -> tuple[Ages, Array]:
+            def step(mass: Array, move: Move) -> tuple[Array, tuple[Array, Array]]:
+                kept, *ended = band.sort(mass @ steps, move)
+                return kept, (jnp.stack([mass.sum(), *ended]), mass)
+
+            found: tuple[Array, Array]
+            _, found = lax.scan(step, band.start(self.width), self._moves(band))
+            return Ages(*found[0].T), found[1]
+
+        return lax.map(follow, self.lattice.bands())
+
+    def delays(self, masses: Array, from_zero: Array) -> tuple[Array, Array]:
+        """Each age's mass times its mean delay after a change, and a bound on what that lacks."""
+        steps = self.lattice.steps(True, self.width)
+
+        def rewind(band: Band, masses: Array) -> Array:
+            def step_back(later: Array, now: tuple[Move, Array]) -> tuple[Array, Array]:
+                move, mass = now
+                onward = band.unsort(later, jnp.stack([from_zero, 0]), move) @ steps.T
+                values = onward + jnp.array([[1.0], [0.0]])
+                return values, values @ mass
+
+            last = jnp.zeros((2, self.width)).at[1].set(from_zero)
+            return lax.scan(step_back, last, (self._moves(band), masses), reverse=True)[1]
+
+        found = lax.map(lambda pair: rewind(*pair), (self.lattice.bands(), masses))
+        return found[..., 0], found[..., 1]
+
+    def _moves(self, band: Band) -> Move:
+        return band.move(jnp.arange(self.ages, dtype=float))
+
+    def _sums(self, stepped: Callable[[Array], Array], rows: int) -> Sums:
+        width = self.width
+
+        def follow(band: Band) -> Sums:
+            # Each row of the state is a band's mass, then its length, alarmed and returned so far.
+            def step(state: Array, move: Move) -> Array:
+                mass = state[:, :width]
+                if rows > 1:
+                    mass = jnp.where(jnp.arange(rows)[:, None] == 1, mass + mass[0], mass)
+                kept, *ended = band.sort(stepped(mass), move)
+                return jnp.c_[kept, state[:, width:] + jnp.stack([mass.sum(axis=1), *ended], 1)]
+
+            def read(state: Array) -> Sums:
+                length, alarmed, returned = state[:, width:].T
+                return Sums(length, alarmed, returned, state[:, :width].sum(axis=1))
+
+            def goes_on(carry: tuple[Array, Array]) -> Array:
+                sums = read(carry[1])
+                return (sums.left > _NEGLIGIBLE * sums.alarmed).any() & (carry[0] < oldest)
+
+            def advance(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+                age, state = carry[0] + 1, step(carry[1], band.move(carry[0]))
+                return skip(age, state) if skip else (age, state)
+
+            is_started = jnp.arange(rows)[:, None] != 1
+            first = jnp.c_[is_started * band.start(width), jnp.zeros((rows, 3))]
+            skip = skipping(band, step, first) if self.skips else None
+            oldest = self.most_rounds / (2 * band.k if self.skips else 1)
+            return read(lax.while_loop(goes_on, advance, (jnp.zeros(()), first))[1])
+
+        return lax.map(follow, self.lattice.bands())

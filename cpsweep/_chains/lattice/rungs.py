@@ -1,0 +1,78 @@
+"""The sizes at which excursions are compiled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..rung import Quadrature
+from .band import Lattice
+from .excursions import Excursions
+from .quiet_runs import LEVELS
+
+# Multiplications for one excursion: some seconds on a processor.
+_MOST_WORK = 1e10
+_MOST_ROUNDS = 4_000_000
+# Below this k, skipping pays.
+_RARE = 0.01
+# How far the estimate of the ages may fall short.
+_MOST_GROWTH = 64
+
+
+@dataclass(frozen=True)
+class Banded:
+    """For h up to `width`. With `ages`, it can also follow the run length's distribution."""
+
+    width: int
+    ages: int = 0
+    # Whether it takes the quiet runs between rare events at once.
+    skips: bool = False
+
+    # The distribution comes through a Fourier transform.
+    resolution: ClassVar[float] = 1e-25
+    is_predictable: ClassVar[bool] = True
+
+    @property
+    def states(self) -> int:
+        return 3 * (self.width + 3) if self.skips else self.width
+
+    @property
+    def footprint(self) -> int:
+        return max(self.states**2 * (LEVELS if self.skips else 1), self.ages * (self.width + 8))
+
+    @property
+    def _most_rounds(self) -> int:
+        work = self.states**2 * LEVELS if self.skips else self.width**2
+        return min(int(_MOST_WORK / work), _MOST_ROUNDS)
+
+    def quadratures(self) -> list[Quadrature]:
+        return [()]
+
+    def error(self, deviations: Array, lattice: Lattice) -> Array:
+        """Rounding alone, which adds up over the ages that carry the mass."""
+        return jnp.abs(deviations).max() + 2e-17 * (lattice.ages_needed(False) + 100 * self.width)
+
+    def holds(self, lattice: Lattice, ages: Array, horizon: Array) -> Array:
+        fits = lattice.h <= self.width + lattice.slack
+        if self.ages:
+            fits &= jnp.minimum(ages, horizon + 2) <= self.ages
+        if self.skips:
+            return fits & (lattice.k < _RARE) & (2 * lattice.k * ages < self._most_rounds)
+        return fits & (jnp.minimum(ages, horizon) < self._most_rounds)
+
+    def discretise(self, lattice: Lattice) -> Callable[[Quadrature], Excursions]:
+        # `holds` goes by an estimate.
+        rounds = 2 * self._most_rounds
+        return lambda _: Excursions(lattice, self.width, rounds, self.ages, self.skips)
+
+
+def worth_trying(rungs: list[Banded], lattice: Lattice, horizon: Array) -> Array:
+    """The first that holds it. Another can only help if it follows more ages."""
+    needed = jnp.maximum(lattice.ages_needed(False), lattice.ages_needed(lattice.with_change))
+    holds = jnp.stack([rung.holds(lattice, needed, horizon) for rung in rungs])
+    ages = jnp.where(holds, np.array([rung.ages for rung in rungs]), -1)
+    is_longer = ages > jnp.append(-1, lax.cummax(ages)[:-1])
+    return is_longer & (ages <= _MOST_GROWTH * ages[jnp.argmax(holds)])

@@ -1,0 +1,38 @@
+"""The values of h that give the same chart."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .band import Band, Lattice
+
+_CHUNK = 128
+# No rung solves a design with more ages to try.
+_MOST_TRIED = 8e6
+
+
+def tread_of(lattice: Lattice) -> tuple[Array, Array]:
+    """h may lie above the first and up to the second, and no age that matters sees a change."""
+    ages = jnp.maximum(lattice.ages_needed(False), lattice.ages_needed(lattice.with_change))
+    down, up = lax.map(lambda band: _gaps(band, ages, lattice.before.most), lattice.bands())
+    return jnp.maximum(lattice.h - down.min(), 0), lattice.h + up.min()
+
+
+def _gaps(band: Band, ages: Array, most_count: Array) -> tuple[Array, Array]:
+    """From h to the nearest values of the statistic under it, and at or over it."""
+    limit, way = jnp.where(band.rises, band.high, band.low), jnp.where(band.rises, 1, -1)
+
+    def nearer(chunk: Array, gaps: Array) -> Array:
+        index = chunk * _CHUNK + jnp.arange(_CHUNK)
+        # For a small k, only the ages at which the limit passes a whole number can be nearest.
+        passing = jnp.floor((jnp.floor(limit) + index - limit) / band.k) + jnp.arange(2)[:, None]
+        age = jnp.maximum(jnp.where(band.k < 1, passing, index + 1), 1)
+        low, high = band.bounds(age)
+        alarming = jnp.where(band.rises, jnp.ceil(high), jnp.floor(low))
+        totals = jnp.stack([alarming - way, alarming])
+        is_possible = (totals >= 0) & (totals <= age * most_count)
+        distances = jnp.where(is_possible, jnp.abs(totals - (age * band.k + limit)), 1)
+        return jnp.minimum(gaps, distances.min(axis=(1, 2)))
+
+    tried = jnp.minimum(jnp.nan_to_num(ages) * jnp.minimum(band.k, 1), _MOST_TRIED)
+    down, up = lax.fori_loop(0, (tried // _CHUNK).astype(int) + 1, nearer, jnp.ones(2))
+    return down, up

@@ -1,0 +1,175 @@
+"""The measures of a run that is a sequence of excursions from 0.
+
+With A, F and G the generating functions of an excursion's being alive, returning and alarming, the
+run is at 0 with the generating function 1 / (1 - F). Whatever an excursion has at each age, the run
+has that convolved with it. A head start adds one excursion of its own in front.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._base.arrays import choose, take
+from .._chains.chain import Averages
+from .._chains.lattice.excursions import Ages, Excursions, Sums
+from .._chains.lattice.rungs import Banded
+from .reading import Reading
+from .timeline import Moment, shortfall
+
+# The transform is this much longer than the ages, and damped over that length by this many e-folds.
+_PADDING, _DAMPING = 4, 30.0
+# Its error, over the largest term.
+_ROUNDING = 4e-15
+_FASTEST_DECAY = 50.0
+
+
+class Renewal(NamedTuple):
+    excursions: Excursions
+
+    @property
+    def has_head_start(self) -> bool:
+        return self.excursions.lattice.head_start is not None
+
+    def mean(self, changed: bool) -> Reading:
+        return _mean(self.excursions.sums(changed))
+
+    def averages(self) -> Reading:
+        sums = self.excursions.sums_with_change()
+        before, both, after = (take(sums, (slice(None), row)) for row in range(3))
+        arl, delay = _mean(before), _mean(take(after, slice(1)))
+        # ψ of (3.9) over one excursion, and over a whole run times the chance of an alarm in one.
+        psi, chance = both.length + both.returned * delay.values, before.alarmed[0]
+        total_psi = psi[-1] * chance + before.returned[-1] * psi[0]
+        total_length = before.length[-1] * chance + before.returned[-1] * before.length[0]
+        doubt = arl.doubt + delay.doubt + (both.left * delay.values / psi).max()
+        if self.has_head_start:
+            delays, unsettled = self._delays(delay, None)
+            delay = take(delays, jnp.argmax(delays.values))
+            doubt += (delays.values * (1 + delays.doubt)).max() / delay.values - 1 + unsettled
+        return Reading(Averages(arl.values, delay.values, total_psi / total_length), doubt)
+
+    def delay(self, nu: Array) -> Reading:
+        delays, unsettled = self._delays(_mean(take(self.excursions.sums(True), slice(1))), nu)
+        last = self.excursions.ages - 1
+        value, doubt = take(delays, jnp.minimum(nu, last).astype(int))
+        return Reading(value, doubt + jnp.where(nu > last, unsettled, 0))
+
+    def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
+        ages, _ = self.excursions.by_age(changed)
+        decay, last = _decay(take(ages, 0)), self.excursions.ages - 1
+        tilt = jnp.minimum(decay.values, _tilt_for(ages.alive, n, p))
+        (survival, alarms), noise = _renewed(ages, jnp.stack([ages.alive, ages.alarmed]), tilt)
+        untilt = jnp.exp(-tilt * jnp.arange(last + 1))
+        # Until the first excursion can alarm, no run can.
+        can_alarm = jnp.cumsum(ages.alarmed[-1]) > 0
+        chances = jnp.where(can_alarm, jnp.stack([alarms, noise[1]]) * untilt, 0)
+        alarmed, uncertain = jnp.cumsum(jnp.pad(chances[:, :-1], ((0, 0), (1, 0))), axis=1)
+        if p is not None:
+            is_reached = shortfall(p, survival * untilt, alarmed)[1:] <= 0
+            n = jnp.where(is_reached.any(), jnp.argmax(is_reached), last)
+        assert n is not None
+        at = jnp.minimum(n, last).astype(int)
+
+        # From the last age on the run is geometric, if its hazard has settled.
+        late, steady = self._late, -jnp.expm1(-decay.values)
+        departure = (jnp.abs(alarms - steady * survival) * untilt)[late:].sum()
+        unsettled = departure / jnp.minimum(alarmed[last], (survival * untilt)[last])
+        lasted = jnp.maximum(survival[at], noise[0, at])
+        hazard = choose(
+            at == last,
+            Reading(steady, decay.doubt + jnp.abs(unsettled)),
+            Reading(jnp.clip(alarms[at] / lasted, 0, 1), jnp.zeros(())),
+        )
+        return Moment(
+            at.astype(float),
+            Reading(lasted * untilt[at], noise[0, at] / lasted),
+            Reading(alarmed[at], uncertain[at] / jnp.maximum(jnp.abs(alarmed[at]), 1e-300)),
+            hazard,
+            Banded.resolution,
+        )
+
+    @property
+    def _late(self) -> int:
+        """The age from which a run must have settled."""
+        return self.excursions.ages * 7 // 8
+
+    def _delays(self, from_zero: Reading, nu: Array | None) -> tuple[Reading, Array]:
+        """At each change point; and by how much the last ones still differ."""
+        ages, masses = self.excursions.by_age(False)
+        totals, lacking = self.excursions.delays(masses, from_zero.values)
+        tilt = jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
+        found, noise = _renewed(ages, jnp.stack([ages.alive, totals, lacking]), tilt)
+        survival, total, lacks = found
+        doubt = noise[0] / jnp.abs(survival) + (noise[1] + jnp.abs(lacks)) / jnp.abs(total)
+        delays = total / survival
+        return Reading(delays, doubt + from_zero.doubt), jnp.ptp(delays[self._late :]) / delays[-1]
+
+
+def _mean(sums: Sums) -> Reading:
+    """The run length that begins with the last of these excursions."""
+    from_zero = sums.length[0] / sums.alarmed[0]
+    mean = sums.length[-1] + sums.returned[-1] * from_zero
+    return Reading(mean, sums.left[0] / sums.alarmed[0] + sums.left[-1] * from_zero / mean)
+
+
+def _decay(ages: Ages) -> Reading:
+    """The rate θ at which survival falls in the end: the root of F(exp θ) = 1."""
+    steps, ended = jnp.arange(1.0, len(ages.alive) + 1), ages.alarmed[:-1].sum() + ages.alive[-1]
+    returned = ages.returned.at[-1].set(0)
+
+    def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rate, _, count = state
+        grown = returned * jnp.expm1(jnp.minimum(rate * steps, 700))
+        excess = grown.sum() - ended
+        move = jnp.log1p(excess) * (1 + excess) / ((grown + returned) @ steps)
+        return rate - jnp.where(excess > -1, move, 0), move / rate, count + 1
+
+    # log F is convex, so from above the root Newton's steps fall straight to it.
+    above = jnp.minimum((-jnp.log(returned) / steps).min(), ended / (returned @ steps))
+    first = lax.stop_gradient(jnp.minimum(above, _FASTEST_DECAY)), jnp.ones(()), jnp.zeros(())
+    rate, *_ = lax.while_loop(lambda state: (state[1] > 1e-14) & (state[2] < 60), newton, first)
+    growth = jnp.exp(jnp.minimum(rate * steps, 700))
+    return Reading(rate, ages.alive[-1] * growth[-1] / (ages.alarmed @ growth))
+
+
+def _tilt_for(alive: Array, n: Array | None, p: Array | None) -> Array | float:
+    """The most that keeps the digits of P(T > n), or those that tell where P(T <= n) reaches p."""
+    lasting, count = alive.sum(axis=0), alive.shape[1]
+    if p is not None:
+        return (3 - jnp.log1p(-p)) / jnp.maximum((lasting >= 1 - p).sum(), 1)
+    if n is None:
+        return jnp.inf
+    late = jnp.clip(n, 1, count - 1).astype(int)
+    early = late * 9 // 10
+    rate = jnp.log(lasting[early] / lasting[late]) / (late - early)
+    return jnp.where(lasting[late] > 0, rate, 700 / late)
+
+
+def _renewed(ages: Ages, amounts: Array, tilt: Array) -> tuple[Array, Array]:
+    """What the run has at each time n, times exp(tilt · n); and a bound on its rounding error.
+
+    `amounts` is what excursions have, along the axes (kind, excursion, age).
+    """
+    count, tilt = amounts.shape[-1], lax.stop_gradient(tilt)
+    length, age = _PADDING * count, jnp.arange(count)
+    log_radius = tilt - _DAMPING / length
+    log_z = log_radius - 2j * jnp.pi * jnp.arange(length // 2 + 1) / length
+
+    def transform(values: Array) -> Array:
+        return jnp.fft.rfft(values * jnp.exp(jnp.minimum(log_radius * age, 700)), length)
+
+    # 1 - F, without the subtraction. What outlasts the ages ends there, which none of them can see.
+    alive, ended = transform(
+        jnp.stack([ages.alive[0], ages.alarmed[0].at[-1].set(ages.alive[0, -1])])
+    )
+    at_zero = 1 / (jnp.exp(log_z) * ended - jnp.expm1(log_z) * alive)
+    own = transform(amounts)
+    whole = own[:, 0] * at_zero
+    if amounts.shape[1] > 1:
+        whole = own[:, 1] + jnp.exp(log_z) * transform(ages.returned[1]) * whole
+    damped, undamping = jnp.fft.irfft(whole, length)[:, :count], jnp.exp(_DAMPING * age / length)
+    found = damped * undamping
+    rounding = _ROUNDING * (1 + tilt * count / 8) * jnp.abs(damped).max(axis=1, keepdims=True)
+    aliasing = 2 * jnp.exp(-_DAMPING) * jnp.abs(found).max(axis=1, keepdims=True)
+    return found, lax.stop_gradient(rounding * undamping + aliasing)

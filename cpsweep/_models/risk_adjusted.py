@@ -1,0 +1,112 @@
+"""Yes-or-no outcomes whose risk differs from case to case, after Steiner and others (2000)."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._base.arrays import ArrayLike, as_floats, is_traced
+from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.rules import Rule, require
+from .._errors import InputError
+from .atoms import Listed
+from .base import Model, ratio_rules
+
+MOST_RISKS = 1_000_000
+
+
+class RiskAdjusted(Model):
+    """Each case fails with a chance that the chart knows, and the odds are multiplied.
+
+    Args:
+        risks: the case mix. Each case's chance of a failure before the change is drawn from these,
+            all being equally likely. It does not broadcast.
+        odds_ratio: the factor that the detector is built for; above or below 1.
+        actual: the factor that really comes; by default `odds_ratio`.
+    """
+
+    risks: ArrayLike
+    odds_ratio: Parameter
+    actual: OptionalParameter = default(None)
+
+    _settings: ClassVar[tuple[str, ...]] = ("risks",)
+    _unchanged: ClassVar[float] = 1.0
+    _is_discrete: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.risks, CaseMix):
+            object.__setattr__(self, "risks", _checked(self.risks))
+
+    def __str__(self) -> str:
+        return repr(self).replace(repr(self.risks), f"<{np.array(self.risks).size:,} cases>")
+
+    @classmethod
+    def _change_names(cls) -> list[str]:
+        return ["odds_ratio"]
+
+    def _odds_ratio(self, changed: Array | bool) -> Array:
+        return jnp.where(changed, self.odds_ratio if self.actual is None else self.actual, 1.0)
+
+    def _chance(self, risks: Array | np.ndarray, changed: Array | bool) -> Array:
+        odds = risks * self._odds_ratio(changed)
+        return odds / (1 - risks + odds)
+
+    def _score(self, risks: Array | np.ndarray, failed: Array | bool) -> Array:
+        return failed * jnp.log(self.odds_ratio) - jnp.log1p(risks * (self.odds_ratio - 1))
+
+    def log_ratio(self, changed: bool) -> Listed:
+        risks, cases = np.unique(np.array(self.risks), return_counts=True)
+        fails, share = self._chance(risks, changed), cases / cases.sum()
+        return Listed(
+            jnp.concatenate([self._score(risks, False), self._score(risks, True)]),
+            jnp.concatenate([share * (1 - fails), share * fails]),
+        )
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+        case_key, outcome_key = jax.random.split(key)
+        risks = jax.random.choice(case_key, jnp.asarray(np.array(self.risks)), (count,))
+        failed = jax.random.uniform(outcome_key, (count,)) < self._chance(risks, changed)
+        return self._score(risks, failed)
+
+    def _lacks_observations(self) -> InputError:
+        return InputError(
+            "an EWMA or a Shewhart limit needs observations with one mean, but each case of "
+            "RiskAdjusted has its own; use Cusum or ShiryaevRoberts with it"
+        )
+
+    def _lacks_page_units(self) -> InputError:
+        return InputError(
+            "RiskAdjusted has no k, and so no h in counts. For a limit h on the sum of the log "
+            "likelihood ratios, give the threshold exp(h)."
+        )
+
+    def _rules(self) -> Iterator[Rule]:
+        return ratio_rules("odds_ratio", self.odds_ratio, self.actual)
+
+
+class CaseMix(tuple[float, ...]):
+    """Risks that have been checked. Every lookup of a program hashes them, so that is done once."""
+
+    def __hash__(self) -> int:
+        if "hash" not in vars(self):
+            vars(self)["hash"] = super().__hash__()
+        return vars(self)["hash"]
+
+
+def _checked(given: object) -> CaseMix:
+    if is_traced(given):
+        raise InputError("risks cannot be traced; keep them out of the arguments of jit or grad")
+    risks = np.atleast_1d(as_floats("risks", given))
+    if risks.ndim > 1:
+        raise InputError(f"risks has shape {risks.shape}; give one case mix, as a 1-D list")
+    if not 0 < risks.size <= MOST_RISKS:
+        remedy = "give a sample of them" if risks.size else "give each case's chance of a failure"
+        raise InputError(f"risks has {risks.size:,} cases, and takes 1 to {MOST_RISKS:,}; {remedy}")
+    require(Rule("risks", risks, ~np.isnan(risks), "must be numbers; leave out the missing ones"))
+    in_percent = "; these look like percentages, so divide them by 100" * bool(risks.max() > 1)
+    require(Rule("risks", risks, (risks > 0) & (risks < 1), f"must be between 0 and 1{in_percent}"))
+    return CaseMix(risks.tolist())

@@ -1,0 +1,57 @@
+"""On discrete data a range of thresholds gives one chart: a tread of the staircase."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._base.arrays import Numbers
+from .._chains.lattice.band import is_lattice, make_lattice
+from .._chains.lattice.treads import tread_of
+from .._measures.base import UNKNOWN
+from .._procedures.dynamics import Automaton
+from .point import Point
+
+
+class Tread(NamedTuple):
+    # Log thresholds.
+    low: Numbers
+    high: Numbers
+    # Well inside it, and short to type: as h, where there is one.
+    threshold: Numbers
+
+
+@dataclass(frozen=True)
+class FindTread:
+    """The task of finding the tread of a point's threshold."""
+
+    blank = Tread(UNKNOWN, UNKNOWN, UNKNOWN)
+    cost = None
+
+    def __call__(self, point: Point) -> Tread:
+        dynamics, threshold = point.dynamics(), jnp.asarray(point.threshold)
+        if isinstance(dynamics, Automaton):
+            assert dynamics.tread is not None
+            low, high = dynamics.tread
+            return Tread(jnp.log(low), jnp.log(high), _short_decimal(low, high))
+        least = jnp.asarray(point.procedure._least_threshold(point.model))
+        if is_lattice(dynamics):
+            lattice = make_lattice(dynamics, with_change=True)
+            low, high = (lattice.unit * end for end in tread_of(lattice))
+            low = jnp.maximum(low, jnp.log(least))
+            h = _short_decimal(low / lattice.unit, high / lattice.unit)
+            return Tread(low, high, jnp.exp(lattice.unit * h))
+        # On a grid the treads are too narrow to tell.
+        reach = 2e-3 * point.rtol * threshold
+        short = _short_decimal(jnp.maximum(threshold - reach, least), threshold + reach)
+        return Tread(jnp.log(threshold), jnp.log(threshold), short)
+
+
+def _short_decimal(low: Array, high: Array) -> Array:
+    """In the middle part of the range."""
+    high = jnp.where(high < np.inf, high, 2 * low + 2)
+    middle, scales = (low + high) / 2, 10.0 ** np.arange(-6, 16)
+    rounded = jnp.append(jnp.round(middle * scales) / scales, middle)
+    return rounded[jnp.argmax(jnp.abs(rounded - middle) <= 0.3 * (high - low))]
