@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import jax
 
-from . import accuracy, peer, processes, warm
+from . import accuracy, counts, peer, processes, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -22,18 +22,18 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, gradient, cold, scale or accuracy; by default the first four",
+        help="warm, counts, gradient, cold, scale, accuracy or discrete; by default the first five",
     )
-    parser.add_argument(
-        "--workload", action="append", default=[], help="only this row of warm or accuracy"
-    )
+    parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
     tables = {
         "warm": (warm.HEADER, warm.rows(arguments.workload)),
+        "counts": (counts.HEADER, counts.rows()),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows()),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
+        "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -45,7 +45,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-1]:
+    for part in arguments.parts or list(tables)[:-2]:
         show(*tables[part])
 
 

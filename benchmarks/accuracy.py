@@ -7,16 +7,37 @@ import jax
 import numpy as np
 
 import cpsweep as cp
+from tests.random_counts import EXACT, ON_A_GRID
 from tests.random_designs import KINDS, Designs, errors
 
 HEADER = ("chart", "designs", "flagged", "worst error", "simulated", "worst deviation")
+DISCRETE_HEADER = ("chart", "rtol", "designs", "flagged", "worst error")
 # Drawn in several sets, as each has one set of runs rules.
 _SETS, _COUNT = 4, 50
+# By tolerance, sets of discrete designs: how many, and whether their distributions are checked.
+_EXACT_SETS = {1e-8: [(200, True)]}
+_GRID_SETS = {1e-3: [(8, True), (46, False), (46, False)], 1e-4: [(10, False)]}
 _SIMULATED, _LONGEST_SIMULATED = 2, 500
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:
     return (_row(name) for name in KINDS if not names or name in names)
+
+
+def discrete_rows(names: list[str]) -> Iterator[list[str]]:
+    for name, draw in (EXACT | ON_A_GRID).items():
+        if not names or name in names:
+            random = np.random.default_rng(1)
+            for rtol, sets in (_EXACT_SETS if name in EXACT else _GRID_SETS).items():
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", cp.ConvergenceWarning)
+                    found = [errors(draw(random, n), random, more, rtol) for n, more in sets]
+                rows = [row for each in found for row in np.transpose(list(each.values()))]
+                flagged, worst = (
+                    sum(np.isnan(row).any() for row in rows),
+                    np.nanmax(np.hstack(rows)),
+                )
+                yield [name, f"{rtol:.0e}", f"{len(rows)}", f"{flagged}", f"{worst:.0e}"]
 
 
 def _row(name: str) -> list[str]:

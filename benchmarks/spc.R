@@ -43,6 +43,13 @@ best_ewma <- function(p) {
   }, c(0.01, 1))$objective
 }
 
+# Here the count is m, and k is rounded to a multiple of 1 / m.
+counts <- function(p) {
+  mean <- p$mean; changed <- p$mean * p$ratio; k <- p$k; h <- p$h
+  function(m) c(pois.cusum.arl(mean, round(k * m), ceiling(h * m) - 1, m),
+                pois.cusum.arl(changed, round(k * m), ceiling(h * m) - 1, m))
+}
+
 ladder <- unique(c(16:64, ceiling(64 * 1.05^(1:75))))
 worst <- function(found, truth) max(abs(found / truth - 1))
 least_nodes <- function(f, truth, from = 16) {
@@ -53,12 +60,16 @@ least_nodes <- function(f, truth, from = 16) {
 rows <- split(points, seq_len(nrow(points)))
 calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
-  run_lengths = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd))
+  run_lengths = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
 # The counts are kept beside the points, for the next round of timing.
 kept <- paste0(arguments[2], ".nodes")
 if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
   if (!is.null(p$default_nodes)) return(p$default_nodes)
+  if (job == "counts") {
+    for (m in c(10, 100)) if (worst(counts(p)(m), c(p$arl, p$sadd)) <= 1e-4) return(m)
+    return(1000)
+  }
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
 }))

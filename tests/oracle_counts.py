@@ -69,6 +69,14 @@ def excursions(k, h, laws, sign=1, start=0.0, cut=math.inf):
     return _run(np.where(ends < 0, len(ends), ends), len(ends), laws, counts, firsts[-1])
 
 
+def shewhart(limit, laws):
+    """Two-sided. A count on the limit is an alarm."""
+    reach = (limit - 1e-9) * laws[0].std()
+    low, high = np.floor(laws[0].mean() - reach), np.floor(laws[0].mean() + reach)
+    before, after = (np.full((1, 1), law.cdf(high) - law.cdf(low)) for law in laws)
+    return Run(np.ones(1), [before], [after], np.ones(1))
+
+
 def _run(ends, size, laws, counts, start):
     """`ends` is the next state for each state and count. The last count stands for all above."""
     origins, which = np.nonzero(ends < size)
@@ -93,7 +101,7 @@ class Particles(NamedTuple):
     ends: tuple
     limits: Callable
     opening: int = 0
-    bins: int = 2**14
+    bins: int = 2**12
 
     def step(self, cloud, n, changed):
         places, masses = cloud
@@ -146,13 +154,15 @@ class Particles(NamedTuple):
                 total += changed[1].sum()
                 changed = self.step(changed, n, True)
         total += arl * self.length((changed[0], changed[1] / arl), True, self.opening)
-        places, masses = self.cloud(change_point)
-        later = self.length((places, masses / masses.sum()), True, change_point)
-        return arl, self.length(self.cloud(0), True), total / arl, later
+        delays = {}
+        for n in {0, change_point}:
+            places, masses = self.cloud(n)
+            delays[n] = self.length((places, masses / masses.sum()), True, n)
+        return arl, delays[0], total / arl, delays[change_point]
 
 
 def atoms(laws):
-    counts = np.arange(min(law.ppf(1e-12) for law in laws), max(law.isf(1e-12) for law in laws) + 1)
+    counts = np.arange(min(law.ppf(1e-10) for law in laws), max(law.isf(1e-10) for law in laws) + 1)
     return counts, np.array([law.pmf(counts) / law.pmf(counts).sum() for law in laws])
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import cpsweep as cp
 
-from . import oracle, oracle_charts
+from . import oracle, oracle_charts, oracle_counts
 
 
 class Problem(NamedTuple):
@@ -29,7 +29,15 @@ class Problem(NamedTuple):
         return self.procedure, self.model, self.threshold
 
 
+def outside(low, high, law):
+    return law.cdf(low) + law.sf(high)
+
+
 G = cp.GaussianMean
+BATCHES = stats.binom(25, 0.2), stats.binom(25, 1 / 3)
+WEEKS = stats.poisson(4), stats.poisson(5.6)
+RISKS = np.linspace(0.1, 0.5, 9)
+SURGERY = oracle_counts.likelihood_chart("cusum", 5, *oracle_counts.case_mix(RISKS, 3, 3))
 PROBLEMS = {
     # From the independent solvers.
     "cusum": Problem(cp.Cusum(), G(1), 9.32, *oracle.characteristics("cusum", 1, 9.32)[:2]),
@@ -66,4 +74,21 @@ PROBLEMS = {
     "exponential": Problem(
         cp.Ewma(1), cp.Exponential(2, 3), 2.5, 1 / stats.expon.sf(3.5), 1 / stats.expon.sf(3.5 / 3)
     ),
+    "np chart": Problem(
+        cp.Shewhart(), cp.Binomial(0.2, 2, 25, 2), 2.2, *(1 / outside(0, 9, law) for law in BATCHES)
+    ),
+    "overdispersed": Problem(
+        cp.Shewhart(),
+        cp.NegativeBinomial(2, 2, 0.5, 2),
+        2.2,
+        *(1 / stats.nbinom.sf(6, 2, chance) for chance in (1 / 2, 1 / 3)),
+    ),
+    # From the independent solvers for discrete data.
+    "poisson": Problem(
+        cp.Cusum(),
+        cp.Poisson(4, 1.5, 1.4),
+        1.5**5,
+        *oracle_counts.excursions(2 / np.log(1.5), 5, WEEKS).means()[:2],
+    ),
+    "case mix": Problem(cp.Cusum(), cp.RiskAdjusted(RISKS, 3, 3), 5, *SURGERY.means()[:2], 1e-3),
 }

@@ -32,19 +32,19 @@ def _data(random, count, gamma, least_shift=0.0):
     return cp.GaussianMean(1, actual), lambda i: oracle.gaussian(actual[i])
 
 
-def _sometimes_round(random, values, step):
+def sometimes_round(random, values, step):
     """People type round numbers, and then kinks coincide."""
     return np.where(random.random(len(values)) < 0.3, np.ceil(values / step) * step, values)
 
 
 def cusum(random, count, two_sided, head_start=False, limited=False):
-    k = _sometimes_round(random, log_uniform(random, 0.08, 1.5, count), 0.25)
-    h = _sometimes_round(random, np.minimum(random.uniform(0.2, 5, count) / k, 16), 0.5)
+    k = sometimes_round(random, log_uniform(random, 0.08, 1.5, count), 0.25)
+    h = sometimes_round(random, np.minimum(random.uniform(0.2, 5, count) / k, 16), 0.5)
     sign, actual = random.choice([-1, 1], count), random.uniform(-3 * two_sided, 3, count)
     start = (
         np.minimum(h / 2 + k, 0.95 * h) * np.minimum(random.uniform(0, 1.2, count), 1) * head_start
     )
-    limit = _sometimes_round(random, random.uniform(1, 4.5, count), 0.5) if limited else None
+    limit = sometimes_round(random, random.uniform(1, 4.5, count), 0.5) if limited else None
     procedure = (cp.TwoSidedCusum if two_sided else cp.Cusum)(
         np.exp(2 * k * start) if head_start else None, limit
     )
@@ -111,7 +111,7 @@ def shewhart(random, count, gamma=False):
     rules = [(random.integers(2, w + 1), w, random.choice([0, 0.5, 1, 1.5, 2])) for w in windows]
     sides = random.choice(["two", "upper"])
     model, laws = _data(random, count, gamma, -3 * (sides == "two"))
-    limit = _sometimes_round(random, random.uniform(1, 4.5, count), 0.5)
+    limit = sometimes_round(random, random.uniform(1, 4.5, count), 0.5)
     procedure = cp.Shewhart(str(sides), rules)
     return Designs(
         procedure, model, limit, lambda i: oracle.shewhart(limit[i], rules, laws(i), sides)
@@ -141,24 +141,40 @@ KINDS = {
 TRUSTED = 1e6
 
 
-def errors(designs, random, with_distribution=True):
+def errors(designs, random, with_distribution=True, rtol=None):
     """True relative errors by measure: NaN where a point is flagged, 0 where it is not judged."""
-    found, count = cp.evaluate(*designs.design), len(designs.threshold)
-    at = np.floor(log_uniform(random, 1, 40, count))
-    runs = zip(map(designs.run, range(count)), at, strict=True)
-    truths = [(*run.means(n), run.survival(n, changed=True)) for run, n in runs]
-    arl, delay, stadd, later, survival = np.transpose(truths)
-    pairs = {"arl": (found.arl, arl), "stadd": (found.stadd, stadd)}
-    if designs.procedure._start is None:
-        pairs["sadd"] = found.sadd, delay
-    pairs = {name: (np.where(found.converged, a, np.nan), b) for name, (a, b) in pairs.items()}
+    found, count = cp.evaluate(*designs.design, rtol=rtol), len(designs.threshold)
+    at = np.floor(log_uniform(random, 1, 40, count)) * with_distribution
+    names = ["arl", "stadd", *["sadd"] * (designs.procedure._start is None)]
+    ours = {name: np.where(found.converged, getattr(found, name), np.nan) for name in names}
     if with_distribution:
-        pairs["conditional delay"] = cp.conditional_delay(*designs.design, change_point=at), later
-        pairs["survival"] = cp.survival(*designs.design, n=at, changed=True), survival
-    judged = (np.abs(arl) < TRUSTED) & (np.abs(delay) < TRUSTED)
-    return {
-        name: np.where(
-            judged & (np.abs(truth) > 1 / TRUSTED) | np.isnan(ours), abs(ours / truth - 1), 0
+        ours["conditional delay"] = cp.conditional_delay(
+            *designs.design, change_point=at, rtol=rtol
         )
-        for name, (ours, truth) in pairs.items()
-    }
+        ours["survival"] = cp.survival(*designs.design, n=at, changed=True, rtol=rtol)
+
+    def compared(i, run):
+        truths = dict(
+            zip(["arl", "sadd", "stadd", "conditional delay"], run.means(at[i]), strict=True)
+        )
+        truths["survival"] = run.survival(at[i], changed=True)
+        mine, truth = np.array([(values[i], truths[name]) for name, values in ours.items()]).T
+        judged = (abs(truths["arl"]) < TRUSTED) & (abs(truths["sadd"]) < TRUSTED)
+        with np.errstate(all="ignore"):
+            return np.where(
+                judged & (abs(truth) > 1 / TRUSTED) | np.isnan(mine), abs(mine / truth - 1), 0
+            )
+
+    def errors_of(i):
+        if not found.converged[i]:
+            return np.full(len(ours), np.nan)
+        run = designs.run(i)
+        # Particles are slow, so they get more bins only where they differ from us.
+        while (
+            np.nanmax(each := compared(i, run)) > (rtol or 1e-3) / 5
+            and getattr(run, "bins", np.inf) < 2**18
+        ):
+            run = run._replace(bins=8 * run.bins)
+        return each
+
+    return dict(zip(ours, np.transpose([errors_of(i) for i in range(count)]), strict=True))

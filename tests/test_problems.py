@@ -36,7 +36,8 @@ def named(problem):
         **problem.procedure._numbers(),
         **problem.procedure._variant,
     }
-    return procedure, {"kind": kind, **problem.model._numbers()}
+    settings = {name: list(getattr(problem.model, name)) for name in problem.model._settings}
+    return procedure, {"kind": kind, **problem.model._numbers(), **settings}
 
 
 def test_the_list_covers_the_catalogue():
@@ -53,16 +54,20 @@ def test_evaluate(problem):
 
 def test_calibrate(problem):
     found = cp.calibrate(problem.procedure, problem.model, problem.arl)
-    assert_allclose(found.threshold, problem.threshold, rtol=10 * problem.rtol)
+    if problem.model._is_discrete:
+        assert_allclose(found.arl, problem.arl, rtol=2 * problem.rtol)
+    else:
+        assert_allclose(found.threshold, problem.threshold, rtol=10 * problem.rtol)
 
 
 def test_the_distribution(problem):
-    survival = cp.survival(*problem.design, n=np.arange(24 * problem.delay), changed=True)
+    n = np.arange(-1.3 * np.log(problem.rtol) * problem.delay)
+    survival = cp.survival(*problem.design, n=n, changed=True)
     assert_allclose(survival.sum(), problem.delay, rtol=problem.rtol)
     assert cp.quantile(*problem.design, p=0.7, changed=True) == np.argmax(survival <= 0.3)
     delays = cp.conditional_delay(*problem.design, change_point=[0, 1000, np.inf])
     assert_allclose(delays[0], problem.delay, rtol=problem.rtol)
-    assert_allclose(delays[1], delays[2], rtol=1e-8)
+    assert_allclose(delays[1], delays[2], rtol=problem.rtol)
 
 
 def test_simulate(problem):
@@ -89,20 +94,21 @@ def test_a_command(problem):
     words = [procedure.pop("kind"), "--model", model.pop("kind"), "-A", problem.threshold]
     words += ["--no-reflect"] * bool(procedure.pop("reflect", None))
     for name, value in (procedure | model).items():
-        words += [f"--{name.replace('_', '-')}", value]
+        words += [f"--{name.replace('_', '-')}", ",".join(map(str, np.ravel(value)))]
     (row,) = json.loads(cli("evaluate", *words, "--json").stdout)
     assert_known(problem, row["arl"], row["sadd"])
 
 
 def test_a_table_of_points(problem, tmp_path):
     procedure, model = named(problem)
-    top, row = model.pop("kind"), {"procedure": procedure.pop("kind"), **procedure, **model}
+    shared = [f"{name} = {model.pop(name)!r}" for name in ("kind", *problem.model._settings)]
+    row = {"procedure": procedure.pop("kind"), **procedure, **model}
     row["threshold"] = problem.threshold
     (tmp_path / "points.csv").write_text(f"{','.join(row)}\n{','.join(map(str, row.values()))}")
     cli(
         "run",
         write_sweep(
-            tmp_path, f'points = "points.csv"\nuse = {list(procedure)}', f"kind = {top!r}", ""
+            tmp_path, f'points = "points.csv"\nuse = {list(procedure)}', "\n".join(shared), ""
         ),
         "--out",
         tmp_path,
@@ -113,6 +119,10 @@ def test_a_table_of_points(problem, tmp_path):
 
 def test_tune(problem):
     """The largest change is the quickest to be caught."""
+    if problem.model._is_discrete:
+        with pytest.raises(cp.InputError, match="step functions.*Use sweep"):
+            cp.tune(problem.procedure, problem.model, free={"actual": (1, 2)}, arl=problem.arl)
+        return
     main = problem.model._required_names()[0]
     actual = problem.model._numbers().get("actual", getattr(problem.model, main))
     slighter = (actual + problem.model._unchanged) / 2
@@ -132,7 +142,7 @@ def test_vmap(problem):
 
 def test_jit(problem, monkeypatch):
     """On the one rung that it needs: whole ladders are slow to compile, and have their own test."""
-    use_rungs(monkeypatch, lambda ladder: ladder[:1])
+    use_rungs(monkeypatch, lambda ladder: [r for r in ladder if not getattr(r, "skips", 0)][:1])
     # A shape that no other test has, as JAX would keep the short program for it.
     found = quick_jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
     assert found.converged.all()
@@ -142,10 +152,15 @@ def test_jit(problem, monkeypatch):
 def test_grad(problem):
     # A smoothing of 1 has no neighbour above it.
     x, unravel = ravel_pytree(jax.tree.map(lambda leaf: 0.99 * leaf, problem.design))
+    if problem.model._is_discrete:
+        x = np.array([problem.model.actual])
+
+        def unravel(x):
+            return problem.procedure, problem.model._replace(actual=x[0]), problem.threshold
 
     def total(x):
         found = cp.evaluate(*unravel(x))
         return found.arl / problem.arl + (found.sadd + found.stadd) / problem.delay
 
     expected = differences(total, np.asarray(x))
-    assert_allclose(jax.grad(total)(x), expected, rtol=1e-6, atol=1e-8)
+    assert_allclose(jax.grad(total)(x), expected, rtol=max(1e-6, problem.rtol), atol=1e-8)

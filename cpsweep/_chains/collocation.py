@@ -41,6 +41,7 @@ class Collocation:
     # Its weights have both signs, so the error of a probability below this is absolute.
     resolution: ClassVar[float] = 1e-6
     is_predictable: ClassVar[bool] = False
+    iterates: ClassVar[bool] = False
 
     @property
     def states(self) -> int:

@@ -23,6 +23,7 @@ class Finite:
 
     resolution: ClassVar[float] = 1e-290
     is_predictable: ClassVar[bool] = True
+    iterates: ClassVar[bool] = False
 
     @property
     def footprint(self) -> int:

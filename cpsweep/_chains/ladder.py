@@ -58,10 +58,10 @@ EDGED: Ladder = {
 }
 # For a discrete step, unless the walk keeps to a lattice.
 ATOMIC: Ladder = {
-    Cells(1024): Use.EAGER,
-    Cells(4096): Use.ALL,
-    Cells(16384): Use.EAGER,
-    Cells(65536): Use.ALL,
+    Cells(2**12, depth=10): Use.ALL,
+    Cells(2**14, depth=16): Use.EAGER,
+    Cells(2**16, depth=24): Use.ALL,
+    Cells(2**18, depth=48): Use.EAGER,
 }
 # For a CUSUM on counts: for sums over a run, and to follow it in time.
 LATTICE: Ladder = {

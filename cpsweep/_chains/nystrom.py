@@ -28,6 +28,7 @@ class Nystrom:
     # Its weights are positive, so even a minute probability keeps its relative accuracy.
     resolution: ClassVar[float] = 1e-290
     is_predictable: ClassVar[bool] = True
+    iterates: ClassVar[bool] = False
 
     @property
     def states(self) -> int:

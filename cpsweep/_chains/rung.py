@@ -30,6 +30,10 @@ class Rung(Protocol):
     def is_predictable(self) -> bool:
         """Whether it is accurate enough on the built-in designs that it suits to guide a search."""
 
+    @property
+    def iterates(self) -> bool:
+        """Whether it takes many small steps, and not a few solves."""
+
     def quadratures(self) -> list[Quadrature]:
         """The fine one, then any others to check it against."""
 

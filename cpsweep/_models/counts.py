@@ -107,11 +107,11 @@ class _CountModel(Model):
             plain = cls(**numbers, **{name: 2.0})
             yield from (finite(*pair) for pair in [*numbers.items(), ("k", wanted)])
             yield from plain._own_rules()
-            mean, ends = plain._moments()[0], (k_at(-_LARGEST_LOG), k_at(_LARGEST_LOG))
+            mean, low, high = plain._moments()[0], k_at(-_LARGEST_LOG), k_at(_LARGEST_LOG)
             differs = "must differ from the mean count, {:.8g}: above for a rise, below for a fall"
             yield Rule("k", wanted, abs(wanted / mean - 1) > 1e-9, differs, (mean,))
-            is_inside = (wanted > ends[0]) & (wanted < ends[1])
-            yield Rule("k", wanted, is_inside, "must be between {:.4g} and {:.4g}", ends)
+            is_inside = (low < wanted) & (high > wanted)
+            yield Rule("k", wanted, is_inside, "must be between {:.4g} and {:.4g}", (low, high))
 
         with np.errstate(all="ignore"):
             valid = check(rules(), traced)

@@ -22,6 +22,8 @@ class Cost(NamedTuple):
     # Of its largest linear system.
     unknowns: int
     right_hand_sides: int
+    # Whether its time goes into long loops of uneven length, which a CPU runs best row by row.
+    iterates: bool = False
 
 
 class Task(Protocol):

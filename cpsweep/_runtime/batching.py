@@ -19,7 +19,7 @@ def batch_size(cost: Cost, platform: str, memory: int) -> int:
     size = min(memory // (8 * cost.floats), _MOST_ROWS)
     if platform == "cpu":
         operations = cost.unknowns**2 * max(cost.unknowns, cost.right_hand_sides)
-        size = min(size, (LAPACK_SPLIT - 1) // operations)
+        size = 1 if cost.iterates else min(size, (LAPACK_SPLIT - 1) // operations)
     return max(size, 1)
 
 

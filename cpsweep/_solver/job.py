@@ -92,7 +92,7 @@ class Attempt:
         rung, copies = self.rung, math.prod(1 + len(names) for names in self.job.derivatives)
         matrices = self.job.measure.matrices(self.has_head_start) * (self.sides * rung.states) ** 2
         floats = copies * (8 * rung.footprint + matrices)
-        return Cost(floats, rung.footprint, rung.states, right_hand_sides=3 * copies)
+        return Cost(floats, rung.footprint, rung.states, 3 * copies, rung.iterates)
 
     def __call__(self, request: Request) -> Solution:
         solve: _Solver = functools.partial(self._at_each_resolution, checked=request.checked)

@@ -11,7 +11,7 @@ from ..chain import Step, Totals
 from .weights import Weights
 
 # The iteration stops at this relative error. Where rounding prevents that, this much is let pass.
-_TOLERANCE, _LARGEST_ERROR = 2e-7, 1e-5
+_TOLERANCE, _LARGEST_ERROR = 1e-6, 1e-5
 _DIRECTIONS = 8
 # In steps times states: a few seconds on a processor.
 _MOST_WORK, _MOST_STEPS = 1e8, 10_000
@@ -70,9 +70,14 @@ class Iterated(NamedTuple):
             miss = jnp.abs(system(found) - wanted).max() + 2e-16
             return jnp.where(miss <= _LARGEST_ERROR * found[0], found, jnp.nan)
 
-        found = lax.map(solved, jnp.stack([alarm] if reward is None else [alarm, reward]))
+        if reward is None:
+            found, is_plain = solved(alarm)[None], jnp.asarray(True)
+        else:
+            # A reward of 1 everywhere is the steps again, and 0 takes no time to solve for.
+            is_plain = (reward == 1).all()
+            found = lax.map(solved, jnp.stack([alarm, jnp.where(is_plain, 0, reward)]))
         steps, rate, gain = 1 - found[0], found[0, 0], found[-1]
-        return Totals(steps, steps if reward is None else rate * gain + gain[0] * steps, rate)
+        return Totals(steps, jnp.where(is_plain, steps, rate * gain + gain[0] * steps), rate)
 
 
 def step_of(weights: Weights) -> Step:

@@ -14,7 +14,6 @@ from ..._models.atoms import Counts, Law
 from ..walk import Walk
 from .layout import is_inside, room
 
-_DEPTH = 6
 # Counts on either side of a law's mode.
 _REACH = 15
 # A path that ends this near a limit, over the width between them, is this much more worth keeping.
@@ -44,13 +43,17 @@ class Paths(NamedTuple):
         return jnp.append(lengths, 0)[self.atom], jnp.append(chances, 0)[self.atom]
 
 
-def likeliest_paths(walk: Walk, breadth: int) -> Paths:
+def only_roots(walk: Walk) -> Paths:
+    none = jnp.zeros(0, int)
+    return Paths(walk.carried(jnp.zeros(0)), none, none, jnp.zeros(0), jnp.zeros(0))
+
+
+def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
     """`breadth` of them at each depth. A case mix has none, as its steps are never decimals."""
-    roots, none = walk.carried(jnp.zeros(0)), jnp.zeros(0, int)
     laws = [law for law in walk.steps if isinstance(law, Counts)]
-    if not laws or not breadth:
-        return Paths(roots, none, none, jnp.zeros(0), jnp.zeros(0))
-    track, counts = walk.track, _counts(walk, laws)
+    if not laws:
+        return only_roots(walk)
+    track, counts, roots = walk.track, _counts(walk, laws), only_roots(walk).carried
     lengths = laws[0].scale * (counts - laws[0].offset)
     chances = lax.stop_gradient(jnp.stack([_chances(law, counts) for law in laws], axis=1))
 
@@ -72,7 +75,7 @@ def likeliest_paths(walk: Walk, breadth: int) -> Paths:
     is_root = jnp.arange(breadth) < len(roots)
     first = jnp.arange(breadth) * is_root, jnp.resize(roots, (breadth,))
     weights = jnp.tile(is_root[:, None], len(laws)).astype(float)
-    _, found = lax.scan(grow, (*first, weights), jnp.arange(float(_DEPTH)))
+    _, found = lax.scan(grow, (*first, weights), jnp.arange(float(deepest)))
     carried, parent, atom, position = jax.tree.map(jnp.ravel, found)
     return Paths(jnp.concatenate([roots, carried]), parent, atom, counts, position)
 

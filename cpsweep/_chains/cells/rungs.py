@@ -13,22 +13,29 @@ from ..rung import Quadrature
 from ..walk import Walk
 from .kernel import Coarse, Iterated, coarse_inverse, step_of
 from .layout import lay_out, split
-from .paths import likeliest_paths
+from .paths import likeliest_paths, only_roots
 from .weights import weigh
 
 _COARSE_NODES = 96
 _SPARE_CELLS = 8
+_COARSER = 0.41
+# On the error estimate; found on random designs.
+_MARGIN = 4
 # The share of the nodes that each resolution uses, and by how many cells it moves the limits.
-_RESOLUTIONS = ((1, 0), (1, 2), (1, -2), (0.41, 2), (0.41, -2))
+_RESOLUTIONS = ((1, 0), (1, 3), (1, -3), (_COARSER, 3), (_COARSER, -3))
 
 
 @dataclass(frozen=True)
 class Cells:
+    """`size` nodes, and a tree of exact paths that is `depth` steps deep."""
+
     size: int
+    depth: int
 
     # Its steps go through a Fourier transform.
     resolution: ClassVar[float] = 1e-10
     is_predictable: ClassVar[bool] = True
+    iterates: ClassVar[bool] = True
     states: ClassVar[int] = _COARSE_NODES + 2
 
     @property
@@ -42,16 +49,32 @@ class Cells:
         ]
 
     def error(self, deviations: Array, walk: Walk) -> Array:
-        return jnp.abs(deviations).max()
+        """Two grids can agree by chance, or by blurring the same jump at the limit alike.
+
+        Moving the limit shows such a jump: it does not grow with the move, as the trend does.
+        """
+        _, out, back, coarse_out, coarse_back = jnp.log1p(deviations)
+        bend, bias = jnp.abs(out + back) / 2, jnp.abs(coarse_out + coarse_back) / 2
+        jump = jnp.abs(out - back - _COARSER * (coarse_out - coarse_back)) / 2
+        return _MARGIN * (bend + bias + jump).max()
 
     def suits(self, walk: Walk) -> Array:
         return walk.width / walk.spread < self.size / 8
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
         track, widening = walk.track, walk.recursion.widening
-        paths, roots = likeliest_paths(walk, min(self.size // 16, 512)), likeliest_paths(walk, 0)
+        paths, roots = (
+            likeliest_paths(walk, self.depth, min(self.size // 32, 1024)),
+            only_roots(walk),
+        )
         rough = lay_out(walk, _COARSE_NODES, 0, spare=1)
         start = jnp.arange(len(paths.carried) + self.size) == paths.roots - 1
+
+        def inverse_for(changed: Array) -> Array:
+            weights = weigh(walk, walk.step(changed), rough, roots, _COARSE_NODES, track)
+            return coarse_inverse(lax.stop_gradient(weights))
+
+        inverses = lax.map(inverse_for, jnp.arange(len(walk.steps)) > 0)
 
         def chain(quadrature: Quadrature) -> Chain:
             cells, shift = map(jnp.asarray, quadrature)
@@ -65,12 +88,10 @@ class Cells:
             )
 
             def kernel(changed: Array | bool) -> Iterated:
-                step = walk.step(changed)
-                inverse = coarse_inverse(
-                    lax.stop_gradient(weigh(walk, step, rough, roots, _COARSE_NODES, track))
-                )
+                inverse = jnp.where(changed, inverses[-1], inverses[0])
                 coarse = lax.stop_gradient(Coarse(inverse, *split(places), weight))
-                return Iterated(weigh(walk, step, layout, paths, self.size, track), coarse)
+                weights = weigh(walk, walk.step(changed), layout, paths, self.size, track)
+                return Iterated(weights, coarse)
 
             def opening_step(n: Array, changed: bool) -> Step:
                 assert widening is not None

@@ -43,7 +43,9 @@ class Excursions(NamedTuple):
 
     def sums(self, changed: bool) -> Sums:
         steps = self.lattice.steps(changed, self.width)
-        return jax.tree.map(lambda part: part[:, 0], self._sums(lambda mass: mass @ steps, 1))
+        return jax.tree.map(
+            lambda part: part[:, 0], self._sums(lambda mass: _times(mass, steps), 1)
+        )
 
     def sums_with_change(self) -> Sums:
         """Along a second axis: with no change; the sum over every age of a change; changed data.
@@ -51,7 +53,9 @@ class Excursions(NamedTuple):
         The second counts only the steps after the change.
         """
         before, after = (self.lattice.steps(changed, self.width) for changed in (False, True))
-        return self._sums(lambda mass: jnp.concatenate([mass[:1] @ before, mass[1:] @ after]), 3)
+        return self._sums(
+            lambda mass: jnp.concatenate([_times(mass[:1], before), _times(mass[1:], after)]), 3
+        )
 
     def by_age(self, changed: bool) -> tuple[Ages, Array]:
         """And the mass at each age and depth."""
@@ -59,7 +63,7 @@ class Excursions(NamedTuple):
 
         def follow(band: Band) -> tuple[Ages, Array]:
             def step(mass: Array, move: Move) -> tuple[Array, tuple[Array, Array]]:
-                kept, *ended = band.sort(mass @ steps, move)
+                kept, *ended = band.sort(_times(mass, steps), move)
                 return kept, (jnp.stack([mass.sum(), *ended]), mass)
 
             found: tuple[Array, Array]
@@ -70,14 +74,14 @@ class Excursions(NamedTuple):
 
     def delays(self, masses: Array, from_zero: Array) -> tuple[Array, Array]:
         """Each age's mass times its mean delay after a change, and a bound on what that lacks."""
-        steps = self.lattice.steps(True, self.width)
+        back = self.lattice.steps(True, self.width).T
 
         def rewind(band: Band, masses: Array) -> Array:
             def step_back(later: Array, now: tuple[Move, Array]) -> tuple[Array, Array]:
                 move, mass = now
-                onward = band.unsort(later, jnp.stack([from_zero, 0]), move) @ steps.T
+                onward = _times(band.unsort(later, jnp.stack([from_zero, 0]), move), back)
                 values = onward + jnp.array([[1.0], [0.0]])
-                return values, values @ mass
+                return values, (values * mass).sum(axis=1)
 
             last = jnp.zeros((2, self.width)).at[1].set(from_zero)
             return lax.scan(step_back, last, (self._moves(band), masses), reverse=True)[1]
@@ -119,3 +123,8 @@ class Excursions(NamedTuple):
             return read(lax.while_loop(goes_on, advance, (jnp.zeros(()), first))[1])
 
         return lax.map(follow, self.lattice.bands())
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """XLA's own product takes longer to set up than a small one takes."""
+    return rows @ matrix if len(matrix) > 70 else (rows[..., None] * matrix).sum(axis=-2)

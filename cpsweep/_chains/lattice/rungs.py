@@ -34,6 +34,7 @@ class Banded:
     # The distribution comes through a Fourier transform.
     resolution: ClassVar[float] = 1e-25
     is_predictable: ClassVar[bool] = True
+    iterates: ClassVar[bool] = True
 
     @property
     def states(self) -> int:
@@ -41,7 +42,7 @@ class Banded:
 
     @property
     def footprint(self) -> int:
-        return max(self.states**2 * (LEVELS if self.skips else 1), self.ages * (self.width + 8))
+        return max(self.states**2 * (LEVELS if self.skips else 4), self.ages * (self.width + 8))
 
     @property
     def _most_rounds(self) -> int:
