@@ -26,7 +26,7 @@ def evaluate(
         model: such as `GaussianMean(theta)`.
         threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
         h: a CUSUM's decision interval, in place of `threshold`.
-        rtol: the relative error allowed.
+        rtol: the relative error allowed; by default 1e-8, or 1e-3 where discrete data need a grid.
         device: "cpu", "gpu", "gpu:1" or a JAX device; by default `jax.default_device`, if it
             is set, or else all of JAX's local devices.
         memory: a cap on the batches in flight on each device, such as "4GB".

@@ -119,18 +119,18 @@ class Particles(NamedTuple):
 
     def clouds(self, cloud, changed, n=0):
         """Each cloud, and for how many steps it stands: the last for the geometric rest."""
-        earlier, last_hazard = n + 8, np.inf
-        while len(cloud[1]):
-            following, n = self.step(cloud, n, changed), n + 1
-            hazard = 1 - following[1].sum() / cloud[1].sum()
-            is_checked = n >= max(earlier, self.opening) and hazard > 1e-12
-            if is_checked and abs(hazard / last_hazard - 1) * cloud[1].sum() < 3e-6:
-                yield cloud, 1 / hazard
-                return
-            if is_checked:
-                earlier, last_hazard = 1.3 * n + 3, hazard
+        checked, mass, last_hazard = n, cloud[1].sum(), np.inf
+        while cloud[1].sum() > 1e-9:
+            if n >= max(1.3 * checked + 4, self.opening):
+                # Over a stretch of time, as the bins make it flicker.
+                hazard = 1 - (cloud[1].sum() / mass) ** (1 / (n - checked))
+                checked, mass = n, cloud[1].sum()
+                if hazard > 1e-12 and abs(hazard / last_hazard - 1) * mass < 0.3 / self.bins:
+                    yield cloud, 1 / hazard
+                    return
+                last_hazard = max(hazard, 1e-300)
             yield cloud, 1.0
-            cloud = following
+            cloud, n = self.step(cloud, n, changed), n + 1
 
     def length(self, cloud, changed, n=0):
         return sum(masses.sum() * steps for (_, masses), steps in self.clouds(cloud, changed, n))

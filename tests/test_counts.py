@@ -178,11 +178,11 @@ def test_bad_input(model, message):
 
 
 def test_a_sweep_keeps_k_and_each_procedures_tolerance_and_draws_steps():
-    found = cp.sweep([CUSUM, cp.ShiryaevRoberts()], P.from_k([3, 4], 4.9), threshold=[9, 20])
+    found = cp.sweep([CUSUM, cp.ShiryaevRoberts()], P.from_k([4, 4.2], 4.9), threshold=[9, 20])
     assert found.arl.dims == ("procedure", "mean", "threshold")
     assert found.converged.all()
     assert found.error[0].max() < 1e-8 < found.error[1].min()
-    own = cp.evaluate(CUSUM, P.from_k([[3], [4]], 4.9), [9, 20])
+    own = cp.evaluate(CUSUM, P.from_k([[4], [4.2]], 4.9), [9, 20])
     assert_allclose([found.arl[0], found.h[0]], [own.arl, own.h])
     assert {line.get_drawstyle() for line in cp.plot(found).axes[0].lines} == {"steps-pre"}
 
@@ -198,7 +198,7 @@ def test_a_binomials_p_is_not_a_quantiles():
     median = np.ceil(np.log(0.5) / np.log1p(-np.array([0.01, 0.02])))
     found = cp.sweep(cp.Shewhart(), cp.Binomial([0.01, 0.02], 2), threshold=3, p=[0.5, 0.9])
     assert found["quantile"].sel(quantile_p=0.5).values.tolist() == median.tolist()
-    assert cp.plot(found).axes[0].get_xlabel() == "p"
+    assert cp.plot(found).axes[0].get_xlabel() == "Chance of a failure p"
     command = "evaluate shewhart --trials 1 --p 0.01,0.02 -L 3 --quantile 0.5 --json"
     assert [row["quantile"] for row in json.loads(cli(*command.split()).stdout)] == median.tolist()
 

@@ -33,6 +33,8 @@ JOBS = {
     "delay": (Job(averages.ConditionalDelay()), cp.ShiryaevRoberts(), G(1)),
     "survival": (Job(distribution.Survival(True)), cp.Cusum(), G(1)),
     "quantile": (Job(distribution.Quantile(False)), cp.Cusum(), G(1)),
+    "counts": (AVERAGES, cp.Cusum(), cp.Poisson(4, 2)),
+    "grid": (AVERAGES, cp.ShiryaevRoberts(), cp.Poisson(4, 2)),
 }
 
 

@@ -55,7 +55,8 @@ class OwnGaussian(cp.Model):
         return cp.Distribution(lambda z: norm.cdf(z, mean), lambda z: norm.sf(z, mean))
 
 
-MODELS = [cp.GaussianMean(1), cp.GaussianVariance(2, 3), cp.Exponential(2), OwnGaussian()]
+MODELS = [cp.GaussianMean(1), cp.GaussianVariance(2, 3), cp.Exponential(2)]
+MODELS += [cp.Poisson(4, 2), cp.RiskAdjusted([0.1, 0.2], 2), OwnGaussian()]
 WHAT_WORKS = re.findall(
     r"^\| `(.*)` \| ((?:yes|no) .*) \|$", (ROOT / "docs/charts.md").read_text("utf-8"), re.MULTILINE
 )
@@ -73,7 +74,7 @@ def test_the_table_of_what_works_with_what(chart, cells):
                 cp.evaluate(procedure, model, 3)
             continue
         point = jax.tree.map(lambda column: column[0], threshold_grid(procedure, model, 3).points())
-        kind = survey(point)
+        kind = survey(point).following(in_time=True)
         solve = Attempt(Job(AllAverages()), next(iter(kind.ladder)), kind.sides, False)
         assert jax.eval_shape(solve, Request(point, True)).values.arl.shape == ()
 

@@ -139,6 +139,8 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 ),
             )
     _finish(axes, x_name, measure)
+    if along == "p" and along not in measure_axes(dataset).values():
+        axes.set_xlabel("Chance of a failure p")
 
 
 def _joining(dataset: xr.Dataset, along: str | None) -> str:

@@ -12,7 +12,7 @@ from .dynamics import Recursion
 _DISTRIBUTION_FAULTS = (
     "its cdf and sf are not probabilities that sum to 1",
     "its cdf does not rise from 0 to 1 between its lower and upper ends",
-    "it has an atom, and only continuous distributions are supported (not counts)",
+    "it has an atom, and a model of your own must be continuous (for counts, see Poisson)",
     "its pdf is not the derivative of its cdf",
 )
 FAULTS = (

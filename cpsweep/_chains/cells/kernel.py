@@ -14,7 +14,7 @@ from .weights import Weights
 _TOLERANCE, _LARGEST_ERROR = 1e-6, 1e-5
 _DIRECTIONS = 8
 # In steps times states: a few seconds on a processor.
-_MOST_WORK, _MOST_STEPS = 1e8, 10_000
+_MOST_WORK, _MOST_STEPS = 2e8, 20_000
 
 _Map = Callable[[Array], Array]
 
@@ -107,13 +107,13 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array) -> Array:
         return (jnp.abs(state.residual).max() > allowed) & (state.round < most)
 
     def improve(state: _Iterate) -> _Iterate:
-        rough = approximate_inverse(state.residual)
-
-        def smooth(_: Array, move: Array) -> Array:
-            return move + state.residual - system(move) + (move[0] - rough[0])
+        def relax(_: Array, move: Array) -> Array:
+            # The origin's value is on both sides of the equation.
+            stepped = state.residual + move - system(move) + move[0]
+            return stepped - stepped[0] / 2
 
         # Plain steps mend what the coarse grid cannot see. Rare events need many of them.
-        move = lax.fori_loop(0, 2 * state.round + 2, smooth, rough)
+        move = lax.fori_loop(0, 2 * state.round + 3, relax, approximate_inverse(state.residual))
         image = system(move)
         overlaps = state.images @ image
         move, image = move - overlaps @ state.moves, image - overlaps @ state.images
