@@ -16,7 +16,7 @@ DISCRETE_HEADER = ("chart", "rtol", "designs", "flagged", "worst error")
 _SETS, _COUNT = 4, 50
 # By tolerance, sets of discrete designs: how many, and whether their distributions are checked.
 _EXACT_SETS = {1e-8: [(200, True)]}
-_GRID_SETS = {1e-3: [(8, True), (46, False), (46, False)], 1e-4: [(10, False)]}
+_GRID_SETS = {1e-3: [(6, True), (94, False)], 1e-4: [(8, False)]}
 _SIMULATED, _LONGEST_SIMULATED = 2, 500
 
 

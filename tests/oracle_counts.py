@@ -177,7 +177,7 @@ def case_mix(risks, ratio, actual):
 def likelihood_chart(kind, threshold, steps, chances, start=0.0):
     top = np.log(threshold)
     carry = (lambda y: np.maximum(y, 0)) if kind == "cusum" else (lambda y: np.logaddexp(y, 0))
-    lowest = min(0, top - 0.1) if kind == "cusum" else max(min(steps.min(), top - 0.1), -16)
+    lowest = min(0, top - 0.1) if kind == "cusum" else max(min(steps.min(), top) - 0.1, -16)
     first = np.log(start) if start else -40.0
     return Particles(carry, steps, chances, first, (lowest, top), lambda n: (-np.inf, top))
 

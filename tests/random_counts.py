@@ -11,19 +11,18 @@ from . import oracle_counts as oracle
 from .helpers import log_uniform
 from .random_designs import Designs, sometimes_round
 
-# Few, as each is compiled: a spread of risks, and two kinds of case.
-CASE_MIXES = (np.geomspace(0.01, 0.3, 40), np.array([0.05, 0.2]))
+CASE_MIX = np.geomspace(0.01, 0.3, 40)
 
 
-def _ratios(random, count):
+def _ratios(random, count, rises=False):
     """Designed, and actual."""
-    ratio = log_uniform(random, 1.2, 4, count) ** random.choice([-1, 1], count)
+    ratio = log_uniform(random, 1.2, 4, count) ** random.choice([1 if rises else -1, 1], count)
     return ratio, ratio ** random.uniform(0.3, 1.5, count)
 
 
-def _counts(random, count, family, largest=60):
+def _counts(random, count, family, largest=60, rises=False):
     """A model, and the laws of each of its points: in control, as designed, and as they come."""
-    ratio, actual = _ratios(random, count)
+    ratio, actual = _ratios(random, count, rises)
     mean = sometimes_round(random, log_uniform(random, 0.1, largest, count), 1)
     if family == "binomial":
         p = sometimes_round(random, log_uniform(random, 0.05, 0.8, count), 0.1)
@@ -101,7 +100,7 @@ def shiryaev_roberts(random, count, family):
 
 
 def ewma(random, count, family, sides="two", exact=False, reflect=True):
-    model, laws = _counts(random, count, family, 20)
+    model, laws = _counts(random, count, family, 20, rises=sides == "upper")
     smoothing = sometimes_round(random, log_uniform(random, 0.05, 0.8, count), 0.1)
     limit = sometimes_round(random, random.uniform(1.5, 3, count), 0.5)
     return Designs(
@@ -112,8 +111,8 @@ def ewma(random, count, family, sides="two", exact=False, reflect=True):
     )
 
 
-def risk_adjusted(random, count):
-    risks, (ratio, actual) = CASE_MIXES[random.integers(len(CASE_MIXES))], _ratios(random, count)
+def risk_adjusted(random, count, risks):
+    ratio, actual = _ratios(random, count)
     threshold = np.exp(random.uniform(0.3, 1, count) * np.minimum(5, 5 * np.abs(np.log(ratio))))
 
     def run(i):
@@ -140,5 +139,6 @@ ON_A_GRID = {
     "upper negative binomial EWMA, exact limits, no reflection": partial(
         ewma, family="negative binomial", sides="upper", exact=True, reflect=False
     ),
-    "risk-adjusted CUSUM": risk_adjusted,
+    "risk-adjusted CUSUM, 40 risks": partial(risk_adjusted, risks=CASE_MIX),
+    "risk-adjusted CUSUM, 3 risks": partial(risk_adjusted, risks=np.array([0.02, 0.05, 0.2])),
 }

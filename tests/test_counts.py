@@ -21,7 +21,7 @@ from .helpers import ROOT, assert_agrees, cli, differences, measures, reference,
 from .random_designs import errors
 
 CUSUM, P = cp.Cusum(), cp.Poisson
-MIX = random_counts.CASE_MIXES[0]
+MIX = random_counts.CASE_MIX
 
 
 def test_reference_calls():

@@ -12,8 +12,9 @@ from .._base.arrays import ArrayLike, as_floats, is_traced
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
-from .atoms import Listed
+from .atoms import Counts, Listed
 from .base import Model, ratio_rules
+from .counts import Binomial
 
 MOST_RISKS = 1_000_000
 
@@ -58,8 +59,10 @@ class RiskAdjusted(Model):
     def _score(self, risks: Array | np.ndarray, failed: Array | bool) -> Array:
         return failed * jnp.log(self.odds_ratio) - jnp.log1p(risks * (self.odds_ratio - 1))
 
-    def log_ratio(self, changed: bool) -> Listed:
+    def log_ratio(self, changed: bool) -> Listed | Counts:
         risks, cases = np.unique(np.array(self.risks), return_counts=True)
+        if len(risks) == 1:
+            return Binomial(risks[0], self.odds_ratio, 1, self.actual).log_ratio(changed)
         fails, share = self._chance(risks, changed), cases / cases.sum()
         return Listed(
             jnp.concatenate([self._score(risks, False), self._score(risks, True)]),

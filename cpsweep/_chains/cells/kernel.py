@@ -14,7 +14,7 @@ from .weights import Weights
 _TOLERANCE, _LARGEST_ERROR = 1e-6, 1e-5
 _DIRECTIONS = 8
 # In steps times states: a few seconds on a processor.
-_MOST_WORK, _MOST_STEPS = 2e8, 20_000
+_MOST_WORK, _MOST_STEPS = 8e7, 20_000
 
 _Map = Callable[[Array], Array]
 

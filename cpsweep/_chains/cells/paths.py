@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._models.atoms import Counts, Law
+from ..._models.atoms import Counts, Listed
+from ..._models.distribution import Law
 from ..walk import Walk
 from .layout import is_inside, room
 
@@ -26,7 +27,7 @@ class Paths(NamedTuple):
     # What each state carries. The roots are the origin, then any head start.
     carried: Array
     parent: Array
-    # Which of `counts` it takes; one past the last for a branch that is not used.
+    # Which of `_atoms` it takes; one past the last for a branch that is not used.
     atom: Array
     counts: Array
     position: Array
@@ -37,9 +38,9 @@ class Paths(NamedTuple):
 
     def steps(self, law: Law) -> tuple[Array, Array]:
         """The length and the chance of each branch."""
-        if not isinstance(law, Counts):
+        if not len(self.parent):
             return jnp.zeros(0), jnp.zeros(0)
-        lengths, chances = law.scale * (self.counts - law.offset), _chances(law, self.counts)
+        lengths, chances = _atoms(law, self.counts)
         return jnp.append(lengths, 0)[self.atom], jnp.append(chances, 0)[self.atom]
 
 
@@ -49,13 +50,12 @@ def only_roots(walk: Walk) -> Paths:
 
 
 def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
-    """`breadth` of them at each depth. A case mix has none, as its steps are never decimals."""
-    laws = [law for law in walk.steps if isinstance(law, Counts)]
-    if not laws:
+    """`breadth` of them at each depth. A mix of many cases has none: no path is likely."""
+    if isinstance(walk.before, Listed) and len(walk.before.values) > 4 * _REACH:
         return only_roots(walk)
-    track, counts, roots = walk.track, _counts(walk, laws), only_roots(walk).carried
-    lengths = laws[0].scale * (counts - laws[0].offset)
-    chances = lax.stop_gradient(jnp.stack([_chances(law, counts) for law in laws], axis=1))
+    track, counts, roots = walk.track, _counts(walk), only_roots(walk).carried
+    atoms = [_atoms(law, counts) for law in walk.steps]
+    lengths, chances = atoms[0][0], lax.stop_gradient(jnp.stack([c for _, c in atoms], axis=1))
 
     def grow(level: tuple[Array, Array, Array], depth: Array) -> tuple[tuple, tuple]:
         states, carried, weights = level
@@ -66,22 +66,25 @@ def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
         goes_on = is_inside(track, positions) & (positions > track.barrier)
         worth = weights.max(axis=1) * jnp.where(nearest < _NEAR * walk.width, _PREFERENCE, goes_on)
         worth, best = lax.top_k(lax.stop_gradient(worth).astype(jnp.float32), breadth)
-        position, (parent, atom) = positions[best], jnp.divmod(best, len(counts))
+        position, (parent, atom) = positions[best], jnp.divmod(best, len(lengths))
         carried = jnp.where(position > track.barrier, track.carry(position), track.origin)
         numbers = len(roots) + depth.astype(int) * breadth + jnp.arange(breadth)
-        branches = carried, states[parent], jnp.where(worth > 0, atom, len(counts)), position
+        branches = carried, states[parent], jnp.where(worth > 0, atom, len(lengths)), position
         return (numbers, carried, weights[best] * goes_on[best, None]), branches
 
     is_root = jnp.arange(breadth) < len(roots)
     first = jnp.arange(breadth) * is_root, jnp.resize(roots, (breadth,))
-    weights = jnp.tile(is_root[:, None], len(laws)).astype(float)
+    weights = jnp.tile(is_root[:, None], len(atoms)).astype(float)
     _, found = lax.scan(grow, (*first, weights), jnp.arange(float(deepest)))
     carried, parent, atom, position = jax.tree.map(jnp.ravel, found)
     return Paths(jnp.concatenate([roots, carried]), parent, atom, counts, position)
 
 
-def _counts(walk: Walk, laws: list[Counts]) -> Array:
+def _counts(walk: Walk) -> Array:
     """Those near each law's mode, and those that take the first step to a limit. Repeats are -1."""
+    laws = [law for law in walk.steps if isinstance(law, Counts)]
+    if not laws:
+        return jnp.zeros(0)
     modes = jnp.stack([law.mode for law in laws])
     lower = jnp.maximum(modes.min(), _REACH)
     centres = jnp.stack([lower, jnp.maximum(modes.max(), lower + 2 * _REACH + 1)])
@@ -92,8 +95,13 @@ def _counts(walk: Walk, laws: list[Counts]) -> Array:
     return jnp.where(jnp.tril(counts[:, None] == counts, -1).any(axis=1), -1, counts)
 
 
-def _chances(law: Counts, counts: Array) -> Array:
+def _atoms(law: Law, counts: Array) -> tuple[Array, Array]:
+    """The length and the chance of each step that a path may take."""
+    if isinstance(law, Listed):
+        return law.values, law.chances
+    assert isinstance(law, Counts)
+
     def add(chances: Array, values: Array, weights: Array) -> Array:
         return chances + (counts[:, None] == law.count_of(values)) @ weights
 
-    return law.total(add, jnp.zeros(len(counts)), least=1e-20)
+    return law.scale * (counts - law.offset), law.total(add, jnp.zeros(len(counts)), least=1e-20)

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._models.atoms import Atoms, Law
+from ..._models.atoms import Atoms
+from ..._models.distribution import Law
 from ..._procedures.dynamics import Track
 from ..walk import Walk
 from .layout import Layout, is_inside, split
