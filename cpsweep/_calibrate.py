@@ -4,6 +4,7 @@ from ._base.arrays import ArrayLike
 from ._models.base import Model
 from ._procedures.base import Detector
 from ._questions.calibration import Target, calibrated, make_goal
+from ._questions.estimation import Estimation
 from ._result import Characteristics, warn_unconverged
 from ._runtime.devices import Device, Memory, placed
 
@@ -16,6 +17,8 @@ def calibrate(
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
     sadd: ArrayLike | None = None,
+    baseline: ArrayLike | None = None,
+    confidence: ArrayLike | None = None,
     rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
@@ -31,7 +34,8 @@ def calibrate(
     The other arguments are those of `evaluate`.
     """
     with placed(device, memory):
-        goal = make_goal(procedure, model, Target(arl, alpha, within, sadd), rtol)
+        target, estimation = Target(arl, alpha, within, sadd), Estimation(baseline, confidence)
+        goal = make_goal(procedure, model, target, rtol, estimation)
         result = calibrated(goal)
     if not goal.grid.traced:
         warn_unconverged(result.converged, result.error)

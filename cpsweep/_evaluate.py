@@ -4,6 +4,7 @@ from ._base.arrays import ArrayLike
 from ._models.base import Model
 from ._procedures.base import Detector
 from ._questions.characteristics import characteristics
+from ._questions.estimation import Estimation
 from ._questions.grid import threshold_grid
 from ._result import Characteristics, warn_unconverged
 from ._runtime.devices import Device, Memory, placed
@@ -15,6 +16,8 @@ def evaluate(
     threshold: ArrayLike | None = None,
     *,
     h: ArrayLike | None = None,
+    baseline: ArrayLike | None = None,
+    confidence: ArrayLike | None = None,
     rtol: ArrayLike | None = None,
     device: Device = None,
     memory: Memory = None,
@@ -26,13 +29,20 @@ def evaluate(
         model: such as `GaussianMean(theta)`.
         threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
         h: a CUSUM's decision interval, in place of `threshold`.
-        rtol: the relative error allowed; by default 1e-8, or 1e-3 where discrete data need a grid.
+        baseline: the number of in-control observations behind the chart's mean and standard
+            deviation. The results are then means over those estimates.
+        confidence: with a baseline, the ARL is instead the level that the chart's true ARL reaches
+            with this probability, and each delay the level that it stays under.
+        rtol: the relative error allowed. By default 1e-8; with a baseline 1e-6; and 1e-3 where
+            discrete data need a grid.
         device: "cpu", "gpu", "gpu:1" or a JAX device; by default `jax.default_device`, if it
             is set, or else all of JAX's local devices.
         memory: a cap on the batches in flight on each device, such as "4GB".
     """
     with placed(device, memory):
-        grid = threshold_grid(procedure, model, threshold, h, rtol)
+        grid = threshold_grid(
+            procedure, model, threshold, h, rtol, estimation=Estimation(baseline, confidence)
+        )
         result = characteristics(grid)
     if not grid.traced:
         warn_unconverged(result.converged, result.error)

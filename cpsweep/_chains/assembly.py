@@ -35,7 +35,8 @@ def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain:
         if not is_coupled:
             return of_side(0)
         shared = recursion.window.chance_outside(walk.step(changed)) if recursion.window else 0.0
-        sides = lax.map(of_side, jnp.arange(1 if changed is False else 2))
+        are_alike = changed is False and recursion.first_before is None
+        sides = lax.map(of_side, jnp.arange(1 if are_alike else 2))
         return Coupled(sides, jnp.asarray(shared))
 
     def opening_step(n: Array, changed: bool) -> Step:

@@ -39,12 +39,15 @@ class Walk(NamedTuple):
         return make_walk(recursion, with_change=len(self.steps) > 1)._replace(time=n)
 
     def step(self, changed: Array | bool, side: Array | int = 0) -> Law:
+        before, first = self.before, self.recursion.first_before
+        if first is not None:
+            before = before.unless(jnp.asarray(side == 0), first)
         if changed is False:
-            return self.before
+            return before
         after = self.recursion.after[0]
         for index, other in enumerate(self.recursion.after[1:], start=1):
             after = after.unless(jnp.asarray(side == index), other)
-        return self.before.unless(jnp.asarray(changed), after)
+        return before.unless(jnp.asarray(changed), after)
 
     def carried(self, nodes: Array) -> Array:
         """What each state carries. The states are the origin, the nodes, then any head start."""
@@ -55,6 +58,7 @@ class Walk(NamedTuple):
 
 def make_walk(recursion: Recursion, with_change: bool) -> Walk:
     track, steps = recursion.track, (recursion.before, *recursion.after * with_change)
+    steps += () if recursion.first_before is None else (recursion.first_before,)
     spread = smallest(*(step.outline.spread for step in steps))
     if track.two_sided:
         return Walk(recursion, steps, jnp.asarray(track.barrier), spread)

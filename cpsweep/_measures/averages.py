@@ -8,7 +8,7 @@ from jax import Array
 
 from .._chains.chain import Averages, Chain
 from . import equations
-from .base import UNKNOWN, Measure
+from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Measure, Promise
 from .reading import Reading
 from .timeline import Timeline
 from .worst_delay import LEVELS
@@ -22,6 +22,7 @@ class AllAverages(Measure):
     """ARL, SADD and STADD."""
 
     blank: ClassVar[Any] = Averages(UNKNOWN, UNKNOWN, UNKNOWN)
+    promises: ClassVar[tuple[Promise, ...]] = (LONG_ENOUGH, SHORT_ENOUGH, SHORT_ENOUGH)
 
     def matrices(self, has_head_start: bool) -> int:
         # The search for the worst delay keeps its powers.

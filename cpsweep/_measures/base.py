@@ -1,7 +1,7 @@
 """What a measure is."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +18,22 @@ from .timeline import Timeline
 UNKNOWN: Any = np.float64(np.nan)
 
 
+class Promise(NamedTuple):
+    """What is promised of a value, with some confidence, where parameters were estimated."""
+
+    # With the threshold.
+    rises: bool
+    # Whether it is at least the level that is reported, or at most.
+    is_least: bool
+
+
+LONG_ENOUGH, SHORT_ENOUGH, RARE_ENOUGH = (
+    Promise(True, True),
+    Promise(True, False),
+    Promise(False, False),
+)
+
+
 @dataclass(frozen=True)
 class Measure:
     # The values of a point that cannot be solved.
@@ -27,6 +43,8 @@ class Measure:
     is_probability: ClassVar[bool] = False
     # Whether it varies smoothly with the threshold, so that a curve can be interpolated.
     is_smooth: ClassVar[bool] = True
+    # One for each value.
+    promises: ClassVar[tuple[Promise, ...]] = ()
 
     def matrices(self, has_head_start: bool) -> int:
         """How many it may hold at once."""

@@ -12,7 +12,7 @@ from .._base.arrays import Numbers
 from .._chains.chain import Chain
 from . import equations
 from .averages import AllAverages
-from .base import Measure
+from .base import LONG_ENOUGH, RARE_ENOUGH, SHORT_ENOUGH, Measure, Promise
 from .powers import advance
 from .reading import Reading
 from .timeline import Timeline
@@ -36,8 +36,12 @@ class Criterion(Measure):
     # Whether `AllAverages` has it too, under that name.
     is_average: ClassVar[bool] = False
     needs_change: ClassVar[bool] = False
-    # 1 if a higher threshold makes its target easier to meet; -1 if a lower one does.
-    easier_way: ClassVar[int] = 1
+
+    @property
+    def easier_way(self) -> int:
+        """1 if a higher threshold makes its target easier to meet; -1 if a lower one does."""
+        (promise,) = self.promises
+        return 1 if promise.rises == promise.is_least else -1
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         raise NotImplementedError
@@ -75,6 +79,7 @@ class _MeanRunLength(Criterion):
 @dataclass(frozen=True)
 class FalseAlarmArl(_MeanRunLength):
     name: ClassVar[str] = "arl"
+    promises: ClassVar[tuple[Promise, ...]] = (LONG_ENOUGH,)
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return target
@@ -83,8 +88,8 @@ class FalseAlarmArl(_MeanRunLength):
 @dataclass(frozen=True)
 class Delay(_MeanRunLength):
     name: ClassVar[str] = "sadd"
+    promises: ClassVar[tuple[Promise, ...]] = (SHORT_ENOUGH,)
     needs_change: ClassVar[bool] = True
-    easier_way: ClassVar[int] = -1
 
     def matrices(self, has_head_start: bool) -> int:
         return AllAverages().matrices(has_head_start)
@@ -110,6 +115,7 @@ class FalseAlarmProbability(Criterion):
     """P(T <= n) before the change."""
 
     name: ClassVar[str] = "alpha"
+    promises: ClassVar[tuple[Promise, ...]] = (RARE_ENOUGH,)
     is_probability: ClassVar[bool] = True
 
     def read(self, chain: Chain, at: Array) -> Reading:

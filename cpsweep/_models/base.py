@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.arrays import Numbers
 from .._base.parameters import Parameterised
 from .._base.rules import Rule
 from .._errors import InputError
@@ -31,6 +32,10 @@ class Model(Parameterised):
 
     # The value of a built-in model's `actual` for data that stay in control.
     _unchanged: ClassVar[float]
+    # Whether it has `_misjudged`.
+    _takes_baseline: ClassVar[bool] = False
+    # Whether the standardised observations have the mean 0 before the change.
+    _is_centred: ClassVar[bool] = True
     # If so, run lengths are step functions of the threshold.
     _is_discrete: ClassVar[bool] = False
     # Whether each observation is a count, with one law, and log Λ is linear in it.
@@ -83,6 +88,10 @@ class Model(Parameterised):
             f"TwoSidedCusum needs GaussianMean, as {type(self).__name__} has no mirror "
             "image; evaluate a Cusum for each direction"
         )
+
+    def _misjudged(self, u: Numbers, s: Numbers) -> "Model":
+        """As a chart sees it that took the mean for u, towards the change, and the deviation for s."""
+        raise NotImplementedError
 
     def _as_designed(self) -> Self:
         """Without the change that really happens, which no false alarm depends on."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, as_floats, is_traced
+from .._base.arrays import ArrayLike, Numbers, as_floats, is_traced, namespace
 from .._base.labels import labelled_like
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
@@ -32,6 +32,7 @@ class GaussianMean(Model):
     actual: OptionalParameter = default(None)
 
     _unchanged: ClassVar[float] = 0.0
+    _takes_baseline: ClassVar[bool] = True
 
     @classmethod
     def from_k(cls, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
@@ -59,9 +60,12 @@ class GaussianMean(Model):
     def _mirrored(self) -> Self:
         return type(self)(-self.theta, self._mean(True))
 
+    def _misjudged(self, u: Numbers, s: Numbers) -> "Misjudged":
+        return Misjudged(self.theta, self.actual, u * namespace(u, self).sign(self.theta), s)
+
     @property
     def _has_mirrored_steps(self) -> bool:
-        return self.actual is None and self._is_built_in()
+        return self.actual is None and self._is_built_in() and self._is_centred
 
     @property
     def _gaussian_shift(self) -> Array:
@@ -88,6 +92,25 @@ class GaussianMean(Model):
         k = np.arange(1.0, 41)
         summed = jnp.log(2 / large**2) - (jax.lax.erfc(large * np.sqrt(k / 8)) / k).sum()
         return jnp.exp(jnp.where(shift < _SERIES_LIMIT, expanded, summed))
+
+
+class Misjudged(GaussianMean):
+    """The same data, standardised with a wrong mean `u` and a wrong deviation `s`."""
+
+    u: Parameter = default(0.0)
+    s: Parameter = default(1.0)
+
+    _is_centred: ClassVar[bool] = False
+
+    def log_ratio(self, changed: bool) -> Normal:
+        seen = self._standardised(changed)
+        return Normal(self.theta * (seen.mean - self.theta / 2), jnp.abs(self.theta) * seen.sd)
+
+    def _standardised(self, changed: bool) -> Normal:
+        return Normal((self._mean(changed) - self.u) / self.s, 1 / self.s)
+
+    def _mirrored(self) -> Self:
+        return self._replace(theta=-self.theta, actual=self._mean(True))
 
 
 @functools.cache

@@ -37,6 +37,9 @@ class Detector(Parameterised):
     _sadd_is_worst_case: ClassVar[bool] = True
     # Whether, with a start, its delays bound those of every procedure from below.
     _gives_lower_bound: ClassVar[bool] = False
+    # Whether it has `_escape_cost`; and if so, whether overestimating the deviation always slows it.
+    _takes_baseline: ClassVar[bool] = False
+    _slows_with_deviation: ClassVar[bool] = True
     # Where `tune` begins an optional field that is unset, if not at 1.
     _first_tried: ClassVar[dict[str, float]] = {}
 
@@ -93,6 +96,10 @@ class Detector(Parameterised):
         return False
 
     def _dynamics(self, model: Model, threshold: Array) -> Dynamics:
+        raise NotImplementedError
+
+    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+        """See escapes.py. A two-sided chart gives that of one side."""
         raise NotImplementedError
 
     def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:

@@ -12,6 +12,7 @@ from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
 from .._models.atoms import TIE
 from .._models.base import Model, Sampler
+from . import escapes
 from .base import Detector, Procedure, one_step_level
 from .dynamics import Recursion, Track, Window
 
@@ -25,6 +26,7 @@ class PageChart(Detector):
         def shewhart(self) -> Array | None: ...
 
     _tabular: ClassVar[bool] = True
+    _takes_baseline: ClassVar[bool] = True
     _first_tried: ClassVar[dict[str, float]] = {"shewhart": 4.0}
 
     def _rules(self) -> Iterator[Rule]:
@@ -35,6 +37,13 @@ class PageChart(Detector):
     def _remedy(self, longer: bool) -> str | None:
         limits = longer and self.shewhart is not None
         return "a wider shewhart limit" if limits else super()._remedy(longer)
+
+    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+        k, unit = model._page_units()
+        cost = escapes.of_cusum(k, jnp.log(threshold) / unit, offset)
+        if self.shewhart is None:
+            return cost
+        return jnp.minimum(cost, escapes.of_one_step(self.shewhart, offset))
 
     def _ratio(self, model: Sampler, log_ratio: Array) -> Array:
         """Λ, made infinite where the observation is past the Shewhart limit."""

@@ -62,7 +62,7 @@ class Recursion(NamedTuple):
     # The law of a step before the change, and after it.
     before: Law
     # With two laws it is two walks on one track, each of which is at the origin when the other
-    # alarms. Before the change their steps have the same law.
+    # alarms.
     after: tuple[Law, ...]
     # Whether a step after the change is distributed as minus a step before it.
     mirrored: bool = False
@@ -70,6 +70,8 @@ class Recursion(NamedTuple):
     widening: Widening | None = None
     # Whether it starts from its quasi-stationary law.
     starts_settled: bool = False
+    # With two walks, the first one's step before the change, if it is not `before` too.
+    first_before: Law | None = None
 
 
 class Automaton(NamedTuple):

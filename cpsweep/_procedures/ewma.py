@@ -13,6 +13,7 @@ from .._base.rules import Rule
 from .._errors import InputError, unknown
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
+from . import escapes
 from .base import reaches
 from .dynamics import Recursion, Track, Widening
 from .observations import ObservationChart, Sides
@@ -60,6 +61,10 @@ class Ewma(ObservationChart):
     @property
     def _is_unbounded(self) -> bool:
         return self.sides != "two" and not self.reflect
+
+    @property
+    def _is_reflected(self) -> bool:
+        return self.sides != "two" and bool(self.reflect)
 
     def _rules(self) -> Iterator[Rule]:
         smoothing, least = self.smoothing, _LEAST_EXACT_SMOOTHING
@@ -115,6 +120,9 @@ class Ewma(ObservationChart):
         """The standard deviation of Z_n over its limit."""
         return jnp.sqrt(-jnp.expm1(2 * n * jnp.log1p(-self.smoothing)))
 
+    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+        return escapes.of_ewma(self.smoothing, threshold, offset, self._is_reflected)
+
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         # An Ornstein-Uhlenbeck process passes a high L at the rate smoothing · L · φ(L) a side.
         # Sampled at whole steps, it misses some passages.
@@ -134,8 +142,7 @@ class Ewma(ObservationChart):
         average, n = statistic
         observation = self._draw(model, key, changed, len(average))
         average = (1 - self.smoothing) * average + self.smoothing * observation
-        is_reflected = self.sides != "two" and self.reflect
-        return jnp.stack([jnp.maximum(average, 0) if is_reflected else average, n + 1])
+        return jnp.stack([jnp.maximum(average, 0) if self._is_reflected else average, n + 1])
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
         average, n = statistic

@@ -21,6 +21,7 @@ class ObservationChart(Detector):
         def sides(self) -> Sides: ...
 
     _name: ClassVar[str]
+    _takes_baseline: ClassVar[bool] = True
     _uses_likelihood: ClassVar[bool] = False
     _sadd_is_worst_case: ClassVar[bool] = False
 

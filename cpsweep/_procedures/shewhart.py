@@ -10,6 +10,7 @@ from .._base.extremes import clipped
 from .._models.atoms import TIE, Counts
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
+from . import escapes
 from .base import one_step_level, reaches
 from .dynamics import Automaton
 from .observations import ObservationChart, Sides
@@ -82,6 +83,10 @@ class Shewhart(ObservationChart):
         sides = [law, law.negated()] if self.sides == "two" else [law]
         lows, highs = jnp.array([side.around(limit) for side in sides]).T
         return jnp.maximum(lows.max(), 0), highs.min()
+
+    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+        ways = [(1, 1, threshold), *self._runs_rules]
+        return jnp.array([n * escapes.of_one_step(z, offset) for n, _, z in ways]).min(axis=0)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         level = one_step_level(self._laws(model)[0], arl * (2 if self.sides == "two" else 1))

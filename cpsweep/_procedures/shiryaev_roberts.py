@@ -10,6 +10,7 @@ from .._base.arrays import Numbers
 from .._base.bisection import bisect
 from .._base.parameters import OptionalParameter, default
 from .._models.base import Model
+from . import escapes
 from .base import FLAT_BELOW, Procedure, one_step_level
 from .dynamics import Track
 
@@ -26,6 +27,9 @@ class ShiryaevRoberts(Procedure):
     start: OptionalParameter = default(None)
 
     _gives_lower_bound: ClassVar[bool] = True
+    _takes_baseline: ClassVar[bool] = True
+    # With little noise it climbs steadily.
+    _slows_with_deviation: ClassVar[bool] = False
 
     @property
     def _label(self) -> str:
@@ -40,6 +44,9 @@ class ShiryaevRoberts(Procedure):
 
     def _track(self, threshold: Array) -> Track:
         return additive_track(threshold, self._carried_start())
+
+    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+        return escapes.of_shiryaev_roberts(model._page_units()[1], threshold, offset)
 
     def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
         return threshold / v if self.start is None else None

@@ -70,7 +70,8 @@ class TwoSidedCusum(PageChart):
         if self.shewhart is not None:
             window = Window(*(model._log_ratio_at(sign * self.shewhart) for sign in (-1, 1)))
         track = reflected_track(threshold, start)
-        return Recursion(track, model.log_ratio(False), after, window=window)
+        first = None if model._is_centred else model._mirrored().log_ratio(False)
+        return Recursion(track, model.log_ratio(False), after, window=window, first_before=first)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, 2 * arl)

@@ -15,8 +15,9 @@ from .._result import Characteristics
 from .._runtime.host import HOST
 from .._solver.job import Job
 from .._solver.solve import solve
-from .._solver.thresholds import Aim, FirstLevel, find_thresholds
+from .._solver.thresholds import Aim, find_thresholds, first_guess
 from .characteristics import characteristics
+from .estimation import KNOWN, Estimation
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
 from .page import with_h_held
 
@@ -45,14 +46,22 @@ class Goal(NamedTuple):
         return Aim(points, self.grid.flat(self.grid.masked(self.target)))
 
 
-def make_goal(procedure: Detector, model: Model, target: Target, rtol: ArrayLike | None) -> Goal:
+def make_goal(
+    procedure: Detector,
+    model: Model,
+    target: Target,
+    rtol: ArrayLike | None,
+    estimation: Estimation = KNOWN,
+) -> Goal:
     name = exactly_one(arl=target.arl, alpha=target.alpha, sadd=target.sadd)
     if (target.alpha is None) != (target.within is None):
         raise InputError("alpha and within go together: P(a false alarm within n steps) = alpha")
     require_kinds(procedure, model)
-    warn_about_labels(procedure, model, *target._asdict().items(), ("rtol", rtol))
+    warn_about_labels(
+        procedure, model, *target._asdict().items(), ("rtol", rtol), *estimation.named()
+    )
     at = NO_ARGUMENT if target.within is None else ("within", target.within)
-    grid, level = make_grid(procedure, model, rtol, at, (name, getattr(target, name)))
+    grid, level = make_grid(procedure, model, rtol, at, (name, getattr(target, name)), estimation)
     criterion: Criterion
     if name != "alpha":
         criterion = FalseAlarmArl() if name == "arl" else Delay()
@@ -98,7 +107,7 @@ def verified(goal: Goal, threshold: Numbers) -> Characteristics:
 def _out_of_reach(goal: Goal, aims: Aim, threshold: Numbers, row: int) -> InputError:
     criterion, target = goal.criterion, aims.target[row]
     if threshold[row] == np.inf:
-        (nearest,) = HOST.map(FirstLevel(criterion), take(aims, [row])).utmost
+        (nearest,) = first_guess(HOST, criterion, take(aims, [row])).utmost
     else:
         (nearest,) = solve(
             Job(criterion), take(aims.point._replace(threshold=threshold), [row])

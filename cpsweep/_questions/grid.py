@@ -20,6 +20,7 @@ from .._procedures.base import Detector
 from .._procedures.soundness import FAULTS, faults
 from .._runtime.host import HOST
 from .._solver.point import Point
+from .estimation import KNOWN, Estimation, estimation_rules
 from .page import from_page
 
 # An argument under the name that the caller knows it by.
@@ -77,13 +78,15 @@ def threshold_grid(
     rtol: ArrayLike | None = None,
     at: Named = NO_ARGUMENT,
     to_solve: bool = True,
+    estimation: Estimation = KNOWN,
 ) -> Grid:
     require_kinds(procedure, model)
     level = exactly_one(threshold=threshold, h=h)
-    warn_about_labels(procedure, model, at, ("rtol", rtol), (level, threshold if h is None else h))
+    given = level, threshold if h is None else h
+    warn_about_labels(procedure, model, at, ("rtol", rtol), given, *estimation.named())
     if h is not None:
         threshold = from_page("h", h, procedure, model)
-    grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold))
+    grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold), estimation)
     grid = grid.at_threshold(threshold).keeping(
         Rule("threshold", threshold, threshold > 0, "must be positive"),
         *grid.point.procedure._threshold_rules(grid.point.model, threshold),
@@ -95,33 +98,45 @@ def threshold_grid(
 
 
 def make_grid(
-    procedure: Detector, model: Model, rtol: ArrayLike | None, at: Named, level: Named
+    procedure: Detector,
+    model: Model,
+    rtol: ArrayLike | None,
+    at: Named,
+    level: Named,
+    estimation: Estimation,
 ) -> tuple[Grid, Numbers]:
     """A grid with no threshold yet, and `level`: that threshold, or the target that will set it."""
 
     def converted(*arguments: Named) -> list[tuple[str, Numbers]]:
         return [(name, to_float64(name, value)) for name, value in arguments]
 
-    rtol = default_rtol(procedure, model) if rtol is None else rtol
+    estimation.require_applies(procedure, model)
+    if rtol is None:
+        rtol = default_rtol(procedure, model, estimation.baseline is not None)
+    estimated = converted(*estimation.named())
     fields = converted(*procedure._numbers().items(), *model._numbers().items())
     (argument,), others = converted(at), converted(("rtol", rtol), level)
-    shape = common_shape([*fields, argument, *others])
+    shape = common_shape([*fields, argument, *others, *estimated])
     (_, tolerance), (_, values) = others
     structure = jax.tree.structure((procedure, model))
     procedure, model = jax.tree.unflatten(structure, [value for _, value in fields])
     point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
+    point = point._replace(**dict(estimated))
 
     def rules() -> Iterator[Rule]:
         yield from (finite(*pair) for pair in [*fields, *others])
         yield from procedure._rules()
         yield from model._rules()
         yield probability("rtol", tolerance)
+        yield from estimation_rules(point)
 
     traced = is_traced((point, values))
     return Grid(point, shape, traced, check(rules(), traced)), values
 
 
-def default_rtol(procedure: Detector, model: Model) -> float:
+def default_rtol(procedure: Detector, model: Model, has_baseline: bool = False) -> float:
+    if has_baseline:
+        return 1e-6
     return 1e-3 if model._is_discrete and not procedure._is_exact_on(model) else 1e-8
 
 

@@ -19,6 +19,10 @@ class Point(NamedTuple):
     # The measure's own argument: a change point, a run length or a probability.
     at: Numbers
     rtol: Numbers
+    # If the in-control mean and deviation were estimated, from how many observations. A measure is
+    # then its mean over the estimates, or the level that it keeps with this confidence.
+    baseline: Numbers | None = None
+    confidence: Numbers | None = None
 
     @property
     def is_built_in(self) -> bool:

@@ -8,6 +8,7 @@ from .._base.arrays import Numbers, choose, repeated
 from .._base.rules import Mask
 from .._chains.ladder import Use
 from .._runtime.backend import Backend
+from .baseline.passes import over_estimates
 from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, survey
 from .point import Point, Solution
 
@@ -23,6 +24,8 @@ class _Climb(NamedTuple):
 
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Where `checked` is false the error may be understated; see `must_check`."""
+    if points.baseline is not None:
+        return over_estimates(backend, job, points, refine)
     xp, kind = backend.xp, survey(points)
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
     rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)

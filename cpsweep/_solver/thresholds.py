@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._base.arrays import Numbers, is_traced
+from .._base.bisection import bisect
+from .._base.rules import Mask
 from .._chains.ladder import Use
 from .._measures.base import UNKNOWN
 from .._measures.criteria import Criterion
@@ -16,17 +18,20 @@ from .._procedures.dynamics import Recursion
 from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
+from .baseline.passes import growth, over_estimates
 from .curves import refine_along_curves
 from .derivatives import linear_change, moving, threshold_slopes
 from .job import ERROR_FLOOR, Job, survey
 from .newton import FOUND, UNREACHABLE, Probe, find_levels
-from .point import Point
+from .point import Point, Solution
 from .solve import solve
 from .staircase import find_steps
 
 # Newton's method may use this share of `rtol`.
 _SHARE = 0.05
 _LOWEST_THRESHOLD = 1e-300
+# A search for a mean over estimates starts well short of where that is infinite.
+_SAFE_GROWTH = 0.5
 
 
 class Aim(NamedTuple):
@@ -70,7 +75,7 @@ def search(
         )
 
     if guess is None or survey(points).has_window:
-        first, utmost = backend.map(FirstLevel(criterion), aims)
+        first, utmost = first_guess(backend, criterion, aims)
         forbidden = goal.value >= criterion.straightened(xp, utmost).value
     else:
         forbidden = xp.zeros(len(target), bool)
@@ -93,6 +98,19 @@ class Guess(NamedTuple):
     utmost: Numbers
 
 
+def first_guess(backend: Backend, criterion: Criterion, aims: Aim) -> Guess:
+    guess = backend.map(FirstLevel(criterion), aims)
+    if aims.point.baseline is None or not survey(aims.point).has_window:
+        return guess
+
+    def utmost(backend: Backend, job: Job, nodes: Point, checked: Mask) -> Solution:
+        found = backend.map(FirstLevel(criterion), Aim(nodes, nodes.rtol)).utmost
+        return Solution(found, backend.xp.zeros_like(found))
+
+    highest = aims.point._replace(threshold=backend.xp.full_like(aims.target, 1e300))
+    return guess._replace(utmost=over_estimates(backend, Job(criterion), highest, utmost).values)
+
+
 @dataclass(frozen=True)
 class FirstLevel:
     """The task of guessing the threshold."""
@@ -113,7 +131,15 @@ class FirstLevel:
                 utmost = criterion.if_geometric(dynamics.window.chance_outside(step), at)
         arl = criterion.like_arl(jnp.asarray(aim.target), at, drift)
         guess = point.procedure._log_threshold_near(point.model, arl)
-        return Guess(jnp.where(jnp.isfinite(guess), guess, 0.0), utmost)
+        guess = jnp.where(jnp.isfinite(guess), guess, 0.0)
+        if point.baseline is not None and point.confidence is None:
+            guess = bisect(
+                lambda level: growth(point._replace(threshold=jnp.exp(level))) > _SAFE_GROWTH,
+                jnp.minimum(guess, 0) - 3,
+                guess,
+                steps=10,
+            )
+        return Guess(guess, utmost)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,91 @@
+"""The nodes: evenly spaced lines, along which the measure rises, with evenly spaced nodes on each.
+
+Alternate lines are staggered, so the even and the odd ones make two rules that check each other.
+Coordinates are about in standard deviations of the estimates.
+"""
+
+import math
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._base.arrays import Numbers
+from ..._models import estimates
+
+# Below about this, s is spaced by its logarithm.
+_KNEE = 0.5
+_AT_ONE = math.log(math.expm1(1 / _KNEE))
+# A two-sided chart's run lengths have a ridge where the mean is right. Lines crowd within this.
+_RIDGE = 2.0
+
+
+class Window(NamedTuple):
+    """Each leaf has a last axis of two: across the lines, and along them."""
+
+    low: Numbers
+    high: Numbers
+    count: Numbers
+
+    @property
+    def spacing(self) -> Numbers:
+        return (self.high - self.low) / (self.count - 1)
+
+
+@dataclass(frozen=True)
+class Lines:
+    # Room for so many lines, and for so many nodes on each.
+    shape: tuple[int, int]
+    # Whether s varies along a line, and u across; or the other way round.
+    along_deviation: bool
+    has_ridge: bool
+    # Whether the measure is even in u, so that the first line is at 0 and stands for both halves.
+    is_folded: bool
+
+    def places(self, xp: ModuleType, window: Window) -> tuple[Numbers, Numbers, Numbers]:
+        """Across, along, and whether it is used; with last axes for the line and the node."""
+        line, node = xp.arange(self.shape[0])[:, None], xp.arange(self.shape[1])
+        low, spacing, count = (
+            xp.moveaxis(part, -1, 0)[..., None, None]
+            for part in (window.low, window.spacing, window.count)
+        )
+        across = low[0] + xp.minimum(line, count[0] - 1) * spacing[0]
+        along = low[1] + (xp.minimum(node, count[1] - 1) + line % 2 / 2 - 0.25) * spacing[1]
+        return across, along, (line < count[0]) & (node < count[1])
+
+    def estimates(
+        self, xp: ModuleType, across: Numbers, along: Numbers, m: Numbers
+    ) -> tuple[Numbers, Numbers]:
+        """u and s."""
+        v, w = (across, along) if self.along_deviation else (along, across)
+        x = _AT_ONE + w * (1 + math.exp(-_AT_ONE)) / (_KNEE * xp.sqrt(2 * (m - 1)))
+        return self.unwarped(xp, v) / xp.sqrt(m), _KNEE * xp.logaddexp(x, 0)
+
+    def unwarped(self, xp: ModuleType, v: Numbers) -> Numbers:
+        return _RIDGE * xp.sinh(v / _RIDGE) if self.has_ridge else v
+
+    def warped(self, v: float) -> float:
+        return _RIDGE * math.asinh(v / _RIDGE) if self.has_ridge else v
+
+    def chance_beyond(self, along: Array, held_m: Array, m: Array) -> Array:
+        """Of the estimate that varies along a line."""
+        u, s = self.estimates(jnp, along, along, held_m)
+        if self.along_deviation:
+            return estimates.deviation_above(jnp.asarray(s), m)
+        return estimates.mean_above(jnp.asarray(u), m)
+
+    def log_weights(self, window: Window, held_m: Array, m: Array) -> tuple[Array, Array]:
+        """Of each line, and of each node on its line. The nodes were placed for `held_m`."""
+        across, along, _ = self.places(jnp, window)
+        ones = jnp.ones_like(across), jnp.ones_like(along)
+        (u, s), (du, ds) = jax.jvp(
+            lambda *places: self.estimates(jnp, *places, held_m), (across, along), ones
+        )
+        of_mean = estimates.mean_log_density(u, m) + jnp.log(du)
+        of_deviation = estimates.deviation_log_density(s, m) + jnp.log(ds)
+        line, node = (of_mean, of_deviation) if self.along_deviation else (of_deviation, of_mean)
+        halves = jnp.where(self.is_folded & (across > 0), 2, 1)
+        return line + jnp.log(halves * window.spacing[0]), node + jnp.log(window.spacing[1])

@@ -1,0 +1,175 @@
+"""Solving nodes and summing them, pass after pass, until each point is within its tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._base.arrays import Numbers, choose, put, repeated, take
+from ..._base.rules import Mask
+from ..._chains.ladder import Use
+from ..._measures.base import UNKNOWN
+from ..._runtime.backend import Backend
+from ..job import ERROR_FLOOR, Job
+from ..point import Point, Solution
+from .lines import Lines, Window
+from .placing import first_window
+from .summary import Nodes, Summarise, Summary, at_nodes
+
+# Each is compiled, and a point takes the smallest with room for its window.
+_SHAPES = ((56, 20), (160, 48), (480, 128))
+_TRACED_SHAPE = _SHAPES[1]
+_MOST_PASSES = 8
+# On the host, so many nodes at a time.
+_BLOCK = 1 << 19
+_NODE_SHARE = 0.1
+# Where plans are reliable, only every so many nodes get their own check.
+_CHECK_EVERY = 7
+# Of the errors of the mean, over that of the deviation, which could make a run length longest.
+_OFFSETS = np.r_[0, np.geomspace(0.01, 30, 64)]
+
+Solver = Callable[[Backend, Job, Point, Mask], Solution]
+
+
+class _Progress(NamedTuple):
+    summary: Summary
+    passes: Numbers
+
+
+def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> Solution:
+    """`solve` is for ordinary points."""
+    xp, count, is_two_sided = backend.xp, len(points.rtol), points.procedure._sides == "two"
+    is_folded = is_two_sided and not job.measure.needs_change
+    lines = Lines(_TRACED_SHAPE, points.procedure._slows_with_deviation, is_two_sided, is_folded)
+    is_infinite = xp.zeros(count, bool)
+    if points.confidence is None and not job.measure.is_probability:
+        is_infinite = backend.map(Growth(), points, where=points.threshold > 0) >= 1 - 1e-9
+    pending = (points.threshold > 0) & ~is_infinite
+    first = Summary(
+        repeated(job.blank, count, xp), repeated(first_window(lines), count, xp), pending
+    )
+
+    def one_pass(state: _Progress) -> _Progress:
+        last, is_scout = state.summary, xp.full(count, state.passes == 0)
+        found = (_on_device if backend.is_traced else _on_host)(
+            lambda shape, *rows: _summaries(
+                backend, job, replace(lines, shape=shape), solve, *rows
+            ),
+            (points, last, is_scout),
+        )
+        return _Progress(choose(last.can_improve, found, last), state.passes + 1)
+
+    def goes_on(state: _Progress) -> Numbers:
+        return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
+
+    found = backend.while_loop(goes_on, one_pass, _Progress(first, xp.zeros((), int)))
+    infinite = jax.tree.map(lambda _: np.inf, job.blank.values)
+    return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
+
+
+_Rows = tuple[Point, Summary, Numbers]
+
+
+def _on_device(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+    return summaries(_TRACED_SHAPE, *rows)
+
+
+def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+    found, last = jax.tree.map(np.copy, rows[1]), rows[1]
+    needed = (last.window.count[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
+    for index, shape in enumerate(_SHAPES):
+        members, size = (
+            np.flatnonzero(last.can_improve & (needed == index)),
+            _BLOCK // math.prod(shape),
+        )
+        for block in (members[at : at + size] for at in range(0, len(members), size)):
+            put(found, block, summaries(shape, *take(rows, block)))
+    return found
+
+
+def _summaries(
+    backend: Backend,
+    job: Job,
+    lines: Lines,
+    solve: Solver,
+    points: Point,
+    last: Summary,
+    is_scout: Numbers,
+) -> Summary:
+    xp, m = backend.xp, points.baseline
+    assert m is not None
+    is_crowded = (last.window.count > np.array(lines.shape)).any(axis=1)
+    window = Window(*last.window[:2], xp.minimum(last.window.count, np.array(lines.shape)))
+    across, along, used = lines.places(xp, window)
+    used &= last.can_improve[:, None, None]
+    u, s = (
+        xp.broadcast_to(each, used.shape)
+        for each in lines.estimates(xp, across, along, m[:, None, None])
+    )
+    # The host solves only the nodes that are used, and a device skips the others.
+    slots = xp.arange(used.size) if backend.is_traced else np.flatnonzero(used)
+    rows = slots // math.prod(lines.shape)
+    own = take(points._replace(baseline=None, confidence=None), rows)
+    nodes = own._replace(
+        model=own.model._misjudged(u.ravel()[slots], s.ravel()[slots]),
+        threshold=xp.where(used.ravel()[slots], own.threshold, np.nan),
+        rtol=xp.where(
+            is_scout[rows], 1e-3, _NODE_SHARE * own.rtol * _laxity(xp, lines, window).ravel()[slots]
+        ),
+    )
+    is_search = job.use == Use.SEARCH
+    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~is_scout[rows] & (not is_search)
+    solved = solve(backend, at_nodes(job), nodes, checked)
+    if not backend.is_traced:
+        some, solved = solved, repeated(at_nodes(job).blank, used.size)
+        put(solved, slots, some)
+    solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
+    # Together the two rules are far better than either. A search, which is checked later, trusts that.
+    allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_search else points.rtol
+    task = Summarise(job, lines)
+    found = backend.map(
+        task,
+        Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_scout),
+        where=last.can_improve,
+    )
+    return found._replace(can_improve=found.can_improve & ~is_crowded)
+
+
+def _laxity(xp: ModuleType, lines: Lines, window: Window) -> Numbers:
+    """Nodes near the edge of a window count for little, and so need fewer digits."""
+    line, node = (
+        abs(2 * xp.arange(size) / (window.count[:, axis, None] - 1) - 1)
+        for axis, size in enumerate(lines.shape)
+    )
+    if lines.is_folded:
+        line = xp.arange(lines.shape[0]) / (window.count[:, :1] - 1)
+    return 10 ** xp.clip(4 * (line[:, :, None] ** 2 + node[:, None] ** 2) - 2, 0, 4)
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The task of finding `growth`."""
+
+    blank = UNKNOWN
+    cost = None
+
+    def __call__(self, point: Point) -> Array:
+        return growth(point)
+
+
+def growth(point: Point) -> Array:
+    """How fast log ARL grows with s², over how fast the log density of the estimates falls.
+
+    From 1 on, every mean run length is infinite.
+    """
+    # On two sides, any error of the mean shortens the run.
+    offsets = jnp.asarray(_OFFSETS[:1] if point.procedure._sides == "two" else _OFFSETS)
+    costs = point.procedure._escape_cost(point.model, jnp.asarray(point.threshold), offsets)
+    assert point.baseline is not None
+    return (2 * costs / (point.baseline * (1 + offsets**2) - 1)).max()

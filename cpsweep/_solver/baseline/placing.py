@@ -1,0 +1,91 @@
+"""Where the next nodes should go, from what the last ones showed."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .lines import Lines, Window
+
+if TYPE_CHECKING:
+    from .summary import Nodes
+
+_REACH = 6.0
+_SCOUTS = (12, 9)
+_WIDEST_SPACING = np.array([0.42, 0.9])
+# Of `rtol`: the density at which a window ends.
+_TAIL_SHARE = 0.01
+
+
+class Evidence(NamedTuple):
+    # Each node's share in the answer, and the logarithms of its values; NaN where unknown.
+    shares: Array
+    logs: Array
+    disagreement: Array
+
+
+def first_window(lines: Lines) -> Window:
+    """Too sparse for an answer: it only finds where that comes from."""
+    high = np.array([lines.warped(_REACH), _REACH])
+    is_halved = np.array([lines.is_folded, False])
+    return Window(-high * ~is_halved, high, np.ceil(_SCOUTS / (1 + 0.8 * is_halved)))
+
+
+def better_window(lines: Lines, nodes: "Nodes", evidence: Evidence) -> tuple[Window, Array]:
+    """And the share of the answer that lies outside the old one."""
+    window, least = nodes.window, _TAIL_SHARE * nodes.rtol
+    ends, outside = [], jnp.zeros(())
+    for axis in (0, 1):
+        spacing, count = window.spacing[axis], window.count[axis].astype(int)
+        density = jnp.log(evidence.shares.sum(axis=1 - axis) / spacing + 1e-300)
+        backward = density[jnp.maximum(count - 1 - jnp.arange(len(density)), 0)]
+        (lower, below), (higher, above) = (
+            _end(d, count, spacing, least) for d in (density, backward)
+        )
+        if axis == 0 and lines.is_folded:
+            lower, below = jnp.zeros(()), jnp.zeros(())
+        ends.append([window.low[axis] - lower, window.high[axis] + higher])
+        outside += below + above
+    low, high = jnp.array(ends).T
+
+    # The rules' error falls geometrically with the number of lines.
+    finer = jnp.log(nodes.allowed / 16) / jnp.log(jnp.minimum(evidence.disagreement, 1) / 4)
+    finer = jnp.where(evidence.disagreement > nodes.allowed / 2, jnp.clip(finer, 1.3, 2.2), 1)
+    finer = jnp.where(outside > 1e-3, 1, finer)
+    spacing = jnp.where(
+        nodes.is_scout,
+        _foreseen_spacing(lines, nodes, evidence),
+        window.spacing / finer ** np.array([1, 0.6]),
+    )
+    return Window(low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _SCOUTS[1])), outside
+
+
+def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Array, Array]:
+    """How far the end where this log density begins should move out, and what lies beyond it."""
+    excess, span = density - jnp.log(least), (count - 1) * spacing
+    inner = jnp.maximum(jnp.argmax(excess > 0), 1)
+    slope = jnp.maximum((excess[inner] - excess[inner - 1]) / spacing, 1 / span)
+    outward = excess[inner - 1] / slope - (inner - 1) * spacing + 0.15
+    return jnp.clip(outward, -span / 3, span), jnp.exp(density[0]) / slope
+
+
+def _foreseen_spacing(lines: Lines, nodes: "Nodes", evidence: Evidence) -> Array:
+    shares, logs, spacing = evidence.shares[:-2, :-1], evidence.logs, nodes.window.spacing
+    digits = jnp.log(8 / nodes.allowed)
+
+    def typical(slopes: Array) -> Array:
+        """For each of the measure's values."""
+        weights = jnp.where(jnp.isnan(slopes), 0, shares)
+        return jnp.sqrt(jnp.nansum(weights * slopes**2, axis=(1, 2)) / weights.sum(axis=(1, 2)))
+
+    across = typical((logs[:, 2:, :-1] - logs[:, :-2, :-1]) / (2 * spacing[0]))
+    along = typical((logs[:, :-2, 1:] - logs[:, :-2, :-1]) / spacing[1])
+    widest = jnp.asarray(_WIDEST_SPACING[0])
+    if lines.has_ridge:
+        # Between flanks of slope a, the ridge has poles at a distance of π / 2a.
+        widest = jnp.fmin(widest, jnp.pi**2 / (2 * digits * jnp.nanmax(across)))
+    if nodes.confidence is not None:
+        steepness = jnp.nanmax(jnp.hypot(1, across / (along + 1e-9)))
+        widest = jnp.fmin(widest, jnp.pi / (jnp.sqrt(2 * digits) * 1.3 * steepness))
+    return jnp.stack([jnp.maximum(widest, 0.1), _WIDEST_SPACING[1]])
