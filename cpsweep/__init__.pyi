@@ -14,6 +14,7 @@ from ._models.gaussian_mean import GaussianMean as GaussianMean
 from ._models.risk_adjusted import RiskAdjusted as RiskAdjusted
 from ._models.scale import Exponential as Exponential
 from ._models.scale import GaussianVariance as GaussianVariance
+from ._monitor.monitor import monitor as monitor
 from ._plot.plot import plot as plot
 from ._procedures.base import Procedure as Procedure
 from ._procedures.cusum import Cusum as Cusum

@@ -97,7 +97,7 @@ class Particles(NamedTuple):
     # Of each step, before the change and after it.
     chances: np.ndarray
     start: float
-    # Positions lie between these. At time n the limits are `limits(n)`, from n = `opening` the same.
+    # Positions lie between these. The limits at time n are `limits(n)`; fixed after `opening`.
     ends: tuple
     limits: Callable
     opening: int = 0

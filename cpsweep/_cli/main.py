@@ -12,6 +12,7 @@ from .. import __version__
 from .._errors import InputError
 from .common import BAD_INPUT, FAILED, INTERRUPTED
 from .machine import bench, info
+from .monitor import monitor
 from .one_off import calibrate, evaluate, simulate
 from .run import plot, run
 from .tune import tune
@@ -47,7 +48,7 @@ def _stop(message: str, status: int) -> NoReturn:
 
 @click.group(
     cls=_Commands,
-    commands=[run, evaluate, calibrate, simulate, tune, plot, info, bench],
+    commands=[monitor, run, evaluate, calibrate, simulate, tune, plot, info, bench],
     context_settings={"help_option_names": ["--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="cpsweep")
@@ -55,6 +56,7 @@ def main() -> None:
     """False alarms and detection delay of CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts.
 
     \b
+    cpsweep monitor sweeps/nile.csv --column flow --time year --baseline 25
     cpsweep calibrate cusum --theta 1 --arl 500
     cpsweep evaluate cusum --k 0.5 --h 4
     cpsweep run sweeps/paper.toml

@@ -28,10 +28,13 @@ _answer_options = options(
     click.option("--csv", "form", flag_value="csv", help="Print CSV."),
 )
 _solver_options = options(
+    number("--baseline", help="The mean and deviation are estimated from so many observations."),
+    number("--confidence", help="Then the probability that the chart does at least this well."),
     click.option(
         "--rtol",
         type=float,
-        help="The relative error allowed. By default 1e-8, or 1e-3 where discrete data need it.",
+        help="The relative error allowed. By default 1e-8; 1e-6 with a baseline; and 1e-3 where "
+        "discrete data need it.",
     ),
     device_options,
 )
@@ -132,11 +135,12 @@ def _sweep(
 
 def _risks(kind: "type[Model]", given: str, column: str | None) -> "ArrayLike":
     from .._files.case_mix import read_case_mix
+    from .._files.table import Format
 
     try:
         return [float(item) for item in given.split(",") if item.strip()]
     except ValueError:
-        return read_case_mix(kind, Path(given), column, notify)
+        return read_case_mix(kind, Path(given), column, notify, Format())
 
 
 def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:

@@ -1,4 +1,4 @@
-"""Reading a case mix from a column of a CSV file."""
+"""Reading a case mix from a column of a CSV or Excel file."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from .._catalogue import normalised
 from .._errors import InputError
 from .._models.base import Model
 from .points import check_rows
-from .table import read_table
+from .table import Format, read_table
 from .text import Notify, located
 
 _USUAL_HEADINGS = ("risk", "risks")
@@ -19,13 +19,12 @@ def read_case_mix(
     path: Path,
     column: str | None,
     notify: Notify,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    form: Format,
 ) -> np.ndarray:
     """The risks, checked by the model, so that an error can name its line."""
     names = _USUAL_HEADINGS if column is None else (normalised(column),)
     with located(path):
-        table = read_table(path, names, notify, encoding, decimal, only_numbers=True)
+        table = read_table(path, names, notify, form, labels=())
         if len(table.numbers) > 1:
             raise InputError("it has a column risk and a column risks; say which column to read")
         ((name, risks),) = table.numbers.items()

@@ -16,6 +16,7 @@ from .._catalogue import (
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._procedures.base import Detector
+from .._questions.estimation import Estimation
 from .._sweep.definition import LEVEL_KEYS
 from .._sweep.grid import Fields
 from .designs import read_csv
@@ -37,8 +38,9 @@ def read_points(
     is read only if `use` lists it, or if it belongs to a procedure that no older table can have.
     """
     numeric = [*FIRST_FIELDS, *model_keys(kind), "within", *(k for k in LEVEL_KEYS if k != "sadd")]
+    offered = {"sadd", *Estimation._fields}
     later = [
-        name for name in (*all_procedure_keys(), "sadd", *all_settings()) if name not in numeric
+        n for n in (*all_procedure_keys(), *sorted(offered), *all_settings()) if n not in numeric
     ]
     used = _listed(grid, numeric, later)
 
@@ -48,7 +50,6 @@ def read_points(
 
     path, table = read(notify)
     names = {*table.texts.get("procedure", ()), *(template._label for template, _ in listed)}
-    offered = {"sadd"}
     for label in set(map(normalised, names)) & set(PROCEDURES):
         keys = {*procedure_keys(PROCEDURES[label]), *PROCEDURES[label]._settings}
         offered |= keys

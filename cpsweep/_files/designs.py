@@ -20,10 +20,10 @@ from .._procedures.base import Detector
 from .._sweep.grid import Fields
 from .case_mix import read_case_mix
 from .settings import Section
-from .table import Table, read_table
+from .table import Format, Table, read_table
 from .text import Notify, located
 
-CSV_OPTIONS = ("encoding", "decimal")
+CSV_OPTIONS = Format._fields
 
 
 def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Detector, Fields]]:
@@ -64,21 +64,21 @@ def _read_risks(model: Section, kind: type[Model], beside: Path, notify: Notify)
     if "file" not in source.allowing(["file", "column", *CSV_OPTIONS]):
         raise InputError('risks needs its file, as in { file = "cases.csv", column = "risk" }')
     path, column = source.path("file", beside), source.text("column")
-    return read_case_mix(kind, path, column, notify, source.text("encoding"), _decimal(source))
+    return read_case_mix(kind, path, column, notify, _format(source))
 
 
-def _decimal(section: Section) -> str | None:
+def _format(section: Section) -> Format:
     if (decimal := section.text("decimal")) not in (None, ".", ","):
         raise unknown("decimal mark", decimal, [".", ","])
-    return decimal
+    return Format(section.text("encoding"), decimal, section.text("sheet"))
 
 
 def read_csv(
     section: Section, key: str, beside: Path, numeric: Collection[str], notify: Notify
 ) -> tuple[Path, Table]:
-    path, decimal = section.path(key, beside), _decimal(section)
+    path, form = section.path(key, beside), _format(section)
     with located(path):
-        table = read_table(path, numeric, notify, section.text("encoding"), decimal)
+        table = read_table(path, numeric, notify, form)
     absent = [name for name in (*numeric, "procedure") if name not in table.numbers | table.texts]
     for heading in table.texts:
         for near in difflib.get_close_matches(normalised(heading), absent, n=1, cutoff=0.7):

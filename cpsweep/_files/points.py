@@ -22,7 +22,7 @@ from .._procedures.base import Detector
 from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups
-from .._sweep.definition import COLUMN_OF, LEVELS, Column, Entry, Sweep
+from .._sweep.definition import COLUMN_OF, CONDITIONS, LEVELS, Column, Entry, Sweep
 from .._sweep.grid import Fields
 from .table import Table, is_missing
 from .text import located
@@ -76,9 +76,10 @@ def points_sweep(
     if "k" in numbers and not kind._is_counts:
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
-    shown |= {heading: Column("point", cells) for heading, cells in passed_through(texts).items()}
+    passed = passed_through(texts, taken=numbers.keys() & set(CONDITIONS) - {"within"})
+    shown |= {heading: Column("point", cells) for heading, cells in passed.items()}
     arguments = arguments_beside(kind._number_names()).values()
-    order = [*all_procedure_keys(), *model_keys(kind), "within", *LEVELS, *arguments]
+    order = [*all_procedure_keys(), *model_keys(kind), *CONDITIONS, *LEVELS, *arguments]
     columns = {name: Column("point", numbers[name]) for name in order if name in numbers}
     sweep = Sweep(
         tuple(_entry(t, numbers, positions == index) for index, t in enumerate(templates)),
@@ -94,11 +95,13 @@ def points_sweep(
     return sweep
 
 
-def passed_through(texts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def passed_through(
+    texts: dict[str, np.ndarray], taken: Collection[str] = ()
+) -> dict[str, np.ndarray]:
     """The user's own columns, renamed where a heading is one of ours."""
     renamed: dict[str, np.ndarray] = {}
     for heading, cells in texts.items():
-        while heading in _RESERVED or heading in renamed:
+        while heading in _RESERVED or heading in renamed or heading in taken:
             heading = f"input_{heading}"
         renamed[heading] = cells
     return renamed

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
 from .._questions.distribution import ARGUMENTS, arguments_beside
-from .._sweep.definition import LEVEL_KEYS, Sweep
+from .._sweep.definition import CONDITIONS, LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
 from .columns import read_points
 from .designs import CSV_OPTIONS, read_model, read_procedures
@@ -24,11 +24,13 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
     with located(path):
         file, text = read_settings(path, notify)
         file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
-        grid = file.section("grid").allowing([*LEVEL_KEYS, "within", "points", "use", *CSV_OPTIONS])
+        grid = file.section("grid").allowing(
+            [*LEVEL_KEYS, *CONDITIONS, "points", "use", *CSV_OPTIONS]
+        )
         measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
         procedures, (kind, fields) = read_procedures(file), read_model(file, path, notify)
         rtol, changed = file.number("rtol") if "rtol" in file else None, measures.flag("changed")
-        questions = grid.values_of(["within"]) | measures.values_of(ARGUMENTS.values())
+        questions = grid.values_of(CONDITIONS) | measures.values_of(ARGUMENTS.values())
         with located("[grid]"):
             level = exactly_one(**{key: grid.raw(key) for key in (*LEVEL_KEYS, "points")})
         attributes: dict[str, Any] = {"title": file.text("title") or path.stem, "sweep": text}

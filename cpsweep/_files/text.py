@@ -48,7 +48,7 @@ def read_text(path: Path, most_bytes: int, notify: Notify, encoding: str | None 
     if too_large or len(data) > most_bytes:
         raise InputError(f"it is larger than the limit of {most_bytes >> 20} MB; split it")
     if data.startswith(_WORKBOOKS):
-        raise InputError("it is a workbook or an archive, not text; export it as CSV")
+        raise InputError("it is an old workbook or an archive, not text; save it as CSV or .xlsx")
     text = _decode(data, encoding, lambda note: notify(f"{path}: {note}"))
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").rstrip("\x1a\0")

@@ -5,9 +5,10 @@ from typing import Any, ClassVar, Protocol, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from .._base.arrays import Numbers
+from .._base.arrays import Numbers, Numeric
 from .._base.parameters import Parameterised
 from .._base.rules import Rule
 from .._errors import InputError
@@ -15,13 +16,15 @@ from .distribution import Distribution, Law
 
 
 class Sampler(Protocol):
-    """What a simulation asks of a model. It is a pytree."""
+    """Where a chart gets its observations: from a model, or from data. It is a pytree."""
 
     def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array: ...
 
     def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array: ...
 
-    def _log_ratio_at(self, deviations: Array) -> Array: ...
+    def _log_ratio_at(self, deviations: Numeric) -> Array: ...
+
+    def _mirrored(self) -> "Sampler": ...
 
 
 class Model(Parameterised):
@@ -32,6 +35,8 @@ class Model(Parameterised):
 
     # The value of a built-in model's `actual` for data that stay in control.
     _unchanged: ClassVar[float]
+    # Which of "mean" and "sd" give its data their units.
+    _units: ClassVar[tuple[str, ...]] = ()
     # Whether it has `_misjudged`.
     _takes_baseline: ClassVar[bool] = False
     # Whether the standardised observations have the mean 0 before the change.
@@ -61,9 +66,27 @@ class Model(Parameterised):
         """The law of the observation, less its in-control mean, over its in-control deviation."""
         raise self._lacks_observations()
 
-    def _log_ratio_at(self, deviations: Array) -> Array:
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
         """log Λ of an observation so many deviations from its mean, in the change's direction."""
         raise self._lacks_observations()
+
+    @property
+    def _direction(self) -> Array:
+        """1 if the change is a rise in the observations, and -1 if it is a fall."""
+        raise NotImplementedError
+
+    def _log_ratio_of(self, standardised: Array, risk: Array | None) -> Array:
+        return self._log_ratio_at(self._direction * standardised)
+
+    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
+        """The mean and the deviation of an observation, given any of the process's `_units`."""
+        raise InputError(
+            f"monitor needs the observations, but {type(self).__name__} describes only log Λ; "
+            "use a built-in model"
+        )
+
+    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
+        return iter(())
 
     def _lacks_observations(self) -> InputError:
         return InputError(
@@ -90,7 +113,7 @@ class Model(Parameterised):
         )
 
     def _misjudged(self, u: Numbers, s: Numbers) -> "Model":
-        """As a chart sees it that took the mean for u, towards the change, and the deviation for s."""
+        """As seen by a chart that estimated the mean as u, in the change's direction, and sd s."""
         raise NotImplementedError
 
     def _as_designed(self) -> Self:

@@ -66,9 +66,20 @@ class _CountModel(Model):
         mean, deviation = self._moments()
         return Counts(*self._panjer(self._ratio(changed)), mean, 1 / deviation)
 
-    def _log_ratio_at(self, deviations: Array) -> Array:
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
         (mean, deviation), (k, unit) = self._moments(), self._line()
         return unit * (mean - k) + jnp.abs(unit) * deviation * deviations
+
+    @property
+    def _direction(self) -> Array:
+        return namespace(self).sign(self._line()[1])
+
+    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
+        return self._moments()
+
+    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
+        is_count = (data >= 0) & (data == np.floor(data))
+        yield Rule("data", data, is_count, "must be counts: whole numbers from 0")
 
     def _page_units(self) -> tuple[Array, Array]:
         k, unit = self._line()
@@ -160,8 +171,11 @@ class _Tabulated(NamedTuple):
         mean, deviation = self.model._moments()
         return (self._draw(key, changed, count) - mean) / deviation
 
-    def _log_ratio_at(self, deviations: Array) -> Array:
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
         return self.model._log_ratio_at(deviations)
+
+    def _mirrored(self) -> Sampler:
+        return self.model._mirrored()
 
 
 def _mean_rules(mean: Array) -> Iterator[Rule]:
@@ -314,6 +328,10 @@ class Binomial(_CountModel):
         from scipy.stats import binom
 
         return binom(int(self.trials), self.p * ratio / (1 - self.p + self.p * ratio))
+
+    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
+        yield from super()._data_rules(data)
+        yield Rule("data", data, data <= self.trials, "must not exceed {:g} trials", (self.trials,))
 
     def _own_rules(self) -> Iterator[Rule]:
         requirement = "must be between 0 and 1, as in 0.05 for 5%"

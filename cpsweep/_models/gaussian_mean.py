@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, Numbers, as_floats, is_traced, namespace
+from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced, namespace
 from .._base.labels import labelled_like
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
@@ -32,6 +32,7 @@ class GaussianMean(Model):
     actual: OptionalParameter = default(None)
 
     _unchanged: ClassVar[float] = 0.0
+    _units: ClassVar[tuple[str, ...]] = ("mean", "sd")
     _takes_baseline: ClassVar[bool] = True
 
     @classmethod
@@ -49,8 +50,15 @@ class GaussianMean(Model):
     def _standardised(self, changed: bool) -> Normal:
         return Normal(self._mean(changed), jnp.ones_like(self.theta))
 
-    def _log_ratio_at(self, deviations: Array) -> Array:
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
         return jnp.abs(self.theta) * deviations - self.theta**2 / 2
+
+    @property
+    def _direction(self) -> Array:
+        return namespace(self).sign(self.theta)
+
+    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
+        return units.get("mean", 0.0), units.get("sd", 1.0)
 
     def _mean(self, changed: bool) -> Array:
         if not changed:
@@ -61,7 +69,7 @@ class GaussianMean(Model):
         return type(self)(-self.theta, self._mean(True))
 
     def _misjudged(self, u: Numbers, s: Numbers) -> "Misjudged":
-        return Misjudged(self.theta, self.actual, u * namespace(u, self).sign(self.theta), s)
+        return Misjudged(self.theta, self.actual, u * self._direction, s)
 
     @property
     def _has_mirrored_steps(self) -> bool:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, as_floats, is_traced
+from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
@@ -74,6 +74,21 @@ class RiskAdjusted(Model):
         risks = jax.random.choice(case_key, jnp.asarray(np.array(self.risks)), (count,))
         failed = jax.random.uniform(outcome_key, (count,)) < self._chance(risks, changed)
         return self._score(risks, failed)
+
+    @property
+    def _direction(self) -> Array:
+        return jnp.sign(self.odds_ratio - 1)
+
+    def _log_ratio_of(self, standardised: Array, risk: Array | None) -> Array:
+        assert risk is not None
+        return self._score(risk, standardised)
+
+    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
+        """Outcomes stay as they are."""
+        return 0.0, 1.0
+
+    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
+        yield Rule("data", data, (data == 0) | (data == 1), "must be 1 for a failure, or else 0")
 
     def _lacks_observations(self) -> InputError:
         return InputError(

@@ -5,9 +5,10 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from .._base.arrays import namespace
+from .._base.arrays import Numbers, Numeric, namespace
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule
 from .base import Model, ratio_rules
@@ -41,9 +42,20 @@ class _ScaleChange(Model):
         root = jnp.sqrt(shape)
         return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
 
-    def _log_ratio_at(self, deviations: Array) -> Array:
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
         intercept, slope = self._line()
         return intercept + slope + jnp.abs(slope) * deviations / jnp.sqrt(self._gamma()[0])
+
+    @property
+    def _direction(self) -> Array:
+        return namespace(self).sign(self._line()[1])
+
+    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
+        mean = units.get("mean", units.get("sd", 1.0) ** 2)
+        return mean, mean / self._gamma()[0] ** 0.5
+
+    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
+        yield Rule("data", data, data >= 0, "must be variances or waiting times, so not negative")
 
     def _page_units(self) -> tuple[Array, Array]:
         intercept, slope = self._line()
@@ -93,6 +105,8 @@ class GaussianVariance(_ScaleChange):
     df: Parameter = default(1)
     actual: OptionalParameter = default(None)
 
+    _units: ClassVar[tuple[str, ...]] = ("sd",)
+
     def _gamma(self) -> tuple[Array | float, Array, Array]:
         actual = self.sd_ratio if self.actual is None else self.actual
         return self.df / 2, self.sd_ratio**2, actual**2
@@ -112,6 +126,8 @@ class Exponential(_ScaleChange):
 
     mean_ratio: Parameter
     actual: OptionalParameter = default(None)
+
+    _units: ClassVar[tuple[str, ...]] = ("mean",)
 
     def _gamma(self) -> tuple[Array | float, Array, Array]:
         return 1.0, self.mean_ratio, self.mean_ratio if self.actual is None else self.actual

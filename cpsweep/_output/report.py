@@ -37,6 +37,11 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
     if fresh := fresh_start_only(entry.label for entry in sweep.entries):
         names = ", ".join(dict.fromkeys(procedure_name(label.partition("(")[0]) for label in fresh))
         parts.append(f"For {names}, SADD stands for the delay from a fresh start.")
+    if sweep.has_baseline:
+        parts.append(
+            "With a baseline, the ARL and the delays are means over the estimated parameters. With "
+            "a confidence too, they are the levels that the chart keeps with that probability."
+        )
     across = main_axis(dataset)
     if "point" in sweep.axes or across is None or sweep.measures:
         points = np.arange(min(sweep.size, MOST_ROWS))

@@ -37,6 +37,8 @@ _TITLES = {
     "n": "Observations n",
     "p": "Probability p",
     "quantile_p": "Probability p",
+    "baseline": "Observations in the baseline",
+    "confidence": "Confidence",
     "mean": "Mean count",
     "ratio": "Design ratio",
     "odds_ratio": "Design odds ratio",

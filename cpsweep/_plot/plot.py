@@ -5,21 +5,25 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._tuning.result import Tuning
+from .chart import draw_chart
 from .curves import draw_sweep, facets
 from .history import draw_history
 
 
 def plot(results: xr.Dataset | Tuning) -> Figure:
-    """The operating characteristics in a sweep's Dataset, or the history of `tune`.
+    """The curves in a sweep's Dataset, the chart of `monitor`, or the history of `tune`.
 
     A large grid is thinned to a few evenly spread lines; select from the Dataset to choose others.
     """
     if isinstance(results, Tuning):
         return draw_history([results])
+    if isinstance(results, xr.Dataset) and "alarm" in results and "statistic" in results.attrs:
+        return draw_chart(results)
     needed = ("arl", "sadd", "stadd", "converged")
     if not isinstance(results, xr.Dataset) or any(name not in results for name in needed):
         raise InputError(
-            f"plot takes the whole result of sweep, load or tune, got {type(results).__name__}"
+            f"plot takes the whole result of sweep, load, monitor or tune, "
+            f"got {type(results).__name__}"
         )
     if not results["converged"].size:
         raise InputError("the Dataset has no points to plot")

@@ -60,11 +60,15 @@ def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins)
 
 
-def legend_below(figure: Figure, axes: Axes) -> None:
+def legend_below(figure: Figure, *panels: Axes) -> None:
     """For labels too long to fit beside the lines. The figure grows to make room."""
-    handles, labels = axes.get_legend_handles_labels()
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
+    by_label = {label: handle for pair in pairs for handle, label in pair}
+    handles, labels = list(by_label.values()), list(by_label)
     width, height = figure.get_size_inches()
     columns = max(1, int(width / (0.6 + 0.065 * max(map(len, labels)))))
+    if width > sum(0.6 + 0.065 * len(label) for label in labels):
+        columns = len(labels)
     room = 0.15 + 0.2 * -(-len(labels) // columns)
     figure.set_size_inches(width, height + room)
     kept = height / (height + room)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,16 @@ from .dynamics import Dynamics, Recursion, Track
 FLAT_BELOW = -30.0
 
 
+class Readout(NamedTuple):
+    """What `monitor` shows of a statistic."""
+
+    # With a first axis for a two-sided CUSUM's sides: the model's change, then its mirror image.
+    sums: Array
+    limit: Array
+    # Of any alarm: 1 for a rise, or for the model's change where the chart is built for one.
+    side: Array | float = 1.0
+
+
 class Detector(Parameterised):
     """Any procedure: a statistic, updated by each observation and compared with a threshold.
 
@@ -37,9 +47,10 @@ class Detector(Parameterised):
     _sadd_is_worst_case: ClassVar[bool] = True
     # Whether, with a start, its delays bound those of every procedure from below.
     _gives_lower_bound: ClassVar[bool] = False
-    # Whether it has `_escape_cost`; and if so, whether overestimating the deviation always slows it.
+    # Whether it has `_escape_cost`; if so, whether overestimating the deviation always slows it.
     _takes_baseline: ClassVar[bool] = False
     _slows_with_deviation: ClassVar[bool] = True
+    _statistic_name: ClassVar[str] = "Statistic"
     # Where `tune` begins an optional field that is unset, if not at 1.
     _first_tried: ClassVar[dict[str, float]] = {}
 
@@ -125,6 +136,14 @@ class Detector(Parameterised):
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
         return reaches(statistic, threshold)
 
+    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
+        """Of the statistic that the observation from `source` has moved."""
+        return Readout(after[None], threshold)
+
+    @property
+    def _has_moving_limit(self) -> bool:
+        return False
+
 
 class Procedure(Detector):
     """The recursion S_n = ξ(S_{n-1}) Λ_n, with an alarm at the first S_n >= threshold.
@@ -137,7 +156,15 @@ class Procedure(Detector):
         super().__init_subclass__()
         # A new ξ must not inherit the shortcuts that were written for a parent's.
         if "xi" in vars(cls):
-            for name in {"_track", "_tabular", "_label", "_title", "_renewal_arl"} - set(vars(cls)):
+            for name in {
+                "_track",
+                "_tabular",
+                "_label",
+                "_title",
+                "_renewal_arl",
+                "_readout",
+                "_statistic_name",
+            } - set(vars(cls)):
                 setattr(cls, name, getattr(Procedure, name))
 
     def xi(self, s: Array) -> Array:

@@ -13,7 +13,7 @@ from .._base.rules import Rule
 from .._models.atoms import TIE
 from .._models.base import Model, Sampler
 from . import escapes
-from .base import Detector, Procedure, one_step_level
+from .base import Detector, Procedure, Readout, one_step_level
 from .dynamics import Recursion, Track, Window
 
 
@@ -27,6 +27,7 @@ class PageChart(Detector):
 
     _tabular: ClassVar[bool] = True
     _takes_baseline: ClassVar[bool] = True
+    _statistic_name: ClassVar[str] = "Cumulative sum"
     _first_tried: ClassVar[dict[str, float]] = {"shewhart": 4.0}
 
     def _rules(self) -> Iterator[Rule]:
@@ -44,6 +45,14 @@ class PageChart(Detector):
         if self.shewhart is None:
             return cost
         return jnp.minimum(cost, escapes.of_one_step(self.shewhart, offset))
+
+    def _sums(self, before: Array, sides: list[Sampler]) -> Array:
+        """On the log scale, where no outlier overflows."""
+        unused = jnp.zeros((), bool)
+        steps = jnp.stack(
+            [side._draw_log_ratio(unused, unused, before.shape[-1]) for side in sides]
+        )
+        return jnp.maximum(jnp.log(jnp.maximum(before, 1)) + steps, 0)
 
     def _ratio(self, model: Sampler, log_ratio: Array) -> Array:
         """Λ, made infinite where the observation is past the Shewhart limit."""
@@ -90,6 +99,9 @@ class Cusum(PageChart, Procedure):
     def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
         log_ratio = model._draw_log_ratio(key, changed, len(statistic))
         return self.xi(statistic) * self._ratio(model, log_ratio)
+
+    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
+        return Readout(self._sums(before, [source]), jnp.log(threshold))
 
     def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
         return 2 * threshold / (theta * v) ** 2 if self.start is self.shewhart is None else None

@@ -14,7 +14,7 @@ from .._errors import InputError, unknown
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from . import escapes
-from .base import reaches
+from .base import Readout, reaches
 from .dynamics import Recursion, Track, Widening
 from .observations import ObservationChart, Sides
 
@@ -45,6 +45,7 @@ class Ewma(ObservationChart):
     _settings: ClassVar[tuple[str, ...]] = ("sides", "limits", "reflect")
     _added: ClassVar[tuple[str, ...]] = ("limits", "reflect")
     _name: ClassVar[str] = "EWMA"
+    _statistic_name: ClassVar[str] = "Moving average"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,6 +147,17 @@ class Ewma(ObservationChart):
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
         average, n = statistic
+        return reaches(
+            jnp.abs(average) if self.sides == "two" else average, self._limit(n, threshold)
+        )
+
+    def _limit(self, n: Array, threshold: Array) -> Array:
         limit = threshold * jnp.sqrt(self.smoothing / (2 - self.smoothing))
-        limit *= self._share(n) if self.limits == "exact" else 1
-        return reaches(jnp.abs(average) if self.sides == "two" else average, limit)
+        return limit * self._share(n) if self._has_moving_limit else limit
+
+    @property
+    def _has_moving_limit(self) -> bool:
+        return self.limits == "exact"
+
+    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
+        return self._shown(after[0], self._limit(after[1], threshold))

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
 
+import jax.numpy as jnp
 from jax import Array
 
 from .._errors import unknown
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
-from .base import Detector
+from .base import Detector, Readout
 
 Sides: TypeAlias = Literal["two", "upper", "lower"]
 
@@ -46,6 +47,10 @@ class ObservationChart(Detector):
         """Before the change, and after it."""
         before, after = model._standardised(False), model._standardised(True)
         return (before.negated(), after.negated()) if self.sides == "lower" else (before, after)
+
+    def _shown(self, value: Array, limit: Array) -> Readout:
+        value *= -1 if self.sides == "lower" else 1
+        return Readout(value[None], limit, jnp.sign(value))
 
     def _draw(self, model: Sampler, key: Array, changed: Array, count: int) -> Array:
         return model._draw_standardised(key, changed, count) * (-1 if self.sides == "lower" else 1)

@@ -11,7 +11,7 @@ from .._models.atoms import TIE, Counts
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from . import escapes
-from .base import one_step_level, reaches
+from .base import Readout, one_step_level, reaches
 from .dynamics import Automaton
 from .observations import ObservationChart, Sides
 from .runs_rules import Rules, RunsRule, read_rules, rules_as_text, zones_of
@@ -32,6 +32,7 @@ class Shewhart(ObservationChart):
 
     _settings: ClassVar[tuple[str, ...]] = ("sides", "rules")
     _name: ClassVar[str] = "Shewhart"
+    _statistic_name: ClassVar[str] = "Observation"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,3 +107,6 @@ class Shewhart(ObservationChart):
         for count, window, level in self._runs_rules:
             alarms |= (sides[:, :window] > level + TIE).sum(axis=1) >= count
         return alarms.any(axis=0)
+
+    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
+        return self._shown(after[0], threshold)

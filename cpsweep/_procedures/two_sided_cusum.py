@@ -10,6 +10,7 @@ from .._base.arrays import Numbers, Numeric, namespace
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
 from .._models.base import Model, Sampler
+from .base import Readout, reaches
 from .cusum import PageChart, corrected_diffusion_level, reflected_track
 from .dynamics import Recursion, Window
 
@@ -80,14 +81,17 @@ class TwoSidedCusum(PageChart):
         return jnp.full((2, count), 1.0 if self.start is None else self.start)
 
     def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
-        assert isinstance(model, Model)
         # One key, so both sides see the same observation.
         sides = (model, model._mirrored())
         log_ratios = [side._draw_log_ratio(key, changed, statistic.shape[-1]) for side in sides]
         return jnp.maximum(1, statistic) * self._ratio(model, jnp.stack(log_ratios))
 
     def _alarms(self, statistic: Array, threshold: Array) -> Array:
-        return statistic.max(axis=0) >= threshold
+        return reaches(statistic.max(axis=0), threshold)
+
+    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
+        sums = self._sums(before, [source, source._mirrored()])
+        return Readout(sums, jnp.log(threshold), jnp.where(after[0] >= after[1], 1, -1))
 
 
 def _reference(model: Model) -> Array:

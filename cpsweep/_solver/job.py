@@ -34,6 +34,8 @@ class Job:
     derivatives: tuple[tuple[str, ...], ...] = ()
     # It chooses the rungs and the checks, and changes nothing that is compiled.
     use: ladder.Use = field(default=ladder.Use.RESULTS, compare=False, repr=False)
+    # If not, its points are too many to try a rung that is large, or one more after a failure.
+    persists: bool = field(default=True, compare=False, repr=False)
 
     def differentiated(self, *names: str) -> "Job":
         return replace(self, derivatives=(*self.derivatives, names))

@@ -9,7 +9,6 @@ import numpy as np
 from .._base.arrays import Numbers, choose
 from .._runtime.backend import Backend
 
-_MOST_STEPS = 80
 HIGHEST_LEVEL = 700.0
 
 SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
@@ -37,13 +36,17 @@ class Search(NamedTuple):
 
 
 def find_levels(
-    backend: Backend, probe: Callable[[Numbers], Probe], guess: Numbers, lowest: Numbers
+    backend: Backend,
+    probe: Callable[[Numbers], Probe],
+    guess: Numbers,
+    lowest: Numbers,
+    most_steps: int = 80,
 ) -> Search:
     """Roots at or above `lowest`. `probe` is given NaN for the points that are finished."""
     xp = backend.xp
 
     def goes_on(search: Search) -> Numbers:
-        return xp.any((search.status == SEARCHING) & (search.steps < _MOST_STEPS))
+        return xp.any((search.status == SEARCHING) & (search.steps < most_steps))
 
     def step(search: Search) -> Search:
         active = search.status == SEARCHING

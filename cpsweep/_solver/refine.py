@@ -14,6 +14,7 @@ from .point import Point, Solution
 
 # What a predictable rung has been found to reach.
 _PREDICTED_RTOL = 1e-8
+_MODEST_STATES = 320
 
 
 class _Climb(NamedTuple):
@@ -29,16 +30,18 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
     xp, kind = backend.xp, survey(points)
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
     rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)
+    rungs = tuple(rung for rung in rungs if job.persists or rung.states <= _MODEST_STATES) or rungs
     attempts = [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
     requests = Request(points, xp.broadcast_to(checked, points.rtol.shape))
     wanted = xp.maximum(points.rtol, 2 * ERROR_FLOOR)
+    # Where an iteration has run out of time, it would on a finer grid too.
+    persists = job.persists and not points.is_discrete
 
     def climb(state: _Climb) -> _Climb:
         pending, rung = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
         found: Solution = backend.switch(attempts, rung, requests, where=pending)
         best = choose(pending & (found.error <= state.best.error), found, state.best)
-        # Where an iteration has run out of time, it would on a finer grid too.
-        goes_on = (best.error > wanted) & ~(points.is_discrete & (found.error == np.inf))
+        goes_on = (best.error > wanted) & (persists | (found.error < np.inf))
         beyond = xp.where(goes_on, rung, len(rungs))[:, None] < np.arange(len(rungs))
         return _Climb(best, state.untried & beyond)
 

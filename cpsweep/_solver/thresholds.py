@@ -32,6 +32,7 @@ _SHARE = 0.05
 _LOWEST_THRESHOLD = 1e-300
 # A search for a mean over estimates starts well short of where that is infinite.
 _SAFE_GROWTH = 0.5
+_ROUGH_RTOL = 3e-3
 
 
 class Aim(NamedTuple):
@@ -62,6 +63,8 @@ def search(
     """From `guess`, or else our own. With `slack`, it ends at that many times the usual miss."""
     xp, (points, target) = backend.xp, aims
     tolerance = slack * xp.maximum(_SHARE * points.rtol, ERROR_FLOOR / 10)
+    if points.baseline is not None and guess is None and not backend.is_traced:
+        guess = _roughly(backend, criterion, aims)
     job = Job(criterion, use=Use.SEARCH).differentiated("threshold")
     goal = criterion.straightened(xp, target)
 
@@ -86,10 +89,21 @@ def search(
     if points.is_discrete:
         threshold, status = find_steps(backend, criterion, points, target, first, lowest)
     else:
-        ended = find_levels(backend, probe, first, lowest + 1e-13)
+        ended = find_levels(
+            backend, probe, first, lowest + 1e-13, 80 if points.baseline is None else 20
+        )
         threshold, status = xp.exp(ended.level), ended.status
     threshold = xp.where(forbidden, np.inf, threshold)
     return Thresholds(threshold, status == FOUND, forbidden | (status == UNREACHABLE))
+
+
+def _roughly(backend: Backend, criterion: Criterion, aims: Aim) -> Numbers:
+    """Where each probe is a quadrature, the first few are made with few nodes."""
+    first = np.exp(first_guess(backend, criterion, aims).log_threshold)
+    loose = aims._replace(point=aims.point._replace(rtol=np.full_like(first, _ROUGH_RTOL)))
+    found = search(backend, criterion, loose, first, slack=200)
+    # What cannot be found roughly cannot be found at all.
+    return np.where(found.found | found.unreachable, np.minimum(found.threshold, 1e300), np.nan)
 
 
 class Guess(NamedTuple):

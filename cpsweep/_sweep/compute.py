@@ -12,6 +12,7 @@ from .._procedures.base import Detector
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
 from .._questions.distribution import argument_rule, measured
+from .._questions.estimation import Estimation
 from .._questions.grid import Grid, threshold_grid
 from .._questions.page import from_page, has_page_units, in_page_units
 from .._result import VARIABLES
@@ -45,7 +46,7 @@ def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray
 
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
     """The checked grid of thresholds or targets."""
-    (procedure, model), rtol = design(sweep, entry, values), sweep.rtol_of(entry)
+    (procedure, model), rtol = design(sweep, entry, values), sweep.rtol_of(entry, values)
     for name in sweep.measures:
         require(argument_rule(name, values[sweep.arguments[name]]))
     if not has_change(sweep, values) and (
@@ -57,11 +58,21 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
         raise InputError(
             f"limit belongs to EWMA and Shewhart charts, not to {entry.label}; give the threshold"
         )
+    own = {*entry.fields, *model._number_names()}
+    estimation = Estimation(
+        *(None if name in own else values.get(name) for name in Estimation._fields)
+    )
+    if sweep.measures and estimation.baseline is not None:
+        raise InputError(
+            f"{sweep.measures[0]} is for known parameters; leave out baseline, or that measure"
+        )
     target = {name: values.get(COLUMN_OF.get(name, name)) for name in Target._fields}
     if any(value is not None for value in target.values()):
-        return make_goal(procedure, model, Target(**target), rtol)
+        return make_goal(procedure, model, Target(**target), rtol, estimation)
     threshold = values.get("threshold", values.get("limit"))
-    return threshold_grid(procedure, model, threshold, values.get("h"), rtol, to_solve=to_solve)
+    return threshold_grid(
+        procedure, model, threshold, values.get("h"), rtol, to_solve=to_solve, estimation=estimation
+    )
 
 
 def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
@@ -129,9 +140,9 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
         results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
     for name in sweep.measures:
         procedure, model = design(sweep, entry, values)
-        at, rtol = values[sweep.arguments[name]], np.array(sweep.rtol_of(entry))
+        at, rtol = values[sweep.arguments[name]], np.array(sweep.rtol_of(entry, values))
         point = Point(procedure, model, results["threshold"], at, rtol)
         grid = Grid(point, points.shape, traced=False, valid=True)
         results[name], error = measured(name, grid, sweep.changed)
         results["error"] = np.maximum(results["error"], error)
-    return results | {"converged": results["error"] <= sweep.rtol_of(entry)}
+    return results | {"converged": results["error"] <= sweep.rtol_of(entry, values)}

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.distribution import arguments_beside
+from .._questions.estimation import Estimation
 from .._questions.grid import default_rtol
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
@@ -17,6 +19,8 @@ LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
 # Their names as arguments and keys.
 LEVEL_KEYS = tuple(name.removeprefix("target_") for name in LEVELS)
 COLUMN_OF = dict(zip(LEVEL_KEYS, LEVELS, strict=True))
+# The columns between the model's and the level.
+CONDITIONS = (*Estimation._fields, "within")
 
 Results = dict[str, np.ndarray]
 
@@ -61,12 +65,21 @@ class Sweep:
     @property
     def rtol(self) -> float:
         """The loosest of its procedures'."""
-        return max(map(self.rtol_of, self.entries))
+        return max(self.rtol_of(entry, self.columns) for entry in self.entries)
 
-    def rtol_of(self, entry: Entry) -> float:
+    def rtol_of(self, entry: Entry, given: Container[str]) -> float:
+        """For points that have the columns `given`."""
         if self.given_rtol is None:
-            return default_rtol(entry.template, self.model)
+            return default_rtol(
+                entry.template, self.model, self.has_baseline and "baseline" in given
+            )
         return self.given_rtol
+
+    @property
+    def has_baseline(self) -> bool:
+        """A user's own model or procedure may have a field of that name."""
+        fields = {name for entry in self.entries for name in entry.fields}
+        return "baseline" in self.columns.keys() - fields - set(self.model._number_names())
 
     @property
     def arguments(self) -> dict[str, str]:
@@ -106,9 +119,9 @@ class Sweep:
         entries = [(entry.label, entry.fields) for entry in self.entries]
         outline = (entries, type(self.model).__name__, self.axes, self.rtol, self.changed)
         digest = hashlib.sha256(repr(outline).encode())
-        if self.model._is_discrete:
+        if self.model._is_discrete or self.has_baseline:
             settings = [getattr(self.model, name) for name in self.model._settings]
-            digest.update(repr((settings, list(map(self.rtol_of, self.entries)))).encode())
+            digest.update(repr((settings, self.given_rtol)).encode())
         for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:
             digest.update(repr((name, axis)).encode())
             if values.dtype == object:

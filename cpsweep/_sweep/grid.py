@@ -13,7 +13,7 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.distribution import arguments_beside
 from .compute import check_designs
-from .definition import COLUMN_OF, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
+from .definition import COLUMN_OF, CONDITIONS, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
 
 Fields = dict[str, Any]
 
@@ -28,7 +28,7 @@ def grid_sweep(
     fields: Fields | None = None,
     to_solve: bool = True,
 ) -> Sweep:
-    """`questions` holds the one level that is given, and any of within, change_point, n and p.
+    """`questions` holds the one level that is given, and any `CONDITIONS` and measures' arguments.
 
     `fields` are the model's columns; by default, those that it was made from.
     """
@@ -39,7 +39,7 @@ def grid_sweep(
     given = {column_of.get(k, k): v for k, v in questions.items() if v is not None}
     offered = [name for name in LEVEL_KEYS if name in questions]
     exactly_one(**{name: questions[name] for name in offered})
-    order = [name for name in ("within", *LEVELS, *arguments.values()) if name in given]
+    order = [name for name in (*CONDITIONS, *LEVELS, *arguments.values()) if name in given]
 
     axis = "procedure" if procedure_axis else None
     columns = {"procedure": Column(axis, np.arange(len(procedures)))}

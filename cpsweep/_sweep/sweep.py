@@ -30,6 +30,8 @@ def sweep(
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
     sadd: ArrayLike | None = None,
+    baseline: ArrayLike | None = None,
+    confidence: ArrayLike | None = None,
     change_point: ArrayLike | None = None,
     n: ArrayLike | None = None,
     p: ArrayLike | None = None,
@@ -45,6 +47,7 @@ def sweep(
         procedures: one procedure, or a list, which becomes the axis `procedure`.
         arl, threshold, h, alpha, sadd: exactly one, as in `evaluate` and `calibrate`; `alpha` needs
             `within`. The axes of `arl` and `sadd` are named `target_arl` and `target_sadd`.
+        baseline, confidence: as in `evaluate`.
         change_point, n, p: add the variable `conditional_delay`, `survival` or `quantile`.
         changed: whether those last two are for changed data.
         client: a `dask.distributed.Client` whose workers compute the chunks.
@@ -58,7 +61,9 @@ def sweep(
         definition = grid_sweep(
             [(procedure, procedure._numbers()) for procedure in listed],
             model,
-            levels | {"within": within, "change_point": change_point, "n": n, "p": p},
+            levels
+            | {"within": within, "change_point": change_point, "n": n, "p": p}
+            | {"baseline": baseline, "confidence": confidence},
             rtol,
             changed,
             procedure_axis=not isinstance(procedures, Detector),

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._base.arrays import Numbers
@@ -69,6 +70,16 @@ class Lines:
 
     def warped(self, v: float) -> float:
         return _RIDGE * math.asinh(v / _RIDGE) if self.has_ridge else v
+
+    def disagreement(self, parts: Array) -> Array:
+        """Between the even and the odd lines, whose parts in a sum are along the last axis.
+
+        By chance the two can be equally wrong, but not then at a nearby frequency as well.
+        """
+        line = np.arange(self.shape[0])
+        exact = jnp.abs(parts @ (-1.0) ** line)
+        nearby = jnp.hypot(*(parts @ wave(0.95 * np.pi * line) for wave in (np.cos, np.sin)))
+        return exact if self.is_folded else jnp.maximum(exact, nearby / 1.5)
 
     def chance_beyond(self, along: Array, held_m: Array, m: Array) -> Array:
         """Of the estimate that varies along a line."""

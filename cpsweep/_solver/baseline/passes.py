@@ -23,7 +23,7 @@ from .placing import first_window
 from .summary import Nodes, Summarise, Summary, at_nodes
 
 # Each is compiled, and a point takes the smallest with room for its window.
-_SHAPES = ((56, 20), (160, 48), (480, 128))
+_SHAPES = ((64, 20), (160, 48), (480, 128))
 _TRACED_SHAPE = _SHAPES[1]
 _MOST_PASSES = 8
 # On the host, so many nodes at a time.
@@ -63,7 +63,7 @@ def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> 
             ),
             (points, last, is_scout),
         )
-        return _Progress(choose(last.can_improve, found, last), state.passes + 1)
+        return _Progress(found, state.passes + 1)
 
     def goes_on(state: _Progress) -> Numbers:
         return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
@@ -77,7 +77,8 @@ _Rows = tuple[Point, Summary, Numbers]
 
 
 def _on_device(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
-    return summaries(_TRACED_SHAPE, *rows)
+    last = rows[1]
+    return jax.vmap(choose)(last.can_improve, summaries(_TRACED_SHAPE, *rows), last)
 
 
 def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
@@ -130,7 +131,7 @@ def _summaries(
         some, solved = solved, repeated(at_nodes(job).blank, used.size)
         put(solved, slots, some)
     solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
-    # Together the two rules are far better than either. A search, which is checked later, trusts that.
+    # Together the two rules are far better than either. A search is checked later, so trusts that.
     allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_search else points.rtol
     task = Summarise(job, lines)
     found = backend.map(

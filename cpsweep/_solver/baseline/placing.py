@@ -1,19 +1,17 @@
 """Where the next nodes should go, from what the last ones showed."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._base.arrays import Numbers
 from .lines import Lines, Window
-
-if TYPE_CHECKING:
-    from .summary import Nodes
 
 _REACH = 6.0
 _SCOUTS = (12, 9)
-_WIDEST_SPACING = np.array([0.42, 0.9])
+_WIDEST_SPACING = np.array([0.42, 0.95])
 # Of `rtol`: the density at which a window ends.
 _TAIL_SHARE = 0.01
 
@@ -23,6 +21,8 @@ class Evidence(NamedTuple):
     shares: Array
     logs: Array
     disagreement: Array
+    is_scout: Numbers
+    is_for_quantile: bool
 
 
 def first_window(lines: Lines) -> Window:
@@ -32,9 +32,14 @@ def first_window(lines: Lines) -> Window:
     return Window(-high * ~is_halved, high, np.ceil(_SCOUTS / (1 + 0.8 * is_halved)))
 
 
-def better_window(lines: Lines, nodes: "Nodes", evidence: Evidence) -> tuple[Window, Array]:
-    """And the share of the answer that lies outside the old one."""
-    window, least = nodes.window, _TAIL_SHARE * nodes.rtol
+def better_window(
+    lines: Lines, window: Window, evidence: Evidence, rtol: Numbers, allowed: Numbers
+) -> tuple[Window, Array]:
+    """And the share of the answer that lies outside the old one.
+
+    `allowed` is what the even and the odd lines may disagree by.
+    """
+    least = jnp.asarray(_TAIL_SHARE * rtol)
     ends, outside = [], jnp.zeros(())
     for axis in (0, 1):
         spacing, count = window.spacing[axis], window.count[axis].astype(int)
@@ -50,12 +55,12 @@ def better_window(lines: Lines, nodes: "Nodes", evidence: Evidence) -> tuple[Win
     low, high = jnp.array(ends).T
 
     # The rules' error falls geometrically with the number of lines.
-    finer = jnp.log(nodes.allowed / 16) / jnp.log(jnp.minimum(evidence.disagreement, 1) / 4)
-    finer = jnp.where(evidence.disagreement > nodes.allowed / 2, jnp.clip(finer, 1.3, 2.2), 1)
+    finer = jnp.log(allowed / 16) / jnp.log(jnp.minimum(evidence.disagreement, 1) / 4)
+    finer = jnp.where(evidence.disagreement > allowed / 2, jnp.clip(finer, 1.3, 2.2), 1)
     finer = jnp.where(outside > 1e-3, 1, finer)
     spacing = jnp.where(
-        nodes.is_scout,
-        _foreseen_spacing(lines, nodes, evidence),
+        evidence.is_scout,
+        _foreseen_spacing(lines, window, evidence, allowed),
         window.spacing / finer ** np.array([1, 0.6]),
     )
     return Window(low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _SCOUTS[1])), outside
@@ -70,9 +75,9 @@ def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Ar
     return jnp.clip(outward, -span / 3, span), jnp.exp(density[0]) / slope
 
 
-def _foreseen_spacing(lines: Lines, nodes: "Nodes", evidence: Evidence) -> Array:
-    shares, logs, spacing = evidence.shares[:-2, :-1], evidence.logs, nodes.window.spacing
-    digits = jnp.log(8 / nodes.allowed)
+def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed: Numbers) -> Array:
+    shares, logs, spacing = evidence.shares[:-2, :-1], evidence.logs, window.spacing
+    digits = jnp.log(8 / allowed)
 
     def typical(slopes: Array) -> Array:
         """For each of the measure's values."""
@@ -83,9 +88,10 @@ def _foreseen_spacing(lines: Lines, nodes: "Nodes", evidence: Evidence) -> Array
     along = typical((logs[:, :-2, 1:] - logs[:, :-2, :-1]) / spacing[1])
     widest = jnp.asarray(_WIDEST_SPACING[0])
     if lines.has_ridge:
-        # Between flanks of slope a, the ridge has poles at a distance of π / 2a.
-        widest = jnp.fmin(widest, jnp.pi**2 / (2 * digits * jnp.nanmax(across)))
-    if nodes.confidence is not None:
+        # Between flanks of slope a, the ridge has poles at a distance of π / 2a. The scouts see
+        # about half of that slope.
+        widest = jnp.fmin(4.4, jnp.pi**2 / (3.8 * jnp.nanmax(across))) / digits
+    if evidence.is_for_quantile:
         steepness = jnp.nanmax(jnp.hypot(1, across / (along + 1e-9)))
         widest = jnp.fmin(widest, jnp.pi / (jnp.sqrt(2 * digits) * 1.3 * steepness))
     return jnp.stack([jnp.maximum(widest, 0.1), _WIDEST_SPACING[1]])

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from ..._base.bisection import bisect
 from ..._base.extremes import clipped
+from .lines import Lines
 
 STENCIL = 8
 _OFFSETS = np.arange(STENCIL) - (STENCIL - 1) / 2
@@ -31,6 +32,7 @@ class Level(NamedTuple):
 
 
 def level_above(
+    lines: Lines,
     values: Array,
     errors: Array,
     used: Array,
@@ -61,9 +63,8 @@ def level_above(
 
     level, found = lax.scan(polish, level, length=2)
     parts, slopes, stencil = lax.stop_gradient(jax.tree.map(lambda each: each[-1], found))
-    density, signs = slopes.sum(), (-1) ** np.arange(len(parts))
-    near = jnp.take_along_axis(errors, stencil, axis=1).max(axis=1)
-    disagreement = (jnp.abs(parts @ signs) + jnp.abs(parts.sum() - probability) ** 2) / density
+    density, near = slopes.sum(), jnp.take_along_axis(errors, stencil, axis=1).max(axis=1)
+    disagreement = (lines.disagreement(parts) + (parts.sum() - probability) ** 2) / density
     inherited = 2 * jnp.where(slopes == 0, 0, jnp.abs(slopes) * near).sum() / density
     # A function that hardly varies has no density to speak of.
     is_flat = ~(disagreement + inherited < high - low)

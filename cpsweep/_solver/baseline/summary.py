@@ -15,7 +15,7 @@ from ..job import ERROR_FLOOR, Job
 from ..point import Sloped, Solution
 from .lines import Lines, Window
 from .placing import Evidence, better_window
-from .quantiles import level_above
+from .quantiles import Level, level_above
 
 # The parameters of the quadrature itself, which the nodes know nothing of.
 OWN = ("baseline", "confidence")
@@ -41,9 +41,28 @@ class Summary(NamedTuple):
     can_improve: Numbers
 
 
+class _Table(NamedTuple):
+    # With a first axis for each of the measure's values.
+    logs: Array
+    is_known: Array
+    # By line and node.
+    errors: Array
+    used: Array
+    line_weights: Array
+    log_weights: Array
+
+
+class _Doubts(NamedTuple):
+    # How much each node counts.
+    shares: Array
+    # Relative errors: of the quadrature, and from those of the nodes.
+    disagreement: Array
+    inherited: Array
+
+
 def at_nodes(job: Job) -> Job:
     groups = [tuple(name for name in names if name not in OWN) for names in job.derivatives]
-    return Job(job.measure, tuple(filter(None, groups)), job.use)
+    return Job(job.measure, tuple(filter(None, groups)), job.use, persists=False)
 
 
 @dataclass(frozen=True)
@@ -99,59 +118,81 @@ class Summarise:
         return summary._replace(solution=Solution(Sloped(values, slopes), error))
 
     def _summary(self, nodes: Nodes, values: Any, moved: dict[str, Array]) -> Summary:
-        lines, held_m = self.lines, jnp.asarray(nodes.baseline)
-        m, (_, along, used) = held_m + moved.get("baseline", 0), lines.places(jnp, nodes.window)
-        of_line, of_node = lines.log_weights(nodes.window, held_m, m)
-        log_weights = jnp.where(used, of_line + of_node, -np.inf)
+        m, (*_, used) = (
+            nodes.baseline + moved.get("baseline", 0),
+            self.lines.places(jnp, nodes.window),
+        )
+        of_line, of_node = self.lines.log_weights(
+            nodes.window, jnp.asarray(nodes.baseline), jnp.asarray(m)
+        )
         stacked = jnp.stack(jax.tree.leaves(values))
-        # What could not be solved was too large.
         is_known = (stacked < np.inf) & (nodes.solved.error < np.inf)
-        logs = jnp.log(jnp.where(is_known & (stacked > 1e-300), stacked, 1e-300))
-        errors = jnp.minimum(nodes.solved.error, 1)
-
+        table = _Table(
+            jnp.log(jnp.where(is_known & (stacked > 1e-300), stacked, 1e-300)),
+            is_known,
+            jnp.minimum(nodes.solved.error, 1),
+            jnp.asarray(used),
+            jnp.where(used[:, 0], jnp.exp(of_line[:, 0]), 0),
+            jnp.where(used, of_line + of_node, -np.inf),
+        )
         if nodes.confidence is None:
-            terms = jnp.where(is_known, logs + log_weights, -np.inf)
-            answers = jax.nn.logsumexp(terms, axis=(1, 2))
-            shares = lax.stop_gradient(jnp.exp(terms - answers[:, None, None]))
-            disagreement = jnp.abs(shares.sum(axis=2) @ (-1) ** np.arange(lines.shape[0])).max()
-            # An unknown node could matter as much as its neighbours do.
-            beside = lax.reduce_window(shares, 0.0, lax.max, (1, 3, 3), (1, 1, 1), "SAME")
-            inherited = (jnp.where(is_known, shares, beside * used) * errors).sum(axis=(1, 2)).max()
+            logs, found = self._means(table)
         else:
-            confidence, promises = (
-                nodes.confidence + moved.get("confidence", 0),
-                self.job.measure.promises,
+            logs, found = self._levels(
+                table, nodes, m, nodes.confidence + moved.get("confidence", 0)
             )
-            signs = np.array([1 if promise.rises else -1 for promise in promises])
-            is_upper = np.array([promise.rises == promise.is_least for promise in promises])
+        shares, disagreement, inherited = lax.stop_gradient(found)
 
-            def chance_beyond(place: Array) -> Array:
-                return lines.chance_beyond(along[:, 0] + place * nodes.window.spacing[1], held_m, m)
-
-            rising = jnp.where(is_known, signs[:, None, None] * logs, _LARGEST_LOG)
-            weights = jnp.where(used[:, 0], jnp.exp(of_line[:, 0]), 0)
-            level = jax.vmap(lambda f, p: level_above(f, errors, used, weights, chance_beyond, p))(
-                rising, jnp.where(is_upper, confidence, 1 - confidence)
-            )
-            answers = signs * level.value
-            rarer = jnp.minimum(nodes.confidence, 1 - nodes.confidence)
-            shares = lax.stop_gradient(jnp.exp(log_weights))[None] / jnp.minimum(
-                level.density.min(), rarer
-            )
-            # An unknown node was put above the level, which it is if one before it on its line is.
-            is_above = jnp.cumsum(is_known & (rising > level.value[:, None, None]), axis=2) > 0
-            unsure = jnp.where(is_known | is_above, 0, shares).sum(axis=(1, 2))
-            disagreement, inherited = level.disagreement.max(), (level.inherited + unsure).max()
-
-        evidence = Evidence(shares.max(axis=0), jnp.where(is_known, logs, np.nan), disagreement)
-        window, outside = better_window(lines, nodes, lax.stop_gradient(evidence))
-        own = lax.stop_gradient(disagreement * nodes.rtol / nodes.allowed + outside)
-        error = own + lax.stop_gradient(inherited) + ERROR_FLOOR
-        # A sum that has not come to its end says nothing of the mean.
-        found = jnp.where(outside + inherited < 1e-2, jnp.exp(answers), np.nan)
+        known = lax.stop_gradient(jnp.where(is_known, table.logs, np.nan))
+        evidence = Evidence(
+            shares, known, disagreement, nodes.is_scout, nodes.confidence is not None
+        )
+        window, outside = better_window(
+            self.lines, nodes.window, evidence, nodes.rtol, nodes.allowed
+        )
+        own = disagreement * nodes.rtol / nodes.allowed + outside
+        # A sum that has not come to its end says nothing.
+        answers = jnp.where(outside + inherited < 1e-2, jnp.exp(logs), np.nan)
+        error = jnp.where((own >= 0) & ~jnp.isnan(answers).any(), own + inherited, np.inf)
         solution = Solution(
-            jax.tree.unflatten(jax.tree.structure(values), list(found)),
-            jnp.where((error >= 0) & ~jnp.isnan(found).any(), error, np.inf),
+            jax.tree.unflatten(jax.tree.structure(values), list(answers)), error + ERROR_FLOOR
         )
         can_improve = nodes.is_scout | (error > nodes.rtol) & (own > inherited)
         return Summary(solution, window, can_improve & jnp.isfinite(window.count).all())
+
+    def _means(self, table: _Table) -> tuple[Array, _Doubts]:
+        terms = jnp.where(table.is_known, table.logs + table.log_weights, -np.inf)
+        logs = jax.nn.logsumexp(terms, axis=(1, 2))
+        shares = lax.stop_gradient(jnp.exp(terms - logs[:, None, None]))
+        # An unknown node could matter as much as its neighbours do.
+        beside = lax.reduce_window(shares, 0.0, lax.max, (1, 3, 3), (1, 1, 1), "SAME") * table.used
+        inherited = (jnp.where(table.is_known, shares, beside) * table.errors).sum(axis=(1, 2))
+        disagreement = self.lines.disagreement(shares.sum(axis=2))
+        return logs, _Doubts(shares.max(axis=0), disagreement.max(), inherited.max())
+
+    def _levels(
+        self, table: _Table, nodes: Nodes, m: Numbers, confidence: Numbers
+    ) -> tuple[Array, _Doubts]:
+        lines, promises = self.lines, self.job.measure.promises
+        signs = np.array([1 if promise.rises else -1 for promise in promises])
+        is_upper = np.array([promise.rises == promise.is_least for promise in promises])
+        firsts = lines.places(jnp, nodes.window)[1][:, 0]
+
+        def chance_beyond(place: Array) -> Array:
+            along = firsts + place * nodes.window.spacing[1]
+            return lines.chance_beyond(*map(jnp.asarray, (along, nodes.baseline, m)))
+
+        def level_of(values: Array, probability: Array) -> Level:
+            given = table.errors, table.used, table.line_weights
+            return level_above(lines, values, *given, chance_beyond, probability)
+
+        # What could not be solved was too long a run.
+        rising = jnp.where(table.is_known, signs[:, None, None] * table.logs, _LARGEST_LOG)
+        level = jax.vmap(level_of)(rising, jnp.where(is_upper, confidence, 1 - confidence))
+        rarer = jnp.minimum(confidence, 1 - confidence)
+        shares = jnp.exp(table.log_weights) / jnp.minimum(level.density.min(), rarer)
+        # That is sure only after a known node that is above the level.
+        is_above = jnp.cumsum(table.is_known & (rising > level.value[:, None, None]), axis=2) > 0
+        unsure = jnp.where(table.is_known | is_above, 0, shares).sum(axis=(1, 2))
+        doubts = _Doubts(shares, level.disagreement.max(), (level.inherited + unsure).max())
+        return signs * level.value, doubts

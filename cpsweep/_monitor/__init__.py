@@ -1,0 +1,1 @@
+"""Running a chart on data."""

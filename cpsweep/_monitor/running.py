@@ -1,0 +1,161 @@
+"""The recursion of `simulate`, fed with recorded observations."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._base.arrays import Numbers, Numeric, take
+from .._models.atoms import TIE
+from .._models.base import Model
+from .._procedures.base import Detector, Readout
+
+# Streams and observations in one call of the device. Smaller jobs get a few smaller shapes.
+_MOST_STREAMS, _BLOCK = 256, 1024
+
+
+class Design(NamedTuple):
+    """Each leaf has a value for each stream."""
+
+    procedure: Detector
+    model: Model
+    threshold: Numbers
+    # Of an observation in control, in the data's units.
+    centre: Numbers
+    deviation: Numbers
+
+
+class State(NamedTuple):
+    """All that the next observation needs. Streams are the last axis."""
+
+    statistic: Any
+    # For each side, where its present excursion from 0 began; NaN after a restart.
+    began: Any
+    restarts: Any
+
+
+class Output(NamedTuple):
+    """By stream and time; `sums` has a first axis for a two-sided CUSUM's sides."""
+
+    sums: Any
+    limit: Any
+    side: Any
+    change_point: Any
+
+
+class _Recorded(NamedTuple):
+    """A `Sampler` whose draws are given."""
+
+    model: Model
+    standardised: Array
+    risk: Array | None
+
+    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
+        return self.standardised
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+        return self.model._log_ratio_of(self.standardised, self.risk)
+
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
+        return self.model._log_ratio_at(deviations)
+
+    def _mirrored(self) -> "_Recorded":
+        return self._replace(model=self.model._mirrored())
+
+
+def first_state(design: Design, starts: np.ndarray | None) -> State:
+    count = len(design.threshold)
+    sides = 2 if design.procedure._tabular and design.procedure._sides == "two" else 1
+    restarts = np.zeros(count)
+    statistic = _fresh(design, starts, np.arange(count), restarts)
+    return State(np.asarray(statistic), np.full((sides, count), np.nan), restarts)
+
+
+def run(
+    design: Design,
+    starts: np.ndarray | None,
+    state: State,
+    values: np.ndarray,
+    risks: np.ndarray | None,
+    first: np.ndarray,
+    offset: int,
+) -> tuple[Output, State]:
+    """Each stream from its `first` observation; positions count from `offset`.
+
+    `starts` is a sample of the statistic's first values, if those are random.
+    """
+    (count, length), procedure = values.shape, design.procedure
+    lanes = min(16 ** int(np.ceil(np.log2(count) / 4)), _MOST_STREAMS)
+    state = jax.tree.map(np.array, state)
+    found = Output(
+        np.empty((len(state.began), count, length)),
+        np.empty((count, length if procedure._has_moving_limit else 1)),
+        np.empty((count, length), np.int8),
+        np.empty((count, length)) if procedure._tabular else None,
+    )
+    for top in range(0, count, lanes):
+        streams, rows = (
+            np.resize(np.arange(top, min(top + lanes, count)), lanes),
+            slice(top, top + lanes),
+        )
+        own, now, kept = take(design, streams), take(state, (..., streams)), min(lanes, count - top)
+        for start in range(0, length, _BLOCK):
+            times, positions = slice(start, start + _BLOCK), start + np.arange(_BLOCK)
+            block, known = (
+                None if x is None else _padded(x[streams, times]) for x in (values, risks)
+            )
+            block = np.where(positions[:, None] < first[streams], np.nan, block)
+            now, output = _advance(
+                own, starts, streams, now, (block, known, offset + 1.0 * positions)
+            )
+            for whole, part in zip(found, output, strict=True):
+                if whole is not None and (target := whole[..., rows, times]).size:
+                    target[...] = np.moveaxis(np.asarray(part), 0, -1)[
+                        ..., :kept, : target.shape[-1]
+                    ]
+        for whole, part in zip(state, now, strict=True):
+            whole[..., rows] = np.asarray(part)[..., :kept]
+    return found, state
+
+
+def _padded(block: np.ndarray) -> np.ndarray:
+    """With time first. What is missing changes nothing."""
+    return np.pad(block.T, ((0, _BLOCK - block.shape[1]), (0, 0)), constant_values=np.nan)
+
+
+def _fresh(design: Design, starts: Numbers | None, streams: Numbers, restarts: Numbers) -> Numbers:
+    if starts is None:
+        return design.procedure._first_statistic(len(streams))
+    return starts[(7919 * streams + restarts.astype(int)) % len(starts)]
+
+
+@jax.jit
+def _advance(
+    design: Design, starts: Array | None, streams: Array, state: State, block: Any
+) -> tuple[State, Output]:
+    procedure, model, threshold = design.procedure, design.model, jnp.asarray(design.threshold)
+    unused = jnp.zeros((), bool)
+
+    def observe(state: State, now: tuple[Array, Array | None, Array]) -> tuple[State, Output]:
+        value, risk, position = now
+        source = _Recorded(model, (value - design.centre) / design.deviation, risk)
+        statistic = procedure._observe(state.statistic, source, unused, unused)
+        is_seen = ~jnp.isnan(value)
+        alarms = is_seen & procedure._alarms(statistic, threshold)
+        shown: Readout = procedure._readout(state.statistic, statistic, source, threshold)
+        began = jnp.where(jnp.isnan(state.began), position, state.began)
+        way = shown.side * (model._direction if procedure._uses_likelihood else 1)
+        output = Output(
+            jnp.where(is_seen, shown.sums, np.nan),
+            shown.limit,
+            jnp.where(alarms, way, 0).astype(np.int8),
+            jnp.where(alarms, jnp.where(shown.side > 0, began[0], began[-1]), np.nan),
+        )
+        restarts = state.restarts + alarms
+        statistic = jnp.where(alarms, _fresh(design, starts, streams, restarts), statistic)
+        later = State(statistic, jnp.where(alarms | (shown.sums <= TIE), np.nan, began), restarts)
+        return jax.tree.map(lambda new, old: jnp.where(is_seen, new, old), later, state), output
+
+    return jax.lax.scan(observe, state, block)
