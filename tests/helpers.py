@@ -1,4 +1,6 @@
+import functools
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -8,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
+from numpy.testing import assert_allclose
 
 import cpsweep as cp
 from cpsweep._chains.ladder import Survey
@@ -26,6 +29,16 @@ MANY_CHUNKS = {
 
 def reference(name):
     return pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
+
+
+def assert_reference_calls(rows):
+    names = {name: getattr(cp, name) for name in cp.__all__}
+    names |= {"exp": np.exp, "geomspace": np.geomspace, "inf": np.inf}
+    solved = functools.cache(lambda call: eval(call, names))
+    for row in rows.itertuples():
+        call, field = re.fullmatch(r"(.*?)(?:\.(\w+))?", row.call).groups()
+        value = getattr(solved(call), field) if field else solved(call)
+        assert_allclose(value, row.value, rtol=row.rtol, err_msg=row.call)
 
 
 def measures(result):

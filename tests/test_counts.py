@@ -1,6 +1,5 @@
 """Counts and yes-or-no outcomes."""
 
-import functools
 import json
 from fractions import Fraction
 
@@ -17,7 +16,16 @@ import cpsweep as cp
 
 from . import oracle_counts as oracle
 from . import random_counts
-from .helpers import ROOT, assert_agrees, cli, differences, measures, reference, write_sweep
+from .helpers import (
+    ROOT,
+    assert_agrees,
+    assert_reference_calls,
+    cli,
+    differences,
+    measures,
+    reference,
+    write_sweep,
+)
 from .random_designs import errors
 
 CUSUM, P = cp.Cusum(), cp.Poisson
@@ -25,12 +33,7 @@ MIX = random_counts.CASE_MIX
 
 
 def test_reference_calls():
-    names = {name: getattr(cp, name) for name in cp.__all__}
-    names |= {"exp": np.exp, "geomspace": np.geomspace}
-    solved = functools.cache(lambda call: eval(call, names))
-    for row in reference("counts").itertuples():
-        call, _, name = row.call.rpartition(".")
-        assert_allclose(getattr(solved(call), name), row.value, rtol=row.rtol, err_msg=row.call)
+    assert_reference_calls(reference("counts"))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import cpsweep as cp
 from cpsweep._procedures.runs_rules import read_rules, rules_as_text, zones_of
 
 from . import random_designs
-from .helpers import differences, reference
+from .helpers import assert_reference_calls, differences, reference
 
 G = cp.GaussianMean
 CALLS = reference("calls")
@@ -22,9 +22,7 @@ rules = st.integers(1, 6).flatmap(lambda n: st.tuples(st.integers(1, n), st.just
 
 @pytest.mark.parametrize("origin", sorted(set(CALLS.origin)))
 def test_reference_calls(origin):
-    names = {name: getattr(cp, name) for name in cp.__all__} | {"exp": np.exp, "inf": np.inf}
-    for row in CALLS.query("origin == @origin").itertuples():
-        assert_allclose(eval(row.call, names), row.value, rtol=row.rtol, err_msg=row.call)
+    assert_reference_calls(CALLS.query("origin == @origin"))
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,33 @@ def test_simulate(problem):
     assert_agrees(simulated, "survival", cp.survival(*problem.design, n=n, changed=True))
 
 
+def in_control(model, shape):
+    """Data, and any more arguments that `monitor` needs for them."""
+    random = np.random.default_rng(0)
+    if isinstance(model, cp.RiskAdjusted):
+        risks = random.choice(model.risks, shape)
+        return {"data": random.random(shape) < risks, "risks": risks}
+    draws = {
+        cp.GaussianMean: lambda: random.normal(size=shape),
+        cp.GaussianVariance: lambda: random.chisquare(model.df, shape) / model.df,
+        cp.Exponential: lambda: random.exponential(size=shape),
+        cp.Poisson: lambda: random.poisson(model.mean, shape),
+        cp.Binomial: lambda: random.binomial(model.trials, model.p, shape),
+        cp.NegativeBinomial: lambda: random.poisson(
+            model.mean * random.gamma(1 / model.dispersion, model.dispersion, shape)
+        ),
+    }
+    return {"data": draws[type(model)]()}
+
+
+def test_monitor(problem):
+    """The gaps between alarms on long streams."""
+    given = in_control(problem.model, (16, int(1000 * problem.arl)))
+    chart = cp.monitor(problem.procedure, problem.model, threshold=problem.threshold, **given)
+    gaps = np.concatenate([np.diff(np.flatnonzero(row), prepend=-1) for row in chart.alarm.values])
+    assert abs(gaps.mean() - problem.arl) < 4 * gaps.std() / len(gaps) ** 0.5
+
+
 def test_sweep_and_plot(problem):
     thresholds = problem.threshold * np.array([1, 1.01])
     found = cp.sweep([problem.procedure], problem.model, threshold=thresholds)

@@ -36,7 +36,8 @@ class Checkpoints:
     def save(self, chunk: Chunk) -> None:
         # In memory first: after a failed write, an older NumPy leaves its archive open.
         archive = io.BytesIO()
-        np.savez(archive, device=chunk.device, **(self._identity(chunk.points) | chunk.results))
+        arrays: dict[str, Any] = self._identity(chunk.points) | chunk.results
+        np.savez(archive, device=chunk.device, **arrays)
         with atomically(self._path(chunk.points)) as file:
             file.write(archive.getbuffer())
 

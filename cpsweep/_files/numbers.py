@@ -39,6 +39,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     if unclear:
         raise InputError(
             f"line {unclear[0]}: {unclear[1]!r} may have a decimal mark or a thousands separator; "
-            'say which is the decimal mark, with decimal = "," or decimal = "." beside the path'
+            'say which is the decimal mark, with decimal = "," or decimal = "." beside the path '
+            "(for monitor, --decimal)"
         )
     return "."

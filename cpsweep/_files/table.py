@@ -21,6 +21,7 @@ MOST_BYTES = 200 << 20
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
+_EXCEL_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _MISSING_DATA = _MISSING | {"nan", "n.a.", "<na>", "missing", ".", "?", "--", "–", "—"}
 
@@ -75,11 +76,15 @@ def read_table(
     rows: list[list[str]] = []
     last_line = header_line
     for line, cells in _rows(text, delimiter, skip=header_line):
-        is_comment = cells[0].startswith("#") and (
+        if is_single and lines:
+            lines += range(last_line + 1, line)
+            rows += [[""]] * (len(lines) - len(rows))
+        last_line = line
+        is_value = labels is not None and _EXCEL_ERROR.fullmatch(cells[0])
+        is_comment = cells[0].startswith("#") and not is_value and (
             not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != len(header))
         )
         if is_comment or cells == header:
-            last_line = line
             continue
         if any(cells[len(header) :]):
             raise InputError(
@@ -90,10 +95,6 @@ def read_table(
             raise InputError(
                 f"line {line} is labelled {cells[0]!r}, like a summary; remove or rename it"
             )
-        if is_single and lines:
-            lines += range(last_line + 1, line)
-            rows += [[""]] * (len(lines) - len(rows))
-        last_line = line
         lines.append(line)
         rows.append(cells + [""] * (len(header) - len(cells)))
     if not rows:
@@ -182,11 +183,11 @@ def _find_header(text: str, known: set[str], delimiters: str) -> tuple[str, int,
     most, best, has_rows = 0, (delimiters[0], 0, list[str]()), False
     for delimiter, number, cells in _first_lines(text, delimiters):
         named = len(known.intersection(map(normalised, cells)))
+        has_numbers = any(read_number(cell, mark) is not None for cell in cells for mark in ".,")
+        has_rows |= has_numbers and number > best[1]
         # A title may name a column too, but no numbers come between it and the header.
         if named > most or (named == most > 0 and number > best[1] and not has_rows):
             most, best, has_rows = named, (delimiter, number, cells), False
-        elif number > best[1]:
-            has_rows |= any(read_number(cell, mark) is not None for cell in cells for mark in ".,")
     return best
 
 

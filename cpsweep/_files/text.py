@@ -24,7 +24,10 @@ _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x80-\x89\xa3\xb3\xb9\xbf][a-z]"
 )
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]")
-_REMEDY = 'save it as UTF-8, or for a CSV file name its code page, as in encoding = "cp1251"'
+_REMEDY = (
+    'save it as UTF-8, or for a CSV file name its code page, as in encoding = "cp1251" '
+    "(for monitor, --encoding cp1251)"
+)
 
 
 @contextlib.contextmanager

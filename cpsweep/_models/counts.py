@@ -120,8 +120,8 @@ class _CountModel(Model):
             yield from plain._own_rules()
             mean, low, high = plain._moments()[0], k_at(-_LARGEST_LOG), k_at(_LARGEST_LOG)
             differs = "must differ from the mean count, {:.8g}: above for a rise, below for a fall"
-            yield Rule("k", wanted, abs(wanted / mean - 1) > 1e-9, differs, (mean,))
-            is_inside = (low < wanted) & (high > wanted)
+            yield Rule("k", wanted, xp.abs(wanted / mean - 1) > 1e-9, differs, (mean,))
+            is_inside = xp.greater(wanted, low) & xp.less(wanted, high)
             yield Rule("k", wanted, is_inside, "must be between {:.4g} and {:.4g}", (low, high))
 
         with np.errstate(all="ignore"):

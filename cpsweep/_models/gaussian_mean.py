@@ -105,6 +105,7 @@ class GaussianMean(Model):
 class Misjudged(GaussianMean):
     """The same data, standardised with a wrong mean `u` and a wrong deviation `s`."""
 
+    theta: Parameter
     u: Parameter = default(0.0)
     s: Parameter = default(1.0)
 

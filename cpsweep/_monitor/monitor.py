@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -64,7 +65,7 @@ def monitor(
             threshold = previous["threshold"].values
         return chart_of(procedure, model, streams, (threshold, h), units, risks, previous=previous)
 
-    first, found, sentences = 0, {}, []
+    first, found, sentences = np.zeros((), int), {}, []
     Estimation(baseline, confidence).require_applies(procedure, model)
     if exactly_one(**levels) != "arl" and confidence is not None:
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
@@ -221,7 +222,7 @@ def _risks_of_cases(model: Model, values: np.ndarray, given: ArrayLike | None) -
 def _random_starts(grid: Grid) -> np.ndarray | None:
     """A fixed sample, so that the same data give the same alarms."""
     point = grid.sample(0)
-    if not point.procedure._settling_steps(point.model, point.threshold):
+    if not point.procedure._settling_steps(point.model, jnp.asarray(point.threshold)):
         return None
     if any(np.ptp(leaf) for leaf in jax.tree.leaves(grid.point)):
         raise InputError(

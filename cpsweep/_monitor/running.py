@@ -103,10 +103,9 @@ def run(
         own, now, kept = take(design, streams), take(state, (..., streams)), min(lanes, count - top)
         for start in range(0, length, _BLOCK):
             times, positions = slice(start, start + _BLOCK), start + np.arange(_BLOCK)
-            block, known = (
-                None if x is None else _padded(x[streams, times]) for x in (values, risks)
-            )
-            block = np.where(positions[:, None] < first[streams], np.nan, block)
+            known = None if risks is None else _padded(risks[streams, times])
+            is_watched = positions[:, None] >= first[streams]
+            block = np.where(is_watched, _padded(values[streams, times]), np.nan)
             now, output = _advance(
                 own, starts, streams, now, (block, known, offset + 1.0 * positions)
             )

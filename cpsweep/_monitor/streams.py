@@ -66,7 +66,7 @@ def _labels(index: pd.Index) -> pd.Index:
 
 def _floats(name: str, data: Any) -> np.ndarray:
     if isinstance(data, np.ma.MaskedArray):
-        return as_floats(name, data.astype(float).filled(np.nan))
+        return as_floats(name, np.ma.filled(data.astype(float), np.nan))
     if isinstance(data, pd.DataFrame) or (
         isinstance(data, pd.Series) and pd.api.types.is_numeric_dtype(data)
     ):

@@ -33,14 +33,12 @@ def draw_chart(chart: xr.Dataset) -> Figure:
             bottom=0.55 / height,
             hspace=0.7 / rows,
         )
-        for block, flat in zip(blocks, chosen, strict=False):
-            stream = chart.isel(dict(zip(across, np.unravel_index(flat, shape), strict=True)))
-            panels = np.atleast_1d(block.subgridspec(rows, 1, hspace=0.12).subplots(sharex=True))
-            _draw_stream(list(panels), stream, str(time))
-            names = ", ".join(
-                f"{axis} {stream[axis].item() if axis in stream.coords else at}"
-                for axis, at in zip(across, np.unravel_index(flat, shape), strict=True)
-            )
+        for row, flat in enumerate(chosen):
+            place = dict(zip(across, np.unravel_index(flat, shape), strict=True))
+            stream, block = chart.isel(place), blocks[row].subgridspec(rows, 1, hspace=0.12)
+            panels = list(np.ravel(np.array(block.subplots(sharex=True))))
+            _draw_stream(panels, stream, str(time))
+            names = ", ".join(f"{axis} {chart[axis].values[at]}" for axis, at in place.items())
             panels[0].set_title(literal(_title(stream, names)), loc="left")
         legend_below(figure, *figure.axes)
     return figure

@@ -86,7 +86,7 @@ class Shewhart(ObservationChart):
         return jnp.maximum(lows.max(), 0), highs.min()
 
     def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
-        ways = [(1, 1, threshold), *self._runs_rules]
+        ways: list[tuple[int, int, Array | float]] = [(1, 1, threshold), *self._runs_rules]
         return jnp.array([n * escapes.of_one_step(z, offset) for n, _, z in ways]).min(axis=0)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:

@@ -121,7 +121,8 @@ def make_grid(
     structure = jax.tree.structure((procedure, model))
     procedure, model = jax.tree.unflatten(structure, [value for _, value in fields])
     point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
-    point = point._replace(**dict(estimated))
+    baseline, confidence = map(dict(estimated).get, Estimation._fields)
+    point = point._replace(baseline=baseline, confidence=confidence)
 
     def rules() -> Iterator[Rule]:
         yield from (finite(*pair) for pair in [*fields, *others])

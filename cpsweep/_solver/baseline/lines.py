@@ -29,11 +29,11 @@ class Window(NamedTuple):
 
     low: Numbers
     high: Numbers
-    count: Numbers
+    sizes: Numbers
 
     @property
     def spacing(self) -> Numbers:
-        return (self.high - self.low) / (self.count - 1)
+        return (self.high - self.low) / (self.sizes - 1)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Lines:
         line, node = xp.arange(self.shape[0])[:, None], xp.arange(self.shape[1])
         low, spacing, count = (
             xp.moveaxis(part, -1, 0)[..., None, None]
-            for part in (window.low, window.spacing, window.count)
+            for part in (window.low, window.spacing, window.sizes)
         )
         across = low[0] + xp.minimum(line, count[0] - 1) * spacing[0]
         along = low[1] + (xp.minimum(node, count[1] - 1) + line % 2 / 2 - 0.25) * spacing[1]
@@ -93,7 +93,7 @@ class Lines:
         across, along, _ = self.places(jnp, window)
         ones = jnp.ones_like(across), jnp.ones_like(along)
         (u, s), (du, ds) = jax.jvp(
-            lambda *places: self.estimates(jnp, *places, held_m), (across, along), ones
+            lambda x, y: self.estimates(jnp, x, y, held_m), (across, along), ones
         )
         of_mean = estimates.mean_log_density(u, m) + jnp.log(du)
         of_deviation = estimates.deviation_log_density(s, m) + jnp.log(ds)

@@ -83,7 +83,7 @@ def _on_device(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
 
 def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
-    needed = (last.window.count[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
+    needed = (last.window.sizes[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
     for index, shape in enumerate(_SHAPES):
         members, size = (
             np.flatnonzero(last.can_improve & (needed == index)),
@@ -105,8 +105,8 @@ def _summaries(
 ) -> Summary:
     xp, m = backend.xp, points.baseline
     assert m is not None
-    is_crowded = (last.window.count > np.array(lines.shape)).any(axis=1)
-    window = Window(*last.window[:2], xp.minimum(last.window.count, np.array(lines.shape)))
+    is_crowded = (last.window.sizes > np.array(lines.shape)).any(axis=1)
+    window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
     across, along, used = lines.places(xp, window)
     used &= last.can_improve[:, None, None]
     u, s = (
@@ -131,8 +131,9 @@ def _summaries(
         some, solved = solved, repeated(at_nodes(job).blank, used.size)
         put(solved, slots, some)
     solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
-    # Together the two rules are far better than either. A search is checked later, so trusts that.
-    allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_search else points.rtol
+    # For a mean, the two rules together are far better than either. A search is checked later.
+    is_trusted = is_search and points.confidence is None
+    allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
     task = Summarise(job, lines)
     found = backend.map(
         task,
@@ -145,11 +146,11 @@ def _summaries(
 def _laxity(xp: ModuleType, lines: Lines, window: Window) -> Numbers:
     """Nodes near the edge of a window count for little, and so need fewer digits."""
     line, node = (
-        abs(2 * xp.arange(size) / (window.count[:, axis, None] - 1) - 1)
+        abs(2 * xp.arange(size) / (window.sizes[:, axis, None] - 1) - 1)
         for axis, size in enumerate(lines.shape)
     )
     if lines.is_folded:
-        line = xp.arange(lines.shape[0]) / (window.count[:, :1] - 1)
+        line = xp.arange(lines.shape[0]) / (window.sizes[:, :1] - 1)
     return 10 ** xp.clip(4 * (line[:, :, None] ** 2 + node[:, None] ** 2) - 2, 0, 4)
 
 

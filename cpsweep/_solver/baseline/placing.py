@@ -42,7 +42,7 @@ def better_window(
     least = jnp.asarray(_TAIL_SHARE * rtol)
     ends, outside = [], jnp.zeros(())
     for axis in (0, 1):
-        spacing, count = window.spacing[axis], window.count[axis].astype(int)
+        spacing, count = window.spacing[axis], window.sizes[axis].astype(int)
         density = jnp.log(evidence.shares.sum(axis=1 - axis) / spacing + 1e-300)
         backward = density[jnp.maximum(count - 1 - jnp.arange(len(density)), 0)]
         (lower, below), (higher, above) = (

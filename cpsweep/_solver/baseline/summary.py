@@ -158,7 +158,7 @@ class Summarise:
             jax.tree.unflatten(jax.tree.structure(values), list(answers)), error + ERROR_FLOOR
         )
         can_improve = nodes.is_scout | (error > nodes.rtol) & (own > inherited)
-        return Summary(solution, window, can_improve & jnp.isfinite(window.count).all())
+        return Summary(solution, window, can_improve & jnp.isfinite(window.sizes).all())
 
     def _means(self, table: _Table) -> tuple[Array, _Doubts]:
         terms = jnp.where(table.is_known, table.logs + table.log_weights, -np.inf)
