@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import jax
 
-from . import accuracy, counts, peer, processes, warm
+from . import accuracy, counts, estimates, peer, processes, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -22,13 +22,15 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, counts, gradient, cold, scale, accuracy or discrete; by default the first five",
+        help="warm, counts, estimates, gradient, cold, scale, accuracy or discrete; by default "
+        "all but the last two",
     )
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
     tables = {
         "warm": (warm.HEADER, warm.rows(arguments.workload)),
         "counts": (counts.HEADER, counts.rows()),
+        "estimates": (estimates.HEADER, estimates.rows()),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows()),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),

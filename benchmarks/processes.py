@@ -33,6 +33,13 @@ started = time.perf_counter()
 run()
 print(time.perf_counter() - started)
 """
+_MONITOR = """
+import time, numpy as np, cpsweep as cp
+data = np.random.default_rng(0).normal(size=(1000, 10_000))
+started = time.perf_counter()
+cp.monitor(cp.TwoSidedCusum(), cp.GaussianMean(1), data, baseline=100, arl=370, confidence=0.9)
+print(time.perf_counter() - started)
+"""
 _LARGE_SWEEP = """
 procedures = ["cusum", "sr"]
 [model]
@@ -95,6 +102,8 @@ def scale_rows() -> Iterator[list[str]]:
             file.write_text(_LARGE_SWEEP.format(thetas=points // 4000))
             return _run(*_CPSWEEP, "run", file, "--out", file.with_suffix(""), cache=folder)[:2]
 
+        _, peak, printed = _run(sys.executable, "-c", _MONITOR, cache=folder)
+        yield ["`monitor`", "10,000,000", f"{float(printed):.2f}", "", f"{peak / 1e9:.2f} GB"]
         sweep(100_000)
         for label, run, fewer in (
             ("`evaluate`, scattered", scatter, 10**5),

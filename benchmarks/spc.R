@@ -50,6 +50,12 @@ counts <- function(p) {
                 pois.cusum.arl(changed, round(k * m), ceiling(h * m) - 1, m))
 }
 
+# With its own defaults.
+prerun <- function(p) {
+  l <- p$smoothing; arl <- p$arl; m <- p$baseline
+  function(unused) xewma.crit.prerun(l, arl, 0, size = m, df = m - 1, estimated = "both")
+}
+
 ladder <- unique(c(16:64, ceiling(64 * 1.05^(1:75))))
 worst <- function(found, truth) max(abs(found / truth - 1))
 least_nodes <- function(f, truth, from = 16) {
@@ -60,7 +66,8 @@ least_nodes <- function(f, truth, from = 16) {
 rows <- split(points, seq_len(nrow(points)))
 calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
-  run_lengths = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd))
+  run_lengths = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd,
+  prerun = p$threshold))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
 # The counts are kept beside the points, for the next round of timing.
 kept <- paste0(arguments[2], ".nodes")

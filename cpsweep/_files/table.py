@@ -81,8 +81,10 @@ def read_table(
             rows += [[""]] * (len(lines) - len(rows))
         last_line = line
         is_value = labels is not None and _EXCEL_ERROR.fullmatch(cells[0])
-        is_comment = cells[0].startswith("#") and not is_value and (
-            not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != len(header))
+        is_comment = (
+            cells[0].startswith("#")
+            and not is_value
+            and (not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != len(header)))
         )
         if is_comment or cells == header:
             continue

@@ -95,9 +95,13 @@ def _has_foreign_class(structure: Any) -> bool:
     return any(map(_has_foreign_class, structure.children()))
 
 
+def _options(program: Program, device: Any) -> dict[str, Any]:
+    return dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
+
+
 def _compile(program: Program, device: Any) -> Any:
     lowered = jax.jit(program.traceable).lower(*program.input_shapes(device))
-    options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
+    options = _options(program, device)
     while True:
         try:
             return lowered.compile(options)

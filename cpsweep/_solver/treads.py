@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .._base.arrays import Numbers
 from .._chains.lattice.band import is_lattice, make_lattice
@@ -52,6 +52,7 @@ class FindTread:
 def _short_decimal(low: Array, high: Array) -> Array:
     """In the middle part of the range."""
     high = jnp.where(high < np.inf, high, 2 * low + 2)
-    middle, scales = (low + high) / 2, 10.0 ** np.arange(-6, 16)
+    # Hidden from XLA, which would divide by multiplying, and miss the decimal by a bit.
+    middle, scales = (low + high) / 2, lax.optimization_barrier(10.0 ** np.arange(-6, 16))
     rounded = jnp.append(jnp.round(middle * scales) / scales, middle)
     return rounded[jnp.argmax(jnp.abs(rounded - middle) <= 0.3 * (high - low))]

@@ -23,7 +23,7 @@ from .placing import first_window
 from .summary import Nodes, Summarise, Summary, at_nodes
 
 # Each is compiled, and a point takes the smallest with room for its window.
-_SHAPES = ((64, 20), (160, 48), (480, 128))
+_SHAPES = ((80, 28), (180, 56), (480, 128))
 _TRACED_SHAPE = _SHAPES[1]
 _MOST_PASSES = 8
 # On the host, so many nodes at a time.

@@ -8,9 +8,10 @@ from jax import Array
 
 from ..._base.arrays import Numbers
 from .lines import Lines, Window
+from .quantiles import STENCIL
 
 _REACH = 6.0
-_SCOUTS = (12, 9)
+_SCOUTS = (12, STENCIL)
 _WIDEST_SPACING = np.array([0.42, 0.95])
 # Of `rtol`: the density at which a window ends.
 _TAIL_SHARE = 0.01
@@ -21,6 +22,7 @@ class Evidence(NamedTuple):
     shares: Array
     logs: Array
     disagreement: Array
+    roughness: Array
     is_scout: Numbers
     is_for_quantile: bool
 
@@ -57,11 +59,11 @@ def better_window(
     # The rules' error falls geometrically with the number of lines.
     finer = jnp.log(allowed / 16) / jnp.log(jnp.minimum(evidence.disagreement, 1) / 4)
     finer = jnp.where(evidence.disagreement > allowed / 2, jnp.clip(finer, 1.3, 2.2), 1)
-    finer = jnp.where(outside > 1e-3, 1, finer)
+    along = jnp.where(evidence.roughness > rtol / 3, (6 * evidence.roughness / rtol) ** (1 / 7), 1)
+    along = jnp.minimum(along, 2) * finer ** (0.3 if evidence.is_for_quantile else 0.6)
+    refined = window.spacing / jnp.where(outside > 1e-3, 1, jnp.stack([finer, along]))
     spacing = jnp.where(
-        evidence.is_scout,
-        _foreseen_spacing(lines, window, evidence, allowed),
-        window.spacing / finer ** np.array([1, 0.6]),
+        evidence.is_scout, _foreseen_spacing(lines, window, evidence, allowed), refined
     )
     return Window(low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _SCOUTS[1])), outside
 
@@ -86,7 +88,7 @@ def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed:
 
     across = typical((logs[:, 2:, :-1] - logs[:, :-2, :-1]) / (2 * spacing[0]))
     along = typical((logs[:, :-2, 1:] - logs[:, :-2, :-1]) / spacing[1])
-    widest = jnp.asarray(_WIDEST_SPACING[0])
+    widest, lengthwise = jnp.asarray(_WIDEST_SPACING)
     if lines.has_ridge:
         # Between flanks of slope a, the ridge has poles at a distance of π / 2a. The scouts see
         # about half of that slope.
@@ -94,4 +96,6 @@ def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed:
     if evidence.is_for_quantile:
         steepness = jnp.nanmax(jnp.hypot(1, across / (along + 1e-9)))
         widest = jnp.fmin(widest, jnp.pi / (jnp.sqrt(2 * digits) * 1.3 * steepness))
-    return jnp.stack([jnp.maximum(widest, 0.1), _WIDEST_SPACING[1]])
+        # Steep flanks also bend the measure along the lines, where it is interpolated.
+        lengthwise = jnp.clip(3 * (allowed / jnp.nanmax(across)) ** (1 / 9), 0.4, lengthwise)
+    return jnp.stack([jnp.maximum(widest, 0.1), lengthwise])

@@ -55,8 +55,9 @@ class _Table(NamedTuple):
 class _Doubts(NamedTuple):
     # How much each node counts.
     shares: Array
-    # Relative errors: of the quadrature, and from those of the nodes.
+    # Relative errors: of the quadrature, of interpolating along the lines, and from the nodes'.
     disagreement: Array
+    roughness: Array
     inherited: Array
 
 
@@ -141,16 +142,16 @@ class Summarise:
             logs, found = self._levels(
                 table, nodes, m, nodes.confidence + moved.get("confidence", 0)
             )
-        shares, disagreement, inherited = lax.stop_gradient(found)
+        shares, disagreement, roughness, inherited = lax.stop_gradient(found)
 
         known = lax.stop_gradient(jnp.where(is_known, table.logs, np.nan))
         evidence = Evidence(
-            shares, known, disagreement, nodes.is_scout, nodes.confidence is not None
+            shares, known, disagreement, roughness, nodes.is_scout, nodes.confidence is not None
         )
         window, outside = better_window(
             self.lines, nodes.window, evidence, nodes.rtol, nodes.allowed
         )
-        own = disagreement * nodes.rtol / nodes.allowed + outside
+        own = disagreement * nodes.rtol / nodes.allowed + roughness + outside
         # A sum that has not come to its end says nothing.
         answers = jnp.where(outside + inherited < 1e-2, jnp.exp(logs), np.nan)
         error = jnp.where((own >= 0) & ~jnp.isnan(answers).any(), own + inherited, np.inf)
@@ -168,7 +169,7 @@ class Summarise:
         beside = lax.reduce_window(shares, 0.0, lax.max, (1, 3, 3), (1, 1, 1), "SAME") * table.used
         inherited = (jnp.where(table.is_known, shares, beside) * table.errors).sum(axis=(1, 2))
         disagreement = self.lines.disagreement(shares.sum(axis=2))
-        return logs, _Doubts(shares.max(axis=0), disagreement.max(), inherited.max())
+        return logs, _Doubts(shares.max(axis=0), disagreement.max(), jnp.zeros(()), inherited.max())
 
     def _levels(
         self, table: _Table, nodes: Nodes, m: Numbers, confidence: Numbers
@@ -193,6 +194,13 @@ class Summarise:
         shares = jnp.exp(table.log_weights) / jnp.minimum(level.density.min(), rarer)
         # That is sure only after a known node that is above the level.
         is_above = jnp.cumsum(table.is_known & (rising > level.value[:, None, None]), axis=2) > 0
-        unsure = jnp.where(table.is_known | is_above, 0, shares).sum(axis=(1, 2))
-        doubts = _Doubts(shares, level.disagreement.max(), (level.inherited + unsure).max())
+        # A line that falls back through the level would be misread too.
+        falls = is_above & (rising < level.value[:, None, None] - nodes.rtol - table.errors)
+        unsure = jnp.where(~(table.is_known | is_above) | falls, shares, 0).sum(axis=(1, 2))
+        doubts = _Doubts(
+            shares,
+            level.disagreement.max(),
+            level.roughness.max(),
+            (level.inherited + unsure).max(),
+        )
         return signs * level.value, doubts
