@@ -1,11 +1,15 @@
+import dataclasses
 import os
 
 import jax
 import pytest
 from hypothesis import settings
 
+from cpsweep._chains.cells.rungs import Cells
 from cpsweep._cli.common import collect_rarely
-from cpsweep._runtime import disk_cache, program
+from cpsweep._runtime import disk_cache, host, program
+
+from .thorough import THOROUGH
 
 jax.config.update("jax_enable_x64", True)
 # As the command line does, to trace sooner.
@@ -16,23 +20,38 @@ settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--optimised", action="store_true", help="compile as users do")
+    parser.addoption("--thorough", action="store_true", help="add the tests of thorough.py")
+    parser.addoption("--optimised", action="store_true", help="compile everything as users do")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thorough"):
+        left_out = [item for item in items if THOROUGH.search(item.nodeid)]
+        items[:] = [item for item in items if item not in left_out]
+        config.hook.pytest_deselected(items=left_out)
+
+
+@dataclasses.dataclass(frozen=True)
+class Unoptimised(program.Program):
+    """It compiles in half the time, and runs five times as slowly."""
+
+    @property
+    def cpu_options(self):
+        return super().cpu_options | {"xla_backend_optimization_level": 0}
 
 
 def pytest_configure(config):
-    """Most programs here run once, on a few points, so optimising them takes longer than it saves."""
-    if config.getoption("--optimised"):
-        return
-    options = program._options
+    share_out = host._share_out
 
-    def quick_options(compiled, device):
-        cost = compiled.task.cost
-        is_kept = device.platform != "cpu" or (cost and cost.iterates)
-        return options(compiled, device) | (
-            {} if is_kept else {"xla_backend_optimization_level": 0}
-        )
+    def unoptimised_if_small(task, inputs, table):
+        works = share_out(task, inputs, table)
+        is_long = isinstance(getattr(task, "rung", None), Cells)
+        if is_long or (task.cost and len(table) * task.cost.entries > 300_000):
+            return works
+        return [work._replace(program=Unoptimised(**vars(work.program))) for work in works]
 
-    program._options = quick_options
+    if not config.getoption("--optimised"):
+        host._share_out = unoptimised_if_small
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -36,8 +36,8 @@ def outside(low, high, law):
 G = cp.GaussianMean
 BATCHES = stats.binom(25, 0.2), stats.binom(25, 1 / 3)
 WEEKS = stats.poisson(4), stats.poisson(5.6)
-RISKS = np.linspace(0.1, 0.5, 9)
-SURGERY = oracle_counts.likelihood_chart("cusum", 5, *oracle_counts.case_mix(RISKS, 3, 3))
+RISKS = np.geomspace(0.1, 0.5, 35)
+SURGERY = oracle_counts.likelihood_chart("cusum", 5.3, *oracle_counts.case_mix(RISKS, 3, 3))
 PROBLEMS = {
     # From the independent solvers.
     "cusum": Problem(cp.Cusum(), G(1), 9.32, *oracle.characteristics("cusum", 1, 9.32)[:2]),
@@ -90,5 +90,5 @@ PROBLEMS = {
         1.5**5,
         *oracle_counts.excursions(2 / np.log(1.5), 5, WEEKS).means()[:2],
     ),
-    "case mix": Problem(cp.Cusum(), cp.RiskAdjusted(RISKS, 3, 3), 5, *SURGERY.means()[:2], 1e-3),
+    "case mix": Problem(cp.Cusum(), cp.RiskAdjusted(RISKS, 3, 3), 5.3, *SURGERY.means()[:2], 1e-3),
 }

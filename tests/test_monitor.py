@@ -111,6 +111,8 @@ def test_only_the_same_design_continues():
     first = cp.monitor(TWO_SIDED, G(1), STREAM, h=4)
     with pytest.raises(cp.InputError, match="another procedure, model, threshold"):
         cp.monitor(TWO_SIDED, G(2), STREAM, previous=first)
+    with pytest.raises(cp.InputError, match="not designed with arl = 500"):
+        cp.monitor(TWO_SIDED, G(1), STREAM, arl=500, previous=first)
     with pytest.raises(cp.InputError, match="lost its end"):
         cp.monitor(TWO_SIDED, G(1), STREAM, previous=first.isel(time=slice(9)))
 

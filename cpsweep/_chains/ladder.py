@@ -69,15 +69,15 @@ LATTICE: Ladder = {
     Banded(32, skips=True): Use.ALL,
     **{Banded(2**i): Use.ALL if i % 2 == 0 else Use.EAGER for i in range(3, 13)},
 }
+# Each width with the powers of two that its ages come in.
+_AGES = {8: (18, 20, 22), 16: (9, 11, 13, 16, 22), 32: (18, 20), 64: (9, 11, 13, 16)}
+_AGES |= {256: (9, 11, 13, 15), 1024: (9, 11, 13), 2048: (11,), 4096: (8,)}
+_AGES_UNDER_JIT = {(16, 11), (16, 16), (256, 13), (1024, 11)}
 LATTICE_IN_TIME: Ladder = {
-    Banded(width, ages, skips=ages > 2**16): Use.ALL if is_compiled else Use.EAGER
-    for width, ages, is_compiled in (
-        *((16, 2**9, False), (16, 2**11, True), (64, 2**9, False), (64, 2**11, False)),
-        *((16, 2**13, False), (256, 2**9, False), (64, 2**13, False), (16, 2**16, True)),
-        *((256, 2**11, False), (256, 2**13, True), (64, 2**16, False), (8, 2**18, False)),
-        *((1024, 2**9, False), (32, 2**18, False), (8, 2**20, False), (1024, 2**11, True)),
-        *((256, 2**15, False), (32, 2**20, False), (8, 2**22, False), (16, 2**22, False)),
-        *((4096, 2**8, False), (1024, 2**13, False), (2048, 2**11, False)),
+    Banded(width, 2**power, power > 16): Use.ALL if (width, power) in _AGES_UNDER_JIT else Use.EAGER
+    for width, power in sorted(
+        ((width, power) for width, powers in _AGES.items() for power in powers),
+        key=lambda size: size[0] ** 1.5 * 2 ** size[1],
     )
 }
 

@@ -15,7 +15,8 @@ from .._files.text import located
 from .._models.base import Model
 from .._monitor.baseline import LEAST_FOR_A_PROMISE, mean_and_deviation, take_baseline
 from .._monitor.doubts import doubts
-from .._monitor.monitor import add_promise, calibrated, chart_of, require_observations
+from .._monitor.known import chart_of, require_observations
+from .._monitor.monitor import add_promise, calibrated
 from .._monitor.streams import Streams
 from .._procedures.base import Detector
 

@@ -1,5 +1,6 @@
 """Reading one column of observations from a file, with a label for each."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,8 +49,10 @@ def read_series(
 def _runs_backward(labels: np.ndarray) -> bool:
     for kind in (float, "datetime64[s]"):
         try:
-            times = labels[:1000].astype(str).astype(kind)
-        except (ValueError, Warning):
+            # NumPy warns of time zones.
+            with warnings.catch_warnings(action="ignore"):
+                times = labels[:1000].astype(str).astype(kind)
+        except (ValueError, OverflowError):
             continue
         return len(times) > 2 and bool((times[1:] < times[:-1]).all())
     return False

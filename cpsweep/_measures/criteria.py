@@ -116,7 +116,6 @@ class FalseAlarmProbability(Criterion):
 
     name: ClassVar[str] = "alpha"
     promises: ClassVar[tuple[Promise, ...]] = (RARE_ENOUGH,)
-    is_probability: ClassVar[bool] = True
 
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(False)

@@ -93,7 +93,9 @@ def run(
         np.empty((len(state.began), count, length)),
         np.empty((count, length if procedure._has_moving_limit else 1)),
         np.empty((count, length), np.int8),
-        np.empty((count, length)) if procedure._tabular else None,
+        np.full(
+            (count, length if procedure._tabular else 1), np.nan, _position_type(offset + length)
+        ),
     )
     for top in range(0, count, lanes):
         streams, rows = (
@@ -110,13 +112,18 @@ def run(
                 own, starts, streams, now, (block, known, offset + 1.0 * positions)
             )
             for whole, part in zip(found, output, strict=True):
-                if whole is not None and (target := whole[..., rows, times]).size:
+                if (target := whole[..., rows, times]).size:
                     target[...] = np.moveaxis(np.asarray(part), 0, -1)[
                         ..., :kept, : target.shape[-1]
                     ]
         for whole, part in zip(state, now, strict=True):
             whole[..., rows] = np.asarray(part)[..., :kept]
     return found, state
+
+
+def _position_type(most: int) -> type:
+    """Single precision, while it holds every position."""
+    return np.float32 if most <= 2**24 else np.float64
 
 
 def _padded(block: np.ndarray) -> np.ndarray:
@@ -150,7 +157,9 @@ def _advance(
             jnp.where(is_seen, shown.sums, np.nan),
             shown.limit,
             jnp.where(alarms, way, 0).astype(np.int8),
-            jnp.where(alarms, jnp.where(shown.side > 0, began[0], began[-1]), np.nan),
+            jnp.where(
+                alarms & procedure._tabular, jnp.where(shown.side > 0, began[0], began[-1]), np.nan
+            ),
         )
         restarts = state.restarts + alarms
         statistic = jnp.where(alarms, _fresh(design, starts, streams, restarts), statistic)

@@ -39,7 +39,7 @@ _TITLES = {
     "quantile_p": "Probability p",
     "baseline": "Observations in the baseline",
     "confidence": "Confidence",
-    "mean": "Mean count",
+    "mean": "Mean in control",
     "ratio": "Design ratio",
     "odds_ratio": "Design odds ratio",
     "k": "Reference value k",

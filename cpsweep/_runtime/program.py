@@ -35,6 +35,10 @@ class Program:
     batch: int
     capacity: int
 
+    @property
+    def cpu_options(self) -> dict[str, Any]:
+        return dict(_CPU_OPTIONS)
+
     def traceable(self, table: Array, count: Array) -> Array:
         return map_table(self.task, self.inputs, self.batch, table, count)
 
@@ -95,13 +99,9 @@ def _has_foreign_class(structure: Any) -> bool:
     return any(map(_has_foreign_class, structure.children()))
 
 
-def _options(program: Program, device: Any) -> dict[str, Any]:
-    return dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
-
-
 def _compile(program: Program, device: Any) -> Any:
     lowered = jax.jit(program.traceable).lower(*program.input_shapes(device))
-    options = _options(program, device)
+    options = program.cpu_options if device.platform == "cpu" else {}
     while True:
         try:
             return lowered.compile(options)

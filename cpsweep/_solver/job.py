@@ -130,7 +130,9 @@ class Attempt:
             _, (fine, doubt), each = read((jnp.zeros((), int), *unread))
         else:
             _, (fine, doubt), each = lax.while_loop(goes_on, read, (jnp.zeros((), int), *unread))
-        size = jnp.maximum(fine, rung.resolution if measure.is_probability else 0)
+        # On discrete data the chance of an alarm can be exactly 0.
+        may_vanish = measure.is_probability or point.is_discrete
+        size = jnp.maximum(fine, rung.resolution if may_vanish else 0)
         error = rung.error((each - fine) / size, process)
         error = lax.stop_gradient(jnp.maximum(error, doubt)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))

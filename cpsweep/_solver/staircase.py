@@ -64,6 +64,7 @@ class _Terms(NamedTuple):
     narrowest: Numbers | float
 
 
+# From positions to the edges of their treads, their gaps, and their thresholds.
 _Probe = Callable[[Numbers], tuple[Numbers, Numbers, Numbers, Numbers]]
 
 
@@ -148,10 +149,8 @@ def _search(
         return choose(active, _move(xp, terms, search, *probed), search)
 
     zero, unknown = xp.zeros_like(guess), _Side(*[xp.full_like(guess, np.nan)] * 3)
-    position, status = (
-        xp.clip(guess, terms.first, terms.last),
-        xp.where(xp.isnan(guess), FAILED, SEARCHING),
-    )
+    position = xp.clip(guess, terms.first, terms.last)
+    status = xp.where(xp.isnan(guess), FAILED, SEARCHING)
     first = _Search(position, status, unknown, unknown, zero, zero + slope, zero, zero)
     return backend.while_loop(goes_on, step, first)
 
@@ -191,9 +190,8 @@ def _move(
 
     failures = search.failures + failed
     is_over = (width <= terms.narrowest) | (xp.abs(gap) <= terms.enough)
-    is_over |= (meeting.edge <= terms.first + _SAME_EDGE) | (
-        missing.edge >= terms.last - _SAME_EDGE
-    )
+    is_over |= meeting.edge <= terms.first + _SAME_EDGE
+    is_over |= missing.edge >= terms.last - _SAME_EDGE
     has_met = meeting.gap < _NEVER
     has_failed = xp.isnan(meeting.gap) & (meeting.threshold > 0) | xp.isnan(missing.gap) & ~has_met
     ended = xp.where(has_met, FOUND, xp.where(has_failed, FAILED, UNREACHABLE))

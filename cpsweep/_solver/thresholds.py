@@ -18,7 +18,8 @@ from .._procedures.dynamics import Recursion
 from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
-from .baseline.passes import growth, over_estimates
+from .baseline.growth import growth
+from .baseline.passes import over_estimates
 from .curves import refine_along_curves
 from .derivatives import linear_change, moving, threshold_slopes
 from .job import ERROR_FLOOR, Job, survey

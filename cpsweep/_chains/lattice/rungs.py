@@ -16,8 +16,8 @@ from .quiet_runs import LEVELS
 # Multiplications for one excursion: some seconds on a processor.
 _MOST_WORK = 1e10
 _MOST_ROUNDS = 4_000_000
-# Below this k, skipping pays.
-_RARE = 0.01
+# Below the first k skipping pays, and below the second it works.
+_RARE, _SKIPPABLE = 0.01, 0.4
 # How far the estimate of the ages may fall short.
 _MOST_GROWTH = 64
 
@@ -61,7 +61,8 @@ class Banded:
         if self.ages:
             fits &= jnp.minimum(ages, horizon + 2) <= self.ages
         if self.skips:
-            return fits & (lattice.k < _RARE) & (2 * lattice.k * ages < self._most_rounds)
+            most_k = _SKIPPABLE if self.ages else _RARE
+            return fits & (lattice.k < most_k) & (2 * lattice.k * ages < self._most_rounds)
         return fits & (jnp.minimum(ages, horizon) < self._most_rounds)
 
     def discretise(self, lattice: Lattice) -> Callable[[Quadrature], Excursions]:

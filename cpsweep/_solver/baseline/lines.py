@@ -15,7 +15,12 @@ import numpy as np
 from jax import Array
 
 from ..._base.arrays import Numbers
-from ..._models import estimates
+from ..._models.estimates import (
+    deviation_above,
+    deviation_log_density,
+    mean_above,
+    mean_log_density,
+)
 
 # Below about this, s is spaced by its logarithm.
 _KNEE = 0.5
@@ -85,8 +90,8 @@ class Lines:
         """Of the estimate that varies along a line."""
         u, s = self.estimates(jnp, along, along, held_m)
         if self.along_deviation:
-            return estimates.deviation_above(jnp.asarray(s), m)
-        return estimates.mean_above(jnp.asarray(u), m)
+            return deviation_above(jnp.asarray(s), m)
+        return mean_above(jnp.asarray(u), m)
 
     def log_weights(self, window: Window, held_m: Array, m: Array) -> tuple[Array, Array]:
         """Of each line, and of each node on its line. The nodes were placed for `held_m`."""
@@ -95,8 +100,8 @@ class Lines:
         (u, s), (du, ds) = jax.jvp(
             lambda x, y: self.estimates(jnp, x, y, held_m), (across, along), ones
         )
-        of_mean = estimates.mean_log_density(u, m) + jnp.log(du)
-        of_deviation = estimates.deviation_log_density(s, m) + jnp.log(ds)
+        of_mean = mean_log_density(u, m) + jnp.log(du)
+        of_deviation = deviation_log_density(s, m) + jnp.log(ds)
         line, node = (of_mean, of_deviation) if self.along_deviation else (of_deviation, of_mean)
         halves = jnp.where(self.is_folded & (across > 0), 2, 1)
         return line + jnp.log(halves * window.spacing[0]), node + jnp.log(window.spacing[1])

@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from types import ModuleType
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..._base.arrays import Numbers, choose, put, repeated, take
 from ..._base.rules import Mask
 from ..._chains.ladder import Use
-from ..._measures.base import UNKNOWN
 from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR, Job
 from ..point import Point, Solution
+from .growth import Growth
 from .lines import Lines, Window
 from .placing import first_window
 from .summary import Nodes, Summarise, Summary, at_nodes
@@ -31,10 +29,10 @@ _BLOCK = 1 << 19
 _NODE_SHARE = 0.1
 # Where plans are reliable, only every so many nodes get their own check.
 _CHECK_EVERY = 7
-# Of the errors of the mean, over that of the deviation, which could make a run length longest.
-_OFFSETS = np.r_[0, np.geomspace(0.01, 30, 64)]
 
 Solver = Callable[[Backend, Job, Point, Mask], Solution]
+# The points, their last summaries, and whether this pass only scouts.
+_Rows = tuple[Point, Summary, Numbers]
 
 
 class _Progress(NamedTuple):
@@ -48,21 +46,19 @@ def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> 
     is_folded = is_two_sided and not job.measure.needs_change
     lines = Lines(_TRACED_SHAPE, points.procedure._slows_with_deviation, is_two_sided, is_folded)
     is_infinite = xp.zeros(count, bool)
-    if points.confidence is None and not job.measure.is_probability:
+    if points.confidence is None and any(promise.rises for promise in job.measure.promises):
         is_infinite = backend.map(Growth(), points, where=points.threshold > 0) >= 1 - 1e-9
     pending = (points.threshold > 0) & ~is_infinite
     first = Summary(
         repeated(job.blank, count, xp), repeated(first_window(lines), count, xp), pending
     )
 
+    def summaries(shape: tuple[int, int], rows: _Rows) -> Summary:
+        return _summaries(backend, job, replace(lines, shape=shape), solve, *rows)
+
     def one_pass(state: _Progress) -> _Progress:
-        last, is_scout = state.summary, xp.full(count, state.passes == 0)
-        found = (_on_device if backend.is_traced else _on_host)(
-            lambda shape, *rows: _summaries(
-                backend, job, replace(lines, shape=shape), solve, *rows
-            ),
-            (points, last, is_scout),
-        )
+        rows = points, state.summary, xp.full(count, state.passes == 0)
+        found = (_on_device if backend.is_traced else _on_host)(summaries, rows)
         return _Progress(found, state.passes + 1)
 
     def goes_on(state: _Progress) -> Numbers:
@@ -73,24 +69,19 @@ def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> 
     return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
 
 
-_Rows = tuple[Point, Summary, Numbers]
-
-
 def _on_device(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     last = rows[1]
-    return jax.vmap(choose)(last.can_improve, summaries(_TRACED_SHAPE, *rows), last)
+    return jax.vmap(choose)(last.can_improve, summaries(_TRACED_SHAPE, rows), last)
 
 
 def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
     needed = (last.window.sizes[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
     for index, shape in enumerate(_SHAPES):
-        members, size = (
-            np.flatnonzero(last.can_improve & (needed == index)),
-            _BLOCK // math.prod(shape),
-        )
+        members = np.flatnonzero(last.can_improve & (needed == index))
+        size = _BLOCK // math.prod(shape)
         for block in (members[at : at + size] for at in range(0, len(members), size)):
-            put(found, block, summaries(shape, *take(rows, block)))
+            put(found, block, summaries(shape, take(rows, block)))
     return found
 
 
@@ -152,26 +143,3 @@ def _laxity(xp: ModuleType, lines: Lines, window: Window) -> Numbers:
     if lines.is_folded:
         line = xp.arange(lines.shape[0]) / (window.sizes[:, :1] - 1)
     return 10 ** xp.clip(4 * (line[:, :, None] ** 2 + node[:, None] ** 2) - 2, 0, 4)
-
-
-@dataclass(frozen=True)
-class Growth:
-    """The task of finding `growth`."""
-
-    blank = UNKNOWN
-    cost = None
-
-    def __call__(self, point: Point) -> Array:
-        return growth(point)
-
-
-def growth(point: Point) -> Array:
-    """How fast log ARL grows with s², over how fast the log density of the estimates falls.
-
-    From 1 on, every mean run length is infinite.
-    """
-    # On two sides, any error of the mean shortens the run.
-    offsets = jnp.asarray(_OFFSETS[:1] if point.procedure._sides == "two" else _OFFSETS)
-    costs = point.procedure._escape_cost(point.model, jnp.asarray(point.threshold), offsets)
-    assert point.baseline is not None
-    return (2 * costs / (point.baseline * (1 + offsets**2) - 1)).max()

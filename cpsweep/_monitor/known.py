@@ -1,0 +1,126 @@
+"""Running a design whose threshold and in-control parameters are settled."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from .._base.arrays import ArrayLike, as_floats
+from .._base.rules import Rule, common_shape, finite, require
+from .._errors import InputError
+from .._models.base import Model
+from .._procedures.base import Detector
+from .._questions.grid import Grid, threshold_grid
+from .._runtime.settings import own_settings
+from .._simulate.runs import Simulator
+from .._solver.job import survey
+from .chart import to_chart
+from .memory import recall, remember, require_same_streams
+from .running import Design, first_state, run
+from .streams import Streams, read_streams
+
+_RANDOM_STARTS = 20_011
+
+
+@own_settings(x64=True)
+def chart_of(
+    procedure: Detector,
+    model: Model,
+    streams: Streams,
+    level: tuple[ArrayLike | None, ArrayLike | None],
+    units: dict[str, Any],
+    risks: ArrayLike | None = None,
+    first: np.ndarray | int = 0,
+    previous: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """`level` is the threshold or h. Each stream is monitored from the position `first`."""
+    grid = threshold_grid(procedure, model, *level, to_solve=False)
+    if grid.traced:
+        raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
+    survey(grid.points())  # It refuses a model that the procedure cannot read.
+    values, length = streams.values, streams.values.shape[-1]
+    if previous is None or units:
+        centre, deviation = _in_control(grid, units)
+    else:
+        centre, deviation = previous["centre"].values, previous["deviation"].values
+    shapes = {"the streams": values[..., 0], "the design": np.empty(grid.shape, bool)}
+    shape = common_shape([*shapes.items(), ("mean", centre), ("sd", deviation)])
+    if previous is not None:
+        require_same_streams(previous, streams, shape)
+    require_observations(grid.point.model, values)
+    grid = grid._replace(shape=shape)
+    design = Design(*grid.points()[:3], grid.flat(centre), grid.flat(deviation))
+
+    def by_stream(array: np.ndarray | None) -> Any:
+        return (
+            None if array is None else np.broadcast_to(array, (*shape, length)).reshape(-1, length)
+        )
+
+    starts, firsts, offset = _random_starts(grid), grid.flat(np.asarray(first)), 0
+    state = first_state(design, starts)
+    if previous is not None:
+        state, offset = recall(previous, design, state), int(previous.attrs["state_position"])
+    known = by_stream(_risks_of_cases(model, values, risks))
+    output, state = run(design, starts, state, by_stream(values), known, np.asarray(firsts), offset)
+    chart = to_chart(streams, shape, design, output, np.asarray(firsts), offset)
+    if previous is not None:
+        kept = {
+            name: v.variable
+            for name, v in previous.items()
+            if previous["position"].dims[0] not in v.dims
+        }
+        chart = chart.assign(kept).assign_attrs(previous.attrs)
+    remember(chart, design, state, values.ndim)
+    return chart
+
+
+def _in_control(grid: Grid, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    model = grid.point.model
+    units = {name: as_floats(name, value) for name, value in given.items()}
+    for name, value in units.items():
+        require(finite(name, value))
+        if name not in model._units and not np.all(value == {"mean": 0, "sd": 1}[name]):
+            takes = f"it takes {model._units[0]}" if model._units else "its data come as they are"
+            raise InputError(
+                f"{name} has no meaning for {type(model).__name__}, as {takes}; leave it out"
+            )
+        if name == "sd" or model._units == ("mean",):
+            require(Rule(name, value, value > 0, "must be positive"))
+    centre, deviation = model._in_control(**{n: v for n, v in units.items() if n in model._units})
+    return np.asarray(centre), np.asarray(deviation)
+
+
+def require_observations(model: Model, values: np.ndarray, name: str = "data") -> None:
+    require(Rule(name, values, ~np.isinf(values), "must be finite, or NaN where missing"))
+    for rule in jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], model)._data_rules(values):
+        require(rule._replace(name=name, holds=rule.holds | np.isnan(values)))
+
+
+def _risks_of_cases(model: Model, values: np.ndarray, given: ArrayLike | None) -> np.ndarray | None:
+    if "risks" not in model._settings:
+        if given is not None:
+            raise InputError(f"risks is for RiskAdjusted, not {type(model).__name__}; leave it out")
+        return None
+    risks = read_streams("risks", np.array(vars(model)["risks"]) if given is None else given).values
+    if risks.shape not in (values.shape, values.shape[-1:]):
+        raise InputError(
+            f"the data have shape {values.shape} and the risks {risks.shape}; give each case's own "
+            "risk, with risks="
+        )
+    holds = (risks > 0) & (risks < 1) | np.isnan(values)
+    require(Rule("risks", risks, holds, "must be between 0 and 1, as in 0.05 for 5%"))
+    return risks
+
+
+def _random_starts(grid: Grid) -> np.ndarray | None:
+    """A fixed sample, so that the same data give the same alarms."""
+    point = grid.sample(0)
+    if not point.procedure._settling_steps(point.model, jnp.asarray(point.threshold)):
+        return None
+    if any(np.ptp(leaf) for leaf in jax.tree.leaves(grid.point)):
+        raise InputError(
+            f"{point.procedure._label} takes one design for all streams; run each apart"
+        )
+    return Simulator(*point[:3], _RANDOM_STARTS, jax.random.key(0)).fresh

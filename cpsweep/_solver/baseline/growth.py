@@ -1,0 +1,36 @@
+"""Whether a mean over the estimates is infinite."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._measures.base import UNKNOWN
+from ..point import Point
+
+# Of the errors of the mean, over that of the deviation, which could make a run length longest.
+_OFFSETS = np.r_[0, np.geomspace(0.01, 30, 64)]
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The task of finding `growth`."""
+
+    blank = UNKNOWN
+    cost = None
+
+    def __call__(self, point: Point) -> Array:
+        return growth(point)
+
+
+def growth(point: Point) -> Array:
+    """How fast log ARL grows with s², over how fast the log density of the estimates falls.
+
+    From 1 on, every mean run length is infinite.
+    """
+    # On two sides, any error of the mean shortens the run.
+    offsets = jnp.asarray(_OFFSETS[:1] if point.procedure._sides == "two" else _OFFSETS)
+    costs = point.procedure._escape_cost(point.model, jnp.asarray(point.threshold), offsets)
+    assert point.baseline is not None
+    return (2 * costs / (point.baseline * (1 + offsets**2) - 1)).max()
