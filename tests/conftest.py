@@ -1,14 +1,13 @@
-import dataclasses
 import os
 
 import jax
 import pytest
 from hypothesis import settings
 
-from cpsweep._chains.cells.rungs import Cells
 from cpsweep._cli.common import collect_rarely
-from cpsweep._runtime import disk_cache, host, program
+from cpsweep._runtime import disk_cache
 
+from . import unoptimised
 from .thorough import THOROUGH
 
 jax.config.update("jax_enable_x64", True)
@@ -31,27 +30,9 @@ def pytest_collection_modifyitems(config, items):
         config.hook.pytest_deselected(items=left_out)
 
 
-@dataclasses.dataclass(frozen=True)
-class Unoptimised(program.Program):
-    """It compiles in half the time, and runs five times as slowly."""
-
-    @property
-    def cpu_options(self):
-        return super().cpu_options | {"xla_backend_optimization_level": 0}
-
-
 def pytest_configure(config):
-    share_out = host._share_out
-
-    def unoptimised_if_small(task, inputs, table):
-        works = share_out(task, inputs, table)
-        is_long = isinstance(getattr(task, "rung", None), Cells)
-        if is_long or (task.cost and len(table) * task.cost.entries > 300_000):
-            return works
-        return [work._replace(program=Unoptimised(**vars(work.program))) for work in works]
-
     if not config.getoption("--optimised"):
-        host._share_out = unoptimised_if_small
+        unoptimised.use_for_small_jobs()
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -11,8 +11,6 @@ from . import oracle_counts as oracle
 from .helpers import log_uniform
 from .random_designs import Designs, sometimes_round
 
-CASE_MIX = np.geomspace(0.01, 0.3, 40)
-
 
 def _ratios(random, count, rises=False):
     """Designed, and actual."""
@@ -139,6 +137,6 @@ ON_A_GRID = {
     "upper negative binomial EWMA, exact limits, no reflection": partial(
         ewma, family="negative binomial", sides="upper", exact=True, reflect=False
     ),
-    "risk-adjusted CUSUM, 40 risks": partial(risk_adjusted, risks=CASE_MIX),
-    "risk-adjusted CUSUM, 3 risks": partial(risk_adjusted, risks=np.array([0.02, 0.05, 0.2])),
+    "risk-adjusted CUSUM, 32 risks": partial(risk_adjusted, risks=np.geomspace(0.05, 0.5, 32)),
+    "risk-adjusted CUSUM, 10 risks": partial(risk_adjusted, risks=np.geomspace(0.05, 0.5, 10)),
 }

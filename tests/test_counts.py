@@ -29,7 +29,7 @@ from .helpers import (
 from .random_designs import errors
 
 CUSUM, P = cp.Cusum(), cp.Poisson
-MIX = random_counts.CASE_MIX
+MIX = np.geomspace(0.01, 0.3, 40)
 
 
 def test_reference_calls():

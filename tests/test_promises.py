@@ -38,9 +38,10 @@ def test_a_program_prints_the_same():
     script = (
         "import runpy, sys; from cpsweep._cli.common import cache_folder;"
         "from cpsweep._runtime import disk_cache; disk_cache.enable(cache_folder());"
+        "from tests import unoptimised; unoptimised.use_for_small_jobs();"
         "runpy.run_path(sys.argv[1])"
     )
-    now = json.loads(process(sys.executable, "-c", script, RELEASE / "program.py").stdout)
+    now = json.loads(process(sys.executable, "-c", script, RELEASE / "program.py", cwd=ROOT).stdout)
     then = json.loads((RELEASE / "program.json").read_text())
     assert set(then.pop("names")) <= set(now["names"])
     assert_includes(now, then)

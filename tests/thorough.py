@@ -6,19 +6,25 @@ THOROUGH = re.compile(
     "|".join(
         [
             r"test_problems.py::test_(grad|jit|tune)\[(?!cusum|poisson)",
-            r"test_problems.py::test_the_distribution\[(two-sided, |overdis|exponential|upper)",
+            r"test_problems.py::test_(the_distr.*|simulate)\[(two-sided, |exponential|upper)",
             r"example_sweeps_converge\[(variance|exponential|runs_rules)",
-            r"test_examples_run\[tuning",
+            r"test_examples_run\[(tuning|baseline)",
             r"test_more_charts.py::test_(random_designs|derivatives_where)",
             r"test_counts.py::test_random_designs.*EWMA",
             r"second_derivatives_match_finite_differences\[(ewma|variance)",
             r"both_modes_match_finite_differences\[(variance|narrow|head start)",
             r"test_a_cluster_agrees_even_when_a_worker_is_killed",
             r"test_four_devices_share_the_work",
-            r"test_nothing_leaves_the_chosen_device",
             r"test_a_probability_of_a_false_alarm_as_the_target",
             r"test_no_procedure_beats_the_lower_bound",
+            r"test_every_pair_agrees_with_simulation",
+            r"test_calibrate_under_jit_and_vmap",
+            r"test_random_points_over_the_whole_range.*\[sr",
             r"test_faint_stairs.*(0.0001|1e-10)",
+            # .ci/run has these among its subsets.
+            r"test_settings.py",
+            r"test_nothing_leaves_the_chosen_device",
+            r"test_big_batches_side_by_side_do_not_hang",
         ]
     )
 )

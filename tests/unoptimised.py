@@ -1,0 +1,31 @@
+"""Most programs in the tests run once, on a few points, so optimising them saves no time."""
+
+from dataclasses import dataclass
+
+from cpsweep._chains.cells.rungs import Cells
+from cpsweep._runtime import host
+from cpsweep._runtime.program import Program
+
+
+@dataclass(frozen=True)
+class Unoptimised(Program):
+    """It compiles in half the time, and runs five times as slowly."""
+
+    @property
+    def cpu_options(self):
+        return super().cpu_options | {"xla_backend_optimization_level": 0}
+
+
+def use_for_small_jobs():
+    share_out = host._share_out
+
+    def unoptimised_if_small(task, inputs, table):
+        works = share_out(task, inputs, table)
+        # The plainest designs also come in large jobs, and in commands that must agree to the bit.
+        is_shared = inputs.width <= 5 or "Misjudged" in repr(inputs.structure)
+        is_long = isinstance(getattr(task, "rung", None), Cells)
+        if is_shared or is_long or (task.cost and len(table) * task.cost.entries > 300_000):
+            return works
+        return [work._replace(program=Unoptimised(**vars(work.program))) for work in works]
+
+    host._share_out = unoptimised_if_small
