@@ -11,11 +11,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import cpsweep as cp
 from cpsweep._files.series import read_series
 from cpsweep._files.table import Format
-from cpsweep._monitor.doubts import doubts
+from cpsweep._monitor.doubts import _skew_as_normal, doubts
 
 from .helpers import ROOT, cli
 
@@ -121,6 +122,11 @@ def test_only_the_same_design_continues():
 def test_sound_baselines_are_seldom_doubted(size):
     random = np.random.default_rng(size)
     assert np.mean([bool(doubts(row)) for row in random.normal(size=(600, 1, size))]) < 0.05
+
+
+def test_the_test_of_skew_is_scipys():
+    sample = np.random.default_rng(0).gamma(9, size=30)
+    assert_allclose(_skew_as_normal(stats.skew(sample), 30), stats.skewtest(sample).statistic)
 
 
 def test_unsound_baselines_are_doubted():

@@ -23,29 +23,30 @@ def to_chart(
     dims, length = streams.named(shape), streams.values.shape[-1]
     procedure, model = design.procedure, design.model
     centre, deviation = design.centre[:, None], design.deviation[:, None]
-    sums, upper, lower = output.sums, output.limit, None
+    statistic, sums, upper, lower = output.statistic, output.sums, output.limit, None
     if not procedure._uses_likelihood:
-        sums *= deviation
-        sums += centre
+        statistic *= deviation
+        statistic += centre
         upper, lower = (
             centre + sign * deviation * upper if vars(procedure)["sides"] != unwatched else None
             for sign, unwatched in ((1, "lower"), (-1, "upper"))
         )
     elif has_page_units(procedure, model):
         per_unit = np.asarray(model._log_ratio_at(1.0) - model._log_ratio_at(0.0))[:, None]
+        statistic *= deviation / per_unit
         sums *= deviation / per_unit
         upper = upper * deviation / per_unit
 
     series = {
         "observation": np.broadcast_to(streams.values, (*shape, length)),
-        "statistic": sums[0] if len(sums) == 1 else sums.max(axis=0),
+        "statistic": statistic,
         "alarm": output.side != 0,
         "side": output.side,
         "change_point": output.change_point,
         "upper_limit": upper,
         "lower_limit": lower,
     }
-    if len(sums) == 2:
+    if len(sums):
         if (falls := np.asarray(model._direction) < 0).any():
             sums[:, falls] = sums[::-1, falls]
         series |= {"upper": sums[0], "lower": sums[1]}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 # For each test. With three tests, a sound baseline is doubted about one time in thirty.
 _LEVEL = 0.012
@@ -36,7 +36,7 @@ def _dependent(centred: np.ndarray) -> Iterator[_Finding]:
     n, squares = centred.shape[1], (centred**2).sum(axis=1)
     ratio = (np.diff(centred) ** 2).sum(axis=1) / squares
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
-    low, high = (tail(ratio / 4, shape, shape) for tail in (stats.beta.cdf, stats.beta.sf))
+    low, high = (special.betainc(shape, shape, x) for x in (ratio / 4, 1 - ratio / 4))
     lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
     found = (
         "the baseline shows autocorrelation ({:.2f} from one value to the next), so false alarms"
@@ -48,9 +48,10 @@ def _dependent(centred: np.ndarray) -> Iterator[_Finding]:
 def _not_normal(centred: np.ndarray) -> Iterator[_Finding]:
     n = centred.shape[1]
     scaled = centred / centred.std(axis=1, ddof=1, keepdims=True)
+    skew = (centred**3).mean(axis=1) / centred.std(axis=1) ** 3
     yield (
-        stats.skewtest(scaled, axis=1).pvalue,
-        stats.skew(scaled, axis=1),
+        2 * special.ndtr(-np.abs(_skew_as_normal(skew, n))),
+        skew,
         "the baseline is skewed ({:.1f}), so false alarms on the side of its long tail will come "
         "more often than promised.",
     )
@@ -58,7 +59,7 @@ def _not_normal(centred: np.ndarray) -> Iterator[_Finding]:
     farthest = np.abs(scaled).max(axis=1)
     t = farthest * np.sqrt(n * (n - 2) / np.maximum((n - 1) ** 2 - n * farthest**2, 0))
     yield (
-        2 * n * stats.t.sf(t, n - 2),
+        2 * n * special.stdtr(n - 2, -t),
         farthest,
         "the baseline has an outlier, {:.1f} standard deviations from its mean: if such values "
         "recur, false alarms will come more often than promised, and if not, the limits are too "
@@ -66,10 +67,20 @@ def _not_normal(centred: np.ndarray) -> Iterator[_Finding]:
     )
 
 
+def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
+    """D'Agostino's transformation. SciPy's own is in a module that is slow to import."""
+    scaled = skew * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    kurtosis = (
+        3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    )
+    spread = np.sqrt(2 * (kurtosis - 1)) - 1
+    return np.arcsinh(scaled * np.sqrt((spread - 1) / 2)) / np.sqrt(np.log(spread) / 2)
+
+
 def _too_spread(centred: np.ndarray, variance: float) -> Iterator[_Finding]:
     n, index = centred.shape[1] - 1, (centred**2).sum(axis=1) / variance
     yield (
-        stats.chi2.sf(index, n),
+        special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "
         "model allows, so false alarms will come far more often than promised.",

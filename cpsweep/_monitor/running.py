@@ -37,8 +37,10 @@ class State(NamedTuple):
 
 
 class Output(NamedTuple):
-    """By stream and time; `sums` has a first axis for a two-sided CUSUM's sides."""
+    """By stream and time."""
 
+    statistic: Any
+    # Along a first axis, a two-sided CUSUM's sides. For any other chart it is empty.
     sums: Any
     limit: Any
     side: Any
@@ -86,44 +88,40 @@ def run(
 
     `starts` is a sample of the statistic's first values, if those are random.
     """
-    (count, length), procedure = values.shape, design.procedure
+    count, length = values.shape
     lanes = min(16 ** int(np.ceil(np.log2(count) / 4)), _MOST_STREAMS)
-    state = jax.tree.map(np.array, state)
-    found = Output(
-        np.empty((len(state.began), count, length)),
-        np.empty((count, length if procedure._has_moving_limit else 1)),
-        np.empty((count, length), np.int8),
-        np.full(
-            (count, length if procedure._tabular else 1), np.nan, _position_type(offset + length)
-        ),
-    )
+    state, found = jax.tree.map(np.array, state), _room_for(design, state, length, offset)
     for top in range(0, count, lanes):
-        streams, rows = (
-            np.resize(np.arange(top, min(top + lanes, count)), lanes),
-            slice(top, top + lanes),
-        )
-        own, now, kept = take(design, streams), take(state, (..., streams)), min(lanes, count - top)
+        kept = min(lanes, count - top)
+        rows, streams = slice(top, top + kept), top + np.arange(lanes) % kept
+        own, now = take(design, streams), take(state, (..., streams))
         for start in range(0, length, _BLOCK):
             times, positions = slice(start, start + _BLOCK), start + np.arange(_BLOCK)
             known = None if risks is None else _padded(risks[streams, times])
             is_watched = positions[:, None] >= first[streams]
             block = np.where(is_watched, _padded(values[streams, times]), np.nan)
-            now, output = _advance(
-                own, starts, streams, now, (block, known, offset + 1.0 * positions)
-            )
+            now, output = _advance(own, starts, streams, now, (block, known, offset + positions))
             for whole, part in zip(found, output, strict=True):
                 if (target := whole[..., rows, times]).size:
-                    target[...] = np.moveaxis(np.asarray(part), 0, -1)[
-                        ..., :kept, : target.shape[-1]
-                    ]
+                    by_stream = np.moveaxis(np.asarray(part), 0, -1)
+                    target[...] = by_stream[..., :kept, : target.shape[-1]]
         for whole, part in zip(state, now, strict=True):
             whole[..., rows] = np.asarray(part)[..., :kept]
     return found, state
 
 
-def _position_type(most: int) -> type:
-    """Single precision, while it holds every position."""
-    return np.float32 if most <= 2**24 else np.float64
+def _room_for(design: Design, state: State, length: int, offset: int) -> Output:
+    """What never changes gets one column. A large job's sides, which are for show, get 7 digits."""
+    (sides, count), procedure = state.began.shape, design.procedure
+    for_sides = np.float32 if count * length > 4_000_000 else np.float64
+    for_positions = np.float32 if offset + length <= 2**24 else np.float64
+    return Output(
+        np.empty((count, length)),
+        np.empty((2 * (sides == 2), count, length), for_sides),
+        np.empty((count, length if procedure._has_moving_limit else 1)),
+        np.empty((count, length), np.int8),
+        np.full((count, length if procedure._tabular else 1), np.nan, for_positions),
+    )
 
 
 def _padded(block: np.ndarray) -> np.ndarray:
@@ -154,6 +152,7 @@ def _advance(
         began = jnp.where(jnp.isnan(state.began), position, state.began)
         way = shown.side * (model._direction if procedure._uses_likelihood else 1)
         output = Output(
+            jnp.where(is_seen, shown.sums.max(axis=0), np.nan),
             jnp.where(is_seen, shown.sums, np.nan),
             shown.limit,
             jnp.where(alarms, way, 0).astype(np.int8),
