@@ -168,8 +168,9 @@ def test_vmap(problem):
 
 
 def test_jit(problem, monkeypatch):
-    """On the one rung that it needs: whole ladders are slow to compile, and have their own test."""
-    use_rungs(monkeypatch, lambda ladder: [r for r in ladder if not getattr(r, "skips", 0)][:1])
+    """On the rungs that it needs: whole ladders are slow to compile, and have their own test."""
+    count = 2 if isinstance(problem.model, cp.RiskAdjusted) else 1
+    use_rungs(monkeypatch, lambda ladder: [r for r in ladder if not getattr(r, "skips", 0)][:count])
     # A shape that no other test has, as JAX would keep the short program for it.
     found = quick_jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
     assert found.converged.all()
