@@ -134,6 +134,11 @@ def test_a_target_inside_a_jump_of_an_ewma_is_passed():
     assert_allclose(found.arl, 1 / stats.poisson.sf(10, 4), rtol=1e-3)
 
 
+def test_a_grid_claims_no_more_than_its_iteration_gives():
+    """On a wide step every resolution agrees."""
+    assert cp.evaluate(cp.Ewma(1), P(4, 2), 3.2).error >= 1e-5
+
+
 def test_a_chart_that_never_alarms_meets_no_target():
     with pytest.raises(cp.InputError, match="the nearest that any gives is 100. Choose"):
         cp.calibrate(cp.Shewhart(), cp.Binomial(0.01, 2), 370)

@@ -51,7 +51,8 @@ class Iterated(NamedTuple):
 
     @property
     def defect(self) -> Array:
-        return jnp.zeros(())
+        """What the iteration may leave, and every resolution alike."""
+        return jnp.asarray(_LARGEST_ERROR)
 
     def step(self) -> Step:
         return step_of(self.weights)
