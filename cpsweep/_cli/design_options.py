@@ -45,12 +45,12 @@ def number(*names: str, help: str) -> Decorator:
     return click.option(*names, multiple=True, callback=_split, metavar="X", help=help)
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
 def _field(name: str) -> Decorator:
-    return number(_flag(name), *_OTHER_FLAGS.get(name, []), name, help=_FIELD_HELP.get(name, ""))
+    return number(flag(name), *_OTHER_FLAGS.get(name, []), name, help=_FIELD_HELP.get(name, ""))
 
 
 class DesignCommand(click.Command):
@@ -65,7 +65,7 @@ class DesignCommand(click.Command):
             for name in {*all_procedure_keys(), *all_model_keys()} - known:
                 _field(name)(self)
             for name in set(all_settings()) - known:
-                click.option(_flag(name))(self)
+                click.option(flag(name))(self)
         return super().parse_args(ctx, args)
 
 

@@ -19,6 +19,7 @@ from .._monitor.known import chart_of, require_observations
 from .._monitor.monitor import add_promise, calibrated
 from .._monitor.streams import Streams
 from .._procedures.base import Detector
+from .design_options import flag
 
 _CONFIDENCE, _SHIFT, _SMOOTHING = 0.9, 1.0, 0.2
 _COUNT_OPTIONS = ("ratio", "dispersion", "odds_ratio", "trials")
@@ -47,7 +48,7 @@ class Request(NamedTuple):
 def watch(file: Path, series: Series, request: Request) -> tuple[xr.Dataset, list[str]]:
     """The chart, and any doubts about its baseline."""
     kind = _kind(request)
-    procedure, way = _procedure(request, kind)
+    procedure = _procedure(request, kind)
     with located(file):
         check_rows(series.lines, _require_values, series, kind, request)
         values, ends = take_baseline(series.values[None], request.baseline, LEAST_FOR_A_PROMISE)
@@ -55,10 +56,7 @@ def watch(file: Path, series: Series, request: Request) -> tuple[xr.Dataset, lis
             model, units = _count_model(kind, values[0], request, procedure), {}
         else:
             mean, deviation = mean_and_deviation(values)
-            model, units = (
-                _gaussian_model(kind, request, way),
-                {"mean": mean[0], "sd": deviation[0]},
-            )
+            model, units = _gaussian_model(kind, request), {"mean": mean[0], "sd": deviation[0]}
     if kind._is_counts:
         found = calibrated(procedure, model, request.arl, None, None)
         warnings = doubts(values, float(model._in_control()[1]) ** 2)
@@ -70,11 +68,7 @@ def watch(file: Path, series: Series, request: Request) -> tuple[xr.Dataset, lis
     chart = chart_of(procedure, model, streams, (found["threshold"], None), units, first=ends[0])
     add_promise(chart, found, request.baseline, warnings)
     (change,) = kind._change_names()
-    chart.attrs |= {
-        "change": change,
-        "size": float(getattr(model, change)),
-        "sides": procedure._sides,
-    }
+    chart.attrs |= {"change": change, "size": float(getattr(model, change))}
     return chart, warnings
 
 
@@ -95,36 +89,34 @@ def _kind(request: Request) -> type[Model]:
             "cpsweep.monitor in Python"
         )
     for name in options.keys() - set(kind._number_names()):
-        raise InputError(f"{_flag(name)} does not go with {kind.__name__} data; leave it out")
+        raise InputError(f"{flag(name)} does not go with {kind.__name__} data; leave it out")
     for name in request.given("shift", "confidence") if kind._is_counts else ():
         raise InputError(
-            f"{_flag(name)} is for Gaussian data. Counts take {_flag(kind._change_names()[0])}, "
+            f"{flag(name)} is for Gaussian data. Counts take {flag(kind._change_names()[0])}, "
             "and their baseline is taken as known."
         )
     return kind
 
 
-def _procedure(request: Request, kind: type[Model]) -> tuple[Detector, int]:
-    """And -1 if it is to watch for falls alone, which its model must say."""
+def _procedure(request: Request, kind: type[Model]) -> Detector:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
-    settings, way = request.given("limits", "rules", "sides"), 1
+    settings = request.given("limits", "rules", "sides")
     if template._uses_likelihood:
         if kind._is_counts and sides:
             raise InputError(
-                f"leave --sides out: for counts, {_flag(kind._change_names()[0])} gives the side"
+                f"leave --sides out: for counts, {flag(kind._change_names()[0])} gives the side"
             )
         if sides == "lower":
-            settings["sides"], way = "upper", -1
+            # Its model says that the change is a fall.
+            settings["sides"] = "upper"
         elif not sides and not kind._is_counts and f"{template._label}_two_sided" in PROCEDURES:
             settings["sides"] = "two"
     procedure = with_settings(template, settings)
     if "smoothing" in procedure._number_names():
-        return procedure._replace(
-            smoothing=request.given("smoothing").get("smoothing", _SMOOTHING)
-        ), way
+        return procedure._replace(**{"smoothing": _SMOOTHING} | request.given("smoothing"))
     if request.smoothing is not None:
         raise InputError("--smoothing is for --procedure ewma; add that, or leave it out")
-    return procedure, way
+    return procedure
 
 
 def _require_values(series: Series, kind: Any, request: Request) -> None:
@@ -132,10 +124,10 @@ def _require_values(series: Series, kind: Any, request: Request) -> None:
     require_observations(any_model, series.values, series.name)
 
 
-def _gaussian_model(kind: Any, request: Request, way: int) -> Model:
+def _gaussian_model(kind: Any, request: Request) -> Model:
     shift = _SHIFT if request.shift is None else request.shift
     require(Rule("shift", shift, 0 < abs(shift) < np.inf, "must be a number other than 0"))
-    is_fall = way < 0 or normalised(request.sides or request.procedure).endswith("lower")
+    is_fall = normalised(request.sides or request.procedure).endswith("lower")
     return kind(-abs(shift) if is_fall else shift)
 
 
@@ -143,7 +135,7 @@ def _count_model(kind: Any, baseline: np.ndarray, request: Request, procedure: D
     fields, (change,) = request.given(*_COUNT_OPTIONS), kind._change_names()
     if change not in fields and procedure._uses_likelihood:
         raise InputError(
-            f"say which change to detect, as in {_flag(change)} 2 for a rise or 0.5 for a fall"
+            f"say which change to detect, as in {flag(change)} 2 for a rise or 0.5 for a fall"
         )
     if "dispersion" in kind._number_names() and "dispersion" not in fields:
         raise InputError("negative binomial counts need --dispersion")
@@ -157,7 +149,3 @@ def _count_model(kind: Any, baseline: np.ndarray, request: Request, procedure: D
     return kind(
         **{level: estimate, change: 0.5 if procedure._label.endswith("lower") else 2.0} | fields
     )
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"

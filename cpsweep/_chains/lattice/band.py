@@ -122,6 +122,10 @@ class Lattice(NamedTuple):
         above, below = jnp.cumsum(chances[-2 : width + 2 : -1])[::-1], jnp.cumsum(chances[:width])
         return jnp.column_stack([above, within, below, jnp.full(width, chances[-1])])
 
+    @property
+    def most_ages(self) -> Array:
+        return jnp.maximum(self.ages_needed(False), self.ages_needed(self.with_change))
+
     def ages_needed(self, changed: bool) -> Array:
         """About how long it takes for what is left of an excursion to be negligible."""
         law = self.after if changed else self.before

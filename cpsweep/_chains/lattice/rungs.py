@@ -73,7 +73,7 @@ class Banded:
 
 def worth_trying(rungs: list[Banded], lattice: Lattice, horizon: Array) -> Array:
     """The first that holds it. Another can only help if it follows more ages."""
-    needed = jnp.maximum(lattice.ages_needed(False), lattice.ages_needed(lattice.with_change))
+    needed = lattice.most_ages
     holds = jnp.stack([rung.holds(lattice, needed, horizon) for rung in rungs])
     ages = jnp.where(holds, np.array([rung.ages for rung in rungs]), -1)
     is_longer = ages > jnp.append(-1, lax.cummax(ages)[:-1])

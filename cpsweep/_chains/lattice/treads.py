@@ -12,7 +12,7 @@ _MOST_TRIED = 8e6
 
 def tread_of(lattice: Lattice) -> tuple[Array, Array]:
     """h may lie above the first and up to the second, and no age that matters sees a change."""
-    ages = jnp.maximum(lattice.ages_needed(False), lattice.ages_needed(lattice.with_change))
+    ages = lattice.most_ages
     down, up = lax.map(lambda band: _gaps(band, ages, lattice.before.most), lattice.bands())
     return jnp.maximum(lattice.h - down.min(), 0), lattice.h + up.min()
 
