@@ -67,7 +67,7 @@ def assert_same(found, expected):
 
 
 def matrix(weights):
-    return Matrix.of(weights, 1 - weights.sum(axis=1), jnp.arange(len(weights)) == 0)
+    return Matrix(weights.T, 1 - weights.sum(axis=1), jnp.arange(len(weights)) == 0, 0.0)
 
 
 @jax.jit

@@ -18,7 +18,8 @@ from .walk import Walk
 
 class Basis(NamedTuple):
     nodes: Array
-    # The weight of each node after a step from each of the positions that are carried.
+    # The weight of each state (a row) after a step from each position that is carried (a column).
+    # It is 0 for the origin and a head start. LAPACK stores a kernel this way round.
     weigh: Callable[[Law, Array], Array]
 
 
@@ -54,22 +55,20 @@ def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain:
 
 def _matrix(walk: Walk, step: Law, basis: Basis, from_nodes: Array) -> Matrix:
     """Complete the weights from each state to each node with the exact tail probabilities."""
-    track, nodes, carried = walk.track, basis.nodes, walk.carried(from_nodes)
-    to_nodes = basis.weigh(step, carried)
+    track, carried = walk.track, walk.carried(from_nodes)
+    arrivals, to = basis.weigh(step, carried), np.arange(len(carried))[:, None]
     below, alarm = _tails(step, walk.recursion.window, walk.floor - carried, track.top - carried)
     if track.two_sided:
-        below, alarm = jnp.zeros_like(below), alarm + below
-    elif not track.steady_drift:
+        alarm += below
+    elif track.steady_drift:
+        arrivals += jnp.where(to == 0, below, 0)
+    else:
         # A floor above the barrier only cuts off a tail, which belongs with the lowest node. At
         # the origin it would outlive everything else where survival is very unlikely.
-        cut_off = jnp.where(walk.floor > track.barrier, below, 0)
-        to_nodes += cut_off[:, None] * (np.arange(len(nodes)) == 0)
-        below -= cut_off
-    to_start = [] if track.start is None else [jnp.zeros((len(carried), 1))]
-    weights = jnp.concatenate([below[:, None], to_nodes, *to_start], axis=1)
+        arrivals += jnp.where(to == (walk.floor > track.barrier), below, 0)
     # By how much the quadrature misses a total probability of 1.
-    defect = 0.0 if step.trusted else jnp.abs(weights.sum(axis=1) + alarm - 1).max()
-    return Matrix.of(weights, alarm, _home(walk, step, nodes, to_nodes), defect)
+    defect = jnp.zeros(()) if step.trusted else jnp.abs(arrivals.sum(axis=0) + alarm - 1).max()
+    return Matrix(arrivals, alarm, _home(walk, step, basis.nodes, arrivals), defect)
 
 
 def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[Array, Array]:
@@ -81,14 +80,15 @@ def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[A
     return below - under, alarm + under
 
 
-def _home(walk: Walk, step: Law, nodes: Array, to_nodes: Array) -> Array:
+def _home(walk: Walk, step: Law, nodes: Array, arrivals: Array) -> Array:
     """A heavy node near where the drift turns negative; the origin if it never turns."""
-    states = np.arange(len(to_nodes))
+    states = np.arange(len(arrivals))
     if walk.track.steady_drift:
         return jnp.asarray(states == 0)
+    own = states[1 : 1 + len(nodes)]
+    nodes, stays = lax.stop_gradient((nodes, arrivals[own, own]))
     falls = walk.track.carry(nodes) + step.outline.centre <= nodes
     turn = jnp.where(falls, nodes, jnp.inf).min()
     nearness = -(((nodes - turn) / jnp.maximum(walk.spread, walk.track.scale)) ** 2)
-    score = jnp.abs(jnp.diagonal(to_nodes[1:])) * jnp.exp(nearness)
-    turns = falls.any() & ~falls[0]
-    return states == jnp.where(turns, 1 + jnp.argmax(lax.stop_gradient(score)), 0)
+    score = lax.stop_gradient(jnp.abs(stays) * jnp.exp(nearness))
+    return states == jnp.where((turn < jnp.inf) & ~falls[0], 1 + jnp.argmax(score), 0)

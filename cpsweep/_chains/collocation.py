@@ -27,6 +27,8 @@ from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
 _NODES = (16, 13)
+# Row k is the derivative of T_k, in the T_j.
+_SLOPES = np.pad(np.polynomial.chebyshev.chebder(np.eye(_NODES[0])).T, ((0, 0), (0, 1)))
 
 
 @dataclass(frozen=True)
@@ -78,11 +80,11 @@ class Collocation:
 
 
 def _basis(walk: Walk, panels: "_Panels", quadrature: Quadrature) -> Basis:
-    fractions, to_weights, points, weights = map(jnp.asarray, quadrature)
+    fractions, polynomials, points, weights = map(jnp.asarray, quadrature)
 
     def weigh(step: Law, carried: Array) -> Array:
         y, mass = _quadrature(panels, step, walk.recursion.window, carried, points, weights)
-        return _join(_moments(2 * panels.fraction(y) - 1, mass) @ to_weights)
+        return _join(_integrals(polynomials, 2 * panels.fraction(y) - 1, mass))
 
     return Basis(jnp.append(panels.position(fractions[:-1]).ravel(), walk.track.top), weigh)
 
@@ -166,32 +168,38 @@ def _quadrature(
     return y, step.pdf(z) * ((high - low) * weights)
 
 
-def _moments(t: Array, mass: Array) -> Array:
-    """The sums over the first axis of mass · T_k(t), with k on a new last axis."""
-    terms = [mass, mass * t]
-    twice = 2 * t
+@jax.custom_jvp
+def _integrals(polynomials: Array, t: Array, mass: Array) -> Array:
+    """The sums over the first axis of mass times each polynomial of t: a row of T_k's factors."""
+    # Newer XLA vectorises no reduction, and so none of the density either if that is fused in.
+    t, mass = lax.optimization_barrier((t, mass))
+    terms, twice = [mass, mass * t], 2 * t
     while len(terms) < _NODES[0]:
         terms.append(lax.sub(lax.mul(twice, terms[-1]), terms[-2]))
-    return _sums(terms)
+    # One reduction for all the terms, so XLA runs their recurrence once and stores none of it.
+    moments = lax.reduce(terms, [0.0] * len(terms), lambda a, b: list(map(lax.add, a, b)), (0,))
+    return jnp.tensordot(polynomials, jnp.stack(moments), 1)
 
 
-@jax.custom_jvp
-def _sums(terms: list[Array]) -> Array:
-    """One reduction for all the terms, so XLA runs their recurrence once and stores none of it."""
-    zeros = [0.0] * len(terms)
-    sums = lax.reduce(terms, zeros, lambda a, b: list(map(lax.add, a, b)), (0,))
-    return jnp.stack(sums, axis=-1)
-
-
-_sums.defjvp(lambda terms, tangents: (_sums(*terms), _sums(*tangents)))
+@_integrals.defjvp
+def _integrals_jvp(primals: tuple[Array, ...], moves: tuple[Array, ...]) -> tuple[Array, Array]:
+    """A slope is a polynomial too, and two plain passes are quicker than one through the terms."""
+    (polynomials, t, mass), (_, t_move, mass_move) = primals, moves
+    by_t = _integrals(polynomials @ _SLOPES, t, mass * t_move)
+    return _integrals(*primals), _integrals(polynomials, t, mass_move) + by_t
 
 
 def _join(by_panel: Array) -> Array:
-    """From (panel, state, node of the panel) to (state, node): neighbours share their end."""
-    by_state = by_panel.transpose(1, 0, 2)
-    own = by_state[..., :-1].reshape(len(by_state), -1)
-    shared = (by_state[..., -1:] * (np.arange(_NODES[0] - 1) == _NODES[0] - 2)).reshape(own.shape)
-    return jnp.pad(own, ((0, 0), (0, 1))) + jnp.pad(shared, ((0, 0), (1, 0)))
+    """From (node of the panel, panel, state) to (state, state): neighbours share their end."""
+    _, panels, states = by_panel.shape
+    rows, node, last = by_panel.reshape(-1, states), np.arange(states) - 1, _NODES[0] - 1
+    panel, place = np.divmod(node, last)
+
+    def of(place: np.ndarray | int, panel: np.ndarray, wanted: np.ndarray | bool) -> Array:
+        wanted &= (panel >= 0) & (panel < panels)
+        return jnp.where(wanted[:, None], rows[np.where(wanted, place * panels + panel, 0)], 0)
+
+    return of(place, panel, True) + of(last, panel - 1, place == 0)
 
 
 def _root(x: Array, rounding: float) -> Array:

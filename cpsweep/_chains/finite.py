@@ -47,6 +47,6 @@ class Finite:
             weights, alarm = steps[:, :-1], steps[:, -1]
             held = lax.stop_gradient(weights)
             settled = lax.fori_loop(0, _SETTLING_STEPS, lambda _, law: law @ held, start)
-            return Matrix.of(weights, alarm, home=states == jnp.argmax(settled))
+            return Matrix(weights.T, alarm, states == jnp.argmax(settled), defect=jnp.zeros(()))
 
         return lambda _: Chain(kernel, start)

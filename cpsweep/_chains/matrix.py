@@ -10,18 +10,12 @@ from .chain import Step, Totals
 
 
 class Matrix(NamedTuple):
-    # moves[i, j] weighs a step from state i to another state j, and stays[i] one from i to i.
-    moves: Array
-    stays: Array
+    # arrivals[j, i] weighs a step from state i to state j: it is the transpose of K.
+    arrivals: Array
     alarm: Array
     # Marks a state that the chain keeps coming back to.
     home: Array
     defect: Array
-
-    @staticmethod
-    def of(weights: Array, alarm: Array, home: Array, defect: Array | float = 0.0) -> "Matrix":
-        moves = jnp.where(jnp.eye(len(weights), dtype=bool), 0, weights)
-        return Matrix(moves, jnp.diagonal(weights), alarm, home, jnp.asarray(defect, float))
 
     def solve(self, reward: Array | None = None) -> Totals:
         """Without losing digits to a long run length. `rate` is one over that from the home state.
@@ -30,16 +24,18 @@ class Matrix(NamedTuple):
         makes it well conditioned, and the whole run is then a geometric number of such excursions.
         """
         # The diagonal of I - K without a subtraction, and so that each row's total is exact.
-        leaving = self.alarm + self.moves.sum(axis=1) + self.home
-        system = jnp.where(jnp.eye(len(leaving), dtype=bool), leaving[:, None], -self.moves)
+        stays = jnp.eye(len(self.alarm), dtype=bool)
+        moves = jnp.where(stays, 0, self.arrivals)
+        leaving = self.alarm + moves.sum(axis=0) + self.home
+        system = jnp.where(stays, leaving, -moves)
         ones = jnp.ones_like(leaving)
-        gains = jnp.stack([ones, ones if reward is None else reward, self.alarm], axis=1)
+        gains = jnp.stack([ones, ones if reward is None else reward, self.alarm])
         # Weighting early rows keeps pivoting local. Left alone, it can carry a row with a minute
         # alarm probability to the far end, and round that away against the large ones there.
-        priority = 0.5 ** (np.arange(len(leaving))[:, None] // 3)
-        excursions = jnp.linalg.solve(priority * system, priority * gains)
-        length, gain, alarmed = excursions.T
-        own_length, own_gain, own_alarmed = jnp.where(self.home[:, None], excursions, 0).sum(axis=0)
+        priority = 0.5 ** (np.arange(len(leaving)) // 3)
+        excursions = jnp.linalg.solve((priority * system).T, (priority * gains).T).T
+        length, gain, alarmed = excursions
+        own_length, own_gain, own_alarmed = jnp.where(self.home, excursions, 0).sum(axis=1)
         rate, returns = own_alarmed / own_length, 1 - alarmed
         return Totals(
             steps=length * rate + returns,
@@ -48,7 +44,7 @@ class Matrix(NamedTuple):
         )
 
     def step(self) -> Step:
-        return with_exact_totals(self.moves + jnp.diag(self.stays), self.alarm)
+        return with_exact_totals(self.arrivals.T, self.alarm)
 
 
 def with_exact_totals(weights: Array, alarm: Array) -> Step:

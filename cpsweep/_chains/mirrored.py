@@ -21,18 +21,22 @@ def mirrored_averages(walk: Walk, nodes: Array, weights: Array) -> Averages:
     before, (after,), top = walk.before, walk.recursion.after, walk.track.top
     width = jnp.where(top > 0, top, 0)
     nodes, weights = width * nodes, width * weights
-    system = jnp.eye(len(nodes)) - after.pdf(nodes - nodes[:, None]) * weights
-    alarm_before, alarm_after = before.sf(top - nodes), after.sf(top - nodes)
-    gains = jnp.stack([jnp.ones_like(nodes), alarm_after, before.pdf(nodes)], axis=1)
+    system = jnp.eye(len(nodes)) - after.pdf(nodes[:, None] - nodes) * weights[:, None]
+    # From 0 and from each node. The mirror turns one law's upper tail into the other's lower.
+    room = top - jnp.append(0, nodes)
+    (at_once_before, alarm_before), (at_once_after, alarm_after) = (
+        (tail[0], tail[1:]) for tail in after.tails(-room, room)
+    )
+    gains = jnp.stack([jnp.ones_like(nodes), alarm_after, before.pdf(nodes)])
     # From each node after the change: steps to the end of the excursion, and the chance that it
     # ends in an alarm. By transposition, the third is the visits to each node before the change.
-    length, alarmed, visits = jnp.linalg.solve(system, gains).T
+    length, alarmed, visits = jnp.linalg.solve(system.T, gains.T).T
     entry, visits = after.pdf(nodes) * weights, visits * weights
     # One reduction for all, which XLA runs faster than six.
     terms = [entry * length, entry * alarmed, visits, visits * alarm_before]
     sums = jnp.stack([*terms, visits * length, visits * alarmed]).sum(axis=1)
     length_after, alarmed_after, length_before, alarmed_before, remaining, caught = sums
-    sadd = (1 + length_after) / (after.sf(top) + alarmed_after)
+    sadd = (1 + length_after) / (at_once_after + alarmed_after)
     cycle = 1 + length_before
-    arl = cycle / (before.sf(top) + alarmed_before)
+    arl = cycle / (at_once_before + alarmed_before)
     return Averages(arl, sadd, stadd=sadd + (remaining - sadd * caught) / cycle)

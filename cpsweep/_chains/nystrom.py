@@ -7,6 +7,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from .._models.distribution import Law
 from .assembly import Basis, assemble
 from .chain import Chain
 from .mirrored import is_mirrored, mirrored_averages
@@ -58,8 +59,12 @@ class Nystrom:
 
 
 def _basis(walk: Walk, points: Array, weights: Array) -> Basis:
-    nodes, weights = walk.floor + walk.width * points, walk.width * weights
-    return Basis(nodes, lambda step, carried: step.pdf(nodes - carried[:, None]) * weights)
+    def weigh(step: Law, carried: Array) -> Array:
+        others = 1, len(carried) - len(points) - 1
+        to = walk.floor + walk.width * jnp.pad(points, others, constant_values=0.5)
+        return step.pdf(to[:, None] - carried) * (walk.width * jnp.pad(weights, others))[:, None]
+
+    return Basis(walk.floor + walk.width * points, weigh)
 
 
 def nodes_needed(walk: Walk) -> Array:

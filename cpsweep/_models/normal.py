@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .distribution import Law, Outline
@@ -27,6 +28,12 @@ class Normal(Law):
 
     def sf(self, z: Array) -> Array:
         return 0.5 * lax.erfc((z - self.mean) / (self.sd * math.sqrt(2)))
+
+    def tails(self, low: Array, high: Array) -> tuple[Array, Array]:
+        # One erfc for both: each is a fifth of a small program's code.
+        distances = jnp.where(np.array([[True], [False]]), self.mean - low, high - self.mean)
+        below, above = 0.5 * lax.erfc(distances * (math.sqrt(0.5) / self.sd))
+        return below, above
 
     def negated(self) -> "Normal":
         return Normal(-self.mean, self.sd)

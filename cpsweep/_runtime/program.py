@@ -23,6 +23,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_llvm_disable_expensive_passes": True,
     "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 
 
