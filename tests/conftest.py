@@ -5,7 +5,6 @@ import pytest
 from hypothesis import settings
 
 from cpsweep._cli.common import collect_rarely
-from cpsweep._runtime import disk_cache
 
 from . import unoptimised
 from .thorough import THOROUGH
@@ -41,4 +40,4 @@ def _shared_programs(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     os.environ["XDG_CACHE_HOME"] = str(cache)
-    disk_cache.enable(cache / "cpsweep")
+    os.environ.pop("CPSWEEP_CACHE", None)

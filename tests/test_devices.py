@@ -13,7 +13,7 @@ from cpsweep._measures import averages, criteria, distribution
 from cpsweep._questions.grid import threshold_grid
 from cpsweep._runtime import lanes
 from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size
-from cpsweep._runtime.host import program_for
+from cpsweep._runtime.host import largest_program
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
 from cpsweep._solver.job import Attempt, Job, Plan, Request, survey
@@ -60,7 +60,7 @@ def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     work.append((Plan(tuple(task.rung for task in tasks), True), points))
     work.append((FirstLevel(criteria.FalseAlarmArl()), Aim(points, np.ones(1))))
     for task, rows in work:
-        program = program_for(task, Packing.of_rows(rows), "gpu", 1 << 32)
+        program = largest_program(task, Packing.of_rows(rows), "gpu", 1 << 32)
         calls = custom_calls(program.traceable, *program.input_shapes())
         assert all(call.startswith("cu") for call in calls)
 
@@ -85,10 +85,10 @@ def test_batches_fit_the_memory_and_are_never_split_by_lapack(name):
 def test_running_out_of_memory_retries_with_smaller_batches(room, kind, monkeypatch):
     run = Program.run
 
-    def cramped(program, table, device):
+    def cramped(program, *given):
         if program.task.cost and program.batch > room:
             raise kind("RESOURCE_EXHAUSTED: Failed to allocate 9 GB")
-        return run(program, table, device)
+        return run(program, *given)
 
     monkeypatch.setattr(Program, "run", cramped)
     monkeypatch.setattr(lanes, "_shrunk", {})
@@ -112,7 +112,7 @@ import atexit
 from cpsweep._cli.main import main
 from cpsweep._runtime.program import Program
 used, run = set(), Program.run
-Program.run = lambda self, rows, device: used.add(device.id) or run(self, rows, device)
+Program.run = lambda *given: used.add(given[2].id) or run(*given)
 atexit.register(lambda: print(sorted(used)))
 main()
 """
@@ -138,7 +138,7 @@ def test_nothing_leaves_the_chosen_device():
 import jax, optax, cpsweep as cp
 from cpsweep._runtime.program import Program
 used, run = set(), Program.run
-Program.run = lambda self, table, device: used.add(device.id) or run(self, table, device)
+Program.run = lambda *given: used.add(given[2].id) or run(*given)
 
 class Own(cp.Cusum):
     pass

@@ -34,11 +34,8 @@ def assert_includes(now, then, place=""):
 
 
 def test_a_program_prints_the_same():
-    # The library keeps no cache; this spares the program from compiling what other tests have.
     script = (
-        "import runpy, sys; from cpsweep._cli.common import cache_folder;"
-        "from cpsweep._runtime import disk_cache; disk_cache.enable(cache_folder());"
-        "from tests import unoptimised; unoptimised.use_for_small_jobs();"
+        "import runpy, sys; from tests import unoptimised; unoptimised.use_for_small_jobs();"
         "runpy.run_path(sys.argv[1])"
     )
     now = json.loads(process(sys.executable, "-c", script, RELEASE / "program.py", cwd=ROOT).stdout)

@@ -1,7 +1,6 @@
 """What the commands share: options, exit statuses, and setting up the process."""
 
 import gc
-import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -50,13 +49,6 @@ def notify(message: str) -> None:
     click.echo(f"Note: {message}", err=True)
 
 
-def cache_folder() -> Path:
-    import platformdirs
-
-    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    return chosen / "cpsweep" if chosen.is_absolute() else platformdirs.user_cache_path("cpsweep")
-
-
 def collect_rarely() -> None:
     """Importing and tracing make millions of objects that live on, so collecting seldom pays."""
     gc.set_threshold(100_000, 50, 100)
@@ -68,13 +60,13 @@ def start_engine(device: str | None = None) -> None:
     import jax
 
     from .._errors import ConvergenceWarning
-    from .._runtime import disk_cache
+    from .._runtime.host import briefly
 
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_traceback_in_locations_limit", 0)
     if str(device).lower().startswith("cpu"):
         # JAX would otherwise open every GPU, which takes some of its memory.
         jax.config.update("jax_platforms", "cpu")
-    disk_cache.enable(cache_folder())
+    click.get_current_context().with_resource(briefly())
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from .common import UNCONVERGED, cache_folder, device_options, start_engine
+from .common import UNCONVERGED, device_options, start_engine
 
 
 @click.command()
@@ -15,7 +15,7 @@ def info() -> None:
     import importlib.metadata
     import platform
 
-    from .._runtime import devices
+    from .._runtime import devices, disk_cache
 
     click.echo(f"cpsweep {__version__} on Python {platform.python_version()}")
     for package in ("jax", "jaxlib", "numpy", "optax", "xarray", "distributed"):
@@ -28,7 +28,11 @@ def info() -> None:
     click.echo(f"memory for batches: {placement.memory >> 20:,} MB on each device")
     if placement.devices[0].platform == "cpu":
         click.echo(f"JAX is using no GPU. For an NVIDIA one: {devices.GPU_INSTALL}")
-    click.echo(f"compilation cache: {cache_folder()}")
+    folder = disk_cache.chosen_folder()
+    click.echo(f"compilation cache: {folder or 'off'}")
+    if folder and not disk_cache.usable_folder():
+        remedy = f"set {disk_cache.VARIABLE} to a folder that only you can write to"
+        click.echo(f"That folder is not used, as it cannot be made or is not private; {remedy}.")
 
 
 @click.command()

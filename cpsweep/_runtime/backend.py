@@ -24,6 +24,8 @@ class Cost(NamedTuple):
     right_hand_sides: int
     # Whether its time goes into long loops of uneven length, which a CPU runs best row by row.
     iterates: bool = False
+    # A GPU has the host test each loop whose count is data: at most so often, in the solver's own.
+    loop_tests: int = 0
 
 
 class Task(Protocol):
@@ -47,6 +49,11 @@ class Backend(Protocol):
     xp: ModuleType
     # If so, each task is compiled whether or not a row needs it, and no shape may depend on data.
     is_traced: bool
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the process ends with this job, so that a program must repay its compiling."""
+        return False
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
         """`task` of each row that is in `where`."""

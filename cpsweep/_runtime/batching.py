@@ -12,29 +12,56 @@ from .packing import Packing
 # can arrange, may hold every thread and wait for ever. A smaller batch, or a single matrix, runs
 # in place. It also fits in the processor's cache.
 LAPACK_SPLIT = 200_000
-_MOST_ROWS = 4096
+_MOST_ROWS = 8**5
+# A GPU's batches come in sizes this far apart, as each size is compiled.
+_GPU_RATIO = 8
+# For a row of a light task, beside its inputs and outputs.
+_LIGHT_FLOATS, _LIGHT_CPU_BATCH = 2048, 32
 
 
-def batch_size(cost: Cost, platform: str, memory: int) -> int:
-    size = min(memory // (8 * cost.floats), _MOST_ROWS)
-    if platform == "cpu":
+def batch_size(cost: Cost | None, platform: str, memory: int) -> int:
+    """The largest that suits the device."""
+    size = min(memory // (8 * (cost.floats if cost else _LIGHT_FLOATS)), _MOST_ROWS)
+    if platform == "cpu" and cost is None:
+        size = min(size, _LIGHT_CPU_BATCH)
+    elif platform == "cpu" and cost is not None:
         operations = cost.unknowns**2 * max(cost.unknowns, cost.right_hand_sides)
         size = 1 if cost.iterates else min(size, (LAPACK_SPLIT - 1) // operations)
     return max(size, 1)
 
 
-def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Array) -> Array:
-    """The packed outputs of the first `count` rows. The count is data, so it never recompiles."""
-    outputs, capacity = Packing.of_row(task.blank), -(-len(table) // batch) * batch
+def fitted(largest: int, rows: int) -> int:
+    """The largest of a GPU's sizes that pads these rows with fewer than their own number."""
+    if largest < 2 * rows:
+        return largest
+    size = 1
+    while size * _GPU_RATIO < 2 * rows:
+        size *= _GPU_RATIO
+    return size
+
+
+def map_batch(
+    task: Task, inputs: Packing, batch: int, table: Array, count: Array, index: Array | int = 0
+) -> Array:
+    """The packed outputs of one batch from the first `count` rows."""
+    outputs = Packing.of_row(task.blank)
 
     def run_row(row: Array) -> Array:
         return jnp.asarray(outputs.pack(jnp, task(inputs.unpack(row))))
 
+    if batch == 1:
+        return run_row(lax.dynamic_index_in_dim(table, index, keepdims=False))[None]
+    # The last batch repeats the last row, so padding is as harmless as a real row.
+    return jax.vmap(run_row)(table[jnp.minimum(index * batch + jnp.arange(batch), count - 1)])
+
+
+def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Array) -> Array:
+    """The packed outputs of the first `count` rows. The count is data, so it never recompiles."""
+    capacity, width = -(-len(table) // batch) * batch, Packing.of_row(task.blank).width
+
     def run_batch(index: Array, results: Array) -> Array:
-        # The last batch repeats the last row, so padding is as harmless as a real row.
-        chosen = table[jnp.minimum(index * batch + jnp.arange(batch), count - 1)]
-        values = run_row(chosen[0])[None] if batch == 1 else jax.vmap(run_row)(chosen)
+        values = map_batch(task, inputs, batch, table, count, index)
         return lax.dynamic_update_slice_in_dim(results, values, index * batch, 0)
 
     batches = (count + batch - 1) // batch
-    return lax.fori_loop(0, batches, run_batch, jnp.zeros((capacity, outputs.width)))[: len(table)]
+    return lax.fori_loop(0, batches, run_batch, jnp.zeros((capacity, width)))[: len(table)]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 
 from .._errors import InputError, unknown
+from .meter import Meter
 from .settings import own_settings
 
 # "cpu", "gpu", "gpu:1" or a device of JAX's; None for its default.
@@ -29,10 +30,12 @@ class Placement(NamedTuple):
     devices: tuple[Any, ...]
     # Bytes for all the batches in flight on one device.
     memory: int
+    meter: Meter | None = None
 
     @property
     def platform(self) -> str:
-        return self.devices[0].platform
+        """The kind of device that batches are planned for."""
+        return "gpu" if self.meter else self.devices[0].platform
 
     @property
     def lanes(self) -> int:
@@ -74,6 +77,17 @@ def placed(device: Device = None, memory: Memory = None, x64: bool = False) -> I
     token = _chosen.set(placement)
     try:
         with own_settings(x64, placement.devices[0] if placement and device else None):
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+@contextlib.contextmanager
+def using(placement: Placement) -> Iterator[None]:
+    """As `placed`, for a placement that is already chosen."""
+    token = _chosen.set(placement)
+    try:
+        with own_settings(device=placement.devices[0]):
             yield
     finally:
         _chosen.reset(token)

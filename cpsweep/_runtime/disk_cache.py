@@ -1,7 +1,8 @@
-"""Compiled programs kept between runs of the command line.
+"""Compiled programs, kept from one process to the next.
 
-JAX's own cache would still trace every program, which takes longer than most commands. Only the
-command line turns this on.
+JAX's own cache would still trace every program, which takes about as long as compiling it. Any
+failure to read or write is a miss, never an error. Processes need no lock to share the folder: an
+entry appears whole or not at all, and carries its own digest.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import hashlib
 import os
 import pickle
 import platform
+import time
 from pathlib import Path
 from typing import Any
 
@@ -18,88 +20,111 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from .._base.atomic import atomically
+from .._base.atomic import PARTIAL_SUFFIX, atomically
 from .devices import sharding_on
 
+VARIABLE = "CPSWEEP_CACHE"
+_OFF = ("off", "0", "no", "none", "false")
 _MOST_BYTES = 256 << 20
 _DIGEST_BYTES = 32
+# A file that is half written and this old was left by a process that was killed.
+_ABANDONED_SECONDS = 3600
 
 
-class DiskCache:
-    """Any failure to read or write is a miss, never an error."""
+def chosen_folder() -> Path | None:
+    """None if the cache is turned off."""
+    chosen = os.environ.get(VARIABLE, "").strip()
+    if chosen:
+        return None if chosen.lower() in _OFF else Path(os.path.expanduser(chosen))
+    parent = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if parent.is_absolute():
+        return parent / "cpsweep"
+    import platformdirs
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    return platformdirs.user_cache_path("cpsweep")
 
-    def load(self, key: str, device: Any) -> Any:
-        try:
-            path = self._path(key, device)
-            stored = path.read_bytes()
-            if stored[:_DIGEST_BYTES] != _digest(path, stored[_DIGEST_BYTES:]):
-                return None
+
+def usable_folder() -> Path | None:
+    """None too if it cannot be made, or if someone else could write there."""
+    with contextlib.suppress(OSError, RuntimeError):
+        if _SOURCES and (folder := chosen_folder()):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            return folder if _is_private(folder.stat()) else None
+    return None
+
+
+def load(key: str, device: Any) -> Any:
+    with contextlib.suppress(Exception):
+        if path := _path(key, device):
+            with path.open("rb") as file:
+                digest, payload = file.read(_DIGEST_BYTES), file.read()
+                if not _is_private(os.fstat(file.fileno())) or digest != _digest(path, payload):
+                    return None
             _load_linear_algebra(device)
-            code, inputs, outputs = pickle.loads(stored[_DIGEST_BYTES:])
+            code, inputs, outputs = pickle.loads(payload)
             return serialize_executable.deserialize_and_load(
-                code,
-                inputs,
-                outputs,
-                backend=device.client,
-                execution_devices=[device],
+                code, inputs, outputs, backend=device.client, execution_devices=[device]
             )
-        except Exception:
-            return None
+    return None
 
-    def save(self, key: str, device: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
-            path, payload = (
-                self._path(key, device),
-                pickle.dumps(serialize_executable.serialize(compiled)),
-            )
+
+def save(key: str, device: Any, compiled: Any) -> None:
+    with contextlib.suppress(Exception):
+        if path := _path(key, device):
+            payload = pickle.dumps(serialize_executable.serialize(compiled))
             with atomically(path) as file:
+                os.chmod(file.name, 0o600)
                 file.write(_digest(path, payload) + payload)
-            self._trim()
-
-    def _path(self, key: str, device: Any) -> Path:
-        identity = (key, _build(), device.id, device.device_kind, device.client.platform_version)
-        return self._folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.program"
-
-    def _trim(self) -> None:
-        entries = [(path.stat(), path) for path in self._folder.glob("[0-9a-f]" * 64 + ".*")]
-        total = 0
-        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            total += status.st_size
-            if total > _MOST_BYTES:
-                path.unlink()
+            _trim(path.parent)
 
 
-active: DiskCache | None = None
+def _is_private(status: os.stat_result) -> bool:
+    """Entries are run as code."""
+    return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
-def enable(folder: Path) -> None:
-    """Use `folder`, unless someone else could write there: its files are run as code."""
-    global active
-    with contextlib.suppress(OSError):
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-        if os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022):
-            active = DiskCache(folder)
+def _path(key: str, device: Any) -> Path | None:
+    identity = (key, _build(), device.id, device.device_kind, device.client.platform_version)
+    folder = usable_folder()
+    return folder and folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.program"
 
 
 def _digest(path: Path, payload: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 
+def _trim(folder: Path) -> None:
+    entries = [(path.stat(), path) for path in folder.glob("[0-9a-f]" * 64 + ".program")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _MOST_BYTES:
+            path.unlink(missing_ok=True)
+    for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
+        if path.stat().st_mtime < time.time() - _ABANDONED_SECONDS:
+            path.unlink(missing_ok=True)
+
+
+def _digest_of_sources() -> str | None:
+    """None where they cannot be read, as in a frozen application."""
+    with contextlib.suppress(OSError):
+        if sources := sorted(Path(__file__).parent.parent.rglob("*.py")):
+            return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    return None
+
+
+# Read now, as they may be upgraded while this process goes on running the old ones.
+_SOURCES = _digest_of_sources()
+
+
 @functools.cache
 def _build() -> str:
     """All that a program's machine code depends on, besides its arguments and its device."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(source.read_bytes())
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = (jax.__version__, jaxlib.__version__, platform.python_version())
-    return repr((digest.hexdigest(), processor, versions, os.environ.get("XLA_FLAGS")))
+    versions = (jax.__version__, jaxlib.__version__, np.__version__, platform.python_version())
+    return repr((_SOURCES, processor, versions, os.environ.get("XLA_FLAGS")))
 
 
 @functools.cache

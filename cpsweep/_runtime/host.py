@@ -1,35 +1,52 @@
 """The backend of an eager call: the host sorts the rows, and devices run compiled programs."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Numbers, Tree
+from .._base.arrays import Numbers, Tree, count_rows
+from .._base.rules import Mask
 from . import devices
 from .backend import Backend, Task
-from .batching import batch_size
+from .batching import batch_size, fitted
 from .lanes import Work, run_all
 from .packing import Packing
 from .program import Program
 
 # A CPU core takes about this many matrix entries at a time: a few milliseconds of work.
 _ENTRIES_PER_CALL = 400_000
-_LIGHT_BATCH, _LIGHT_CAPACITY = 64, 4096
+# Of a light task's inputs and outputs. A call pays for all of them, however few rows it fills.
+_FLOATS_PER_CALL = 20_000
+
+_is_brief = ContextVar("is_brief", default=False)
 
 
 class Host(Backend):
     xp: ModuleType = np
     is_traced = False
 
+    @property
+    def is_brief(self) -> bool:
+        return _is_brief.get()
+
+    def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
+        if not (np.all(where) and count_rows(rows)):
+            return super().map(task, rows, where)
+        inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
+        works = _share_out(task, inputs, inputs.pack(np, rows))
+        return outputs.unpack(np.concatenate(run_all(works)))
+
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, (outputs, blank) = Packing.of_rows(rows), _packed_blank(tasks[0])
         # The dearest first, so that the cheap ones fill the gaps.
         order = np.flatnonzero(where)
-        order = order[np.argsort(-choice[order], kind="stable")]
-        table, counts = inputs.pack(np, rows)[order], np.bincount(choice[order])
+        order = order[np.argsort(-choice[order].astype(np.int8), kind="stable")]
+        table, counts = inputs.pack(np, rows).take(order, axis=0), np.bincount(choice[order])
         works, start = [], 0
         for index in np.flatnonzero(counts)[::-1]:
             works += _share_out(tasks[index], inputs, table[start : start + counts[index]])
@@ -52,13 +69,27 @@ class Host(Backend):
 HOST = Host()
 
 
+@contextlib.contextmanager
+def briefly() -> Iterator[None]:
+    """For a command; see `Backend.is_brief`."""
+    token = _is_brief.set(True)
+    try:
+        yield
+    finally:
+        _is_brief.reset(token)
+
+
 @functools.lru_cache(maxsize=512)
-def program_for(task: Task, inputs: Packing, platform: str, memory: int) -> Program:
-    if task.cost is None:
-        return Program(task, inputs, _LIGHT_BATCH, _LIGHT_CAPACITY)
+def largest_program(task: Task, inputs: Packing, platform: str, memory: int) -> Program:
     batch = batch_size(task.cost, platform, memory)
-    batches = max(1, _ENTRIES_PER_CALL // (batch * task.cost.entries))
-    return Program(task, inputs, batch, batches * batch)
+    if platform != "cpu":
+        # A loop over batches would make the host wait for each, and gain nothing.
+        return Program(task, inputs, batch, batch)
+    if task.cost is None:
+        rows = _FLOATS_PER_CALL // (inputs.width + _packed_blank(task)[0].width)
+    else:
+        rows = _ENTRIES_PER_CALL // task.cost.entries
+    return Program(task, inputs, batch, max(1, rows // batch) * batch)
 
 
 @functools.lru_cache(maxsize=512)
@@ -69,8 +100,12 @@ def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
 
 def _share_out(task: Task, inputs: Packing, table: Numbers) -> list[Work]:
     placement = devices.current()
-    program = program_for(task, inputs, placement.platform, placement.memory // placement.lanes)
-    all_lanes = placement.lanes * len(placement.devices)
-    share = -(-len(table) // (program.batch * all_lanes)) * program.batch
-    size = min(program.capacity, max(share, program.capacity // 16))
+    program = largest_program(task, inputs, placement.platform, placement.memory // placement.lanes)
+    if placement.platform == "cpu":
+        all_lanes = placement.lanes * len(placement.devices)
+        share = -(-len(table) // (program.batch * all_lanes)) * program.batch
+        size = min(program.capacity, max(share, program.capacity // 16))
+    else:
+        size = fitted(program.batch, -(-len(table) // len(placement.devices)))
+        program = Program(task, inputs, size, size)
     return [Work(program, np.asarray(table[at : at + size])) for at in range(0, len(table), size)]

@@ -1,8 +1,9 @@
 """Spreading the batches of an eager call over devices and cores."""
 
+import collections
 import contextlib
+import contextvars
 import functools
-import queue
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,8 +14,12 @@ import numpy as np
 
 from . import devices
 from .blas import single_threaded_blas
+from .overlap import stop_if_abandoned
 from .program import Program
 from .settings import own_settings
+
+# BLAS uses no threads of its own on a system this small.
+_UNTHREADED_UNKNOWNS = 48
 
 
 class Work(NamedTuple):
@@ -27,42 +32,60 @@ def run_all(works: Sequence[Work]) -> list[np.ndarray]:
 
     A lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
     """
-    placement = devices.current()
+    placement, context = devices.current(), contextvars.copy_context()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]
-    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
+    lanes = lanes[: 1 if placement.meter else len(works)]
     # Each program's first work goes first, so that lanes compile different ones side by side.
     first_of = {id(work.program): index for index, work in reversed(list(enumerate(works)))}
-    for index in dict.fromkeys([*sorted(first_of.values()), *range(len(works))]):
-        waiting.put(index)
+    waiting = collections.deque(dict.fromkeys([*sorted(first_of.values()), *range(len(works))]))
     results: dict[int, np.ndarray] = {}
-    abandoned = threading.Event()
 
     def drain(device: Any) -> None:
-        with contextlib.suppress(queue.Empty), own_settings(x64=True, device=device):
-            while not abandoned.is_set():
-                index = waiting.get_nowait()
-                results[index] = _run_within_memory(*works[index], device)
+        with own_settings(x64=True, device=device):
+            while (index := _next_of(waiting)) is not None:
+                stop_if_abandoned(context)
+                results[index] = _run_within_memory(*works[index], device, placement)
 
-    with single_threaded_blas():
+    costs = (work.program.task.cost for work in works)
+    is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
+    with single_threaded_blas() if is_large or len(lanes) > 1 else contextlib.nullcontext():
         try:
-            others = [_pool().submit(drain, device) for device in lanes[1 : len(works)]]
+            others = [_pool().submit(drain, device) for device in lanes[1:]]
             drain(lanes[0])
             for lane in others:
                 lane.result()
         finally:
-            abandoned.set()
+            waiting.clear()
     return [results[index] for index in range(len(works))]
+
+
+def _next_of(waiting: collections.deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@functools.cache
+def _turns(device: Any, lanes: int) -> threading.Semaphore:
+    """Calls that overlap share the lanes of a device, and so keep within its memory."""
+    return threading.Semaphore(lanes)
 
 
 # Programs that ran out of memory on a device, and the smaller ones that took their place.
 _shrunk: dict[tuple[Program, Any], Program] = {}
 
 
-def _run_within_memory(program: Program, table: np.ndarray, device: Any) -> np.ndarray:
+def _run_within_memory(
+    program: Program, table: np.ndarray, device: Any, placement: devices.Placement
+) -> np.ndarray:
     while True:
-        attempt = _shrunk.get((program, device), program)
+        attempt = _shrunk.get((program, device), program) if _shrunk else program
         try:
-            return attempt.run(table, device)
+            if placement.meter:
+                turn = placement.meter.call(program.task.cost, program.batch, len(table))
+                return attempt.run(table, device, turn)
+            return attempt.run(table, device, _turns(device, placement.lanes))
         except Exception as error:
             if not _is_out_of_memory(error):
                 raise

@@ -1,5 +1,6 @@
 """Rows as one table of floats, which reaches a device in a single transfer."""
 
+import functools
 import math
 from dataclasses import dataclass
 from types import ModuleType
@@ -28,7 +29,7 @@ class Packing:
         leaves, structure = jax.tree.flatten(rows)
         return Packing(structure, tuple((leaf.shape[1:], leaf.dtype) for leaf in leaves))
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         return sum(math.prod(shape) for shape, _ in self.leaves)
 

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from jax import Array
 
 from . import disk_cache
 from .backend import Task
-from .batching import map_table
+from .batching import map_batch, map_table
 from .devices import sharding_on
 from .packing import Packing
 
@@ -24,7 +25,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
 }
 
 
@@ -42,7 +43,8 @@ class Program:
         return dict(_CPU_OPTIONS)
 
     def traceable(self, table: Array, count: Array) -> Array:
-        return map_table(self.task, self.inputs, self.batch, table, count)
+        run = map_batch if self.capacity == self.batch else map_table
+        return run(self.task, self.inputs, self.batch, table, count)
 
     def input_shapes(self, device: Any = None) -> tuple[jax.ShapeDtypeStruct, ...]:
         sharding = device and sharding_on(device)
@@ -51,11 +53,13 @@ class Program:
             jax.ShapeDtypeStruct((), np.int64, sharding=sharding),
         )
 
-    def run(self, table: np.ndarray, device: Any) -> np.ndarray:
+    def run(self, table: np.ndarray, device: Any, turn: AbstractContextManager[Any]) -> np.ndarray:
+        """Only the device's own work is inside `turn`."""
         padded = np.empty((self.capacity, table.shape[1]))
         padded[: len(table)] = table
-        results = _slot(self, device).compiled()(padded, np.int64(len(table)))
-        return np.asarray(results)[: len(table)]
+        compiled = _slot(self, device).compiled()
+        with turn:
+            return np.asarray(compiled(padded, np.int64(len(table))))[: len(table)]
 
 
 class _Slot:
@@ -83,14 +87,13 @@ def _slot(program: Program, device: Any) -> _Slot:
 
 
 def _load_or_compile(program: Program, device: Any) -> Any:
-    cache = disk_cache.active
     # A user's own class can change while its name, which is all that the key holds, does not.
-    if cache is None or _has_foreign_class(program.inputs.structure):
+    if _has_foreign_class(program.inputs.structure):
         return _compile(program, device)
-    compiled = cache.load(repr(program), device)
+    compiled = disk_cache.load(repr(program), device)
     if compiled is None:
         compiled = _compile(program, device)
-        cache.save(repr(program), device, compiled)
+        disk_cache.save(repr(program), device, compiled)
     return compiled
 
 

@@ -19,6 +19,7 @@ from jax.interpreters import batching, mlir
 from .._base.arrays import count_rows, is_traced, put, repeated, take
 from .backend import Backend
 from .host import HOST
+from .overlap import overlapped
 from .settings import own_settings
 from .traced import Traced
 
@@ -46,9 +47,10 @@ def rowwise(algorithm: Algorithm, rows: Any) -> Any:
     if 0 < count <= _BLOCK:
         return algorithm(HOST, rows)
     results = repeated(algorithm.blank, count)
-    for start in range(0, count, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        put(results, block, algorithm(HOST, take(rows, block)))
+    blocks = [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
+    outputs = overlapped(lambda block: algorithm(HOST, take(rows, block)), blocks)
+    for block, output in zip(blocks, outputs, strict=True):
+        put(results, block, output)
     return results
 
 

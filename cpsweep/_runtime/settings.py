@@ -12,6 +12,7 @@ import numpy as np
 _SETTINGS: dict[str, bool | str] = {
     "numpy_rank_promotion": "allow",
     "numpy_dtype_promotion": "standard",
+    "default_matmul_precision": "highest",
     "debug_nans": False,
     "debug_infs": False,
     "debug_key_reuse": False,

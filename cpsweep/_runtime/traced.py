@@ -13,7 +13,6 @@ from .batching import batch_size, map_table
 from .packing import Packing
 
 _MEMORY = 1 << 30
-_LIGHT_BATCH = 256
 
 
 class Traced(Backend):
@@ -32,7 +31,7 @@ class Traced(Backend):
             own = where & (choice == index)
             place = jnp.where(own, jnp.cumsum(own) - 1, len(table))
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
-            batch = batch_size(task.cost, self._platform, _MEMORY) if task.cost else _LIGHT_BATCH
+            batch = batch_size(task.cost, self._platform, _MEMORY)
             found = map_table(task, inputs, min(batch, len(table)), gathered, jnp.sum(own))[place]
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)

@@ -10,6 +10,7 @@ from .. import __version__
 from .._errors import InputError
 from .._runtime import devices
 from .._runtime.devices import Device, Memory
+from .._runtime.overlap import overlapped
 from .cluster import on_cluster, worker_memory
 from .compute import compute
 from .definition import Results, Sweep
@@ -44,14 +45,14 @@ def compute_chunks(
 ) -> Iterator[Chunk]:
     """The chunks as they finish, in any order."""
     if client is None:
-        return (_compute_chunk(sweep, device, memory, points) for points in chunks)
+        with devices.placed(device, memory):
+            return overlapped(partial(_compute_chunk, sweep), chunks)
     return on_cluster(client, partial(_on_worker, __version__, sweep, device, memory), chunks)
 
 
-def _compute_chunk(sweep: Sweep, device: Device, memory: Memory, points: range) -> Chunk:
-    with devices.placed(device, memory):
-        results = compute(sweep, np.arange(points.start, points.stop))
-        return Chunk(points, results, str(devices.current()))
+def _compute_chunk(sweep: Sweep, points: range) -> Chunk:
+    results = compute(sweep, np.arange(points.start, points.stop))
+    return Chunk(points, results, str(devices.current()))
 
 
 def _on_worker(version: str, sweep: Sweep, device: Device, memory: Memory, points: range) -> Chunk:
@@ -60,4 +61,5 @@ def _on_worker(version: str, sweep: Sweep, device: Device, memory: Memory, point
     placement, allowed = devices.choose(device, memory), worker_memory()
     if placement.platform == "cpu" and allowed is not None:
         memory = min(placement.memory, allowed)
-    return _compute_chunk(sweep, device, memory, points)
+    with devices.placed(device, memory):
+        return _compute_chunk(sweep, points)

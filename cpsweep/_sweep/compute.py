@@ -16,6 +16,7 @@ from .._questions.estimation import Estimation
 from .._questions.grid import Grid, threshold_grid
 from .._questions.page import from_page, has_page_units, in_page_units
 from .._result import VARIABLES
+from .._runtime.overlap import overlapped
 from .._solver.point import Point
 from .definition import COLUMN_OF, Entry, Results, Sweep
 
@@ -23,10 +24,14 @@ Values = dict[str, np.ndarray]
 
 
 def compute(sweep: Sweep, points: np.ndarray) -> Results:
+    def solved(group: tuple[Entry, np.ndarray, Values]) -> tuple[np.ndarray, Results]:
+        entry, members, values = group
+        return members, _compute_group(sweep, entry, points[members], values)
+
     results = sweep.empty_results(len(points))
-    for entry, members, values in groups(sweep, points):
-        for name, found in _compute_group(sweep, entry, points[members], values).items():
-            results[name][members] = found
+    for members, found in overlapped(solved, groups(sweep, points)):
+        for name, values in found.items():
+            results[name][members] = values
     return results
 
 
