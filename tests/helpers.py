@@ -1,3 +1,4 @@
+import contextlib
 import functools
 import os
 import re
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -15,6 +17,7 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 from cpsweep._chains.ladder import Survey
 from cpsweep._cli.main import main
+from cpsweep._runtime.program import Program
 
 ROOT = Path(__file__).parent.parent
 PROCEDURES = {"cusum": cp.Cusum(), "sr": cp.ShiryaevRoberts()}
@@ -75,6 +78,19 @@ def use_rungs(monkeypatch, choose):
     """Shorten every ladder, as each rung takes a second or two to compile."""
     rungs = Survey.rungs
     monkeypatch.setattr(Survey, "rungs", lambda *given: choose(rungs(*given)))
+
+
+@contextlib.contextmanager
+def rows_solved():
+    """Gathers the number of rows in each call to a program that builds matrices."""
+    counts, run = [], Program.run
+
+    def counted(program, table, *others):
+        counts.extend([len(table)] if program.task.cost else [])
+        return run(program, table, *others)
+
+    with mock.patch.object(Program, "run", counted):
+        yield counts
 
 
 def cli(*arguments, status=0):

@@ -16,8 +16,8 @@ from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size
 from cpsweep._runtime.host import largest_program
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
+from cpsweep._solver.guess import Aim, FirstLevel
 from cpsweep._solver.job import Attempt, Job, Plan, Request, survey
-from cpsweep._solver.thresholds import Aim, FirstLevel
 
 from .helpers import MANY_CHUNKS, assert_many_chunks, cli, process, write_sweep
 

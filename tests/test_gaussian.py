@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import cpsweep as cp
 
 from . import oracle
-from .helpers import MEASURES, PROCEDURES, ROOT, cli, log_uniform, measures, reference
+from .helpers import MEASURES, PROCEDURES, ROOT, cli, log_uniform, measures, reference, rows_solved
 
 each_procedure = pytest.mark.parametrize("name", PROCEDURES)
 shifts, arls = st.floats(0.3, 5), st.floats(1.01, 1e6)
@@ -87,19 +87,11 @@ def test_points_of_a_dense_curve_match_an_independent_solver(name):
     assert_allclose(measures(found)[::23], truth, rtol=1e-8)
 
 
-def test_a_dense_calibrated_curve_takes_fewer_solves_than_it_has_points(monkeypatch):
-    from cpsweep._solver import curves
-
-    solved, refine = [], curves.refine
-
-    def counted(backend, job, points, checked):
-        solved.append(np.isfinite(points.threshold).sum())
-        return refine(backend, job, points, checked)
-
-    monkeypatch.setattr(curves, "refine", counted)
+def test_a_dense_calibrated_curve_takes_fewer_solves_than_it_has_points():
     arl = np.geomspace(20, 1e5, 5000)
-    found = cp.calibrate(cp.Cusum(), cp.GaussianMean(1), arl)
-    assert sum(solved) < len(arl) / 4
+    with rows_solved() as solved:
+        found = cp.calibrate(cp.Cusum(), cp.GaussianMean(1), arl)
+    assert sum(solved) < len(arl) / 20
     truth = [oracle.characteristics("cusum", 1, a)[0] for a in found.threshold[::97]]
     assert_allclose(truth, arl[::97], rtol=1e-8)
 

@@ -46,9 +46,14 @@ def held(values: Tree) -> Tree:
 
 
 def choose(condition: Any, chosen: Tree, otherwise: Tree) -> Tree:
-    """`where`, for each leaf."""
+    """`where`, for each leaf. A column of conditions chooses whole rows."""
     xp = namespace(condition, chosen, otherwise)
-    return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, otherwise)
+
+    def where(a: Numbers, b: Numbers) -> Numbers:
+        spread = (...,) + (None,) * (np.ndim(a) - 1)
+        return xp.where(condition[spread] if np.ndim(condition) == 1 else condition, a, b)
+
+    return jax.tree.map(where, chosen, otherwise)
 
 
 def take(rows: Tree, index: Any) -> Tree:

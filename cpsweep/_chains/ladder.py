@@ -29,19 +29,23 @@ class Use(Flag):
     SEARCH = auto()
     # Inside a caller's `jit`, where every rung is compiled, used or not.
     JIT = auto()
+    # A command with few points leaves such a rung out, as another will do for them.
+    IN_BULK = auto()
     EAGER = RESULTS | SEARCH
     ALL = EAGER | JIT
 
 
 Ladder: TypeAlias = Mapping[Rung, Use]
 
+# It suits most designs that people use.
+FOR_ONE_QUESTION = Nystrom(33, 29)
 SMOOTH: Ladder = {
-    Nystrom(20, 17): Use.EAGER,
-    Nystrom(33, 29): Use.ALL,
-    Nystrom(55, 49): Use.EAGER,
+    Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
+    FOR_ONE_QUESTION: Use.ALL,
+    Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
     Nystrom(95, 85): Use.ALL,
     Collocation(6, (40, 34)): Use.EAGER,
-    Collocation(12, (40, 34)): Use.RESULTS | Use.JIT,
+    Collocation(12, (40, 34)): Use.RESULTS | Use.JIT | Use.IN_BULK,
     Nystrom(280, 256): Use.EAGER,
     Nystrom(590, 545): Use.SEARCH,
     Collocation(20, (40, 34)): Use.EAGER,

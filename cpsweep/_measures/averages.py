@@ -9,12 +9,11 @@ from jax import Array
 from .._chains.chain import Averages, Chain
 from . import equations
 from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Measure, Promise
+from .over_time import DelayOverTime
+from .powers import STEADY_STATE
 from .reading import Reading
 from .timeline import Timeline
 from .worst_delay import LEVELS
-
-# Any chain that can be solved has long forgotten its start by this change point.
-_STEADY_STATE = 2.0**40
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,12 @@ class AllAverages(Measure):
 
 @dataclass(frozen=True)
 class ConditionalDelay(Measure):
+    @property
+    def over_time(self) -> Measure:
+        return DelayOverTime()
+
     def read(self, chain: Chain, at: Array) -> Reading:
-        return equations.conditional_delay(chain, jnp.minimum(at, _STEADY_STATE))
+        return equations.conditional_delay(chain, jnp.minimum(at, STEADY_STATE))
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
-        return timeline.delay(jnp.minimum(at, _STEADY_STATE))
+        return timeline.delay(jnp.minimum(at, STEADY_STATE))

@@ -46,6 +46,11 @@ class Measure:
     # One for each value.
     promises: ClassVar[tuple[Promise, ...]] = ()
 
+    @property
+    def over_time(self) -> "Measure | None":
+        """One that gives it at many values of its argument at once, if there is one."""
+        return None
+
     def matrices(self, has_head_start: bool) -> int:
         """How many it may hold at once."""
         return 4

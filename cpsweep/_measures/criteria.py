@@ -46,6 +46,9 @@ class Criterion(Measure):
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         raise NotImplementedError
 
+    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         """Roughly the ARL of the threshold that meets it. `drift` is a step's after the change."""
         raise NotImplementedError
@@ -71,6 +74,9 @@ class _MeanRunLength(Criterion):
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         odds = xp.where(value > 0, xp.maximum(value - 1, 0), np.nan)
         return Straightened(xp.log(odds), 1 / (value - 1))
+
+    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
+        return 1 + np.exp(straight)
 
     def if_geometric(self, chance: Array, at: Array) -> Array:
         return 1 / chance
@@ -129,6 +135,9 @@ class FalseAlarmProbability(Criterion):
 
     def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
         return Straightened(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))
+
+    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
+        return 1 / (1 + np.exp(straight))
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return -1 / jnp.expm1(jnp.log1p(-target) / at)

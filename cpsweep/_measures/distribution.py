@@ -9,6 +9,7 @@ from jax import Array, lax
 from .._base.arrays import choose, take
 from .._chains.chain import Chain
 from .base import Measure
+from .over_time import SurvivalOverTime
 from .powers import Power, advance, one_step, store, table, then, through_opening
 from .reading import Reading
 from .timeline import Timeline
@@ -21,6 +22,10 @@ class Survival(Measure):
     changed: bool
 
     is_probability: ClassVar[bool] = True
+
+    @property
+    def over_time(self) -> Measure:
+        return SurvivalOverTime(self.changed)
 
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(self.changed)

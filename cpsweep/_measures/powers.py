@@ -10,6 +10,8 @@ from jax import Array, lax
 from .._base.arrays import choose
 from .._chains.chain import Chain, Step
 
+# Any chain that can be solved has long forgotten its start after so many steps.
+STEADY_STATE = 2.0**40
 _TINY = 1e-300
 _SETTLED, _MOST_SQUARINGS = 1e-11, 50
 

@@ -13,10 +13,13 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._result import Characteristics
 from .._runtime.host import HOST
+from .._solver.averages_on_target import averages_on_target
+from .._solver.guess import Aim, first_guess
 from .._solver.job import Job
+from .._solver.point import Point
 from .._solver.solve import solve
-from .._solver.thresholds import Aim, find_thresholds, first_guess
-from .characteristics import characteristics
+from .._solver.thresholds import find_thresholds
+from .characteristics import characteristics, described
 from .estimation import KNOWN, Estimation
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
 from .page import with_h_held
@@ -39,11 +42,7 @@ class Goal(NamedTuple):
     target: Numbers
 
     def aims(self) -> Aim:
-        points = self.grid.points()
-        if not self.criterion.needs_change:
-            # So the search compiles once, whether or not `actual` is given.
-            points = points._replace(model=points.model._as_designed())
-        return Aim(points, self.grid.flat(self.grid.masked(self.target)))
+        return Aim(self.grid.points(), self.grid.flat(self.grid.masked(self.target)))
 
 
 def make_goal(
@@ -76,25 +75,34 @@ def make_goal(
 
 
 def calibrated(goal: Goal) -> Characteristics:
-    aims = goal.aims()
-    threshold, _, unreachable = find_thresholds(goal.criterion, aims)
-    if not goal.grid.traced and unreachable.any():
-        raise _out_of_reach(goal, aims, threshold, int(unreachable.argmax()))
-    threshold = goal.grid.xp.where(unreachable, np.nan, threshold)
-    if goal.grid.traced and aims.point.is_discrete:
-        threshold = with_h_held(aims.point._replace(threshold=threshold))
-    return verified(goal, threshold)
+    grid, criterion, aims, solved = goal.grid, goal.criterion, goal.aims(), None
+    if criterion.is_average and aims.point.baseline is None and not aims.point.is_discrete:
+        (threshold, _, unreachable), solved = averages_on_target(criterion, aims)
+    else:
+        threshold, _, unreachable = find_thresholds(criterion, aims.for_search(criterion))
+    if not grid.traced and unreachable.any():
+        raise _out_of_reach(goal, aims.for_search(criterion), threshold, int(unreachable.argmax()))
+    points = aims.point._replace(threshold=grid.xp.where(unreachable, np.nan, threshold))
+    if solved is not None:
+        return _with_miss(goal, points, described(grid, points, solved))
+    if grid.traced and points.is_discrete:
+        return verified(goal, with_h_held(points))
+    return verified(goal, points.threshold)
 
 
 def verified(goal: Goal, threshold: Numbers) -> Characteristics:
-    """The characteristics at this column of thresholds. Any miss of the target counts as error."""
-    xp, criterion = goal.grid.xp, goal.criterion
+    """The characteristics at this column of thresholds."""
     grid = goal.grid.at_threshold(threshold.reshape(goal.grid.shape))
-    result = characteristics(grid)
+    return _with_miss(goal, grid.points(), characteristics(grid))
+
+
+def _with_miss(goal: Goal, points: Point, result: Characteristics) -> Characteristics:
+    """Any miss of the target counts as error."""
+    grid, xp, criterion = goal.grid, goal.grid.xp, goal.criterion
     if criterion.is_average:
         reached, error = getattr(result, criterion.name), result.error
     else:
-        reached, error = (a.reshape(grid.shape) for a in solve(Job(criterion), held(grid.points())))
+        reached, error = (a.reshape(grid.shape) for a in solve(Job(criterion), held(points)))
     miss = abs(held(reached) / held(goal.target) - 1)
     if grid.point.is_discrete:
         # Most values cannot be reached, so one on the safe side of the target is no miss.

@@ -7,7 +7,7 @@ from .._base.arrays import Numbers, choose, is_traced
 from .._measures.averages import AllAverages
 from .._result import Characteristics
 from .._solver.job import Job
-from .._solver.point import Point
+from .._solver.point import Point, Solution
 from .._solver.solve import solve
 from .grid import Grid
 from .page import has_page_units, in_page_units
@@ -15,7 +15,12 @@ from .page import has_page_units, in_page_units
 
 def characteristics(grid: Grid) -> Characteristics:
     points = grid.points()
-    averages, error = solve(Job(AllAverages()), points)
+    return described(grid, points, solve(Job(AllAverages()), points))
+
+
+def described(grid: Grid, points: Point, solved: Solution) -> Characteristics:
+    """From the grid's points, and all their averages."""
+    averages, error = solved
     found = {"threshold": grid.xp.array(points.threshold), **averages._asdict(), "error": error}
     found["converged"] = error <= points.rtol
     if has_page_units(points.procedure, points.model):

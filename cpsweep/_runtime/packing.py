@@ -2,14 +2,16 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import Numbers
+from .._base.arrays import Numbers, Tree
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,16 @@ class Packing:
             leaves.append(table[..., start:stop].reshape(table.shape[:-1] + shape).astype(dtype))
             start = stop
         return jax.tree.unflatten(self.structure, leaves)
+
+
+def packed_while_loop(
+    goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
+) -> Tree:
+    """`lax.while_loop` with its state as one vector, as XLA compiles a kernel for each array."""
+    packing = Packing.of_row(state)
+    last = jax.lax.while_loop(
+        lambda row: goes_on(packing.unpack(row)),
+        lambda row: packing.pack(jnp, step(packing.unpack(row))),
+        packing.pack(jnp, state),
+    )
+    return packing.unpack(last)

@@ -1,141 +1,91 @@
-"""Sharing work among points that differ only in their threshold.
+"""Sharing work among points that differ only in their threshold, or only in their target.
 
-Along such a curve the measures are smooth in the log threshold, so a few dozen solves and a
-Chebyshev interpolant give all of it. A stretch that fails the check is halved, and one that has too
-few points to gain is solved point by point.
+The measures are smooth in the log threshold, and that in the straightened target, so a few dozen
+solves and an interpolant give a whole curve.
 """
 
-import functools
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from .._base.arrays import put, repeated, take
-from .._chains.ladder import Use
+from .._base.arrays import Numbers, Tree, put, take
+from .._base.rules import Mask
+from .._measures.base import UNKNOWN
+from .._measures.criteria import Criterion
 from .._runtime.backend import Backend
+from .guess import Aim, Thresholds
+from .interpolation import LEAST_ROWS, LEBESGUE, NODES, interpolate
 from .job import ERROR_FLOOR, Job
-from .point import Point, Sloped, Solution
-from .refine import must_check, refine
+from .point import Point, Solution
+from .refine import must_check
+from .time_curves import refine_over_time
 
-_NODES = 29
 # Where plans are reliable, only every so many nodes get their own check. An error that varies
 # smoothly shows at those; one that does not shows in the coefficients.
-_CHECK_EVERY = 7
-# Nodes thin out over this distance in the log threshold.
-_WARP = 3.0
-LEAST_POINTS = 3 * _NODES
-_LOBATTO = -np.cos(np.linspace(0, np.pi, _NODES))
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, _NODES - 1))
-# Interpolation can magnify the errors at the nodes by this factor.
-_LEBESGUE = 3.2
-# The coefficients of a function with a kink fall like 1/k², so those left out sum to about this
-# many times the last one kept. For a smooth function it is a wide margin.
-_TAIL_FACTOR = _NODES
+_CHECK_EVERY = 9
+# No interpolant is held to less.
+_LEAST_RTOL = 1000 * ERROR_FLOOR
+# Of `rtol`, for the miss of a target. The final solve measures the true miss, which is far less.
+_MISS_SHARE = 0.5
 
 
 def refine_along_curves(backend: Backend, job: Job, points: Point) -> Solution:
-    """As `refine`. A search goes unchecked where it may, as a later solve checks its result.
+    """As `refine`, for a job with no derivatives."""
+    if backend.is_traced or len(points.rtol) < LEAST_ROWS:
+        return refine_over_time(backend, job, points)
 
-    Any derivatives are interpolated unchecked, so they are good for a Newton step only.
-    """
-    checked = must_check(points) | (job.use != Use.SEARCH)
-    stretches = [] if backend.is_traced else _find_curves(points)
-    if not stretches:
-        return refine(backend, job, points, checked)
-    levels, results = np.log(points.threshold), repeated(job.blank, len(checked))
-    direct = ~np.isnan(levels)
-    while stretches:
-        at_nodes, halves = _solve_nodes(backend, job, points, stretches), []
-        for index, stretch in enumerate(stretches):
-            known, warped = take(at_nodes, index), _warped(levels[stretch])
-            rtol = float(points.rtol[stretch[0]])
-            if (found := _interpolate(known, warped, rtol)) is not None:
-                put(results, stretch, found)
-                direct[stretch] = False
-            elif known.error.min() <= rtol:
-                halves += np.split(stretch, [np.searchsorted(warped, warped[-1] / 2)])
-        stretches = [half for half in halves if _is_worth_sharing(points, half)]
-    if direct.any():
-        put(results, direct, refine(backend, job, *take((points, checked), direct)))
+    def at_nodes(rows: np.ndarray, levels: np.ndarray) -> tuple[Solution, Numbers]:
+        # A batch runs as long as its slowest point, so the nodes that are checked go together.
+        is_sampled = np.arange(NODES) % _CHECK_EVERY == 0
+        order = np.argsort(~is_sampled, kind="stable")
+        nodes = take(points, np.tile(rows, NODES))
+        checked: Mask = must_check(nodes) | np.repeat(is_sampled[order], len(rows))
+        thresholds, rtol = np.exp(levels[order]).ravel(), nodes.rtol / (LEBESGUE + 1)
+        nodes = nodes._replace(threshold=thresholds, rtol=rtol)
+        solved = refine_over_time(backend, job, nodes, checked)
+        return take(_by_node(solved), np.argsort(order)), points.rtol[rows]
+
+    levels = np.where(points.rtol > _LEAST_RTOL, np.log(points.threshold), np.nan)
+    results, unsolved = interpolate(backend, _but_threshold(points), levels, at_nodes, job.blank)
+    if unsolved.all():
+        return refine_over_time(backend, job, points)
+    if len(rest := np.flatnonzero(unsolved)):
+        put(results, rest, refine_over_time(backend, job, take(points, rest)))
     return results
 
 
-def _find_curves(points: Point) -> list[np.ndarray]:
-    """The positions of each long curve's points, by rising threshold."""
-    order = np.flatnonzero(~np.isnan(points.threshold))
-    if len(order) < LEAST_POINTS:
-        return []
-    others = jax.tree.leaves(points._replace(threshold=None))  # type: ignore[arg-type]
+def search_along_curves(
+    backend: Backend, criterion: Criterion, aims: Aim, search: Callable[[Aim], Thresholds]
+) -> Thresholds:
+    """As `search`."""
+    points = aims.point
+    if backend.is_traced or points.is_discrete or len(aims.target) < LEAST_ROWS:
+        return search(aims)
 
-    def ends_in(order: np.ndarray) -> np.ndarray:
-        differs = np.any([column[1:] != column[:-1] for column in take(others, order)], axis=0)
-        return np.r_[0, np.flatnonzero(differs) + 1, len(order)]
+    def at_nodes(rows: np.ndarray, goals: np.ndarray) -> tuple[Solution, Numbers]:
+        nodes = Aim(take(points, np.tile(rows, NODES)), criterion.unstraightened(goals).ravel())
+        threshold, found, _ = _by_node(search(nodes))
+        # A relative error of the threshold makes this many times that miss.
+        steepest = np.abs(np.diff(goals, axis=0) / np.diff(np.log(threshold), axis=0)).max(axis=0)
+        allowed = _MISS_SHARE * points.rtol[rows] / np.maximum(steepest, 1)
+        return Solution(threshold, np.where(found, 0, np.inf)), allowed
 
-    ends = ends_in(order)
-    if (len(ends) - 2) * LEAST_POINTS > len(order):
-        # Not laid out curve after curve. Any mixture of the columns brings equal points together.
-        mixture = sum(column[order] * np.sqrt(2.0 + i) for i, column in enumerate(others))
-        order = order[np.argsort(mixture)]
-        ends = ends_in(order)
-    curves = [order[ends[i] : ends[i + 1]] for i in np.flatnonzero(np.diff(ends) >= LEAST_POINTS)]
-    curves = [curve[np.argsort(points.threshold[curve], kind="stable")] for curve in curves]
-    return [curve for curve in curves if _is_worth_sharing(points, curve)]
-
-
-def _is_worth_sharing(points: Point, stretch: np.ndarray) -> bool:
-    if len(stretch) < LEAST_POINTS:
-        return False
-    low, high = points.threshold[stretch[[0, -1]]]
-    return bool(high > low * (1 + 1e-9) and points.rtol[stretch[0]] > 1000 * ERROR_FLOOR)
-
-
-def _warped(levels: np.ndarray) -> np.ndarray:
-    """The coordinate of the interpolant. It favours low thresholds, where measures bend most."""
-    return np.log1p((levels - levels[0]) / _WARP)
+    goals = criterion.straightened(np, aims.target).value
+    goals = np.where(points.rtol > _LEAST_RTOL, goals, np.nan)
+    blank = Solution(UNKNOWN, np.array(np.inf))
+    (threshold, _), unsolved = interpolate(backend, _but_threshold(points), goals, at_nodes, blank)
+    if unsolved.all():
+        return search(aims)
+    results = Thresholds(threshold, ~unsolved, np.zeros_like(unsolved))
+    if len(rest := np.flatnonzero(unsolved)):
+        put(results, rest, search(take(aims, rest)))
+    return results
 
 
-def _solve_nodes(
-    backend: Backend, job: Job, points: Point, stretches: list[np.ndarray]
-) -> Solution:
-    """Leaves of shape (stretch, node)."""
-    first, last = (np.array([stretch[end] for stretch in stretches]) for end in (0, -1))
-    low, high = np.log(points.threshold[first]), np.log(points.threshold[last])
-    # A batch runs as long as its slowest point, so the nodes that are checked go together, first.
-    sampled = (np.arange(_NODES) % _CHECK_EVERY == 0) & (job.use != Use.SEARCH)
-    order = np.argsort(~sampled, kind="stable")
-    warped = np.log1p((high - low) / _WARP) * (_LOBATTO[order, None] + 1) / 2
-    nodes = take(points, np.tile(first, _NODES))
-    checked = must_check(nodes) | np.repeat(sampled[order], len(stretches))
-    thresholds = np.exp(low + _WARP * np.expm1(warped)).ravel()
-    nodes = nodes._replace(threshold=thresholds, rtol=nodes.rtol / (_LEBESGUE + 1))
-    solved = refine(backend, job, nodes, checked)
-    return jax.tree.map(lambda leaf: leaf.reshape(_NODES, -1)[np.argsort(order)].T, solved)
+def _but_threshold(points: Point) -> Point:
+    return points._replace(threshold=None)  # type: ignore[arg-type]
 
 
-def _interpolate(at_nodes: Solution, levels: np.ndarray, rtol: float) -> Solution | None:
-    """The solution at `levels`, or None where the interpolant cannot be shown to be within rtol."""
-    plain = at_nodes.values.value if isinstance(at_nodes.values, Sloped) else at_nodes.values
-    leaves, structure = jax.tree.flatten(at_nodes.values)
-    # Along the first axis: the values, then each slope of them.
-    known: Any = np.reshape(leaves, (-1, len(jax.tree.leaves(plain)), _NODES))
-    values = known[0]
-    if not (np.isfinite(known).all() and (values > 0).all()):
-        return None
-    coefficients = np.concatenate([np.log(values)[None], known[1:] / values]) @ _TO_COEFFICIENTS.T
-    tail = np.abs(coefficients[0, :, -3:]).max()
-    error = _TAIL_FACTOR * tail + _LEBESGUE * at_nodes.error.max()
-    if not error <= rtol:
-        return None
-    found = np.einsum("svk,kp->svp", coefficients, _basis(levels.tobytes()))
-    found[0] = np.exp(found[0])
-    found[1:] *= found[0]
-    return Solution(jax.tree.unflatten(structure, found.reshape(-1, len(levels))), error)
-
-
-@functools.lru_cache(maxsize=1)
-def _basis(packed_levels: bytes) -> np.ndarray:
-    """The curves of a grid mostly have the same thresholds, one curve after another."""
-    levels = np.frombuffer(packed_levels)
-    return chebyshev.chebvander(2 * levels / levels[-1] - 1, _NODES - 1).T
+def _by_node(columns: Tree) -> Tree:
+    return jax.tree.map(lambda column: column.reshape(NODES, -1), columns)

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import jax
@@ -48,9 +49,17 @@ class Job:
         return Solution(values, np.array(np.inf))
 
 
+class Check(Enum):
+    """When a solve is repeated at a coarse resolution. Without that, it claims the least error."""
+
+    # A rung that is not predictable checks even if it is not asked to.
+    AS_USUAL = auto()
+    IF_ASKED = auto()
+    NEVER = auto()
+
+
 class Request(NamedTuple):
     point: Point
-    # If not, a predictable rung skips its coarse resolution, and claims the least error.
     checked: Numbers
 
 
@@ -84,6 +93,7 @@ class Attempt:
     rung: Rung
     sides: int
     has_head_start: bool
+    check: Check = Check.AS_USUAL
 
     @property
     def blank(self) -> Solution:
@@ -94,7 +104,16 @@ class Attempt:
         rung, copies = self.rung, math.prod(1 + len(names) for names in self.job.derivatives)
         matrices = self.job.measure.matrices(self.has_head_start) * (self.sides * rung.states) ** 2
         floats = copies * (8 * rung.footprint + matrices)
-        return Cost(floats, rung.footprint, rung.states, 3 * copies, rung.iterates)
+        values = np.size(self.job.measure.blank)
+        is_wide = np.ndim(self.job.measure.blank) > 1
+        return Cost(
+            floats + 16 * copies * values + values * rung.states,
+            rung.footprint + 32 * values * is_wide,
+            rung.states,
+            3 * copies,
+            rung.iterates or is_wide,
+            loop_tests=0 if self.check is Check.NEVER else 3,
+        )
 
     def __call__(self, request: Request) -> Solution:
         solve: _Solver = functools.partial(self._at_each_resolution, checked=request.checked)
@@ -106,6 +125,7 @@ class Attempt:
         measure, rung = self.job.measure, self.rung
         process = ladder.prepare(point.dynamics(), measure.needs_change)
         chain_for, quadratures = rung.discretise(process), rung.quadratures()
+        quadratures = quadratures[:1] if self.check is Check.NEVER else quadratures
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
         # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
@@ -114,7 +134,7 @@ class Attempt:
         def read(state: tuple[Array, Reading, Array]) -> tuple[Array, Reading, Array]:
             index, fine, each = state
             values, doubt = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
-            values = jnp.stack(jax.tree.leaves(values))
+            values = jnp.stack(jax.tree.leaves(values)).ravel()
             is_later = jnp.arange(len(quadratures))[:, None] >= index
             each = jnp.where(is_later, lax.stop_gradient(values), each)
             return index + 1, choose(index == 0, Reading(values, doubt), fine), each
@@ -124,7 +144,8 @@ class Attempt:
             return (index == 0) | (index < count) & ~jnp.isnan(fine.values).any()
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
-        count = jnp.where(checked, len(quadratures), 1) if rung.is_predictable else len(quadratures)
+        may_skip = rung.is_predictable or self.check is Check.IF_ASKED
+        count = jnp.where(checked, len(quadratures), 1) if may_skip else len(quadratures)
         unread = Reading(blank, jnp.zeros(())), jnp.tile(blank, (len(quadratures), 1))
         if len(quadratures) == 1:
             _, (fine, doubt), each = read((jnp.zeros((), int), *unread))

@@ -7,9 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Numbers, choose
+from .._measures.criteria import Criterion
 from .._runtime.backend import Backend
+from .job import ERROR_FLOOR
+from .point import Sloped
 
 HIGHEST_LEVEL = 700.0
+MOST_STEPS = 80
+# Newton's method may use this share of `rtol`.
+_SHARE = 0.05
 
 SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
 
@@ -35,31 +41,53 @@ class Search(NamedTuple):
     steps: Numbers
 
 
+class Goal(NamedTuple):
+    target: Numbers
+    # The relative miss that will do.
+    tolerance: Numbers
+    lowest: Numbers
+
+    @staticmethod
+    def of(
+        xp: ModuleType, target: Numbers, rtol: Numbers, lowest: Numbers, slack: float = 1.0
+    ) -> "Goal":
+        tolerance = slack * xp.maximum(_SHARE * rtol, ERROR_FLOOR / 10)
+        return Goal(target, tolerance, xp.broadcast_to(lowest + 1e-13, tolerance.shape))
+
+    def begin(self, xp: ModuleType, guess: Numbers) -> Search:
+        level = xp.clip(guess, self.lowest, HIGHEST_LEVEL)
+        far, zero = xp.full_like(level, np.inf), xp.zeros_like(level)
+        status = xp.where(xp.isnan(level), FAILED, SEARCHING)
+        return Search(level, status, -far, far, zero, zero, zero)
+
+    def probe(self, xp: ModuleType, criterion: Criterion, search: Search, found: Sloped) -> Probe:
+        """From the criterion at the search's level, with its slope by the threshold."""
+        ours, wanted = (criterion.straightened(xp, each) for each in (found.value, self.target))
+        slope = ours.slope * found.slopes["threshold"] * xp.exp(search.level)
+        miss = abs(found.value / self.target - 1) / self.tolerance
+        return Probe(ours.value - wanted.value, slope, miss, self.tolerance)
+
+
+def is_active(search: Search, most_steps: int = MOST_STEPS) -> Numbers:
+    return (search.status == SEARCHING) & (search.steps < most_steps)
+
+
 def find_levels(
     backend: Backend,
-    probe: Callable[[Numbers], Probe],
-    guess: Numbers,
+    probe: Callable[[Search], Probe],
+    first: Search,
     lowest: Numbers,
-    most_steps: int = 80,
+    most_steps: int = MOST_STEPS,
 ) -> Search:
-    """Roots at or above `lowest`. `probe` is given NaN for the points that are finished."""
-    xp = backend.xp
-
-    def goes_on(search: Search) -> Numbers:
-        return xp.any((search.status == SEARCHING) & (search.steps < most_steps))
+    """Roots at or above `lowest`. `probe` may skip the points that are finished."""
 
     def step(search: Search) -> Search:
-        active = search.status == SEARCHING
-        moved = _move(xp, search, probe(xp.where(active, search.level, np.nan)), lowest)
-        return choose(active, moved, search)
+        return choose(is_active(search), move(backend.xp, search, probe(search), lowest), search)
 
-    level = xp.clip(guess, lowest, HIGHEST_LEVEL)
-    status = xp.where(xp.isnan(level), FAILED, SEARCHING)
-    far, zero = xp.full_like(level, np.inf), xp.zeros_like(level)
-    return backend.while_loop(goes_on, step, Search(level, status, -far, far, zero, zero, zero))
+    return backend.while_loop(lambda search: is_active(search, most_steps).any(), step, first)
 
 
-def _move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Search:
+def move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Search:
     level = search.level
     # What cannot be computed lies too high: the ARL has overflowed, or lost all its digits.
     below = probe.gap < 0
@@ -74,16 +102,18 @@ def _move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Sear
     usable = (level + newton > low) & (level + newton < high) & (xp.abs(newton) < reach)
     expand = xp.where(below, 1, -1) * xp.where(probe.slope > 0, reach, 0.05 + 4 * last)
     fallback = xp.where(bracketed, (low + high) / 2 - level, expand)
-    move = xp.clip(level + xp.where(usable, newton, fallback), lowest, HIGHEST_LEVEL) - level
+    shift = xp.clip(level + xp.where(usable, newton, fallback), lowest, HIGHEST_LEVEL) - level
 
     # Once convergence is quadratic, the miss after this step is known without another solve.
-    ratio = xp.maximum(probe.miss / search.last_miss, xp.abs(move) / last)
+    ratio = xp.maximum(probe.miss / search.last_miss, xp.abs(shift) / last)
     arrives = usable & (level + newton > lowest) & (ratio < 0.05) & (probe.miss * ratio**2 < 0.1)
     hit = probe.miss <= 1
-    stuck = xp.abs(move) <= 4e-16 * xp.maximum(xp.abs(level), 1)
+    stuck = xp.abs(shift) <= 4e-16 * xp.maximum(xp.abs(level), 1)
     out_of_reach = xp.where(bracketed | ~xp.isfinite(probe.miss), FAILED, UNREACHABLE)
     status = xp.where(hit | arrives, FOUND, xp.where(stuck, out_of_reach, SEARCHING))
     # A last step polishes a hit, unless the slope is too flat to trust.
-    level = xp.where(hit & ~(usable & (xp.abs(newton) < 20 * probe.tolerance)), level, level + move)
+    level = xp.where(
+        hit & ~(usable & (xp.abs(newton) < 20 * probe.tolerance)), level, level + shift
+    )
     last_miss = xp.where(usable, probe.miss, 0)
-    return Search(level, status, low, high, move, last_miss, search.steps + 1)
+    return Search(level, status, low, high, shift, last_miss, search.steps + 1)

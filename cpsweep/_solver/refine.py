@@ -1,13 +1,15 @@
 """The climb: each point is solved on the cheapest rung that brings it within its tolerance."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Numbers, choose, repeated
 from .._base.rules import Mask
 from .._chains.ladder import Use
-from .._runtime.backend import Backend
+from .._runtime.backend import Backend, Task
 from .baseline.passes import over_estimates
 from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, survey
 from .point import Point, Solution
@@ -15,6 +17,8 @@ from .point import Point, Solution
 # What a predictable rung has been found to reach.
 _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
+# Fewer than this save less time on a closely fitting rung than its program takes to load.
+_REPAYING_POINTS = 2048
 
 
 class _Climb(NamedTuple):
@@ -27,28 +31,49 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
     """Where `checked` is false the error may be understated; see `must_check`."""
     if points.baseline is not None:
         return over_estimates(backend, job, points, refine)
-    xp, kind = backend.xp, survey(points)
+    attempts = attempts_at(backend, job, points)
+    requests = Request(points, backend.xp.broadcast_to(checked, points.rtol.shape))
+    return climb(backend, attempts, points, attempts, requests)
+
+
+def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
+    """One for each rung that these points may climb."""
+    kind = survey(points)
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
     rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)
+    if backend.is_brief and len(points.rtol) < _REPAYING_POINTS:
+        rungs = tuple(rung for rung in rungs if Use.IN_BULK not in kind.ladder[rung]) or rungs
     rungs = tuple(rung for rung in rungs if job.persists or rung.states <= _MODEST_STATES) or rungs
-    attempts = [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
-    requests = Request(points, xp.broadcast_to(checked, points.rtol.shape))
-    wanted = xp.maximum(points.rtol, 2 * ERROR_FLOOR)
+    return [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in rungs]
+
+
+def climb(
+    backend: Backend, attempts: Sequence[Attempt], points: Point, tasks: Sequence[Task], rows: Any
+) -> Solution:
+    """Each of `tasks` makes its attempt at a row's point, and gives a `Solution`."""
+    xp, job, rungs = backend.xp, attempts[0].job, tuple(attempt.rung for attempt in attempts)
+    wanted = wanted_error(xp, points)
     # Where an iteration has run out of time, it would on a finer grid too.
     persists = job.persists and not points.is_discrete
 
-    def climb(state: _Climb) -> _Climb:
+    def step(state: _Climb) -> _Climb:
         pending, rung = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
-        found: Solution = backend.switch(attempts, rung, requests, where=pending)
+        found: Solution = backend.switch(tasks, rung, rows, where=pending)
         best = choose(pending & (found.error <= state.best.error), found, state.best)
         goes_on = (best.error > wanted) & (persists | (found.error < np.inf))
         beyond = xp.where(goes_on, rung, len(rungs))[:, None] < np.arange(len(rungs))
         return _Climb(best, state.untried & beyond)
 
     plan = Plan(rungs, job.measure.needs_change, job.measure if points.is_discrete else None)
-    suitable = backend.map(plan, points, where=points.threshold > 0)
-    first = _Climb(repeated(job.blank, len(wanted), xp), suitable)
-    return backend.while_loop(lambda state: state.untried.any(), climb, first).best
+    # A measure's argument may be hundreds of numbers, which only a discrete plan looks at.
+    planned = points if points.is_discrete else points._replace(at=points.rtol)
+    suitable = backend.map(plan, planned, where=points.threshold > 0)
+    first = _Climb(repeated(tasks[0].blank, len(wanted), xp), suitable)
+    return backend.while_loop(lambda state: state.untried.any(), step, first).best
+
+
+def wanted_error(xp: ModuleType, points: Point) -> Numbers:
+    return xp.maximum(points.rtol, 2 * ERROR_FLOOR)
 
 
 def must_check(points: Point) -> Numbers:

@@ -18,16 +18,16 @@ from .curves import refine_along_curves
 from .derivatives import linear_change, moving
 from .job import Job
 from .point import Point, Solution
-from .refine import refine
+from .time_curves import refine_over_time
 
 
 def solve(job: Job, points: Point) -> Solution:
     """NumPy's arrays for concrete columns, and JAX's for traced ones."""
-    return _differentiable(job, points) if is_traced(points) else rowwise(_Solve(job), points)
+    return _differentiable(job, points) if is_traced(points) else rowwise(Solve(job), points)
 
 
 @dataclass(frozen=True)
-class _Solve:
+class Solve:
     job: Job
 
     @property
@@ -36,12 +36,12 @@ class _Solve:
 
     def __call__(self, backend: Backend, points: Point) -> Solution:
         shares = self.job.measure.is_smooth and not (self.job.derivatives or points.is_discrete)
-        return (refine_along_curves if shares else refine)(backend, self.job, points)
+        return (refine_along_curves if shares else refine_over_time)(backend, self.job, points)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(job: Job, points: Point) -> Solution:
-    return jax.tree.map(jnp.asarray, rowwise(_Solve(job), points))
+    return jax.tree.map(jnp.asarray, rowwise(Solve(job), points))
 
 
 @own_settings()

@@ -1,0 +1,59 @@
+"""Finding the rows that differ in one number alone, and so can share work."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from .._base.arrays import Numbers, take
+
+
+class Groups(NamedTuple):
+    # Positions of rows, group after group, and in each by its rising number.
+    order: np.ndarray
+    # Of each group, in `order`.
+    starts: np.ndarray
+    stops: np.ndarray
+
+    def only(self, which: Any) -> "Groups":
+        return Groups(self.order, self.starts[which], self.stops[which])
+
+    def in_pieces(self, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each piece's group, and its places in `order`. A short piece repeats its last."""
+        counts = -(-(self.stops - self.starts) // length)
+        group = np.repeat(np.arange(len(counts)), counts)
+        within = np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+        places = (self.starts[group] + length * within)[:, None] + np.arange(length)
+        return group, np.minimum(places, self.stops[group, None] - 1, out=places)
+
+
+def find_groups(others: Any, number: Numbers, least: int) -> Groups:
+    """Of `least` or more rows that are equal in every leaf of `others`. NaN joins none."""
+    number, none = np.asarray(number), np.zeros(0, int)
+    order = np.flatnonzero(~np.isnan(number))
+    if len(order) < least:
+        return Groups(order, none, none)
+    columns = [column for column in jax.tree.leaves(others) if column.strides != (0,)]
+    if len(order) < len(number):
+        columns, number = take((columns, number), order)
+
+    is_first = _differs_from_last(columns, len(order))
+    if (is_first.sum() - 1) * least > len(order):
+        # Not laid out group after group. Any mixture of the columns brings equal rows together.
+        mixture = sum(column * np.sqrt(2.0 + i) for i, column in enumerate(columns))
+        if not np.any((ranked := np.sort(mixture))[least - 1 :] == ranked[: 1 - least]):
+            return Groups(order, none, none)
+        order, columns, number = take((order, columns, number), np.argsort(mixture, kind="stable"))
+        is_first = _differs_from_last(columns, len(order))
+    if np.any((number[1:] < number[:-1]) & ~is_first[1:]):
+        order = order[np.lexsort((number, np.cumsum(is_first)))]
+    ends = np.append(np.flatnonzero(is_first), len(order))
+    return Groups(order, ends[:-1], ends[1:]).only(np.diff(ends) >= least)
+
+
+def _differs_from_last(columns: list[np.ndarray], count: int) -> np.ndarray:
+    differs = np.zeros(count, bool)
+    differs[0] = True
+    for column in columns:
+        differs[1:] |= column[1:] != column[:-1]
+    return differs

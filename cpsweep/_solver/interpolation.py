@@ -1,0 +1,110 @@
+"""Chebyshev interpolation of positive values along stretches of a curve, with its error.
+
+A stretch that fails its check is halved, and one that has too few rows to gain is left unsolved.
+The host's work is for each stretch, and only the device's for each row.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial import chebyshev
+
+from .._base.arrays import Numbers, put, repeated
+from .._runtime.backend import Backend
+from .groups import Groups, find_groups
+from .point import Solution
+
+NODES = 37
+LEAST_ROWS = 87
+# Interpolation can magnify the errors at the nodes by this factor.
+LEBESGUE = 3.3
+# Nodes thin out over this distance, so they favour low thresholds, where measures bend most.
+_WARP = 3.0
+_LOBATTO = -np.cos(np.linspace(0, np.pi, NODES))
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, NODES - 1))
+# The coefficients of a function with a kink fall like 1/k², so those left out sum to about this
+# many times the last one kept. For a smooth function it is a wide margin.
+_TAIL_FACTOR = NODES
+_PIECE = 256
+
+# From a row of each stretch, and the places of the nodes as (node, stretch): the solution with
+# leaves of that shape, and the relative error that each stretch may have.
+AtNodes = Callable[[np.ndarray, np.ndarray], tuple[Solution, Numbers]]
+
+
+def interpolate(
+    backend: Backend, others: Any, places: Numbers, at_nodes: AtNodes, blank: Solution
+) -> tuple[Solution, np.ndarray]:
+    """For rows that are equal in `others`: their solutions, and which rows have none."""
+    results, unsolved = repeated(blank, len(places)), np.ones(len(places), bool)
+    stretches = find_groups(others, places, LEAST_ROWS)
+    ordered = np.asarray(places)[stretches.order]
+    while len((stretches := _worth_sharing(stretches, ordered)).starts):
+        low, high = ordered[stretches.starts], ordered[stretches.stops - 1]
+        span = np.log1p((high - low) / _WARP)
+        nodes = low + _WARP * np.expm1(span * (_LOBATTO[:, None] + 1) / 2)
+        known, allowed = at_nodes(stretches.order[stretches.starts], nodes)
+        logs = np.log(np.stack(jax.tree.leaves(known.values), axis=-1))
+        coefficients = np.einsum("kn,nsv->skv", _TO_COEFFICIENTS, logs)
+        tail = np.abs(coefficients[:, -3:]).max(axis=(1, 2))
+        error = _TAIL_FACTOR * tail + LEBESGUE * known.error.max(axis=0)
+        holds = error <= allowed
+        if holds.any():
+            owner, members = stretches.only(holds).in_pieces(_PIECE)
+            owner, rows = np.flatnonzero(holds)[owner], stretches.order[members]
+            pieces = _Piece(ordered[members], low[owner], span[owner], coefficients[owner])
+            found = backend.map(_Interpolant(logs.shape[-1]), pieces).swapaxes(0, 1)
+            values = jax.tree.unflatten(jax.tree.structure(blank.values), found)
+            put((results, unsolved), rows, (Solution(values, error[owner, None]), False))
+        has_hope = ~holds & (known.error.min(axis=0) <= allowed)
+        stretches = _halves(stretches.only(has_hope), ordered, nodes[NODES // 2, has_hope])
+    return results, unsolved
+
+
+def _worth_sharing(stretches: Groups, ordered: np.ndarray) -> Groups:
+    long = stretches.only(stretches.stops - stretches.starts >= LEAST_ROWS)
+    return long.only(ordered[long.stops - 1] > ordered[long.starts] + 1e-9)
+
+
+def _halves(stretches: Groups, ordered: np.ndarray, middles: np.ndarray) -> Groups:
+    order, starts, stops = stretches
+    ends = zip(starts, stops, middles, strict=True)
+    cuts = np.array([a + np.searchsorted(ordered[a:b], middle) for a, b, middle in ends], int)
+    return Groups(order, np.append(starts, cuts), np.append(cuts, stops))
+
+
+class _Piece(NamedTuple):
+    places: Numbers
+    # Of its stretch: where that begins, and its length once warped.
+    low: Numbers
+    span: Numbers
+    # Of the logarithm of each value (a column).
+    coefficients: Numbers
+
+
+@dataclass(frozen=True)
+class _Interpolant:
+    """The task of finding so many values at each place of a piece."""
+
+    count: int
+
+    cost = None
+
+    @property
+    def blank(self) -> np.ndarray:
+        return np.full((self.count, _PIECE), np.nan)
+
+    def __call__(self, piece: _Piece) -> Array:
+        twice = 4 * jnp.log1p((piece.places - piece.low) / _WARP) / piece.span - 2
+
+        def clenshaw(sums: tuple[Array, Array], term: Array) -> tuple[tuple[Array, Array], None]:
+            return (term[:, None] + twice * sums[0] - sums[1], sums[0]), None
+
+        zero, terms = jnp.zeros((self.count, _PIECE)), jnp.asarray(piece.coefficients)
+        (last, before), _ = jax.lax.scan(clenshaw, (zero, zero), terms, reverse=True, unroll=True)
+        return jnp.exp(last - twice / 2 * before)
