@@ -6,7 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import jax
 
-from . import accuracy, counts, estimates, peer, processes, warm
+from cpsweep._cli.gpu_plan import figures
+from cpsweep._runtime import devices
+
+from . import accuracy, counts, estimates, peer, processes, questions, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -22,17 +25,19 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, counts, estimates, gradient, cold, scale, accuracy or discrete; by default "
-        "all but the last two",
+        help="warm, questions, counts, estimates, gradient, cold, gpu, scale, accuracy or "
+        "discrete; by default all but the last two",
     )
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
     tables = {
         "warm": (warm.HEADER, warm.rows(arguments.workload)),
+        "questions": (questions.HEADER, questions.rows(arguments.workload)),
         "counts": (counts.HEADER, counts.rows()),
         "estimates": (estimates.HEADER, estimates.rows()),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
-        "cold": (processes.COLD_HEADER, processes.cold_rows()),
+        "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
+        "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),

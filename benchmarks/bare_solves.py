@@ -1,5 +1,6 @@
 """What our linear systems alone would cost: the same sizes, batches and threads."""
 
+import contextlib
 import functools
 import time
 from collections import Counter
@@ -15,22 +16,33 @@ import threadpoolctl
 
 from cpsweep._chains.mirrored import is_mirrored
 from cpsweep._chains.nystrom import Nystrom
-from cpsweep._runtime import devices, host
+from cpsweep._runtime import devices
+from cpsweep._runtime.packing import Packing
+from cpsweep._runtime.program import Program
 from cpsweep._solver.job import Attempt
+from cpsweep._solver.seek import Seek
 
 
 def seconds(run: Callable[[], object]) -> float:
-    with mock.patch.object(host, "run_all", wraps=host.run_all) as spy:
+    with mock.patch.object(Program, "run", autospec=True, side_effect=Program.run) as spy:
         run()
     matrices: Counter[tuple[int, int]] = Counter()
-    for program, table in (work for call in spy.call_args_list for work in call.args[0]):
-        if isinstance(program.task, Attempt):
-            job, rung = program.task.job, program.task.rung
-            points, checked = program.inputs.unpack(table)
-            is_nystrom = isinstance(rung, Nystrom)
-            shortcut = is_nystrom and is_mirrored(jax.tree.map(lambda c: c[0], points).dynamics())
-            laws = 2 if job.measure.needs_change and not shortcut else 1
-            resolutions = 1 + (checked | (not rung.is_predictable))
+    for call in spy.call_args_list:
+        program, table, device, _ = call.args
+        task, rows = program.task, program.inputs.unpack(table)
+        if isinstance(task, Seek):
+            found = program.run(table, device, contextlib.nullcontext())
+            steps = Packing.of_row(task.blank).unpack(found).values.steps - rows.search.steps
+            # At least: a rung that is not predictable checks its first step.
+            rung = task.attempt.rung
+            matrices[rung.states - 1, program.batch] += int(
+                (steps + (not rung.is_predictable)).sum()
+            )
+        elif isinstance(task, Attempt):
+            rung, first = task.rung, jax.tree.map(lambda column: column[0], rows.point)
+            shortcut = isinstance(rung, Nystrom) and is_mirrored(first.dynamics())
+            laws = 2 if task.job.measure.needs_change and not shortcut else 1
+            resolutions = 1 + (rows.checked | (not rung.is_predictable))
             matrices[rung.states - 1, program.batch] += laws * int(resolutions.sum())
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 

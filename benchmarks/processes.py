@@ -8,12 +8,39 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from . import peer
 from .workloads import ROOT
 
-COLD_HEADER = ("whole process", "seconds", "in units of import jax")
+COLD_HEADER = ("whole process", "seconds", "units")
 SCALE_HEADER = ("run", "points", "seconds", "ratio", "peak memory")
 _CPSWEEP = (sys.executable, "-m", "cpsweep")
-_REPEATS = 3
+_REPEATS = 5
+_UNIT = """
+import jax, numpy as np
+systems, sides = np.eye(8) + np.ones((4, 8, 8)), np.ones((4, 8, 1))
+jax.jit(jax.numpy.linalg.solve)(systems, sides).block_until_ready()
+"""
+_CALIBRATE = "import cpsweep as cp; cp.calibrate(cp.Cusum(), cp.GaussianMean(1.0), arl=500)"
+_GRADIENT = """
+import jax, cpsweep as cp
+jax.config.update("jax_enable_x64", True)
+delay = lambda theta: cp.calibrate(cp.Cusum(), cp.GaussianMean(theta), arl=500).sadd
+jax.jit(jax.grad(delay))(1.0).block_until_ready()
+"""
+_ONCE, _TWICE = ("",), (", first ever", ", again")
+_COLD = {
+    "one `calibrate` in Python": ((sys.executable, "-c", _CALIBRATE), _TWICE),
+    "`jit(grad(calibrate))`, first call": ((sys.executable, "-c", _GRADIENT), _ONCE),
+    **{
+        f"`cpsweep {command}`": ((*_CPSWEEP, *command.split()), runs)
+        for command, runs in {
+            "--help": _ONCE,
+            "calibrate cusum --theta 1 --arl 500": _TWICE,
+            "run sweeps/paper.toml": _TWICE,
+        }.items()
+    },
+}
+_SPC = "library(spc); h <- xcusum.crit(0.5, 500); invisible(xcusum.arl(0.5, h, 1))"
 
 # A child inherits its parent's peak memory, so a small process does the starting and measuring.
 _LAUNCHER = """
@@ -52,40 +79,38 @@ threshold = {{ from = 2, to = 5000, count = 2000, spacing = "log" }}
 def _run(*command: str | Path, cache: Path) -> tuple[float, float, str]:
     """Seconds, peak bytes, and what it printed."""
     launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
-    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    environment = os.environ | {"CPSWEEP_CACHE": str(cache / "programs")}
     printed = subprocess.check_output(launcher, text=True, cwd=ROOT, env=environment, timeout=1200)
     *lines, seconds, peak = printed.splitlines()
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), "\n".join(lines)
 
 
-def cold_rows() -> Iterator[list[str]]:
-    """Medians. Each time is set against `import jax` just before and after it."""
-    first_and_again = (", first ever", ", again")
-    commands = {
-        "--help": ("",),
-        "calibrate cusum --theta 1 --arl 500": first_and_again,
-        "run sweeps/paper.toml": first_and_again,
-    }
-    for command, runs in commands.items():
+def cold_rows(names: list[str]) -> Iterator[list[str]]:
+    """Medians. Each time is set against the unit just before and after it."""
+    peers = {"spc, the same question": (("Rscript", "-e", _SPC), _ONCE)} if peer.version() else {}
+    for name, (command, runs) in (_COLD | peers).items():
+        if names and not any(part in name for part in names):
+            continue
         rounds = [_first_and_again(command, len(runs)) for _ in range(_REPEATS)]
         for index, when in enumerate(runs):
             seconds, units = (statistics.median(each[index][i] for each in rounds) for i in (0, 1))
-            yield [f"`cpsweep {command}`{when}", f"{seconds:.2f}", f"{units:.2f}"]
+            yield [f"{name}{when}", f"{seconds:.2f}", f"{units:.2f}"]
 
 
-def _first_and_again(command: str, count: int) -> list[tuple[float, float]]:
+def _first_and_again(command: tuple[str, ...], count: int) -> list[tuple[float, float]]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
         def unit() -> float:
-            return _run(sys.executable, "-c", "import jax", cache=folder)[0]
+            return _run(sys.executable, "-c", _UNIT, cache=folder)[0]
 
-        times = []
+        units, times = [unit()], []
         for index in range(count):
             # A new folder each time, so that nothing is resumed.
-            out = ["--out", str(folder / f"out{index}")] if command.startswith("run") else []
-            before, seconds = unit(), _run(*_CPSWEEP, *command.split(), *out, cache=folder)[0]
-            times.append((seconds, 2 * seconds / (before + unit())))
+            out = ["--out", str(folder / f"out{index}")] if "run" in command else []
+            seconds = _run(*command, *out, cache=folder)[0]
+            units.append(unit())
+            times.append((seconds, seconds / statistics.mean(units[-2:])))
         return times
 
 

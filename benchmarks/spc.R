@@ -50,6 +50,17 @@ counts <- function(p) {
                 pois.cusum.arl(changed, round(k * m), ceiling(h * m) - 1, m))
 }
 
+# One design at many times: a row for each, of which the first gives the design.
+survival <- function(p) {
+  k <- p$theta / 2; h <- log(p$threshold) / p$theta; n <- nrow(points)
+  function(r) xcusum.sf(k, h, 0, n, r = r)
+}
+
+delays <- function(p) {
+  theta <- p$theta; h <- log(p$threshold); floor <- -theta^2 / 2 - 5.5 * theta; n <- nrow(points)
+  function(r) xgrsr.arl(theta / 2, h, theta, zr = floor, MPT = TRUE, q = n, r = r)
+}
+
 # With its own defaults.
 prerun <- function(p) {
   l <- p$smoothing; arl <- p$arl; m <- p$baseline
@@ -63,11 +74,12 @@ least_nodes <- function(f, truth, from = 16) {
   stop("spc does not reach 1e-6")
 }
 
-rows <- split(points, seq_len(nrow(points)))
+is_curve <- job %in% c("survival", "delays")
+rows <- if (is_curve) list(points[1, ]) else split(points, seq_len(nrow(points)))
 calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
   run_lengths = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd,
-  prerun = p$threshold))
+  prerun = p$threshold, points$value))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
 # The counts are kept beside the points, for the next round of timing.
 kept <- paste0(arguments[2], ".nodes")
@@ -77,16 +89,19 @@ if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
     for (m in c(10, 100)) if (worst(counts(p)(m), c(p$arl, p$sadd)) <= 1e-4) return(m)
     return(1000)
   }
+  if (is_curve) return(least_nodes(calls[[1]], points$value, p$from))
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
 }))
 nodes <- readRDS(kept)
 
+# Reading the clock takes as long as one quick question.
+repeats <- if (nrow(points) == 1) 100 else 1
 seconds <- c()
 while (sum(seconds) < 2) {
   found <- vector("list", length(calls))
   started <- Sys.time()
-  for (i in seq_along(calls)) found[[i]] <- calls[[i]](nodes[i])
+  for (i in rep(seq_along(calls), repeats)) found[[i]] <- calls[[i]](nodes[i])
   seconds <- c(seconds, as.numeric(Sys.time() - started, units = "secs"))
 }
-cat(min(seconds), max(mapply(worst, found, truths)), "\n")
+cat(min(seconds) / repeats, max(mapply(worst, found, truths)), "\n")

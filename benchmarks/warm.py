@@ -1,5 +1,6 @@
 """Speed once compiled."""
 
+import functools
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -7,16 +8,15 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 import cpsweep as cp
 
 from . import bare_solves, peer
 from .workloads import WORKLOADS, Workload, independent_values
 
-HEADER = (
-    *("workload", "points", "cpsweep", "spc", "ratio"),
-    *("our error", "spc's error", "cores used", "over bare solves"),
-)
+RACE_HEADER = ("points", "cpsweep", "spc", "ratio", "our error", "spc's error")
+HEADER = ("workload", *RACE_HEADER, "cores used", "over bare solves")
 GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio")
 _ROUNDS, _SECONDS_A_ROUND = 3, 2
 
@@ -43,28 +43,44 @@ def _row(workload: Workload) -> list[str]:
     sample = table.sample(min(len(table), workload.sample), random_state=0)
     truth = np.array([independent_values(point) for point in sample.itertuples()])
     error = np.abs(sample[["arl", "sadd", "stadd"]].to_numpy() / truth - 1).max()
+    sample = sample.assign(arl=truth[:, 0], sadd=truth[:, 1])
+    ours = functools.partial(workload.prepare, random)
+    seconds, processor, cells = race(ours, workload.spc_job, sample, len(table), error)
+    return [
+        workload.name,
+        *cells,
+        f"{processor / seconds / (os.cpu_count() or 1):.0%}",
+        f"{seconds / bare_solves.seconds(workload.prepare(random)):.1f}",
+    ]
+
+
+def race(
+    prepare: Callable[[], Callable[[], Any]],
+    job: str,
+    sample: pd.DataFrame,
+    points: int,
+    error: float,
+) -> tuple[float, float, list[str]]:
+    """Our wall and processor seconds, and the cells of `RACE_HEADER`."""
     ours, spcs = [], []
-    with peer.timer(workload.spc_job, sample.assign(arl=truth[:, 0], sadd=truth[:, 1])) as time_spc:
+    with peer.timer(job, sample) as time_spc:
         # In turns, so that a slow spell of the machine does not fall on one side alone.
         for _ in range(_ROUNDS):
-            ours.append(fastest(lambda: workload.prepare(random)))
+            ours.append(fastest(prepare))
             spcs += [time_spc()] if peer.version() else []
     seconds, processor = min(ours)
     theirs = ["-", "-", "-"]
     if spcs:
         spc_seconds, spc_error = min(spcs)
-        spc_seconds *= len(table) / len(sample)
-        theirs = [
-            f"{1e3 * spc_seconds:,.0f} ms",
-            f"{spc_seconds / seconds:.1f}",
-            f"{spc_error:.0e}",
-        ]
-    return [
-        *(workload.name, f"{len(table):,}", f"{1e3 * seconds:,.0f} ms", *theirs[:2]),
-        *(f"{error:.0e}", theirs[2]),
-        f"{processor / seconds / (os.cpu_count() or 1):.0%}",
-        f"{seconds / bare_solves.seconds(workload.prepare(random)):.1f}",
-    ]
+        spc_seconds *= points / len(sample)
+        theirs = [f"{_figure(1e3 * spc_seconds)} ms", _figure(spc_seconds / seconds)]
+        theirs.append(f"{spc_error:.0e}")
+    own = f"{points:,}", f"{_figure(1e3 * seconds)} ms"
+    return seconds, processor, [*own, *theirs[:2], f"{error:.0e}", theirs[2]]
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.{0 if number >= 10 else 1 if number >= 1 else 2}f}"
 
 
 def gradient_rows() -> Iterator[list[str]]:

@@ -6,6 +6,7 @@ at any ARL.
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -17,6 +18,32 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
 
 def characteristics(procedure, theta, threshold, actual=None):
     """ARL, SADD and STADD."""
+    before, after = (Chain(*each) for each in _walks(procedure, theta, threshold, actual))
+    ones = np.ones(len(before.leaving))
+    delay = after.total(ones)
+    arl, weighted = before.total(ones)[0], before.total(delay)[0]
+    return arl, delay[0], weighted / arl
+
+
+class OverTime(NamedTuple):
+    survival: np.ndarray
+    delay: np.ndarray
+
+
+def over_time(procedure, theta, threshold, last):
+    """At each time from 0 to `last`, a step at a time."""
+    (y, weights, centres, sd, floor, _), after = _walks(procedure, theta, threshold, None)
+    step = weights * np.exp(-(((y - centres[:, None]) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+    step[:, 0] = ndtr((floor - centres) / sd)
+    rows = [np.eye(len(y))[0]]
+    while len(rows) <= last:
+        rows.append(rows[-1] @ step)
+    survival = np.sum(rows, axis=1)
+    return OverTime(survival, rows @ Chain(*after).total(np.ones(len(y))) / survival)
+
+
+def _walks(procedure, theta, threshold, actual):
+    """The arguments of `Chain`, before the change and after it."""
     sd, top = abs(theta), np.log(threshold)
     means = [-(theta**2) / 2, theta * ((theta if actual is None else actual) - theta / 2)]
     floor = min(0 if procedure == "cusum" else max(min(means) - 9 * sd, -34), top)
@@ -25,10 +52,7 @@ def characteristics(procedure, theta, threshold, actual=None):
     y = np.r_[-np.inf, (ends[:-1, None] + half * (1 + NODES)).ravel()]
     weights = np.r_[0, (half * WEIGHTS).ravel()]
     carried = np.maximum(y, 0) if procedure == "cusum" else np.logaddexp(y, 0)
-    before, after = (Chain(y, weights, carried + mean, sd, floor, top) for mean in means)
-    delay = after.total(np.ones(len(y)))
-    arl, weighted = before.total(np.ones(len(y)))[0], before.total(delay)[0]
-    return arl, delay[0], weighted / arl
+    return [(y, weights, carried + mean, sd, floor, top) for mean in means]
 
 
 class Chain:

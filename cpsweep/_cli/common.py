@@ -54,7 +54,7 @@ def collect_rarely() -> None:
     gc.set_threshold(100_000, 50, 100)
 
 
-def start_engine(device: str | None = None) -> None:
+def start_engine(device: str | None = None, is_brief: bool = True) -> None:
     """Process-wide settings, which are the command line's to make and not the library's."""
     collect_rarely()
     import jax
@@ -67,6 +67,7 @@ def start_engine(device: str | None = None) -> None:
     if str(device).lower().startswith("cpu"):
         # JAX would otherwise open every GPU, which takes some of its memory.
         jax.config.update("jax_platforms", "cpu")
-    click.get_current_context().with_resource(briefly())
+    if is_brief:
+        click.get_current_context().with_resource(briefly())
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

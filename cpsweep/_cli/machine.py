@@ -8,6 +8,8 @@ import click
 from .. import __version__
 from .common import UNCONVERGED, device_options, start_engine
 
+_PLAN_FACTOR = 50
+
 
 @click.command()
 def info() -> None:
@@ -49,12 +51,15 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
 
     Each workload is compiled, then timed on new random points. `difference` is the worst relative
     difference from the CPU's results; `exact_error` is the error against a closed form.
+
+    Then it counts what would keep a GPU idle, on 50 times as many points.
     """
-    start_engine(device)
+    start_engine(device, is_brief=False)
     import numpy as np
 
     from .._base.printing import as_text
     from .._runtime.devices import choose
+    from .gpu_plan import figures
     from .workloads import WORKLOADS, measure
 
     chosen, cpu = choose(device, memory), choose("cpu", None)
@@ -84,5 +89,8 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     click.echo(as_text({name: np.array([row[name] for row in rows], object) for name in rows[0]}))
     if chosen.devices[0].platform == "cpu":
         click.echo("No GPU is in use, so this compares the CPU with itself.")
+    click.echo(f"\nA GPU's plan, counted on {chosen}:")
+    for figure in figures(_PLAN_FACTOR * points, chosen):
+        click.echo(f"{figure.name}: {figure.value} ({figure.workload})")
     if not all(row["accurate"] for row in rows):
         sys.exit(UNCONVERGED)

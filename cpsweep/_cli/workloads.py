@@ -13,6 +13,7 @@ from .._models.scale import Exponential
 from .._procedures.cusum import Cusum
 from .._procedures.shiryaev_roberts import ShiryaevRoberts
 from .._result import Characteristics
+from .._sweep.sweep import sweep
 
 
 class Workload(NamedTuple):
@@ -55,3 +56,15 @@ def measure(
     if workload.exact_arl is None:
         return seconds, found, None
     return seconds, found, float(np.abs(found.arl / workload.exact_arl(*timed) - 1).max())
+
+
+def scattered(points: int) -> int:
+    """Solves about so many unrelated points, and gives their number."""
+    return _cusum(*np.random.default_rng(0).random((2, points))).arl.size
+
+
+def curves(points: int) -> int:
+    """The same for a sweep of long curves."""
+    procedures, thresholds = [Cusum(), ShiryaevRoberts()], np.geomspace(2, 5000, 2000)
+    shifts = np.linspace(2, 0.1, max(1, points // (len(procedures) * len(thresholds))))
+    return sweep(procedures, GaussianMean(shifts), threshold=thresholds)["arl"].size
