@@ -26,6 +26,11 @@ def use_for_small_jobs():
         is_long = isinstance(getattr(task, "rung", None), Cells)
         if is_shared or is_long or (task.cost and len(table) * task.cost.entries > 300_000):
             return works
-        return [work._replace(program=Unoptimised(**vars(work.program))) for work in works]
+        return [
+            work._replace(
+                program=Unoptimised(task, inputs, work.program.batch, work.program.capacity)
+            )
+            for work in works
+        ]
 
     host._share_out = unoptimised_if_small

@@ -32,12 +32,14 @@ Tree = TypeVar("Tree")
 
 
 def is_traced(tree: object) -> bool:
+    if isinstance(tree, np.ndarray | float):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def namespace(*values: object) -> ModuleType:
     """NumPy for concrete values, where each JAX operation would compile for each new shape."""
-    return jnp if is_traced(values) else np
+    return jnp if any(map(is_traced, values)) else np
 
 
 def held(values: Tree) -> Tree:

@@ -27,7 +27,7 @@ class Rule(NamedTuple):
 
 def require(rule: Rule) -> None:
     """Raise unless the rule holds everywhere, naming the first value that breaks it."""
-    if np.all(rule.holds):
+    if np.asarray(rule.holds).all():
         return
     broken, values, *bounds = np.broadcast_arrays(~np.asarray(rule.holds), rule.value, *rule.bounds)
     index = tuple(int(i) for i in np.unravel_index(broken.argmax(), broken.shape))

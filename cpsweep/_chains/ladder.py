@@ -44,6 +44,7 @@ SMOOTH: Ladder = {
     FOR_ONE_QUESTION: Use.ALL,
     Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
     Nystrom(95, 85): Use.ALL,
+    Nystrom(138, 125): Use.EAGER | Use.IN_BULK,
     Collocation(6, (40, 34)): Use.EAGER,
     Collocation(12, (40, 34)): Use.RESULTS | Use.JIT | Use.IN_BULK,
     Nystrom(280, 256): Use.EAGER,

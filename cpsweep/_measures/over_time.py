@@ -20,7 +20,7 @@ from .base import Measure
 from .powers import STEADY_STATE, Power, no_steps, one_step, then
 from .reading import Reading
 
-BLOCKS, STEPS = 16, 32
+BLOCKS, STEPS = 32, 32
 
 
 @dataclass(frozen=True)

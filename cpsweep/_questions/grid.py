@@ -50,6 +50,8 @@ class Grid(NamedTuple):
         return self._replace(point=self.point._replace(threshold=threshold))
 
     def flat(self, array: Numbers) -> Numbers:
+        if np.shape(array) == self.shape:
+            return array.reshape(-1)
         return namespace(array).broadcast_to(array, self.shape).reshape(-1)
 
     def masked(self, array: Numbers) -> Numbers:

@@ -35,7 +35,7 @@ class Host(Backend):
         return _is_brief.get()
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
-        if not (np.all(where) and count_rows(rows)):
+        if not (np.asarray(where).all() and count_rows(rows)):
             return super().map(task, rows, where)
         inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
         works = _share_out(task, inputs, inputs.pack(np, rows))

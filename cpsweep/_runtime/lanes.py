@@ -46,7 +46,7 @@ def run_all(works: Sequence[Work]) -> list[np.ndarray]:
                 stop_if_abandoned(context)
                 results[index] = _run_within_memory(*works[index], device, placement)
 
-    costs = (work.program.task.cost for work in works)
+    costs = (work.program.cost for work in works)
     is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
     with single_threaded_blas() if is_large or len(lanes) > 1 else contextlib.nullcontext():
         try:
@@ -83,7 +83,7 @@ def _run_within_memory(
         attempt = _shrunk.get((program, device), program) if _shrunk else program
         try:
             if placement.meter:
-                turn = placement.meter.call(program.task.cost, program.batch, len(table))
+                turn = placement.meter.call(program.cost, program.batch, len(table))
                 return attempt.run(table, device, turn)
             return attempt.run(table, device, _turns(device, placement.lanes))
         except Exception as error:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from . import disk_cache
-from .backend import Task
+from .backend import Cost, Task
 from .batching import map_batch, map_table
 from .devices import sharding_on
 from .packing import Packing
@@ -37,6 +37,10 @@ class Program:
     inputs: Packing
     batch: int
     capacity: int
+
+    @functools.cached_property
+    def cost(self) -> Cost | None:
+        return self.task.cost
 
     @property
     def cpu_options(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Keeping the caller's global settings of JAX and NumPy out of cpsweep's own work."""
 
 import contextlib
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,14 +24,16 @@ _SETTINGS: dict[str, bool | str] = {
 }
 
 
+_read_settings = operator.attrgetter(*(f"jax_{name}" for name in _SETTINGS))
+
+
 @contextlib.contextmanager
 def own_settings(x64: bool = False, device: Any = None) -> Iterator[None]:
     """For this thread alone. Unless they are given, x64 and the default device stay as they are."""
-    with contextlib.ExitStack() as stack:
-        for name, value in _SETTINGS.items():
-            if getattr(jax.config, f"jax_{name}") not in (value, None):
+    with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
+        for (name, value), now in zip(_SETTINGS.items(), _read_settings(jax.config), strict=True):
+            if now is not None and now != value:
                 stack.enter_context(getattr(jax, name)(value))
-        stack.enter_context(np.errstate(all="ignore"))
         if x64:
             stack.enter_context(jax.enable_x64(True))
         if device is not None:

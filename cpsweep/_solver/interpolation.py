@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from .._base.arrays import Numbers, put, repeated
@@ -50,8 +50,8 @@ def interpolate(
         nodes = low + _WARP * np.expm1(span * (_LOBATTO[:, None] + 1) / 2)
         known, allowed = at_nodes(stretches.order[stretches.starts], nodes)
         logs = np.log(np.stack(jax.tree.leaves(known.values), axis=-1))
-        coefficients = np.einsum("kn,nsv->skv", _TO_COEFFICIENTS, logs)
-        tail = np.abs(coefficients[:, -3:]).max(axis=(1, 2))
+        coefficients = np.einsum("kn,nsv->svk", _TO_COEFFICIENTS, logs)
+        tail = np.abs(coefficients[..., -3:]).max(axis=(1, 2))
         error = _TAIL_FACTOR * tail + LEBESGUE * known.error.max(axis=0)
         holds = error <= allowed
         if holds.any():
@@ -83,7 +83,7 @@ class _Piece(NamedTuple):
     # Of its stretch: where that begins, and its length once warped.
     low: Numbers
     span: Numbers
-    # Of the logarithm of each value (a column).
+    # Of the logarithm of each value (a row).
     coefficients: Numbers
 
 
@@ -100,11 +100,28 @@ class _Interpolant:
         return np.full((self.count, _PIECE), np.nan)
 
     def __call__(self, piece: _Piece) -> Array:
-        twice = 4 * jnp.log1p((piece.places - piece.low) / _WARP) / piece.span - 2
+        x = 4 * jnp.log1p((piece.places - piece.low) / _WARP) / piece.span - 2
+        roots, to_factors = _newton_form()
 
-        def clenshaw(sums: tuple[Array, Array], term: Array) -> tuple[tuple[Array, Array], None]:
-            return (term[:, None] + twice * sums[0] - sums[1], sums[0]), None
+        def horner(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
+            return term[1] + (x - term[0]) * total, None
 
-        zero, terms = jnp.zeros((self.count, _PIECE)), jnp.asarray(piece.coefficients)
-        (last, before), _ = jax.lax.scan(clenshaw, (zero, zero), terms, reverse=True, unroll=True)
-        return jnp.exp(last - twice / 2 * before)
+        def value(terms: tuple[Array, Array]) -> Array:
+            return jnp.exp(lax.scan(horner, jnp.zeros(_PIECE), terms, reverse=True, unroll=True)[0])
+
+        # With roots of its own for each value, XLA does not store every x - root to share them.
+        return lax.map(value, (np.tile(roots, (self.count, 1)), piece.coefficients @ to_factors.T))
+
+
+def _newton_form() -> tuple[np.ndarray, np.ndarray]:
+    """The nodes on [-2, 2], and the matrix from Chebyshev's coefficients to Newton's.
+
+    XLA makes one kernel of Horner's rule, and dozens of Clenshaw's. It is stable in Leja's order,
+    where each node is as far as it can be from those before it.
+    """
+    roots = [2.0]
+    while len(roots) < NODES:
+        roots.append(2 * _LOBATTO[abs(2 * _LOBATTO[:, None] - roots).prod(axis=1).argmax()])
+    x = np.array(roots)
+    products = np.cumprod(np.c_[np.ones(NODES), x[:, None] - x[:-1]], axis=1)
+    return x, np.linalg.solve(products, chebyshev.chebvander(x / 2, NODES - 1))

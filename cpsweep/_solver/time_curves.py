@@ -14,8 +14,8 @@ from .point import Point, Solution
 from .refine import refine
 
 _LEAST_POINTS = 8
-# Each is hundreds of numbers wide, so only so many are made at a time.
-_MOST_ROWS = 1024
+# Each is a thousand numbers wide, so only so many are made at a time.
+_MOST_ROWS = 512
 # In place of a change point at infinity.
 _LATEST = 2.0**60
 
@@ -23,7 +23,12 @@ _LATEST = 2.0**60
 def refine_over_time(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """As `refine`. Points that share a chain all get the error of the worst of them."""
     measure = job.measure.over_time
-    if measure is None or backend.is_traced or points.is_discrete:
+    if (
+        measure is None
+        or backend.is_traced
+        or points.is_discrete
+        or len(points.rtol) < _LEAST_POINTS
+    ):
         return refine(backend, job, points, checked)
     times = np.where(points.threshold > 0, np.nan_to_num(points.at, posinf=_LATEST), np.nan)
     designs = find_groups(points._replace(at=None), times, _LEAST_POINTS)  # type: ignore[arg-type]
