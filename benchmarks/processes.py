@@ -14,7 +14,7 @@ from .workloads import ROOT
 COLD_HEADER = ("whole process", "seconds", "units")
 SCALE_HEADER = ("run", "points", "seconds", "ratio", "peak memory")
 _CPSWEEP = (sys.executable, "-m", "cpsweep")
-_REPEATS = 5
+_REPEATS = 3
 _UNIT = """
 import jax, numpy as np
 systems, sides = np.eye(8) + np.ones((4, 8, 8)), np.ones((4, 8, 1))

@@ -24,10 +24,10 @@ from .walk import Walk, make_walk
 
 
 class Use(Flag):
-    # An eager call for results, and its search for thresholds, which can skip Nyström's check.
+    # A call for results, and a search for thresholds, which can skip Nyström's check.
     RESULTS = auto()
     SEARCH = auto()
-    # Inside a caller's `jit`, where every rung is compiled, used or not.
+    # Also inside a caller's `jit`, where every rung is compiled, used or not.
     JIT = auto()
     # A command with few points leaves such a rung out, as another will do for them.
     IN_BULK = auto()
@@ -41,13 +41,13 @@ Ladder: TypeAlias = Mapping[Rung, Use]
 FOR_ONE_QUESTION = Nystrom(33, 29)
 SMOOTH: Ladder = {
     Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
-    FOR_ONE_QUESTION: Use.ALL,
+    FOR_ONE_QUESTION: Use.ALL | Use.IN_BULK,
     Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
-    Nystrom(95, 85): Use.ALL,
-    Nystrom(138, 125): Use.EAGER | Use.IN_BULK,
+    Nystrom(95, 85): Use.EAGER | Use.IN_BULK,
+    Nystrom(138, 125): Use.ALL,
     Collocation(6, (40, 34)): Use.EAGER,
     Collocation(12, (40, 34)): Use.RESULTS | Use.JIT | Use.IN_BULK,
-    Nystrom(280, 256): Use.EAGER,
+    Nystrom(280, 256): Use.EAGER | Use.IN_BULK,
     Nystrom(590, 545): Use.SEARCH,
     Collocation(20, (40, 34)): Use.EAGER,
     Collocation(36, (40, 34)): Use.ALL,

@@ -24,7 +24,7 @@ def panels_needed(walk: Walk) -> Array:
     """About how many panels reach 1e-8."""
     cuts = _inside(walk, _joints(walk, MOST_KINKS)).sum()
     # A few faint stairs are what two resolutions can both miss, so they get panels to spare.
-    lean, generous = (_density(walk, 17, _STAIR_LENGTH * scale)[1][-1] for scale in (1.4, 0.6))
+    lean, generous = _density(walk, 17, _STAIR_LENGTH * np.array([[1.4], [0.6]]))[1][:, -1]
     others = jnp.minimum(generous, lean + 2.5)
     if walk.recursion.window is not None:
         return cuts + 0.7 * lean
@@ -93,8 +93,8 @@ def _inside(walk: Walk, joints: Array) -> Array:
     return (joints > walk.floor + margin) & (joints < walk.track.top - margin)
 
 
-def _density(walk: Walk, samples: int, stair_length: float) -> tuple[Array, Array]:
-    """Sample positions, and the number of panels wanted below each."""
+def _density(walk: Walk, samples: int, stair_length: float | np.ndarray) -> tuple[Array, Array]:
+    """Sample positions, and the number of panels wanted below each: a row for each length."""
     track = walk.track
     positions = walk.floor + walk.width * (1 - np.cos(np.linspace(0, np.pi, samples))) / 2
     y, lengths = (positions[1:] + positions[:-1]) / 2, jnp.diff(positions)
@@ -105,15 +105,16 @@ def _density(walk: Walk, samples: int, stair_length: float) -> tuple[Array, Arra
         density += 0.7 / (walk.spread + track.top - y)
         density += 0.7 / (walk.spread + y - walk.floor) if track.cornered else 0
     onward = np.triu(np.ones((samples - 1, samples - 1)))
-    for step in walk.steps:
-        # Where drift beats noise, the time to the alarm is nearly a whole number known in advance,
-        # and the solutions are staircases. `blur` is that time's standard deviation.
-        drift = jnp.maximum(track.carry(y) - y + step.outline.centre, 1e-3 * walk.spread)
-        noise = (step.outline.spread / drift) ** 2
-        blur = jnp.sqrt(noise + (onward * (noise * lengths / drift)).sum(axis=1))
-        stairs = jnp.clip(3 * (1.3 - blur), 0, 1) / (stair_length * blur * drift)
-        density = jnp.maximum(density, stairs)
-    return positions, jnp.append(0, (onward.T * (density * lengths)).sum(axis=1))
+    outlines = [step.outline for step in walk.steps]
+    centres, spreads = jnp.array([[o.centre, o.spread] for o in outlines]).T[..., None]
+    # Where drift beats noise, the time to the alarm is nearly a whole number known in advance,
+    # and the solutions are staircases. `blur` is that time's standard deviation, for each step.
+    drift = jnp.maximum(track.carry(y) - y + centres, 1e-3 * walk.spread)
+    noise = (spreads / drift) ** 2
+    blur = jnp.sqrt(noise + (onward * (noise * lengths / drift)[:, None]).sum(axis=2))
+    stairs = (jnp.clip(3 * (1.3 - blur), 0, 1) / (blur * drift)).max(axis=0)
+    panels = jnp.maximum(density, stairs / stair_length) * lengths
+    return positions, (np.tri(samples, samples - 1, -1) * panels[..., None, :]).sum(axis=-1)
 
 
 # On arrays this short, comparing all pairs runs as fast as searching, and compiles much faster.

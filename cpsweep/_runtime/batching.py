@@ -50,7 +50,8 @@ def map_batch(
         return jnp.asarray(outputs.pack(jnp, task(inputs.unpack(row))))
 
     if batch == 1:
-        return run_row(lax.dynamic_index_in_dim(table, index, keepdims=False))[None]
+        (row,) = lax.dynamic_slice_in_dim(table, index, 1, allow_negative_indices=False)
+        return run_row(row)[None]
     # The last batch repeats the last row, so padding is as harmless as a real row.
     return jax.vmap(run_row)(table[jnp.minimum(index * batch + jnp.arange(batch), count - 1)])
 
@@ -61,7 +62,9 @@ def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Arra
 
     def run_batch(index: Array, results: Array) -> Array:
         values = map_batch(task, inputs, batch, table, count, index)
-        return lax.dynamic_update_slice_in_dim(results, values, index * batch, 0)
+        return lax.dynamic_update_slice_in_dim(
+            results, values, index * batch, 0, allow_negative_indices=False
+        )
 
     batches = (count + batch - 1) // batch
     return lax.fori_loop(0, batches, run_batch, jnp.zeros((capacity, width)))[: len(table)]

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from .._base.arrays import Numbers, Tree
 
@@ -57,11 +58,18 @@ class Packing:
 def packed_while_loop(
     goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
 ) -> Tree:
-    """`lax.while_loop` with its state as one vector, as XLA compiles a kernel for each array."""
+    """`lax.while_loop` on single numbers, held as a vector, as XLA compiles a kernel an array."""
     packing = Packing.of_row(state)
-    last = jax.lax.while_loop(
+
+    def pack(state: Tree) -> Array:
+        # XLA fuses a choice among any number of them, but a concatenation of no more than eight.
+        places = np.arange(packing.width, dtype=np.int32)
+        numbers = (jnp.full(len(places), leaf, float) for leaf in jax.tree.leaves(state))
+        return lax.select_n(places, *numbers)
+
+    last = lax.while_loop(
         lambda row: goes_on(packing.unpack(row)),
-        lambda row: packing.pack(jnp, step(packing.unpack(row))),
-        packing.pack(jnp, state),
+        lambda row: pack(step(packing.unpack(row))),
+        pack(state),
     )
     return packing.unpack(last)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, choose, repeated
-from .._chains.ladder import FOR_ONE_QUESTION
+from .._chains.ladder import FOR_ONE_QUESTION, Use
 from .._measures.base import UNKNOWN
 from .._measures.criteria import Criterion
 from .._runtime.backend import Backend, Cost
@@ -38,7 +38,7 @@ def calibrate_traced(
     backend: Backend, criterion: Criterion, job: Job, aims: Aim
 ) -> tuple[Thresholds, Solution]:
     """`job` is for all the averages. Its last group of derivatives, if any, has the threshold."""
-    sloped, start = _with_slope(job), start_of(backend, criterion, aims)
+    sloped, start = replace(_with_slope(job), use=Use.SEARCH), start_of(backend, criterion, aims)
     goal = Goal.of(jnp, aims.target, aims.point.rtol, lowest_level(jnp, aims.point))
 
     def step(now: _Progress) -> _Progress:

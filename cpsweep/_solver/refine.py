@@ -40,7 +40,7 @@ def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
     """One for each rung that these points may climb."""
     kind = survey(points)
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
-    rungs = kind.rungs(Use.JIT if backend.is_traced else job.use)
+    rungs = kind.rungs(job.use | Use.JIT if backend.is_traced else job.use)
     if backend.is_brief and len(points.rtol) < _REPAYING_POINTS:
         rungs = tuple(rung for rung in rungs if Use.IN_BULK not in kind.ladder[rung]) or rungs
     rungs = tuple(rung for rung in rungs if job.persists or rung.states <= _MODEST_STATES) or rungs
