@@ -1,5 +1,6 @@
 """What the commands share: options, exit statuses, and setting up the process."""
 
+import atexit
 import gc
 import warnings
 from collections.abc import Callable
@@ -52,6 +53,8 @@ def notify(message: str) -> None:
 def collect_rarely() -> None:
     """Importing and tracing make millions of objects that live on, so collecting seldom pays."""
     gc.set_threshold(100_000, 50, 100)
+    # Least of all at the exit, where it would take a second.
+    atexit.register(gc.freeze)
 
 
 def start_engine(device: str | None = None, is_brief: bool = True) -> None:
