@@ -50,7 +50,9 @@ class Packing:
         leaves, start = [], 0
         for shape, dtype in self.leaves:
             stop = start + math.prod(shape)
-            leaves.append(table[..., start:stop].reshape(table.shape[:-1] + shape).astype(dtype))
+            leaf = table[..., start:stop].reshape(table.shape[:-1] + shape)
+            # A single column is copied, so that it is contiguous.
+            leaves.append(leaf.astype(dtype, copy=not shape))
             start = stop
         return jax.tree.unflatten(self.structure, leaves)
 

@@ -21,10 +21,11 @@ from .._solver.point import Point
 from .definition import COLUMN_OF, Entry, Results, Sweep
 
 Values = dict[str, np.ndarray]
+Members = np.ndarray | slice
 
 
 def compute(sweep: Sweep, points: np.ndarray) -> Results:
-    def solved(group: tuple[Entry, np.ndarray, Values]) -> tuple[np.ndarray, Results]:
+    def solved(group: tuple[Entry, Members, Values]) -> tuple[Members, Results]:
         entry, members, values = group
         return members, _compute_group(sweep, entry, points[members], values)
 
@@ -35,7 +36,7 @@ def compute(sweep: Sweep, points: np.ndarray) -> Results:
     return results
 
 
-def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray, Values]]:
+def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, Members, Values]]:
     """The points that have one procedure and the same columns given, with those columns."""
     values = sweep.values_at(points)
     kinds = values["procedure"].copy()
@@ -43,9 +44,11 @@ def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, np.ndarray
         missing = np.isnan(column)
         if missing.any():
             kinds = 2 * kinds + missing
-    for kind in np.unique(kinds):
-        members = np.flatnonzero(kinds == kind)
-        given = {name: v[members] for name, v in values.items() if not np.isnan(v[members[0]])}
+    is_uniform = (kinds == kinds[:1]).all()
+    for kind in kinds[:1] if is_uniform else np.unique(kinds):
+        members = slice(None) if is_uniform else np.flatnonzero(kinds == kind)
+        given = {name: v[members] for name, v in values.items()}
+        given = {name: v for name, v in given.items() if not np.isnan(v[0])}
         yield sweep.entries[given["procedure"][0]], members, given
 
 
