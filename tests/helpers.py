@@ -81,16 +81,20 @@ def use_rungs(monkeypatch, choose):
 
 
 @contextlib.contextmanager
-def rows_solved():
-    """Gathers the number of rows in each call to a program that builds matrices."""
-    counts, run = [], Program.run
+def calls_made():
+    """Gathers each call to a device, as its program and its number of rows."""
+    calls, run = [], Program.run
 
-    def counted(program, table, *others):
-        counts.extend([len(table)] if program.task.cost else [])
+    def noted(program, table, *others):
+        calls.append((program, len(table)))
         return run(program, table, *others)
 
-    with mock.patch.object(Program, "run", counted):
-        yield counts
+    with mock.patch.object(Program, "run", noted):
+        yield calls
+
+
+def rows_solved(calls):
+    return sum(rows for program, rows in calls if program.cost)
 
 
 def cli(*arguments, status=0):

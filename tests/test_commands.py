@@ -1,4 +1,4 @@
-"""The commands that need no sweep file, and the compilation cache."""
+"""The commands that need no sweep file."""
 
 import json
 import math
@@ -124,34 +124,6 @@ def test_an_unconverged_answer_sets_the_exit_status():
         "1 did not converge"
         in cli(*["evaluate", "cusum", "--k", "0.5", "--h", "4", "--rtol", "1e-15"], status=3).output
     )
-
-
-def test_the_cache_is_private_and_may_be_damaged_or_unusable(tmp_path):
-    def run(cache):
-        done = process(
-            *CPSWEEP,
-            "evaluate",
-            "cusum",
-            "--k",
-            "0.5",
-            "--h",
-            "4",
-            env={"XDG_CACHE_HOME": str(cache)},
-        )
-        assert "335.36758" in done.stdout
-        assert not done.stderr
-
-    run(tmp_path)
-    programs = list((tmp_path / "cpsweep").iterdir())
-    assert programs
-    assert (tmp_path / "cpsweep").stat().st_mode & 0o077 == 0
-    written = [path.stat().st_mtime_ns for path in programs]
-    run(tmp_path)
-    assert written == [path.stat().st_mtime_ns for path in programs]
-    for path in programs:
-        path.write_bytes(path.read_bytes()[:-100] + bytes(100))
-    run(tmp_path)
-    run(programs[0])
 
 
 @pytest.mark.parametrize(

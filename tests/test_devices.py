@@ -6,20 +6,32 @@ import sys
 import jax
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cpsweep as cp
 from cpsweep._measures import averages, criteria, distribution
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._runtime import lanes
-from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size
+from cpsweep._runtime import devices, lanes
+from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size, fitted
 from cpsweep._runtime.host import largest_program
+from cpsweep._runtime.meter import Meter
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
 from cpsweep._solver.guess import Aim, FirstLevel
 from cpsweep._solver.job import Attempt, Job, Plan, Request, survey
 
-from .helpers import MANY_CHUNKS, assert_many_chunks, cli, process, write_sweep
+from . import oracle
+from .helpers import (
+    MANY_CHUNKS,
+    assert_many_chunks,
+    calls_made,
+    cli,
+    measures,
+    process,
+    write_sweep,
+)
 
 G = cp.GaussianMean
 has_gpu = jax.default_backend() != "cpu"
@@ -51,6 +63,12 @@ def custom_calls(function, *shapes):
     return set(re.findall(r"custom_call @(\w+)", text))
 
 
+def assert_lowers_for_cuda(task, inputs):
+    program = largest_program(task, inputs, "gpu", 1 << 32)
+    calls = custom_calls(program.traceable, *program.input_shapes())
+    assert all(call.startswith("cu") for call in calls)
+
+
 @pytest.mark.parametrize("name", JOBS)
 def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     points, tasks = attempts(name)
@@ -60,9 +78,48 @@ def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     work.append((Plan(tuple(task.rung for task in tasks), True), points))
     work.append((FirstLevel(criteria.FalseAlarmArl()), Aim(points, np.ones(1))))
     for task, rows in work:
-        program = largest_program(task, Packing.of_rows(rows), "gpu", 1 << 32)
-        calls = custom_calls(program.traceable, *program.input_shapes())
-        assert all(call.startswith("cu") for call in calls)
+        assert_lowers_for_cuda(task, Packing.of_rows(rows))
+
+
+def test_the_programs_of_searches_and_curves_lower_for_cuda():
+    with calls_made() as calls:
+        cp.calibrate(cp.Cusum(), G(1), 500)
+        cp.calibrate(cp.Cusum(), G(1), np.linspace(100, 500, 100))
+        cp.survival(cp.Cusum(), G(1), h=4, n=np.arange(100))
+    programs = {program for program, _ in calls}
+    assert {"OneQuestion", "Seek", "_Interpolant"} < {type(p.task).__name__ for p in programs}
+    for program in programs:
+        assert_lowers_for_cuda(program.task, program.inputs)
+
+
+@given(st.integers(1, 40_000), st.integers(1, 200_000))
+def test_a_gpus_batches_are_less_than_half_padding(largest, rows):
+    size = fitted(largest, rows)
+    batches = -(-rows // size)
+    assert size <= largest
+    assert batches * size - rows < rows
+    assert size == largest or batches <= 4
+
+
+def test_a_gpus_plan_gives_the_same_numbers_with_few_waits():
+    theta, meter = np.linspace(1, 2, 300), Meter()
+    with devices.using(devices.choose("cpu", None)._replace(meter=meter)):
+        found = cp.calibrate(cp.Cusum(), G(theta), 200)
+    truth = [oracle.characteristics("cusum", *at) for at in np.c_[theta, found.threshold][::60]]
+    assert_allclose(measures(found)[::60], truth, rtol=1e-8)
+    assert_allclose(found.arl, 200, rtol=1e-8)
+    # One batch of 512 to search and one to solve.
+    assert (meter.solves, meter.padding) == (600, 2 * 212)
+    assert meter.waits < 20
+
+
+def test_bench_checks_the_device_and_counts_its_plan():
+    printed = cli("bench", "--points", "100").stdout
+    assert len(re.findall(r" yes$", printed, re.MULTILINE)) == 3
+    padding, waits, share = map(int, re.findall(r": (\d+)%? \(", printed))
+    assert 0 < padding < 50
+    assert 0 < waits < 50
+    assert 0 < share < 100
 
 
 def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
@@ -85,10 +142,10 @@ def test_batches_fit_the_memory_and_are_never_split_by_lapack(name):
 def test_running_out_of_memory_retries_with_smaller_batches(room, kind, monkeypatch):
     run = Program.run
 
-    def cramped(program, *given):
+    def cramped(program, *others):
         if program.task.cost and program.batch > room:
             raise kind("RESOURCE_EXHAUSTED: Failed to allocate 9 GB")
-        return run(program, *given)
+        return run(program, *others)
 
     monkeypatch.setattr(Program, "run", cramped)
     monkeypatch.setattr(lanes, "_shrunk", {})

@@ -17,10 +17,10 @@ from cpsweep._solver.job import Attempt, Job, Request, survey
 from .helpers import ROOT, cli, write_sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# .ci/run installs and tests, test_cluster starts a cluster, test_tune runs the tuning files, and
-# the benchmarks are not tests.
+# .ci/run installs and tests, test_cluster starts a cluster, test_tune runs the tuning files,
+# test_devices runs a small `bench`, and the benchmarks are not tests.
 RUN_ELSEWHERE = re.compile(
-    r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks|cpsweep tune "
+    r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks|cpsweep (tune|bench)"
 )
 
 

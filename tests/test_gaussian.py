@@ -11,7 +11,17 @@ from scipy.special import ndtr
 import cpsweep as cp
 
 from . import oracle
-from .helpers import MEASURES, PROCEDURES, ROOT, cli, log_uniform, measures, reference, rows_solved
+from .helpers import (
+    MEASURES,
+    PROCEDURES,
+    ROOT,
+    calls_made,
+    cli,
+    log_uniform,
+    measures,
+    reference,
+    rows_solved,
+)
 
 each_procedure = pytest.mark.parametrize("name", PROCEDURES)
 shifts, arls = st.floats(0.3, 5), st.floats(1.01, 1e6)
@@ -89,9 +99,9 @@ def test_points_of_a_dense_curve_match_an_independent_solver(name):
 
 def test_a_dense_calibrated_curve_takes_fewer_solves_than_it_has_points():
     arl = np.geomspace(20, 1e5, 5000)
-    with rows_solved() as solved:
+    with calls_made() as calls:
         found = cp.calibrate(cp.Cusum(), cp.GaussianMean(1), arl)
-    assert sum(solved) < len(arl) / 20
+    assert rows_solved(calls) < len(arl) / 20
     truth = [oracle.characteristics("cusum", 1, a)[0] for a in found.threshold[::97]]
     assert_allclose(truth, arl[::97], rtol=1e-8)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from .helpers import MEASURES, differences, measures, process, quick_jit, reference
+from .helpers import MEASURES, differences, measures, process, quick_jit, reference, use_rungs
 
 G = cp.GaussianMean
 FUNCTIONS = {
@@ -63,6 +63,18 @@ def test_calibrate_under_jit_and_vmap():
     found = calibrate(np.r_[rows.theta, 1], np.r_[rows.arl, 0.5])
     assert_allclose(found.threshold, np.r_[rows.threshold, np.nan], rtol=1e-8)
     assert found.converged.tolist() == [True] * len(rows) + [False]
+
+
+@pytest.mark.parametrize("target", ["arl", "sadd"])
+def test_a_calibrations_gradient_under_jit(target, monkeypatch):
+    def total(x, levels):
+        found = cp.calibrate(cp.Cusum(), G(x[0], x[1]), **{target: levels * x[2]})
+        return jnp.nansum(found.stadd + found.h)
+
+    x, levels = np.array([1, 0.8, 1]), np.array([9.0, 20.0])
+    expected = differences(lambda x: total(x, levels), x)
+    use_rungs(monkeypatch, lambda ladder: ladder[:1])
+    assert_allclose(quick_jit(jax.grad(total))(x, np.r_[levels, 0.5]), expected, rtol=1e-6)
 
 
 def test_nested_vmaps_are_broadcasting():

@@ -19,7 +19,7 @@ from .._runtime.settings import own_settings
 from .derivatives import linear_change, moving, threshold_slopes
 from .guess import NO_THRESHOLD, Aim, Thresholds
 from .job import Job
-from .one_loop import calibrate_few, calibrate_traced, criterion_in
+from .one_loop import calibrate_one, calibrate_traced, criterion_in
 from .point import Solution
 from .solve import Solve
 from .thresholds import Find
@@ -45,12 +45,12 @@ class _Calibrate:
         return NO_THRESHOLD, self.job.blank
 
     def __call__(self, backend: Backend, aims: Aim) -> Found:
-        if backend.is_traced:
+        if backend.is_traced and self.job.derivatives:
             return calibrate_traced(backend, self.criterion, self.job, aims)
-        if found := calibrate_few(backend, self.criterion, self.job, aims):
+        if found := calibrate_one(backend, self.criterion, self.job, aims):
             return found
         thresholds = Find(self.criterion)(backend, aims.for_search(self.criterion))
-        threshold = np.where(thresholds.unreachable, np.nan, thresholds.threshold)
+        threshold = backend.xp.where(thresholds.unreachable, np.nan, thresholds.threshold)
         return thresholds, Solve(self.job)(backend, aims.point._replace(threshold=threshold))
 
 

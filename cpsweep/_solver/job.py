@@ -188,7 +188,7 @@ def _with_slopes(solve: _Solver, names: tuple[str, ...]) -> _Solver:
 
         moving = jnp.stack([point.parameters()[name] for name in names])
         jacobian, solution = jax.jacfwd(of_moving, has_aux=True)(moving)
-        slopes = {name: take(jacobian, index) for index, name in enumerate(names)}
+        slopes = {name: take(jacobian, (..., index)) for index, name in enumerate(names)}
         return Solution(Sloped(solution.values, slopes), solution.error)
 
     return extended

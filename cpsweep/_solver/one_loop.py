@@ -1,7 +1,8 @@
 """Finding a threshold and the averages there with one solver, where compiling is the main cost.
 
 A search needs only its criterion, and the results need no slope. A solver that gives both does up
-to twice the work, but is half the code. That pays inside a caller's `jit`, and for a few points.
+to twice the work, but is half the code. That pays for a single point, and for derivatives inside a
+caller's `jit`, whose results need slopes anyway.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +24,6 @@ from .newton import FOUND, UNREACHABLE, Goal, Search, is_active, move
 from .point import Sloped, Solution
 from .refine import must_check, refine, wanted_error
 
-_FEW_POINTS = 8
 _MOST_SOLVES = 8
 
 
@@ -37,8 +37,8 @@ class _Progress(NamedTuple):
 def calibrate_traced(
     backend: Backend, criterion: Criterion, job: Job, aims: Aim
 ) -> tuple[Thresholds, Solution]:
-    """`job` is for all the averages. Its last group of derivatives, if any, has the threshold."""
-    sloped, start = replace(_with_slope(job), use=Use.SEARCH), start_of(backend, criterion, aims)
+    """`job` is for all the averages. Its last group of derivatives has the threshold."""
+    sloped, start = replace(job, use=Use.SEARCH), start_of(backend, criterion, aims)
     goal = Goal.of(jnp, aims.target, aims.point.rtol, lowest_level(jnp, aims.point))
 
     def step(now: _Progress) -> _Progress:
@@ -51,14 +51,14 @@ def calibrate_traced(
     count = len(aims.target)
     first = goal.begin(jnp, start.level), repeated(sloped.blank, count, jnp), jnp.zeros(count, bool)
     search, solved, _ = backend.while_loop(lambda now: ~now.is_final.all(), step, _Progress(*first))
-    return start.ended(jnp, jnp.exp(search.level), search.status), _as_asked(job, solved)
+    return start.ended(jnp, jnp.exp(search.level), search.status), solved
 
 
-def calibrate_few(
+def calibrate_one(
     backend: Backend, criterion: Criterion, job: Job, aims: Aim
 ) -> tuple[Thresholds, Solution] | None:
-    """The same in one call to one small program, or None if that does not do for every point."""
-    if len(aims.target) > _FEW_POINTS or not aims.point.is_built_in:
+    """The same for a single point, in one call to one small program; None if that will not do."""
+    if backend.is_traced or len(aims.target) != 1 or not aims.point.is_built_in:
         return None
     kind = survey(aims.point)
     if FOR_ONE_QUESTION not in kind.ladder:
@@ -83,9 +83,7 @@ class OneQuestion:
     @property
     def cost(self) -> Cost:
         cost = self._sloped.cost
-        # A call takes no more rows than this task is for.
-        entries, tests = 50 * cost.entries, _MOST_SOLVES * (cost.loop_tests + 1) + 1
-        return cost._replace(entries=entries, iterates=True, loop_tests=tests)
+        return cost._replace(iterates=True, loop_tests=_MOST_SOLVES * (cost.loop_tests + 1) + 1)
 
     @property
     def _sloped(self) -> Attempt:

@@ -1,0 +1,149 @@
+"""Points that share a chain or an interpolant, single questions, and parts that run at once."""
+
+import threading
+from concurrent.futures import CancelledError
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import ndtr
+
+import cpsweep as cp
+from cpsweep._runtime.host import HOST
+from cpsweep._runtime.overlap import overlapped
+from cpsweep._solver.groups import find_groups
+from cpsweep._solver.interpolation import interpolate
+from cpsweep._solver.point import Solution
+
+from . import oracle, oracle_charts
+from .helpers import PROCEDURES, calls_made, differences, measures, rows_solved
+
+G, DATA = cp.GaussianMean, oracle_charts.gaussian(0.8)
+# Unsorted and repeated, on both sides of a block's ends and of an opening's.
+TIMES = np.r_[700, 33, 33, 0:40, 63, 64, 65, 2000]
+CHARTS = {
+    "two-sided": (
+        (cp.TwoSidedCusum(np.exp(1.5)), G(1, 0.8), np.exp(3)),
+        lambda: oracle_charts.cusum(0.5, 3, DATA, 1.5, two_sided=True),
+    ),
+    "exact limits": (
+        (cp.Ewma(0.4, limits="exact"), G(1, 0.8), 2.8),
+        lambda: oracle_charts.ewma(0.4, 2.8, DATA, exact=True),
+    ),
+    "pollak": (
+        (cp.ShiryaevRobertsPollak(), G(1, 0.8), 200),
+        lambda: oracle_charts.pollak(1, 200, 0.8),
+    ),
+    "runs rules": (
+        (cp.Shewhart(rules=[(2, 3, 2.0)]), G(1, 0.8), 3),
+        lambda: oracle_charts.shewhart(3, [(2, 3, 2.0)], DATA),
+    ),
+}
+
+
+@pytest.mark.parametrize(("name", "theta", "threshold"), [("cusum", 1, 55), ("sr", 0.1, 944)])
+def test_a_curve_over_time_takes_a_few_chains(name, theta, threshold):
+    design, times = (PROCEDURES[name], G(theta), threshold), np.arange(2001)
+    truth = oracle.over_time(name, theta, threshold, times[-1])
+    with calls_made() as calls:
+        assert_allclose(cp.survival(*design, n=times), truth.survival, rtol=1e-8)
+        assert_allclose(cp.conditional_delay(*design, change_point=times), truth.delay, rtol=1e-8)
+    assert rows_solved(calls) <= 8
+
+
+@pytest.mark.parametrize("name", CHARTS)
+def test_other_charts_over_time(name):
+    design, run = CHARTS[name][0], CHARTS[name][1]()
+    assert_allclose(cp.survival(*design, n=TIMES), [run.survival(n) for n in TIMES], rtol=1e-8)
+    delays = cp.conditional_delay(*design, change_point=np.r_[TIMES, np.inf])
+    assert_allclose(delays, [run.means(n)[3] for n in [*TIMES, 2000]], rtol=1e-8)
+
+
+@given(st.lists(st.integers(0, 2500), min_size=8, max_size=200))
+def test_any_times_of_interleaved_designs(times):
+    thresholds = np.array([1e-3, 0.5, 1])
+    found = cp.survival(cp.Cusum(), G(1), thresholds, n=np.array(times)[:, None])
+    # Up to a threshold of 1 the run length is geometric.
+    lasts = ndtr(np.log(thresholds) + 0.5)
+    assert_allclose(found, lasts ** np.array(times)[:, None], rtol=1e-8, atol=1e-280)
+
+
+def test_the_gradient_of_a_curve_over_time():
+    def total(x):
+        return cp.survival(cp.Cusum(), G(x[0]), x[1], n=TIMES).sum()
+
+    x = np.array([1.0, 40.0])
+    assert_allclose(jax.grad(total)(x), differences(total, x), rtol=1e-6)
+
+
+def test_a_dense_curve_of_probabilities_as_targets():
+    alpha = np.geomspace(0.5, 1e-4, 400)
+    with calls_made() as calls:
+        found = cp.calibrate(cp.Cusum(), G(1), alpha=alpha, within=100)
+    assert found.converged.all()
+    assert rows_solved(calls) < len(alpha)
+    reached = [1 - oracle.over_time("cusum", 1, a, 100).survival[-1] for a in found.threshold[::57]]
+    assert_allclose(reached, alpha[::57], rtol=1e-8)
+
+
+@given(st.floats(-1, 9), st.floats(0, 1e-3))
+def test_an_interpolant_is_within_its_error_or_is_not_used(kink, strength):
+    def curve(x):
+        return np.exp(np.sin(x) + strength * abs(x - kink))
+
+    def at_nodes(rows, x):
+        return Solution(curve(x), np.zeros(x.shape)), np.full(len(rows), 1e-8)
+
+    places, blank = np.linspace(8, 0, 3000), Solution(np.float64(np.nan), np.float64(np.inf))
+    (values, error), unsolved = interpolate(HOST, (), places, at_nodes, blank)
+    assert unsolved.mean() < 0.1
+    assert (abs(values / curve(places) - 1) <= error + 1e-13)[~unsolved].all()
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1), st.integers(0, 9)), max_size=60))
+def test_groups_hold_only_equal_rows_in_order(rows):
+    first, second, number = np.array(rows, float).reshape(-1, 3).T
+    order, starts, stops = find_groups((first, second), np.where(number == 9, np.nan, number), 3)
+    for members in (order[start:stop] for start, stop in zip(starts, stops, strict=True)):
+        assert len(members) >= 3
+        assert np.ptp(first[members]) == np.ptp(second[members]) == 0
+        assert number[members].tolist() == sorted(number[members])
+        assert number[members].max() < 9
+
+
+@pytest.mark.parametrize("name", PROCEDURES)
+def test_one_question_is_one_call_unless_it_needs_a_larger_rung(name):
+    for theta, is_one_call in [(1, True), (0.1, False)]:
+        with calls_made() as calls:
+            found = cp.calibrate(PROCEDURES[name], G(theta), 2000)
+        assert (len(calls) == 1) == is_one_call
+        assert found.converged
+        truth = oracle.characteristics(name, theta, found.threshold)
+        assert_allclose([2000, *measures(found)], [truth[0], *truth], rtol=1e-8)
+
+
+def test_parts_run_two_at_a_time_and_come_back_in_order():
+    meeting = threading.Barrier(2, timeout=60)
+    found = overlapped(lambda part: (part, meeting.wait())[0], range(6))
+    assert list(found) == list(range(6))
+
+
+def test_a_failed_part_stops_the_other():
+    failed, stopped = threading.Event(), threading.Event()
+
+    def run(part):
+        if part == 0:
+            raise cp.InputError("the first")
+        failed.wait(60)
+        try:
+            cp.evaluate(cp.Cusum(), G(1), 10)
+        except CancelledError:
+            stopped.set()
+
+    with pytest.raises(cp.InputError, match="the first"):
+        list(overlapped(run, range(100)))
+    failed.set()
+    assert stopped.wait(60)
