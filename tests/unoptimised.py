@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cpsweep._chains.cells.rungs import Cells
 from cpsweep._runtime import host
 from cpsweep._runtime.program import Program
+from cpsweep._solver.seek import Seek
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,11 @@ class Unoptimised(Program):
 def use_for_small_jobs():
     share_out = host._share_out
 
-    def unoptimised_if_small(task, inputs, table):
-        works = share_out(task, inputs, table)
+    def unoptimised_if_small(task, inputs, table, placement):
+        works = share_out(task, inputs, table, placement)
         # The plainest designs also come in large jobs, and in commands that must agree to the bit.
-        is_shared = inputs.width <= 5 or "Misjudged" in repr(inputs.structure)
+        plainest = 15 if isinstance(task, Seek) else 5
+        is_shared = inputs.width <= plainest or "Misjudged" in repr(inputs.structure)
         is_long = isinstance(getattr(task, "rung", None), Cells)
         if is_shared or is_long or (task.cost and len(table) * task.cost.entries > 300_000):
             return works

@@ -14,6 +14,7 @@ from .._base.rules import Mask
 from . import devices
 from .backend import Backend, Task
 from .batching import batch_size, fitted
+from .devices import Placement
 from .lanes import Work, run_all
 from .packing import Packing
 from .program import Program
@@ -22,6 +23,8 @@ from .program import Program
 _ENTRIES_PER_CALL = 400_000
 # Of a light task's inputs and outputs. A call pays for all of them, however few rows it fills.
 _FLOATS_PER_CALL = 20_000
+# XLA hands the copying of a larger table to another thread.
+_MOST_INPUTS = 12_500
 
 _is_brief = ContextVar("is_brief", default=False)
 
@@ -38,8 +41,9 @@ class Host(Backend):
         if not (np.asarray(where).all() and count_rows(rows)):
             return super().map(task, rows, where)
         inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
-        works = _share_out(task, inputs, inputs.pack(np, rows))
-        return outputs.unpack(np.concatenate(run_all(works)))
+        placement = devices.current()
+        works = _share_out(task, inputs, inputs.pack(np, rows), placement)
+        return outputs.unpack(np.concatenate(run_all(works, placement)))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, (outputs, blank) = Packing.of_rows(rows), _packed_blank(tasks[0])
@@ -47,13 +51,14 @@ class Host(Backend):
         order = np.flatnonzero(where)
         order = order[np.argsort(-choice[order].astype(np.int8), kind="stable")]
         table, counts = inputs.pack(np, rows).take(order, axis=0), np.bincount(choice[order])
-        works, start = [], 0
+        works, start, placement = [], 0, devices.current()
         for index in np.flatnonzero(counts)[::-1]:
-            works += _share_out(tasks[index], inputs, table[start : start + counts[index]])
+            own = table[start : start + counts[index]]
+            works += _share_out(tasks[index], inputs, own, placement)
             start += counts[index]
         results = np.full((len(choice), outputs.width), blank)
         if works:
-            results[order] = np.concatenate(run_all(works))
+            results[order] = np.concatenate(run_all(works, placement))
         return outputs.unpack(results)
 
     def while_loop(
@@ -89,7 +94,8 @@ def largest_program(task: Task, inputs: Packing, platform: str, memory: int) -> 
         rows = _FLOATS_PER_CALL // (inputs.width + _packed_blank(task)[0].width)
     else:
         rows = _ENTRIES_PER_CALL // task.cost.entries
-    return Program(task, inputs, batch, max(1, rows // batch) * batch)
+    batches = min(rows, _MOST_INPUTS // inputs.width) // batch
+    return Program(task, inputs, batch, max(1, batches) * batch)
 
 
 @functools.lru_cache(maxsize=512)
@@ -98,8 +104,7 @@ def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
     return outputs, outputs.pack(np, task.blank)
 
 
-def _share_out(task: Task, inputs: Packing, table: Numbers) -> list[Work]:
-    placement = devices.current()
+def _share_out(task: Task, inputs: Packing, table: Numbers, placement: Placement) -> list[Work]:
     program = largest_program(task, inputs, placement.platform, placement.memory // placement.lanes)
     if placement.platform == "cpu":
         all_lanes = placement.lanes * len(placement.devices)

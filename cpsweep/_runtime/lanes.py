@@ -4,7 +4,7 @@ import collections
 import contextlib
 import contextvars
 import functools
-import threading
+import queue
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -27,12 +27,12 @@ class Work(NamedTuple):
     table: np.ndarray
 
 
-def run_all(works: Sequence[Work]) -> list[np.ndarray]:
+def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndarray]:
     """The results of each work, started roughly in the order given.
 
     A lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
     """
-    placement, context = devices.current(), contextvars.copy_context()
+    context = contextvars.copy_context()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]
     lanes = lanes[: 1 if placement.meter else len(works)]
     # Each program's first work goes first, so that lanes compile different ones side by side.
@@ -66,10 +66,25 @@ def _next_of(waiting: collections.deque[int]) -> int | None:
         return None
 
 
-@functools.cache
-def _turns(device: Any, lanes: int) -> threading.Semaphore:
+class _Turns:
     """Calls that overlap share the lanes of a device, and so keep within its memory."""
-    return threading.Semaphore(lanes)
+
+    def __init__(self, lanes: int) -> None:
+        # Many times quicker than a `Semaphore`.
+        self._free: queue.SimpleQueue[None] = queue.SimpleQueue()
+        for _ in range(lanes):
+            self._free.put(None)
+
+    def __enter__(self) -> None:
+        self._free.get()
+
+    def __exit__(self, *raised: object) -> None:
+        self._free.put(None)
+
+
+@functools.cache
+def _turns(device: Any, lanes: int) -> _Turns:
+    return _Turns(lanes)
 
 
 # Programs that ran out of memory on a device, and the smaller ones that took their place.

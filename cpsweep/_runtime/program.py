@@ -38,6 +38,13 @@ class Program:
     batch: int
     capacity: int
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.task, self.inputs, self.batch, self.capacity))
+
     @functools.cached_property
     def cost(self) -> Cost | None:
         return self.task.cost
