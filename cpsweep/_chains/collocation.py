@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._base.extremes import clipped, largest, smallest
 from .._models.distribution import EDGE_ROUNDING, Law
@@ -21,14 +20,13 @@ from .assembly import Basis, assemble
 from .chain import Chain
 from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
-from .quadrature import chebyshev_basis, crowded_gauss, gauss_legendre
+from .polynomials import TERMS, integrals, lobatto_basis
+from .quadrature import crowded_gauss, gauss_legendre
 from .rung import Quadrature
 from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
-_NODES = (16, 13)
-# Row k is the derivative of T_k, in the T_j.
-_SLOPES = np.pad(np.polynomial.chebyshev.chebder(np.eye(_NODES[0])).T, ((0, 0), (0, 1)))
+_NODES = (TERMS, 13)
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Collocation:
 
     def quadratures(self) -> list[Quadrature]:
         return [
-            (*chebyshev_basis(nodes, _NODES[0]), *self._quadrature_rule(points))
+            (*lobatto_basis(nodes), *self._quadrature_rule(points))
             for nodes, points in zip(_NODES, self.points, strict=True)
         ]
 
@@ -84,7 +82,7 @@ def _basis(walk: Walk, panels: "_Panels", quadrature: Quadrature) -> Basis:
 
     def weigh(step: Law, carried: Array) -> Array:
         y, mass = _quadrature(panels, step, walk.recursion.window, carried, points, weights)
-        return _join(_integrals(polynomials, 2 * panels.fraction(y) - 1, mass))
+        return _join(integrals(polynomials, 2 * panels.fraction(y) - 1, mass))
 
     return Basis(jnp.append(panels.position(fractions[:-1]).ravel(), walk.track.top), weigh)
 
@@ -166,27 +164,6 @@ def _quadrature(
     if step.edge_count or window is not None:
         y = clipped(y, panels.left, panels.right)
     return y, step.pdf(z) * ((high - low) * weights)
-
-
-@jax.custom_jvp
-def _integrals(polynomials: Array, t: Array, mass: Array) -> Array:
-    """The sums over the first axis of mass times each polynomial of t: a row of T_k's factors."""
-    # Newer XLA vectorises no reduction, and so none of the density either if that is fused in.
-    t, mass = lax.optimization_barrier((t, mass))
-    terms, twice = [mass, mass * t], 2 * t
-    while len(terms) < _NODES[0]:
-        terms.append(lax.sub(lax.mul(twice, terms[-1]), terms[-2]))
-    # One reduction for all the terms, so XLA runs their recurrence once and stores none of it.
-    moments = lax.reduce(terms, [0.0] * len(terms), lambda a, b: list(map(lax.add, a, b)), (0,))
-    return jnp.tensordot(polynomials, jnp.stack(moments), 1)
-
-
-@_integrals.defjvp
-def _integrals_jvp(primals: tuple[Array, ...], moves: tuple[Array, ...]) -> tuple[Array, Array]:
-    """A slope is a polynomial too, and two plain passes are quicker than one through the terms."""
-    (polynomials, t, mass), (_, t_move, mass_move) = primals, moves
-    by_t = _integrals(polynomials @ _SLOPES, t, mass * t_move)
-    return _integrals(*primals), _integrals(polynomials, t, mass_move) + by_t
 
 
 def _join(by_panel: Array) -> Array:

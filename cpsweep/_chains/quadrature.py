@@ -32,17 +32,3 @@ def crowded_gauss(count: int, padded_to: int, order: int) -> tuple[np.ndarray, n
     x, weights = gauss_legendre(count, padded_to)
     slope = order * (order + 1) * x ** (order - 1) * (1 - x)
     return x**order * (order + 1 - order * x), slope * weights
-
-
-@functools.cache
-def chebyshev_basis(count: int, padded_to: int) -> tuple[np.ndarray, np.ndarray]:
-    """Lobatto nodes, and for each the polynomial that is 1 there alone, as a row of T_k's factors.
-
-    The ends stay first and last; the padding between them has weight 0.
-    """
-    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
-    used = np.r_[: count - 1, padded_to - 1]
-    padded, factors = np.full(padded_to, nodes[-2]), np.zeros((padded_to, padded_to))
-    padded[used] = nodes
-    factors[:count, used] = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-    return (padded + 1) / 2, factors.T

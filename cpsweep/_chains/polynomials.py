@@ -1,0 +1,66 @@
+"""The polynomials of a panel, and their integrals: most of collocation's time goes here.
+
+A polynomial of degree 15 is a row of factors, one for each product T_4j · T_i of Chebyshev's, with
+i and j up to 3. These are about as well conditioned as the T_k, and a third quicker to sum.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.polynomial import chebyshev
+
+TERMS = 16
+
+_EACH = np.eye(TERMS)
+# Row 4j + i is that product, in the T_k.
+_PRODUCTS = np.array(
+    [(_EACH[high + i] + _EACH[abs(high - i)]) / 2 for high in (0, 4, 8, 12) for i in range(4)]
+)
+_FROM_CHEBYSHEV = np.linalg.inv(_PRODUCTS)
+# A polynomial times this is its derivative.
+_SLOPES = chebyshev.chebder(_PRODUCTS, axis=1) @ _FROM_CHEBYSHEV[:-1]
+
+
+@functools.cache
+def lobatto_basis(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes on [0, 1], and for each the polynomial on [-1, 1] that is 1 at that node alone.
+
+    They are padded to `TERMS`. The ends stay first and last, and the padding's polynomials are 0.
+    """
+    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
+    used = np.r_[: count - 1, TERMS - 1]
+    padded, factors = np.full(TERMS, nodes[-2]), np.zeros((TERMS, TERMS))
+    padded[used] = nodes
+    factors[used, :count] = np.linalg.inv(chebyshev.chebvander(nodes, count - 1)).T
+    return (padded + 1) / 2, factors @ _FROM_CHEBYSHEV
+
+
+@jax.custom_jvp
+def integrals(polynomials: Array, t: Array, mass: Array) -> Array:
+    """For each polynomial, the sum over the first axis of mass times its value at t."""
+    # Newer XLA vectorises no reduction, and so none of the density either if that is fused in.
+    t, mass = lax.optimization_barrier((t, mass))
+    low = [mass, mass * t]
+    while len(low) < 4:
+        low.append(2 * t * low[-1] - low[-2])
+    T_4 = _doubled(_doubled(t))
+    T_8 = _doubled(T_4)
+    terms = low + [lax.mul(high, each) for high in (T_4, T_8, 2 * T_4 * T_8 - T_4) for each in low]
+    # One reduction for all the terms, so XLA computes their factors once and stores none of them.
+    sums = lax.reduce(terms, [0.0] * TERMS, lambda a, b: list(map(lax.add, a, b)), (0,))
+    return jnp.tensordot(polynomials, jnp.stack(sums), 1)
+
+
+@integrals.defjvp
+def _integrals_jvp(primals: tuple[Array, ...], moves: tuple[Array, ...]) -> tuple[Array, Array]:
+    """For fixed polynomials. Two plain passes are quicker than one through all the terms."""
+    (polynomials, t, mass), (_, t_move, mass_move) = primals, moves
+    by_t = integrals(polynomials @ _SLOPES, t, mass * t_move)
+    return integrals(*primals), integrals(polynomials, t, mass_move) + by_t
+
+
+def _doubled(T_k: Array) -> Array:
+    return 2 * T_k * T_k - 1
