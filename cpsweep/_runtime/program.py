@@ -25,6 +25,11 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
+}
+# Lanes use the cores. XLA's own threads, and sums in stages, pay only for a row this large.
+_LARGE_ENTRIES = 500_000
+_SMALL_ROW_OPTIONS: dict[str, Any] = {
+    "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
 }
 
@@ -51,7 +56,8 @@ class Program:
 
     @property
     def cpu_options(self) -> dict[str, Any]:
-        return dict(_CPU_OPTIONS)
+        is_large = self.cost is not None and self.cost.entries > _LARGE_ENTRIES
+        return _CPU_OPTIONS | ({} if is_large else _SMALL_ROW_OPTIONS)
 
     def traceable(self, table: Array, count: Array) -> Array:
         run = map_batch if self.capacity == self.batch else map_table

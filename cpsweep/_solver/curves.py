@@ -32,7 +32,7 @@ _MISS_SHARE = 0.5
 
 def refine_along_curves(backend: Backend, job: Job, points: Point) -> Solution:
     """As `refine`, for a job with no derivatives."""
-    if backend.is_traced or len(points.rtol) < LEAST_ROWS:
+    if backend.is_traced or len(points.rtol) < LEAST_ROWS or np.ptp(points.threshold) == 0:
         return refine_over_time(backend, job, points)
 
     def at_nodes(rows: np.ndarray, levels: np.ndarray) -> tuple[Solution, Numbers]:
