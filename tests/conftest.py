@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from cpsweep._cli.common import collect_rarely
+from cpsweep._solver import refine
 
 from . import unoptimised
 from .thorough import THOROUGH
@@ -32,6 +33,14 @@ def pytest_collection_modifyitems(config, items):
 def pytest_configure(config):
     if not config.getoption("--optimised"):
         unoptimised.use_for_small_jobs()
+
+
+@pytest.fixture(autouse=True)
+def _shared_rungs(request, monkeypatch):
+    """Commands use the library's programs, but for the tests that are about the commands."""
+    is_about_them = request.path.stem in ("test_commands", "test_runs", "test_cluster")
+    if not (is_about_them or request.config.getoption("--optimised")):
+        monkeypatch.setattr(refine, "_REPAYING_POINTS", 0)
 
 
 @pytest.fixture(autouse=True, scope="session")

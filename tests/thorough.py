@@ -21,6 +21,8 @@ THOROUGH = re.compile(
             r"test_calibrate_under_jit_and_vmap",
             r"test_random_points_over_the_whole_range.*\[sr",
             r"test_faint_stairs.*(0.0001|1e-10)",
+            r"test_other_charts_over_time\[(pollak|runs)",
+            r"test_a_calibrations_gradient_under_jit\[sadd",
             # .ci/run has these among its subsets.
             r"test_settings.py",
             r"test_nothing_leaves_the_chosen_device",

@@ -8,7 +8,7 @@ import click
 from .. import __version__
 from .common import UNCONVERGED, device_options, start_engine
 
-_PLAN_FACTOR = 50
+_PLAN_FACTOR, _MOST_PLAN_POINTS = 50, 1_000_000
 
 
 @click.command()
@@ -52,7 +52,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     Each workload is compiled, then timed on new random points. `difference` is the worst relative
     difference from the CPU's results; `exact_error` is the error against a closed form.
 
-    Then it counts what would keep a GPU idle, on 50 times as many points.
+    Then it counts what would keep a GPU idle, on 50 times as many points, up to a million.
     """
     start_engine(device, is_brief=False)
     import numpy as np
@@ -90,7 +90,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
     if chosen.devices[0].platform == "cpu":
         click.echo("No GPU is in use, so this compares the CPU with itself.")
     click.echo(f"\nA GPU's plan, counted on {chosen}:")
-    for figure in figures(_PLAN_FACTOR * points, chosen):
+    for figure in figures(min(_PLAN_FACTOR * points, _MOST_PLAN_POINTS), chosen):
         click.echo(f"{figure.name}: {figure.value} ({figure.workload})")
     if not all(row["accurate"] for row in rows):
         sys.exit(UNCONVERGED)

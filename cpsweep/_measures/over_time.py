@@ -9,15 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._base.arrays import choose
 from .._chains.chain import Chain, Step
 from .base import Measure
-from .powers import STEADY_STATE, Power, no_steps, one_step, then
+from .powers import STEADY_STATE, Power, leap, no_steps, one_step, then
 from .reading import Reading
 
 BLOCKS, STEPS = 32, 32
@@ -61,7 +59,7 @@ class DelayOverTime(_OverTime):
 def _sums(start: Power, step: Step, steps: Array, functions: Array) -> tuple[Array, Array]:
     """start · Kⁿ f for each f and each n of `steps`, and the log of a factor that is left out."""
     firsts = jnp.where(steps > 0, steps - np.arange(STEPS), 0).max(axis=1).clip(0)
-    rows = _leap(start, one_step(step), firsts)
+    rows = leap(start, one_step(step), firsts)
 
     def one_more(state: tuple[Array, Array], _: None) -> tuple[Any, tuple[Array, Array]]:
         columns = state[0] @ step.weights.T
@@ -73,20 +71,6 @@ def _sums(start: Power, step: Step, steps: Array, functions: Array) -> tuple[Arr
     sums = jnp.einsum("bs,rfs->fbr", rows.weights, columns)
     sums = jnp.take_along_axis(sums, within[None], axis=2)
     return sums, rows.log_scale[:, None] + log_scales[within]
-
-
-def _leap(start: Power, step: Power, steps: Array) -> Power:
-    """A row for each of `steps`, from one sequence of squares."""
-
-    def next_bit(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
-        remaining, rows, power = carry
-        rows = jax.vmap(lambda odd, row: choose(odd, then(row, power), row))(
-            remaining % 2 == 1, rows
-        )
-        return remaining // 2, rows, then(power, power)
-
-    rows = jax.tree.map(lambda part: jnp.broadcast_to(part, (len(steps), *part.shape)), start)
-    return lax.while_loop(lambda carry: carry[0].max() > 0, next_bit, (steps, rows, step))[1]
 
 
 def _open(

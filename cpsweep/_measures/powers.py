@@ -57,15 +57,23 @@ def advance(chain: Chain, step: Step, steps: Array, changed: bool) -> Power:
     """The row for a whole number of `steps` from the start. `step` is the kernel's."""
     steps = lax.stop_gradient(steps)
     opened, row = through_opening(chain, changed, lambda n, _: n <= steps)
+    return leap(row, one_step(step), steps - opened)
+
+
+def leap(start: Power, step: Power, steps: Array) -> Power:
+    """The row after `steps`; or a row for each of several, from one sequence of squares."""
+
+    def moved(is_odd: Array, row: Power, power: Power) -> Power:
+        return choose(is_odd, then(row, power), row)
+
+    move = jax.vmap(moved, (0, 0, None)) if steps.ndim else moved
 
     def next_bit(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
-        remaining, row, power = carry
-        row = choose(remaining % 2 == 1, then(row, power), row)
-        return remaining // 2, row, then(power, power)
+        remaining, rows, power = carry
+        return remaining // 2, move(remaining % 2 == 1, rows, power), then(power, power)
 
-    first = (steps - opened, row, one_step(step))
-    _, row, _ = lax.while_loop(lambda carry: carry[0] > 0, next_bit, first)
-    return row
+    rows = jax.tree.map(lambda part: jnp.broadcast_to(part, steps.shape + part.shape), start)
+    return lax.while_loop(lambda carry: carry[0].max() > 0, next_bit, (steps, rows, step))[1]
 
 
 def through_opening(

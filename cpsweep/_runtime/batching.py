@@ -15,7 +15,7 @@ LAPACK_SPLIT = 200_000
 _MOST_ROWS = 8**5
 # A GPU's batches come in sizes this far apart, as each size is compiled.
 _GPU_RATIO = 8
-# For a row of a light task, beside its inputs and outputs.
+# For a light task: the memory of a row, and the batch on a CPU.
 _LIGHT_FLOATS, _LIGHT_CPU_BATCH = 2048, 32
 
 

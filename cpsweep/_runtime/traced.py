@@ -13,6 +13,7 @@ from .batching import batch_size, map_table
 from .packing import Packing
 
 _MEMORY = 1 << 30
+_LEAST_BATCH, _MOST_BATCH = 18, 4096
 
 
 class Traced(Backend):
@@ -26,13 +27,15 @@ class Traced(Backend):
         inputs, outputs = Packing.of_rows(rows), Packing.of_row(tasks[0].blank)
         table = inputs.pack(jnp, rows)
         results = outputs.pack(jnp, repeated(tasks[0].blank, len(table), jnp))
+        # Each task may get a single row, and pad it to a whole batch.
+        largest = min(max(len(table) // (2 * len(tasks)), _LEAST_BATCH), _MOST_BATCH)
         for index, task in enumerate(tasks):
             # Gather the task's rows at the front, so that the others cost nothing.
             own = where & (choice == index)
             place = jnp.where(own, jnp.cumsum(own) - 1, len(table))
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
-            batch = batch_size(task.cost, self._platform, _MEMORY)
-            found = map_table(task, inputs, min(batch, len(table)), gathered, jnp.sum(own))[place]
+            batch = min(batch_size(task.cost, self._platform, _MEMORY), largest, len(table))
+            found = map_table(task, inputs, batch, gathered, jnp.sum(own))[place]
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)
 

@@ -41,7 +41,9 @@ class Search(NamedTuple):
     steps: Numbers
 
 
-class Goal(NamedTuple):
+class Equation(NamedTuple):
+    """That a criterion equals `target`, at a level from `lowest` up."""
+
     target: Numbers
     # The relative miss that will do.
     tolerance: Numbers
@@ -50,9 +52,9 @@ class Goal(NamedTuple):
     @staticmethod
     def of(
         xp: ModuleType, target: Numbers, rtol: Numbers, lowest: Numbers, slack: float = 1.0
-    ) -> "Goal":
+    ) -> "Equation":
         tolerance = slack * xp.maximum(_SHARE * rtol, ERROR_FLOOR / 10)
-        return Goal(target, tolerance, xp.broadcast_to(lowest + 1e-13, tolerance.shape))
+        return Equation(target, tolerance, xp.broadcast_to(lowest + 1e-13, tolerance.shape))
 
     def begin(self, xp: ModuleType, guess: Numbers) -> Search:
         level = xp.clip(guess, self.lowest, HIGHEST_LEVEL)

@@ -20,7 +20,7 @@ from .._runtime.backend import Backend, Cost
 from .._runtime.packing import packed_while_loop
 from .guess import Aim, FirstLevel, Thresholds, lowest_level, start_of
 from .job import Attempt, Job, Request, survey
-from .newton import FOUND, UNREACHABLE, Goal, Search, is_active, move
+from .newton import FOUND, UNREACHABLE, Equation, Search, is_active, move
 from .point import Sloped, Solution
 from .refine import must_check, refine, wanted_error
 
@@ -39,17 +39,21 @@ def calibrate_traced(
 ) -> tuple[Thresholds, Solution]:
     """`job` is for all the averages. Its last group of derivatives has the threshold."""
     sloped, start = replace(job, use=Use.SEARCH), start_of(backend, criterion, aims)
-    goal = Goal.of(jnp, aims.target, aims.point.rtol, lowest_level(jnp, aims.point))
+    equation = Equation.of(jnp, aims.target, aims.point.rtol, lowest_level(jnp, aims.point))
 
     def step(now: _Progress) -> _Progress:
         is_skipped = now.is_final | (now.search.status == UNREACHABLE)
         threshold = jnp.where(is_skipped, np.nan, jnp.exp(now.search.level))
         trial = aims.point._replace(threshold=threshold)
         solved = refine(backend, sloped, trial, must_check(trial) | ~is_active(now.search))
-        return choose(now.is_final, now, _advanced(criterion, goal, now.search, solved))
+        return choose(now.is_final, now, _advanced(criterion, equation, now.search, solved))
 
     count = len(aims.target)
-    first = goal.begin(jnp, start.level), repeated(sloped.blank, count, jnp), jnp.zeros(count, bool)
+    first = (
+        equation.begin(jnp, start.level),
+        repeated(sloped.blank, count, jnp),
+        jnp.zeros(count, bool),
+    )
     search, solved, _ = backend.while_loop(lambda now: ~now.is_final.all(), step, _Progress(*first))
     return start.ended(jnp, jnp.exp(search.level), search.status), solved
 
@@ -91,18 +95,18 @@ class OneQuestion:
 
     def __call__(self, aim: Aim) -> tuple[Array, Solution]:
         point = aim.point
-        goal = Goal.of(jnp, aim.target, point.rtol, lowest_level(jnp, point))
+        equation = Equation.of(jnp, aim.target, point.rtol, lowest_level(jnp, point))
 
         def step(now: _Progress) -> _Progress:
             trial = point._replace(threshold=jnp.exp(now.search.level))
             solved = self._sloped(Request(trial, must_check(trial) | ~is_active(now.search)))
-            return _advanced(self.criterion, goal, now.search, solved)
+            return _advanced(self.criterion, equation, now.search, solved)
 
         def goes_on(now: _Progress) -> Numbers:
             is_suited = (now.search.steps == 0) | (now.solution.error < np.inf)
             return ~now.is_final & is_suited & (now.search.steps < _MOST_SOLVES)
 
-        search = goal.begin(jnp, FirstLevel(self.criterion)(aim).log_threshold)
+        search = equation.begin(jnp, FirstLevel(self.criterion)(aim).log_threshold)
         first = _Progress(search, self._sloped.blank, jnp.zeros((), bool))
         search, (values, error), is_final = packed_while_loop(goes_on, step, first)
         error = jnp.where(is_final & (search.status == FOUND), error, np.inf)
@@ -116,11 +120,13 @@ def criterion_in(criterion: Criterion, values: Any) -> Numbers:
     return getattr(values, criterion.name)
 
 
-def _advanced(criterion: Criterion, goal: Goal, search: Search, solved: Solution) -> _Progress:
+def _advanced(
+    criterion: Criterion, equation: Equation, search: Search, solved: Solution
+) -> _Progress:
     value = criterion_in(criterion, solved.values)
     slopes = {"threshold": criterion_in(criterion, solved.values.slopes["threshold"])}
     moved = move(
-        jnp, search, goal.probe(jnp, criterion, search, Sloped(value, slopes)), goal.lowest
+        jnp, search, equation.probe(jnp, criterion, search, Sloped(value, slopes)), equation.lowest
     )
     return _Progress(choose(is_active(search), moved, search), solved, ~is_active(search))
 

@@ -13,7 +13,7 @@ from .._measures.criteria import Criterion
 from .._runtime.backend import Backend, Cost
 from .._runtime.packing import packed_while_loop
 from .job import Attempt, Check, Job, Request
-from .newton import Goal, Search, is_active, move
+from .newton import Equation, Search, is_active, move
 from .point import Point, Sloped, Solution
 from .refine import attempts_at, climb, must_check, wanted_error
 
@@ -26,12 +26,14 @@ _NEAR = 0.01
 class _Seeking(NamedTuple):
     # Its threshold is ignored.
     point: Point
-    goal: Goal
+    equation: Equation
     search: Search
     checked: Numbers
 
 
-def seek_levels(backend: Backend, job: Job, points: Point, goal: Goal, search: Search) -> Search:
+def seek_levels(
+    backend: Backend, job: Job, points: Point, equation: Equation, search: Search
+) -> Search:
     """As `find_levels`. `job` is a criterion, differentiated by the threshold."""
     assert isinstance(job.measure, Criterion)
     checked = must_check(points)
@@ -40,11 +42,13 @@ def seek_levels(backend: Backend, job: Job, points: Point, goal: Goal, search: S
     ]
     while (active := is_active(search)).any():
         trial = points._replace(threshold=np.where(active, np.exp(search.level), np.nan))
-        rows = _Seeking(trial, goal, search, checked)
+        rows = _Seeking(trial, equation, search, checked)
         moved = climb(backend, [task.attempt for task in tasks], trial, tasks, rows).values
         if (unsolved := active & np.isnan(moved.steps)).any():
-            nothing = goal.probe(np, job.measure, search, Sloped(UNKNOWN, {"threshold": UNKNOWN}))
-            moved = choose(unsolved, move(np, search, nothing, goal.lowest), moved)
+            nothing = equation.probe(
+                np, job.measure, search, Sloped(UNKNOWN, {"threshold": UNKNOWN})
+            )
+            moved = choose(unsolved, move(np, search, nothing, equation.lowest), moved)
         search = choose(active, moved, search)
     return search
 
@@ -76,17 +80,21 @@ class Seek:
         return cost._replace(loop_tests=_STEPS_A_CALL * (cost.loop_tests + 1) + 1)
 
     def __call__(self, row: _Seeking) -> Solution:
-        criterion, goal = self.attempt.job.measure, row.goal
+        criterion, equation = self.attempt.job.measure, row.equation
         assert isinstance(criterion, Criterion)
 
         def step(now: _Progress) -> _Progress:
             search, is_first, checked = now.search, now.solves == 0, row.checked
             if not self.attempt.rung.is_predictable:
-                change = jnp.maximum(jnp.abs(search.last_move), search.last_miss * goal.tolerance)
+                change = jnp.maximum(
+                    jnp.abs(search.last_move), search.last_miss * equation.tolerance
+                )
                 checked |= is_first | (search.last_miss == 0) | (change > _NEAR)
             trial = row.point._replace(threshold=jnp.exp(search.level))
             values, error = self.attempt(Request(trial, checked))
-            moved = move(jnp, search, goal.probe(jnp, criterion, search, values), goal.lowest)
+            moved = move(
+                jnp, search, equation.probe(jnp, criterion, search, values), equation.lowest
+            )
             holds = error <= wanted_error(jnp, trial)
             return _Progress(
                 choose(is_first | holds, moved, search),

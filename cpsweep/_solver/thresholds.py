@@ -17,7 +17,7 @@ from .curves import search_along_curves
 from .derivatives import linear_change, moving, threshold_slopes
 from .guess import NO_THRESHOLD, Aim, Thresholds, first_guess, lowest_level, start_of
 from .job import Job
-from .newton import MOST_STEPS, Goal, Probe, Search, find_levels, is_active
+from .newton import MOST_STEPS, Equation, Probe, Search, find_levels, is_active
 from .refine import must_check, refine
 from .seek import seek_levels
 from .solve import solve
@@ -47,18 +47,20 @@ def search(
         return start.ended(xp, *find_steps(backend, criterion, points, target, start.level, lowest))
 
     job = Job(criterion, use=Use.SEARCH).differentiated("threshold")
-    goal = Goal.of(xp, target, points.rtol, lowest, slack)
-    first = goal.begin(xp, start.level)
+    equation = Equation.of(xp, target, points.rtol, lowest, slack)
+    first = equation.begin(xp, start.level)
 
     def probe(now: Search) -> Probe:
         trial = points._replace(threshold=xp.where(is_active(now), xp.exp(now.level), np.nan))
-        return goal.probe(xp, criterion, now, refine(backend, job, trial, must_check(trial)).values)
+        return equation.probe(
+            xp, criterion, now, refine(backend, job, trial, must_check(trial)).values
+        )
 
     if points.baseline is None and not backend.is_traced:
-        ended = seek_levels(backend, job, points, goal, first)
+        ended = seek_levels(backend, job, points, equation, first)
     else:
         steps = MOST_STEPS if points.baseline is None else _MOST_STEPS_OVER_ESTIMATES
-        ended = find_levels(backend, probe, first, goal.lowest, steps)
+        ended = find_levels(backend, probe, first, equation.lowest, steps)
     return start.ended(xp, xp.exp(ended.level), ended.status)
 
 
