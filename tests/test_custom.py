@@ -75,7 +75,7 @@ def test_what_is_not_a_continuous_distribution_is_refused(fault, cause):
 
 
 def test_an_atom_too_small_to_refuse_is_flagged(monkeypatch):
-    use_rungs(monkeypatch, lambda ladder: ladder[:1] + ladder[5:6])
+    use_rungs(monkeypatch, lambda ladder: ladder[:1] + ladder[6:7])
     with pytest.warns(cp.ConvergenceWarning):
         assert not cp.evaluate(cp.Cusum(), Faulty(atom=1e-6), 10).converged
 

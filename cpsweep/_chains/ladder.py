@@ -43,6 +43,7 @@ SMOOTH: Ladder = {
     Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
     FOR_ONE_QUESTION: Use.ALL | Use.IN_BULK,
     Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
+    Nystrom(73, 65): Use.EAGER | Use.IN_BULK,
     Nystrom(95, 85): Use.EAGER | Use.IN_BULK,
     Nystrom(138, 125): Use.ALL,
     Collocation(6, (40, 34)): Use.EAGER,

@@ -35,9 +35,10 @@ def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndar
     context = contextvars.copy_context()
     lanes = [device for _ in range(placement.lanes) for device in placement.devices]
     lanes = lanes[: 1 if placement.meter else len(works)]
-    # Each program's first work goes first, so that lanes compile different ones side by side.
+    # A new program's first work goes first, so that lanes compile different ones side by side.
     first_of = {id(work.program): index for index, work in reversed(list(enumerate(works)))}
-    waiting = collections.deque(dict.fromkeys([*sorted(first_of.values()), *range(len(works))]))
+    new = sorted(i for i in first_of.values() if not works[i].program.is_compiled(lanes[0]))
+    waiting = collections.deque(dict.fromkeys([*new, *range(len(works))]))
     results: dict[int, np.ndarray] = {}
 
     def drain(device: Any) -> None:

@@ -70,6 +70,9 @@ class Program:
             jax.ShapeDtypeStruct((), np.int64, sharding=sharding),
         )
 
+    def is_compiled(self, device: Any) -> bool:
+        return _slot(self, device).is_filled
+
     def run(self, table: np.ndarray, device: Any, turn: AbstractContextManager[Any]) -> np.ndarray:
         """Only the device's own work is inside `turn`."""
         padded = np.empty((self.capacity, table.shape[1]))
@@ -86,6 +89,10 @@ class _Slot:
         self._program, self._device = program, device
         self._lock = threading.Lock()
         self._compiled: Any = None
+
+    @property
+    def is_filled(self) -> bool:
+        return self._compiled is not None
 
     def compiled(self) -> Any:
         with self._lock:

@@ -1,5 +1,6 @@
 """Computing any set of a sweep's points."""
 
+import itertools
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -39,17 +40,23 @@ def compute(sweep: Sweep, points: np.ndarray) -> Results:
 def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, Members, Values]]:
     """The points that have one procedure and the same columns given, with those columns."""
     values = sweep.values_at(points)
-    kinds = values["procedure"].copy()
+    kinds = values["procedure"]
     for column in values.values():
         missing = np.isnan(column)
         if missing.any():
             kinds = 2 * kinds + missing
-    is_uniform = (kinds == kinds[:1]).all()
-    for kind in kinds[:1] if is_uniform else np.unique(kinds):
-        members = slice(None) if is_uniform else np.flatnonzero(kinds == kind)
+    for members in _members_of_each(kinds):
         given = {name: v[members] for name, v in values.items()}
         given = {name: v for name, v in given.items() if not np.isnan(v[0])}
         yield sweep.entries[given["procedure"][0]], members, given
+
+
+def _members_of_each(kinds: np.ndarray) -> list[Members]:
+    if (kinds[1:] < kinds[:-1]).any():
+        return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    # As on any grid, where slices spare a copy of every column.
+    ends = [0, *np.flatnonzero(kinds[1:] > kinds[:-1]) + 1, len(kinds)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(ends) if start < stop]
 
 
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
