@@ -98,7 +98,7 @@ nodes <- readRDS(kept)
 # Reading the clock takes as long as one quick question.
 repeats <- if (nrow(points) == 1) 100 else 1
 seconds <- c()
-while (sum(seconds) < 2) {
+while (sum(seconds) < 1) {
   found <- vector("list", length(calls))
   started <- Sys.time()
   for (i in rep(seq_along(calls), repeats)) found[[i]] <- calls[[i]](nodes[i])

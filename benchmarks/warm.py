@@ -18,7 +18,7 @@ from .workloads import WORKLOADS, Workload, independent_values
 RACE_HEADER = ("points", "cpsweep", "spc", "ratio", "our error", "spc's error")
 HEADER = ("workload", *RACE_HEADER, "cores used", "over bare solves")
 GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio")
-_ROUNDS, _SECONDS_A_ROUND = 3, 2
+_ROUNDS, _SECONDS_A_ROUND = 6, 1
 
 
 def fastest(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
