@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import Numbers, choose, repeated
 from .._base.rules import Mask
 from .._chains.ladder import Use
+from .._chains.rung import Rung
 from .._runtime.backend import Backend, Task
 from .baseline.passes import over_estimates
 from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, survey
@@ -64,12 +65,27 @@ def climb(
         beyond = xp.where(goes_on, rung, len(rungs))[:, None] < np.arange(len(rungs))
         return _Climb(best, state.untried & beyond)
 
-    plan = Plan(rungs, job.measure.needs_change, job.measure if points.is_discrete else None)
-    # A measure's argument may be hundreds of numbers, which only a discrete plan looks at.
-    planned = points if points.is_discrete else points._replace(at=points.rtol)
-    suitable = backend.map(plan, planned, where=points.threshold > 0)
-    first = _Climb(repeated(tasks[0].blank, len(wanted), xp), suitable)
+    first = _Climb(
+        repeated(tasks[0].blank, len(wanted), xp), _suitable(backend, job, rungs, points)
+    )
     return backend.while_loop(lambda state: state.untried.any(), step, first).best
+
+
+def _suitable(backend: Backend, job: Job, rungs: tuple[Rung, ...], points: Point) -> Numbers:
+    """For each point, which of `rungs` are worth trying."""
+    has_threshold = points.threshold > 0
+    if points.is_discrete:
+        return backend.map(
+            Plan(rungs, job.measure.needs_change, job.measure), points, has_threshold
+        )
+    # Only a discrete plan looks at the measure's argument, which may be a thousand numbers.
+    points = points._replace(at=points.rtol)
+    if not (backend.is_brief and job.persists):
+        return backend.map(Plan(rungs, job.measure.needs_change), points, has_threshold)
+    # One program for the search and the results, though the search may then get a larger rung.
+    ladder = tuple(survey(points).ladder)
+    suitable = backend.map(Plan(ladder, needs_change=True), points, has_threshold)
+    return suitable[:, [ladder.index(rung) for rung in rungs]]
 
 
 def wanted_error(xp: ModuleType, points: Point) -> Numbers:
