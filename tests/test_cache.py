@@ -14,6 +14,7 @@ from cpsweep._runtime import disk_cache
 
 from .helpers import CPSWEEP, cli, process
 
+pytestmark = pytest.mark.skipif(not disk_cache.LOADS_QUIETLY, reason="no cache on this jaxlib")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
 DEVICE = jax.devices()[0]
 # The value is spc's xcusum.crit(0.5, 500).

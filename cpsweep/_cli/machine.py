@@ -32,7 +32,9 @@ def info() -> None:
         click.echo(f"JAX is using no GPU. For an NVIDIA one: {devices.GPU_INSTALL}")
     folder = disk_cache.chosen_folder()
     click.echo(f"compilation cache: {folder or 'off'}")
-    if folder and not disk_cache.usable_folder():
+    if folder and not disk_cache.LOADS_QUIETLY:
+        click.echo("That folder is not used with this jaxlib; upgrade it to 0.10.2 or later.")
+    elif folder and not disk_cache.usable_folder():
         remedy = f"set {disk_cache.VARIABLE} to a folder that only you can write to"
         click.echo(f"That folder is not used, as it cannot be made or is not private; {remedy}.")
 

@@ -11,6 +11,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import time
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from .._base.atomic import PARTIAL_SUFFIX, atomically
 from .devices import sharding_on
 
 VARIABLE = "CPSWEEP_CACHE"
+# Before this, each load prints a false warning that the program is for another processor.
+LOADS_QUIETLY = tuple(map(int, re.findall(r"\d+", jaxlib.__version__)[:3])) >= (0, 10, 2)
 _OFF = ("off", "0", "no", "none", "false")
 _MOST_BYTES = 256 << 20
 _DIGEST_BYTES = 32
@@ -47,7 +50,7 @@ def chosen_folder() -> Path | None:
 def usable_folder() -> Path | None:
     """None too if it cannot be made, or if someone else could write there."""
     with contextlib.suppress(OSError, RuntimeError):
-        if _SOURCES and (folder := chosen_folder()):
+        if _SOURCES and LOADS_QUIETLY and (folder := chosen_folder()):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             return folder if _is_private(folder.stat()) else None
     return None

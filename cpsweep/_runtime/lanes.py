@@ -96,7 +96,7 @@ def _run_within_memory(
     program: Program, table: np.ndarray, device: Any, placement: devices.Placement
 ) -> np.ndarray:
     while True:
-        attempt = _shrunk.get((program, device), program) if _shrunk else program
+        attempt = _shrunk.get((program, device), program)
         try:
             if placement.meter:
                 turn = placement.meter.call(program.cost, program.batch, len(table))
