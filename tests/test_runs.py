@@ -76,7 +76,8 @@ def test_ctrl_c_says_how_to_resume(unbroken, tmp_path):
 def test_a_full_disk_loses_nothing(room, unbroken, tmp_path):
     limit = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, ({room}, {room}))"
     script = f"{limit}; from cpsweep._cli.main import main; main()"
-    failed = process(CPSWEEP[0], "-c", script, "run", unbroken[0], "--out", tmp_path, status=1)
+    # Under the limit, Python 3.13.0 would leave bytecode files half written.
+    failed = process(CPSWEEP[0], "-Bc", script, "run", unbroken[0], "--out", tmp_path, status=1)
     assert "finished work is kept" in failed.stderr
     assert not (tmp_path / "results.nc").exists()
     cli("run", unbroken[0], "--out", tmp_path)
