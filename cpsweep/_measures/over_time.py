@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from .._chains.chain import Chain, Step
 from .base import Measure
+from .equations import phi
 from .powers import STEADY_STATE, Power, leap, no_steps, one_step, then
 from .reading import Reading
 
@@ -43,16 +44,15 @@ class SurvivalOverTime(_OverTime):
 @dataclass(frozen=True)
 class DelayOverTime(_OverTime):
     def read(self, chain: Chain, at: Array) -> Reading:
-        at, K_0, K_inf = jnp.minimum(at, STEADY_STATE), chain.kernel(True), chain.kernel(False)
-        totals = K_0.solve()
-        phi_0 = totals.steps / totals.rate
+        at, K_inf = jnp.minimum(at, STEADY_STATE), chain.kernel(False)
+        phi_0, defect = phi(chain, changed=True, time=np.inf)
         at_each = _rewound(chain, phi_0, at)
         opened, row, early = _open(
             chain, False, at, lambda row: at_each @ row.weights / row.weights.sum()
         )
         functions = jnp.stack([phi_0, jnp.ones_like(phi_0)])
         (delays, survivors), _ = _sums(row, K_inf.step(), at - opened, functions)
-        doubt = jnp.maximum(K_0.defect, K_inf.defect)
+        doubt = jnp.maximum(defect, K_inf.defect)
         return Reading(_joined(at, opened, early, delays / survivors), doubt)
 
 

@@ -69,6 +69,9 @@ class Equation(NamedTuple):
         miss = abs(found.value / self.target - 1) / self.tolerance
         return Probe(ours.value - wanted.value, slope, miss, self.tolerance)
 
+    def step(self, xp: ModuleType, criterion: Criterion, search: Search, found: Sloped) -> Search:
+        return _move(xp, search, self.probe(xp, criterion, search, found), self.lowest)
+
 
 def is_active(search: Search, most_steps: int = MOST_STEPS) -> Numbers:
     return (search.status == SEARCHING) & (search.steps < most_steps)
@@ -84,12 +87,12 @@ def find_levels(
     """Roots at or above `lowest`. `probe` may skip the points that are finished."""
 
     def step(search: Search) -> Search:
-        return choose(is_active(search), move(backend.xp, search, probe(search), lowest), search)
+        return choose(is_active(search), _move(backend.xp, search, probe(search), lowest), search)
 
     return backend.while_loop(lambda search: is_active(search, most_steps).any(), step, first)
 
 
-def move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Search:
+def _move(xp: ModuleType, search: Search, probe: Probe, lowest: Numbers) -> Search:
     level = search.level
     # What cannot be computed lies too high: the ARL has overflowed, or lost all its digits.
     below = probe.gap < 0

@@ -20,7 +20,7 @@ from .._runtime.backend import Backend, Cost
 from .._runtime.packing import packed_while_loop
 from .guess import Aim, FirstLevel, Thresholds, lowest_level, start_of
 from .job import Attempt, Job, Request, survey
-from .newton import FOUND, UNREACHABLE, Equation, Search, is_active, move
+from .newton import FOUND, UNREACHABLE, Equation, Search, is_active
 from .point import Sloped, Solution
 from .refine import must_check, refine, wanted_error
 
@@ -125,9 +125,7 @@ def _advanced(
 ) -> _Progress:
     value = criterion_in(criterion, solved.values)
     slopes = {"threshold": criterion_in(criterion, solved.values.slopes["threshold"])}
-    moved = move(
-        jnp, search, equation.probe(jnp, criterion, search, Sloped(value, slopes)), equation.lowest
-    )
+    moved = equation.step(jnp, criterion, search, Sloped(value, slopes))
     return _Progress(choose(is_active(search), moved, search), solved, ~is_active(search))
 
 

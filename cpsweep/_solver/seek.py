@@ -13,7 +13,7 @@ from .._measures.criteria import Criterion
 from .._runtime.backend import Backend, Cost
 from .._runtime.packing import packed_while_loop
 from .job import Attempt, Check, Job, Request
-from .newton import Equation, Search, is_active, move
+from .newton import Equation, Search, is_active
 from .point import Point, Sloped, Solution
 from .refine import attempts_at, climb, must_check, wanted_error
 
@@ -45,10 +45,8 @@ def seek_levels(
         rows = _Seeking(trial, equation, search, checked)
         moved = climb(backend, [task.attempt for task in tasks], trial, tasks, rows).values
         if (unsolved := active & np.isnan(moved.steps)).any():
-            nothing = equation.probe(
-                np, job.measure, search, Sloped(UNKNOWN, {"threshold": UNKNOWN})
-            )
-            moved = choose(unsolved, move(np, search, nothing, equation.lowest), moved)
+            nothing = Sloped(UNKNOWN, {"threshold": UNKNOWN})
+            moved = choose(unsolved, equation.step(np, job.measure, search, nothing), moved)
         search = choose(active, moved, search)
     return search
 
@@ -92,9 +90,7 @@ class Seek:
                 checked |= is_first | (search.last_miss == 0) | (change > _NEAR)
             trial = row.point._replace(threshold=jnp.exp(search.level))
             values, error = self.attempt(Request(trial, checked))
-            moved = move(
-                jnp, search, equation.probe(jnp, criterion, search, values), equation.lowest
-            )
+            moved = equation.step(jnp, criterion, search, values)
             holds = error <= wanted_error(jnp, trial)
             return _Progress(
                 choose(is_first | holds, moved, search),
