@@ -2,7 +2,13 @@
 
 import lazy_loader
 
+from ._base import process as _process
+from ._base import provenance as _provenance
+
 __version__ = "0.1.0"
+
+_process.prepare()
+_provenance.watch_imports()
 
 # The names live in __init__.pyi and load on first use, so `cpsweep --help` never imports JAX.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

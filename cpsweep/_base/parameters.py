@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
@@ -42,7 +43,7 @@ class Parameterised:
     _added: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        if not cls._is_built_in():
+        if not cls.__module__.startswith("cpsweep."):
             # A user's own fields keep their places among the arguments.
             for name in set(cls._added) - set(inspect.get_annotations(cls)):
                 cls.__annotations__ = inspect.get_annotations(cls) | {name: Any}
@@ -71,7 +72,8 @@ class Parameterised:
     @classmethod
     def _is_built_in(cls) -> bool:
         """A user's own class, even one derived from ours, is checked and gets no shortcuts."""
-        return cls.__module__.startswith("cpsweep.")
+        module = cls.__module__.startswith("cpsweep.") and sys.modules.get(cls.__module__)
+        return getattr(module, cls.__name__, None) is cls
 
     @classmethod
     def _number_names(cls) -> list[str]:

@@ -2,12 +2,15 @@
 
 import atexit
 import gc
+import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+
+from .terminal import echo, status_line
 
 FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -47,7 +50,7 @@ def output_folder(file: Path, out: Path | None) -> Path:
 
 
 def notify(message: str) -> None:
-    click.echo(f"Note: {message}", err=True)
+    echo(f"Note: {message}", err=True)
 
 
 def collect_rarely() -> None:
@@ -57,19 +60,35 @@ def collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
-def start_engine(device: str | None = None, is_brief: bool = True) -> None:
+def show_progress() -> bool:
+    """For the rest of the command, if a person is watching. Returns whether one is."""
+    if is_watched := sys.stderr.isatty():
+        click.get_current_context().with_resource(status_line.shown())
+    return is_watched
+
+
+def start_engine(device: str | None = None, is_brief: bool = True, is_quiet: bool = False) -> None:
     """Process-wide settings, which are the command line's to make and not the library's."""
     collect_rarely()
+    is_watched = not is_quiet and show_progress()
     import jax
 
     from .._errors import ConvergenceWarning
+    from .._runtime.devices import gpu_advice
     from .._runtime.host import briefly
+    from .gpu_start import start_backends
 
+    if is_watched:
+        status_line.follow_compiling()
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_traceback_in_locations_limit", 0)
-    if str(device).lower().startswith("cpu"):
+    if wants_cpu := str(device).lower().startswith("cpu"):
         # JAX would otherwise open every GPU, which takes some of its memory.
         jax.config.update("jax_platforms", "cpu")
+    if (failure := start_backends()) and not wants_cpu:
+        # Asking for a GPU is an error, which has the advice.
+        advice = "" if device not in (None, "auto") else f" The CPU is used. {gpu_advice()}"
+        notify(f"JAX could open no GPU ({failure}).{advice}")
     if is_brief:
         click.get_current_context().with_resource(briefly())
     # The summary and the exit status say it instead.

@@ -6,7 +6,9 @@ from typing import Any
 import click
 
 from .. import __version__
-from .common import UNCONVERGED, device_options, start_engine
+from .._base.progress import counted, stage
+from .common import UNCONVERGED, device_options, show_progress, start_engine
+from .terminal import echo
 
 _PLAN_FACTOR, _MOST_PLAN_POINTS = 50, 1_000_000
 
@@ -14,29 +16,32 @@ _PLAN_FACTOR, _MOST_PLAN_POINTS = 50, 1_000_000
 @click.command()
 def info() -> None:
     """Show the versions, the devices and the cache folder."""
+    show_progress()
     import importlib.metadata
     import platform
 
     from .._runtime import devices, disk_cache
+    from .gpu_start import start_backends
 
-    click.echo(f"cpsweep {__version__} on Python {platform.python_version()}")
+    failure = start_backends()
+    echo(f"cpsweep {__version__} on Python {platform.python_version()}")
     for package in ("jax", "jaxlib", "numpy", "optax", "xarray", "distributed"):
         try:
-            click.echo(f"{package} {importlib.metadata.version(package)}")
+            echo(f"{package} {importlib.metadata.version(package)}")
         except importlib.metadata.PackageNotFoundError:
-            click.echo(f"{package} is not installed")
+            echo(f"{package} is not installed")
     placement = devices.current()
-    click.echo(f"devices: {placement}, with {devices.usable_cores()} processor cores")
-    click.echo(f"memory for batches: {placement.memory >> 20:,} MB on each device")
+    echo(f"devices: {placement}, with {devices.usable_cores()} processor cores")
+    echo(f"memory for batches: {placement.memory >> 20:,} MB on each device")
     if placement.devices[0].platform == "cpu":
-        click.echo(f"JAX is using no GPU. For an NVIDIA one: {devices.GPU_INSTALL}")
+        echo(f"JAX is using no GPU{f' ({failure})' if failure else ''}. {devices.gpu_advice()}")
     folder = disk_cache.chosen_folder()
-    click.echo(f"compilation cache: {folder or 'off'}")
+    echo(f"compilation cache: {folder or 'off'}")
     if folder and not disk_cache.LOADS_QUIETLY:
-        click.echo("That folder is not used with this jaxlib; upgrade it to 0.10.2 or later.")
+        echo("That folder is not used with this jaxlib; upgrade it to 0.10.2 or later.")
     elif folder and not disk_cache.usable_folder():
         remedy = f"set {disk_cache.VARIABLE} to a folder that only you can write to"
-        click.echo(f"That folder is not used, as it cannot be made or is not private; {remedy}.")
+        echo(f"That folder is not used, as it cannot be made or is not private; {remedy}.")
 
 
 @click.command()
@@ -66,7 +71,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
 
     chosen, cpu = choose(device, memory), choose("cpu", None)
     rows: list[dict[str, Any]] = []
-    for workload in WORKLOADS:
+    for workload in counted("Timing", WORKLOADS, len(WORKLOADS)):
         seconds, found, exact_error = measure(workload, points, device, memory)
         cpu_seconds, expected, _ = measure(workload, points, "cpu", None)
         difference = max(
@@ -87,12 +92,13 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
                 ),
             }
         )
-    click.echo(f"device: {chosen}, against: {cpu}")
-    click.echo(as_text({name: np.array([row[name] for row in rows], object) for name in rows[0]}))
+    echo(f"device: {chosen}, against: {cpu}")
+    echo(as_text({name: np.array([row[name] for row in rows], object) for name in rows[0]}))
     if chosen.devices[0].platform == "cpu":
-        click.echo("No GPU is in use, so this compares the CPU with itself.")
-    click.echo(f"\nA GPU's plan, counted on {chosen}:")
-    for figure in figures(min(_PLAN_FACTOR * points, _MOST_PLAN_POINTS), chosen):
-        click.echo(f"{figure.name}: {figure.value} ({figure.workload})")
+        echo("No GPU is in use, so this compares the CPU with itself.")
+    echo(f"\nA GPU's plan, counted on {chosen}:")
+    with stage("Counting"):
+        for figure in figures(min(_PLAN_FACTOR * points, _MOST_PLAN_POINTS), chosen):
+            echo(f"{figure.name}: {figure.value} ({figure.workload})")
     if not all(row["accurate"] for row in rows):
         sys.exit(UNCONVERGED)

@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
+from .._base.progress import stage
 from .common import UNCONVERGED, file_options, notify, output_folder, start_engine
+from .terminal import echo
 
 _FIGURE, _TABLE = "figure-chart", "results.csv"
 
@@ -61,7 +63,7 @@ def monitor(
     spite of the error of that estimate, and runs the chart on the rest. It writes the chart and
     results.csv. Alarms do not change the exit status.
     """
-    start_engine()
+    start_engine(is_quiet=as_json)
     from .._files.folder import locked_folder
     from .._files.series import read_series
     from .._files.table import Format
@@ -71,21 +73,23 @@ def monitor(
     from .._plot.chart import draw_chart
     from .watching import Request, watch
 
-    series = read_series(file, column, time, Format(encoding, decimal, sheet), notify)
-    chart, warnings = watch(file, series, Request(**given))
+    with stage("Reading"):
+        series = read_series(file, column, time, Format(encoding, decimal, sheet), notify)
+    with stage("Solving"):
+        chart, warnings = watch(file, series, Request(**given))
     chart.attrs |= {"title": f"{series.name} in {file.name}", "quantity": series.name}
     chart.attrs["time"] = time or "Observation"
     path, names = output_folder(file, out), [_TABLE, *figure_files([_FIGURE])]
-    with locked_folder(path, force) as folder:
+    with locked_folder(path, force) as folder, stage("Drawing"):
         # The same column may be run again, with more data or another design.
         folder.claim(f"monitor {file.name} {series.name}", names)
         save_text(as_csv([as_rows(chart)]), path / _TABLE)
         save_figure(draw_chart(chart), path, _FIGURE)
 
     record = as_record(chart, warnings) | {"files": [str(path / name) for name in names]}
-    click.echo(json.dumps(record, indent=2) if as_json else in_words(record))
+    echo(json.dumps(record, indent=2) if as_json else in_words(record))
     for sentence in warnings:
-        click.echo(f"Warning: {sentence}", err=True)
+        echo(f"Warning: {sentence}", err=True)
     if not chart["converged"]:
-        click.echo("The design did not converge, so its figures are approximate.", err=True)
+        echo("The design did not converge, so its figures are approximate.", err=True)
         sys.exit(UNCONVERGED)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._base.progress import stage
 from .._errors import InputError
 from .common import UNCONVERGED, device_options, notify, options, start_engine
 from .design_options import EPILOG, DesignCommand, design_options, number, threshold_options
+from .terminal import echo
 
 if TYPE_CHECKING:
     from .._base.arrays import ArrayLike
@@ -71,7 +73,7 @@ def calibrate(**given: Any) -> None:
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same results.")
 def simulate(runs: float, seed: int, form: str | None, **given: Any) -> None:
     """Estimate the same by running the detector, with standard errors (_se)."""
-    start_engine()
+    start_engine(is_quiet=form == "json")
     from .._sweep.simulated import simulated
 
     sweep = _sweep(**given, to_solve=False)
@@ -79,7 +81,7 @@ def simulate(runs: float, seed: int, form: str | None, **given: Any) -> None:
 
 
 def _solve(form: str | None, device: str | None, memory: str | None, **given: Any) -> None:
-    start_engine(device)
+    start_engine(device, is_quiet=form == "json")
     import numpy as np
 
     from .._output.rows import summary
@@ -87,11 +89,11 @@ def _solve(form: str | None, device: str | None, memory: str | None, **given: An
     from .._sweep.compute import compute
 
     sweep = _sweep(**given)
-    with placed(device, memory):
+    with placed(device, memory), stage("Solving"):
         results = compute(sweep, np.arange(sweep.size))
     _print(sweep, results, form)
     if not results["converged"].all():
-        click.echo(summary(results, sweep.rtol), err=True)
+        echo(summary(results, sweep.rtol), err=True)
         sys.exit(UNCONVERGED)
 
 
@@ -159,9 +161,9 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
     sidedness = np.full(sweep.size, f"{template._sides}-sided", object)
     rows = inserted(rows, {"sides": sidedness}, before=list(rows)[1])
     if form == "csv":
-        click.echo("".join(as_csv([rows])), nl=False)
+        echo("".join(as_csv([rows])), nl=False)
     else:
-        click.echo(as_json(rows) if form == "json" else as_text(rows))
+        echo(as_json(rows) if form == "json" else as_text(rows))
     if form is None and not has_change(sweep, sweep.columns):
         main = sweep.model._change_names()[0].replace("_", "-")
         notify(f"for the delays, give the change with --actual or --{main}")

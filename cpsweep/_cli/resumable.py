@@ -1,11 +1,9 @@
 """A run that saves each chunk as it finishes, and then writes the results."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
-import click
-
+from .._base.progress import stage
 from .._files import netcdf
 from .._files.checkpoints import Checkpoints
 from .._files.folder import CHUNKS, locked_folder
@@ -19,6 +17,7 @@ from .._sweep.chunks import compute_chunks, cut_into_chunks
 from .._sweep.compute import require_reachable
 from .._sweep.dataset import to_dataset
 from .._sweep.definition import Results, Sweep
+from .terminal import echo
 
 
 def run_into(
@@ -31,7 +30,7 @@ def run_into(
     with locked_folder(path, force) as folder:
         folder.require_free(fingerprint, outputs)
         if not folder.holds(fingerprint):
-            with placed("cpu" if client else device, memory):
+            with placed("cpu" if client else device, memory), stage("Checking"):
                 require_reachable(sweep)
         folder.claim(fingerprint, outputs)
         checkpoints = Checkpoints(path / CHUNKS, sweep, fingerprint)
@@ -39,11 +38,11 @@ def run_into(
 
         dataset = to_dataset(sweep, results, ", ".join(sorted(used)))
         dataset.attrs |= file.attributes | {"fingerprint": fingerprint}
-        netcdf.save(dataset, path)
-        with _progress("Writing", sweep.size) as bar:
+        with stage("Writing", sweep.size) as writing:
+            netcdf.save(dataset, path)
 
             def counted(rows: Results) -> Results:
-                bar.update(len(rows["converged"]))
+                writing.advance(len(rows["converged"]))
                 return rows
 
             save_text(as_csv(map(counted, blocks_of(sweep, results))), path / "results.csv")
@@ -70,18 +69,11 @@ def _fill(
         else:
             missing.append(points)
     if len(missing) < len(chunks):
-        click.echo(
-            f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are done.", err=True
-        )
-    with _progress("Solving", sum(map(len, missing))) as bar:
+        echo(f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are done.", err=True)
+    with stage("Solving", sum(map(len, missing))) as solving:
         for chunk in compute_chunks(sweep, missing, device, memory, client):
             checkpoints.save(chunk)
             chunk.copy_into(results)
             used.add(chunk.device)
-            bar.update(len(chunk.points))
+            solving.advance(len(chunk.points))
     return used
-
-
-def _progress(label: str, points: int) -> Any:
-    hidden = not (points and sys.stderr.isatty())
-    return click.progressbar(length=points, label=label, file=sys.stderr, hidden=hidden)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from .._base.progress import stage
 from .common import (
     UNCONVERGED,
     device_options,
@@ -12,8 +13,10 @@ from .common import (
     force_option,
     notify,
     output_folder,
+    show_progress,
     start_engine,
 )
+from .terminal import echo
 
 
 @click.command()
@@ -44,12 +47,13 @@ def run(
     from .cluster import connected
     from .resumable import run_into
 
-    sweep_file = read_sweep_file(file, notify)
+    with stage("Reading"):
+        sweep_file = read_sweep_file(file, notify)
     devices.choose(own_device, memory)
     folder = output_folder(file, out)
     with connected(scheduler) as client:
         results = run_into(folder, sweep_file, force, device, memory, client)
-    click.echo(f"{summary(results, sweep_file.sweep.rtol)}\nResults are in {folder}")
+    echo(f"{summary(results, sweep_file.sweep.rtol)}\nResults are in {folder}")
     if not results["converged"].all():
         sys.exit(UNCONVERGED)
 
@@ -59,6 +63,7 @@ def run(
 @force_option
 def plot(folder: Path, force: bool) -> None:
     """Draw the figures of a finished run again."""
+    show_progress()
     from .._files.folder import locked_folder
     from .._files.netcdf import load
     from .._output.save import figure_files, save_sweep_figures
@@ -69,4 +74,4 @@ def plot(folder: Path, force: bool) -> None:
     with locked_folder(folder if folder.is_dir() else folder.parent, force) as locked:
         locked.add(names, dataset.attrs.get("fingerprint", ""))
         save_sweep_figures(dataset, locked.path)
-    click.echo(f"Drew {', '.join(names)} in {locked.path}")
+    echo(f"Drew {', '.join(names)} in {locked.path}")

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from .._base.progress import counted, stage
 from .common import UNCONVERGED, device_options, file_options, notify, output_folder, start_engine
+from .terminal import echo
 
 if TYPE_CHECKING:
     from .._files.tune_file import TuneFile
@@ -42,15 +44,17 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     outputs = ["results.csv", "report.md", *figure_files(names)]
     with placed(device, memory), locked_folder(path, force) as folder:
         folder.require_free(task.fingerprint, outputs)
-        with located(file):
-            tunings = [tune_design(each, task.model, **task.arguments) for each in task.procedures]
+        with located(file), stage("Solving"):
+            procedures = counted("Tuning", task.procedures, len(task.procedures))
+            tunings = [tune_design(each, task.model, **task.arguments) for each in procedures]
             rows = _rows(task, tunings)
         count, summary = len(rows["arl"]), _summary(tunings)
         folder.claim(task.fingerprint, outputs)
         save_text(as_csv([rows]), path / "results.csv")
-        save_figure(draw_history(tunings), path, "figure-history")
-        if task.has_lower_bound:
-            save_figure(draw_against_bound(rows), path, "figure-bound")
+        with stage("Drawing"):
+            save_figure(draw_history(tunings), path, "figure-history")
+            if task.has_lower_bound:
+                save_figure(draw_against_bound(rows), path, "figure-bound")
         parts = [
             f"# {escaped(task.title)}",
             summary,
@@ -58,10 +62,10 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
             *(f"![{name.removeprefix('figure-')}]({name}.png)" for name in names),
         ]
         save_text(["\n\n".join(parts), "\n"], path / "report.md")
-    click.echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
+    echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
     if count > _MOST_PRINTED:
-        click.echo(f"... and {count - _MOST_PRINTED:,} more rows")
-    click.echo(f"{summary}\nResults are in {path}")
+        echo(f"... and {count - _MOST_PRINTED:,} more rows")
+    echo(f"{summary}\nResults are in {path}")
     if not rows["converged"].all():
         sys.exit(UNCONVERGED)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._base.atomic import atomically
+from .._base.progress import counted
 from .._plot.curves import draw_sweep, facets
 from .._plot.style import styled
 
@@ -30,7 +31,8 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
 
 
 def save_sweep_figures(dataset: xr.Dataset, folder: Path) -> None:
-    for name, positions in facets(dataset).items():
+    figures = facets(dataset)
+    for name, positions in counted("Drawing", figures.items(), len(figures)):
         save_figure(draw_sweep(dataset, [positions]), folder, name)
 
 

@@ -18,7 +18,6 @@ Device: TypeAlias = "str | jax.Device | None"
 # Bytes, or text such as "4GB".
 Memory: TypeAlias = int | str | None
 
-GPU_INSTALL = 'pip install ".[cuda13]" (or ".[cuda12]") in the cpsweep folder'
 _DEFAULT_MEMORY = 1 << 30
 # The host's work for each batch runs under Python's lock, so more threads than this only queue.
 _MOST_THREADS = 32
@@ -111,6 +110,33 @@ def parse_bytes(memory: int | str) -> int:
     return size
 
 
+def gpu_advice() -> str:
+    """What stands between JAX and an NVIDIA GPU, when it finds none."""
+    if not _has_cuda_plugin():
+        return (
+            'For an NVIDIA GPU, check its driver and run pip install ".[cuda13]" (or ".[cuda12]") '
+            "in the cpsweep folder."
+        )
+    if (platforms := os.environ.get("JAX_PLATFORMS")) and not re.search("cuda|gpu", platforms):
+        return f"JAX_PLATFORMS is {platforms!r}, which hides any GPU; unset it."
+    return (
+        "JAX's CUDA plugin is installed, so check the NVIDIA driver: nvidia-smi must list the GPU, "
+        "with a CUDA version as high as the plugin's."
+    )
+
+
+def _has_cuda_plugin() -> bool:
+    """JAX looks for plugins in these two places."""
+    import importlib.metadata
+    import importlib.util
+    import pkgutil
+
+    names = [entry.value for entry in importlib.metadata.entry_points(group="jax_plugins")]
+    if package := importlib.util.find_spec("jax_plugins"):
+        names += [each.name for each in pkgutil.iter_modules(package.submodule_search_locations)]
+    return any("cuda" in name for name in names)
+
+
 def _find(device: Device) -> tuple[Any, ...]:
     if device is None or device == "auto":
         device = jax.default_device.value
@@ -125,8 +151,7 @@ def _find(device: Device) -> tuple[Any, ...]:
         devices = jax.local_devices(backend=kind)
     except RuntimeError:
         raise InputError(
-            f"device {device!r} was asked for, but JAX finds no such device. "
-            f"For an NVIDIA GPU, check its driver and run {GPU_INSTALL}."
+            f"device {device!r} was asked for, but JAX finds no such device. {gpu_advice()}"
         ) from None
     if not number:
         return tuple(devices)

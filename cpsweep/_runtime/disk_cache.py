@@ -21,6 +21,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
+from .._base import provenance
 from .._base.atomic import PARTIAL_SUFFIX, atomically
 from .devices import sharding_on
 
@@ -29,6 +30,8 @@ VARIABLE = "CPSWEEP_CACHE"
 LOADS_QUIETLY = tuple(map(int, re.findall(r"\d+", jaxlib.__version__)[:3])) >= (0, 10, 2)
 _OFF = ("off", "0", "no", "none", "false")
 _MOST_BYTES = 256 << 20
+# A usual program takes under 1 MB. A larger one has a case mix in it, and would evict many others.
+_MOST_ENTRY_BYTES = 4 << 20
 _DIGEST_BYTES = 32
 # A file that is half written and this old was left by a process that was killed.
 _ABANDONED_SECONDS = 3600
@@ -50,7 +53,7 @@ def chosen_folder() -> Path | None:
 def usable_folder() -> Path | None:
     """None too if it cannot be made, or if someone else could write there."""
     with contextlib.suppress(OSError, RuntimeError):
-        if _SOURCES and LOADS_QUIETLY and (folder := chosen_folder()):
+        if LOADS_QUIETLY and (folder := chosen_folder()):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             return folder if _is_private(folder.stat()) else None
     return None
@@ -61,8 +64,12 @@ def load(key: str, device: Any) -> Any:
         if path := _path(key, device):
             with path.open("rb") as file:
                 digest, payload = file.read(_DIGEST_BYTES), file.read()
-                if not _is_private(os.fstat(file.fileno())) or digest != _digest(path, payload):
-                    return None
+                status = os.fstat(file.fileno())
+            if not _is_private(status) or digest != _digest(path, payload):
+                return None
+            # Many file systems do not keep the time of access by themselves.
+            with contextlib.suppress(OSError):
+                os.utime(path, ns=(time.time_ns(), status.st_mtime_ns))
             _load_linear_algebra(device)
             code, inputs, outputs = pickle.loads(payload)
             return serialize_executable.deserialize_and_load(
@@ -75,10 +82,18 @@ def save(key: str, device: Any, compiled: Any) -> None:
     with contextlib.suppress(Exception):
         if path := _path(key, device):
             payload = pickle.dumps(serialize_executable.serialize(compiled))
+            if len(payload) > _MOST_ENTRY_BYTES:
+                return
             with atomically(path) as file:
                 os.chmod(file.name, 0o600)
                 file.write(_digest(path, payload) + payload)
             _trim(path.parent)
+
+
+def discard(key: str, device: Any) -> None:
+    with contextlib.suppress(OSError):
+        if path := _path(key, device):
+            path.unlink()
 
 
 def _is_private(status: os.stat_result) -> bool:
@@ -87,9 +102,11 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _path(key: str, device: Any) -> Path | None:
-    identity = (key, _build(), device.id, device.device_kind, device.client.platform_version)
-    folder = usable_folder()
-    return folder and folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.program"
+    if not ((folder := usable_folder()) and (sources := provenance.source_digest())):
+        return None
+    hardware = device.id, device.device_kind, device.client.platform_version
+    identity = repr((key, sources, _build(), hardware))
+    return folder / f"{hashlib.sha256(identity.encode()).hexdigest()}.program"
 
 
 def _digest(path: Path, payload: bytes) -> bytes:
@@ -97,9 +114,10 @@ def _digest(path: Path, payload: bytes) -> bytes:
 
 
 def _trim(folder: Path) -> None:
+    """Evict the entries that were used least recently."""
     entries = [(path.stat(), path) for path in folder.glob("[0-9a-f]" * 64 + ".program")]
     total = 0
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_atime):
         total += status.st_size
         if total > _MOST_BYTES:
             path.unlink(missing_ok=True)
@@ -108,26 +126,14 @@ def _trim(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def _digest_of_sources() -> str | None:
-    """None where they cannot be read, as in a frozen application."""
-    with contextlib.suppress(OSError):
-        if sources := sorted(Path(__file__).parent.parent.rglob("*.py")):
-            return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
-    return None
-
-
-# Read now, as they may be upgraded while this process goes on running the old ones.
-_SOURCES = _digest_of_sources()
-
-
 @functools.cache
 def _build() -> str:
-    """All that a program's machine code depends on, besides its arguments and its device."""
+    """All that a program's machine code depends on, besides cpsweep itself and the device."""
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = (jax.__version__, jaxlib.__version__, np.__version__, platform.python_version())
-    return repr((_SOURCES, processor, versions, os.environ.get("XLA_FLAGS")))
+    return repr((processor, versions, os.environ.get("XLA_FLAGS")))
 
 
 @functools.cache

@@ -6,7 +6,6 @@ import contextvars
 import functools
 import queue
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,12 +13,16 @@ import numpy as np
 
 from . import devices
 from .blas import single_threaded_blas
+from .executable import is_out_of_memory
 from .overlap import stop_if_abandoned
 from .program import Program
 from .settings import own_settings
+from .threads import Threads
 
 # BLAS uses no threads of its own on a system this small.
 _UNTHREADED_UNKNOWNS = 48
+
+_threads = Threads("cpsweep")
 
 
 class Work(NamedTuple):
@@ -51,7 +54,7 @@ def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndar
     is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
     with single_threaded_blas() if is_large or len(lanes) > 1 else contextlib.nullcontext():
         try:
-            others = [_pool().submit(drain, device) for device in lanes[1:]]
+            others = [_threads.submit(drain, device) for device in lanes[1:]]
             drain(lanes[0])
             for lane in others:
                 lane.result()
@@ -103,21 +106,10 @@ def _run_within_memory(
                 return attempt.run(table, device, turn)
             return attempt.run(table, device, _turns(device, placement.lanes))
         except Exception as error:
-            if not _is_out_of_memory(error):
+            if not is_out_of_memory(error):
                 raise
             if attempt.batch == 1:
                 raise MemoryError(
                     f"{device} has no memory left for a single point; free some, or use the CPU"
                 ) from error
             _shrunk[program, device] = replace(attempt, batch=attempt.batch // 2)
-
-
-def _is_out_of_memory(error: Exception) -> bool:
-    """Told by its text: the class depends on which of JAX's paths made the call."""
-    text = str(error).lower()
-    return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
-
-
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max_workers=64, thread_name_prefix="cpsweep")

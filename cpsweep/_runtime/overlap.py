@@ -2,18 +2,20 @@
 
 import collections
 import contextvars
-import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from typing import TypeVar
 
 from . import devices
+from .threads import Threads
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 _AT_ONCE = 2
+# A pool of their own, as the parts wait for the lanes.
+_threads = Threads("cpsweep-part")
 # Within a part: set when its results are no longer wanted.
 _abandoned: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar(
     "abandoned", default=None
@@ -47,14 +49,9 @@ def _in_threads(run: Callable[[_Part], _Result], parts: Iterator[_Part]) -> Iter
             finished = [running.popleft().result()] if len(running) == _AT_ONCE else []
             context = contextvars.copy_context()
             context.run(_abandoned.set, abandoned)
-            running.append(_pool().submit(context.run, run, part))
+            running.append(_threads.submit(context.run, run, part))
             yield from finished
         while running:
             yield running.popleft().result()
     finally:
         abandoned.set()
-
-
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max_workers=64, thread_name_prefix="cpsweep-part")

@@ -1,7 +1,6 @@
 """A task, compiled once for tables of one fixed shape."""
 
 import functools
-import threading
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from . import disk_cache
 from .backend import Cost, Task
 from .batching import map_batch, map_table
 from .devices import sharding_on
+from .executable import executable_of
 from .packing import Packing
 
 # Measured on the CPU: with these our programs compile sooner, and most run faster. They
@@ -71,71 +70,22 @@ class Program:
         )
 
     def is_compiled(self, device: Any) -> bool:
-        return _slot(self, device).is_filled
+        return executable_of(self, device).is_ready
 
     def run(self, table: np.ndarray, device: Any, turn: AbstractContextManager[Any]) -> np.ndarray:
         """Only the device's own work is inside `turn`."""
         padded = np.empty((self.capacity, table.shape[1]))
         padded[: len(table)] = table
-        compiled = _slot(self, device).compiled()
-        with turn:
-            return np.asarray(compiled(padded, np.int64(len(table))))[: len(table)]
+        return executable_of(self, device).run(turn, padded, np.int64(len(table)))[: len(table)]
 
-
-class _Slot:
-    """Holds one executable, so that threads which want the same one compile it once."""
-
-    def __init__(self, program: Program, device: Any) -> None:
-        self._program, self._device = program, device
-        self._lock = threading.Lock()
-        self._compiled: Any = None
-
-    @property
-    def is_filled(self) -> bool:
-        return self._compiled is not None
-
-    def compiled(self) -> Any:
-        with self._lock:
-            if self._compiled is None:
-                self._compiled = _load_or_compile(self._program, self._device)
-            return self._compiled
-
-
-_slots_lock = threading.Lock()
-_remembered_slot = functools.lru_cache(maxsize=512)(_Slot)
-
-
-def _slot(program: Program, device: Any) -> _Slot:
-    with _slots_lock:
-        return _remembered_slot(program, device)
-
-
-def _load_or_compile(program: Program, device: Any) -> Any:
-    # A user's own class can change while its name, which is all that the key holds, does not.
-    if _has_foreign_class(program.inputs.structure):
-        return _compile(program, device)
-    compiled = disk_cache.load(repr(program), device)
-    if compiled is None:
-        compiled = _compile(program, device)
-        disk_cache.save(repr(program), device, compiled)
-    return compiled
-
-
-def _has_foreign_class(structure: Any) -> bool:
-    node = structure.node_data()
-    if node and node[0].__module__.partition(".")[0] not in ("builtins", "cpsweep"):
-        return True
-    return any(map(_has_foreign_class, structure.children()))
-
-
-def _compile(program: Program, device: Any) -> Any:
-    lowered = jax.jit(program.traceable).lower(*program.input_shapes(device))
-    options = program.cpu_options if device.platform == "cpu" else {}
-    while True:
-        try:
-            return lowered.compile(options)
-        except jax.errors.JaxRuntimeError as error:
-            refused = [name for name in options if name in str(error)]
-            if not refused:
-                raise
-            del options[refused[0]]
+    def compile(self, device: Any) -> Any:
+        lowered = jax.jit(self.traceable).lower(*self.input_shapes(device))
+        options = self.cpu_options if device.platform == "cpu" else {}
+        while True:
+            try:
+                return lowered.compile(options)
+            except jax.errors.JaxRuntimeError as error:
+                refused = [name for name in options if name in str(error)]
+                if not refused:
+                    raise
+                del options[refused[0]]

@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from .._base.process import require_own_jax
+
 # Our code broadcasts, mixes types, moves NumPy arrays to devices, and uses NaN and infinity as
 # values. Each of these may be forbidden by a caller who is debugging their own code.
 _SETTINGS: dict[str, bool | str] = {
@@ -30,6 +32,7 @@ _read_settings = operator.attrgetter(*(f"jax_{name}" for name in _SETTINGS))
 @contextlib.contextmanager
 def own_settings(x64: bool = False, device: Any = None) -> Iterator[None]:
     """For this thread alone. Unless they are given, x64 and the default device stay as they are."""
+    require_own_jax()
     with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
         for (name, value), now in zip(_SETTINGS.items(), _read_settings(jax.config), strict=True):
             if now is not None and now != value:

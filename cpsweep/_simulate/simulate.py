@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from .._base.arrays import ArrayLike, as_floats, take
+from .._base.progress import stage
 from .._base.rules import common_shape, require, require_count, whole_number
 from .._errors import InputError
 from .._models.base import Model
@@ -55,13 +56,14 @@ def simulate(
 
     names = ["arl", "sadd", "stadd", *asked]
     found = np.empty((math.prod(shape), len(names), 2))
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), stage("Simulating", len(found)) as progress:
         for row in range(len(found)):
             point = take(points, row)
             key = jax.random.fold_in(jax.random.key(seed), row)
             simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
             wanted = {name: float(at[row]) for name, at in arguments.items()}
             found[row] = _estimate(simulator, procedure._start is not None, wanted, changed)
+            progress.advance()
     fields = {
         name + suffix: found[:, i, j].reshape(shape)
         for i, name in enumerate(names)

@@ -1,0 +1,33 @@
+"""What must be arranged when cpsweep is imported, for threads that run late and for forks."""
+
+import contextlib
+import importlib
+import os
+import sys
+
+_inherited_jax = False
+
+
+def prepare() -> None:
+    # Python refuses to import these once the main thread has ended, and xarray and Dask need them.
+    with contextlib.suppress(RuntimeError, ImportError):
+        importlib.import_module("concurrent.futures.thread")
+        importlib.import_module("concurrent.futures.process")
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_note_fork)
+
+
+def require_own_jax() -> None:
+    """A fork copies JAX's state without its threads, so any call would wait for them for ever."""
+    if _inherited_jax:
+        raise RuntimeError(
+            "cpsweep cannot run in a process that was forked after JAX had started. Start workers "
+            'with spawn, as in multiprocessing.get_context("spawn").Pool(); or give cpsweep the '
+            "whole grid in one call, which uses every core."
+        )
+
+
+def _note_fork() -> None:
+    global _inherited_jax
+    # JAX has no public way to ask this without starting it.
+    _inherited_jax = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))

@@ -1,0 +1,48 @@
+"""What the process is doing now. Work reports it here, and a command shows it on a terminal."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(eq=False)
+class Stage:
+    label: str
+    # In any unit; 0 if the amount of work is not known.
+    total: int = 0
+    done: int = 0
+    began: float = field(default_factory=time.monotonic)
+    steps: int = 0
+
+    def advance(self, amount: int = 1) -> None:
+        self.done += amount
+        self.steps += 1
+
+
+_stages: list[Stage] = []
+
+
+@contextlib.contextmanager
+def stage(label: str, total: int = 0) -> Iterator[Stage]:
+    _stages.append(now := Stage(label, total))
+    try:
+        yield now
+    finally:
+        _stages.remove(now)
+
+
+def counted(label: str, items: Iterable[_Item], total: int) -> Iterator[_Item]:
+    """`items`, as a stage that each of them advances by one."""
+    with stage(label, total) as now:
+        for item in items:
+            yield item
+            now.advance()
+
+
+def current() -> Stage | None:
+    """The innermost."""
+    return next(iter(_stages[-1:]), None)

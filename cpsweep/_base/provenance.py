@@ -1,0 +1,100 @@
+"""Whether the code that is running is still the code in cpsweep's files.
+
+The compilation cache names a program by a digest of those files. Modules load on first use, so a
+file can be edited after its neighbours were loaded, and anyone can patch a module or a class. To
+tell, each module's source and contents are noted as it is imported.
+"""
+
+import contextlib
+import functools
+import hashlib
+import operator
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_FOLDER = Path(__file__).parent.parent
+# How programs are scheduled and stored changes none of their numbers.
+_UNWATCHED = "cpsweep._runtime."
+_ABSENT = object()
+
+_sources_run: list[tuple[Path, bytes | None]] = []
+# Each watched module and class, with its attributes as they were at the end of its import.
+_as_imported: dict[object, dict[str, Any]] = {}
+
+
+class _Loader(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        _sources_run.append((Path(self.path), _digest_of(Path(self.path))))
+        super().exec_module(module)
+        if not (self.name.startswith(_UNWATCHED) or self.is_package(self.name)):
+            classes = [value for value in vars(module).values() if isinstance(value, type)]
+            for owner in (module, *(c for c in classes if c.__module__ == self.name)):
+                _as_imported[owner] = dict(vars(owner))
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target) if name.startswith("cpsweep.") else None
+        if spec and type(spec.loader) is SourceFileLoader:
+            spec.loader = _Loader(name, spec.loader.path)
+        return spec
+
+
+def watch_imports() -> None:
+    """Other import hooks keep their precedence; the classes that they load are not `is_ours`."""
+    with contextlib.suppress(ValueError):
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), _Finder)
+
+
+def is_ours(kind: type) -> bool:
+    """By identity, as a class can claim any module."""
+    return kind in _as_imported
+
+
+def patches() -> dict[tuple[Any, str], Any]:
+    """The attributes that were replaced, added or deleted since the import, with their values."""
+    return {
+        (owner, name): value
+        for owner, original in _as_imported.copy().items()
+        for name, value in _changes(original, vars(owner).copy())
+    }
+
+
+def source_digest() -> str | None:
+    """Of all the files. None if one is unreadable, or has changed since it was imported."""
+    digests = _digests_of_files()
+    if not _sources_run or None in digests.values():
+        return None
+    if any(digests.get(path) != digest for path, digest in _sources_run):
+        return None
+    return hashlib.sha256(b"".join(filter(None, digests.values()))).hexdigest()
+
+
+def _changes(original: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    if len(now) == len(original) and all(map(operator.is_, now.values(), original.values())):
+        return
+    for name in original.keys() | now.keys():
+        value = now.get(name, _ABSENT)
+        # Python keeps notes of its own, such as `__warningregistry__` and `__slotnames__`.
+        is_note = name.startswith("__") and not callable(value)
+        if value is not original.get(name, _ABSENT) and not is_note:
+            yield name, value
+
+
+@functools.cache
+def _digests_of_files() -> dict[Path, bytes | None]:
+    return {path: _digest_of(path) for path in sorted(_FOLDER.rglob("[!.]*.py"))}
+
+
+def _digest_of(path: Path) -> bytes | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest()
+    except OSError:
+        return None

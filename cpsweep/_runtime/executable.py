@@ -1,0 +1,115 @@
+"""A program's machine code on one device: loaded from the cache on disk, or compiled and saved.
+
+The cache knows a program only by its `repr` and by cpsweep's source. So it is used only while
+those say what would run: not for a caller's own class, and not once cpsweep has been patched.
+"""
+
+import functools
+import threading
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from .._base import provenance
+from . import disk_cache
+
+if TYPE_CHECKING:
+    from .program import Program
+
+_CONTAINERS = (tuple, list, dict, type(None))
+
+
+class Executable:
+    """Threads that want the same one compile it once."""
+
+    # For good, as JAX may keep pieces of what it traced under the patch.
+    _has_met_a_patch = False
+
+    def __init__(self, program: "Program", device: Any) -> None:
+        self._program, self._device = program, device
+        self._lock = threading.Lock()
+        self._code: Any = None
+        self._from_disk: Any = None
+        self._patches: dict[Any, Any] = {}
+
+    @property
+    def is_ready(self) -> bool:
+        return self._code is not None
+
+    def run(self, turn: AbstractContextManager[Any], *arguments: Any) -> np.ndarray:
+        code = self._current()
+        with turn:
+            try:
+                return np.asarray(code(*arguments))
+            except Exception as error:
+                if code is not self._from_disk or is_out_of_memory(error):
+                    raise
+            # An entry can load well and still fail to run. That too is a miss.
+            return np.asarray(self._current(failed=code)(*arguments))
+
+    def _current(self, failed: Any = None) -> Any:
+        with self._lock:
+            if self._code is None or self._code is failed or self._has_outlived_its_patches():
+                self._code = self._load_or_compile(has_failed=failed is not None)
+            return self._code
+
+    def _has_outlived_its_patches(self) -> bool:
+        now = self._patches and provenance.patches()
+        return any(now.get(place) is not value for place, value in self._patches.items())
+
+    def _load_or_compile(self, has_failed: bool) -> Any:
+        program, device = self._program, self._device
+        self._patches = provenance.patches()
+        if not self._suits_the_cache(self._patches):
+            return program.compile(device)
+        key = repr(program)
+        if has_failed:
+            disk_cache.discard(key, device)
+        elif loaded := disk_cache.load(key, device):
+            self._from_disk = loaded
+            return loaded
+        _jax_cache.was_hit = False
+        code = program.compile(device)
+        # What JAX loaded from its own cache would be saved without its machine code.
+        if not _jax_cache.was_hit and self._suits_the_cache(provenance.patches()):
+            disk_cache.save(key, device, code)
+        return code
+
+    def _suits_the_cache(self, patches: dict[Any, Any]) -> bool:
+        if patches:
+            Executable._has_met_a_patch = True
+        return not Executable._has_met_a_patch and _is_all_ours(self._program.inputs.structure)
+
+
+_remembered = functools.lru_cache(maxsize=512)(Executable)
+_remembered_lock = threading.Lock()
+
+
+def executable_of(program: "Program", device: Any) -> Executable:
+    with _remembered_lock:
+        return _remembered(program, device)
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """Told by its text: the class depends on which of JAX's paths made the call."""
+    text = str(error).lower()
+    return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
+
+
+def _is_all_ours(structure: Any) -> bool:
+    node = structure.node_data()
+    is_known = not node or node[0] in _CONTAINERS or provenance.is_ours(node[0])
+    return is_known and all(map(_is_all_ours, structure.children()))
+
+
+_jax_cache = threading.local()
+
+
+def _note_jax_cache_hit(event: str, **details: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _jax_cache.was_hit = True
+
+
+jax.monitoring.register_event_listener(_note_jax_cache_hit)
