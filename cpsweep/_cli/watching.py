@@ -16,7 +16,7 @@ from .._models.base import Model
 from .._monitor.baseline import LEAST_FOR_A_PROMISE, mean_and_deviation, take_baseline
 from .._monitor.doubts import doubts
 from .._monitor.known import chart_of, require_observations
-from .._monitor.monitor import add_promise, calibrated
+from .._monitor.monitor import calibrated, note_baseline
 from .._monitor.streams import Streams
 from .._procedures.base import Detector
 from .design_options import flag
@@ -64,9 +64,10 @@ def watch(file: Path, series: Series, request: Request) -> tuple[xr.Dataset, lis
         confidence = _CONFIDENCE if request.confidence is None else request.confidence
         found = calibrated(procedure, model, request.arl, request.baseline, confidence)
         warnings = doubts(values)
-    streams = Streams(series.values, ("time",), {"time": series.labels})
-    chart = chart_of(procedure, model, streams, (found["threshold"], None), units, first=ends[0])
-    add_promise(chart, found, request.baseline, warnings)
+    streams = Streams(series.values, ("time",), xr.Coordinates({"time": series.labels}))
+    level = found["threshold"], None
+    chart = chart_of(procedure, model, streams, level, units, first=ends[0], promise=found)
+    note_baseline(chart, request.baseline, warnings)
     (change,) = kind._change_names()
     chart.attrs |= {"change": change, "size": float(getattr(model, change))}
     return chart, warnings

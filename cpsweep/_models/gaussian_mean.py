@@ -42,7 +42,11 @@ class GaussianMean(Model):
             return cls(2 * jnp.asarray(k), actual)
         value = as_floats("k", k)
         require(Rule("k", value, value > 0, "must be positive; for a fall, give a negative theta"))
-        return cls(labelled_like(k, 2 * value), actual)
+        model = cls(labelled_like(k, 2 * value), actual)
+        if hasattr(k, "axes"):
+            # pandas' labels, for `monitor`.
+            vars(model)["_given_k"] = k
+        return model
 
     def log_ratio(self, changed: bool) -> Normal:
         return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))

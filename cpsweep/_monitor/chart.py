@@ -18,9 +18,10 @@ def to_chart(
     output: Output,
     first: np.ndarray,
     offset: int,
+    kept: dict[str, np.ndarray],
 ) -> xr.Dataset:
-    """`output` is scaled in place, as it is large."""
-    dims, length = streams.named(shape), streams.values.shape[-1]
+    """`output` is scaled in place, as it is large. `kept` adds values that broadcast to `shape`."""
+    length = streams.values.shape[-1]
     procedure, model = design.procedure, design.model
     centre, deviation = design.centre[:, None], design.deviation[:, None]
     statistic, sums, upper, lower = output.statistic, output.sums, output.limit, None
@@ -56,9 +57,7 @@ def to_chart(
         values = values.reshape(*shape, -1)
         return values if values.shape[-1] == length else np.broadcast_to(values, (*shape, length))
 
-    variables: dict[str, Any] = {
-        name: (dims, spread(values)) for name, values in series.items() if values is not None
-    }
+    over_time = {name: spread(values) for name, values in series.items() if values is not None}
     constants = {
         "threshold": design.threshold,
         "centre": design.centre,
@@ -67,13 +66,36 @@ def to_chart(
     if has_page_units(procedure, model):
         constants["k"], constants["h"] = in_page_units(model, design.threshold)
     constants["first_monitored"] = offset + first
-    variables |= {name: (dims[:-1], np.reshape(v, shape)) for name, v in constants.items()}
+    per_stream = {name: np.reshape(values, shape) for name, values in constants.items()}
+    per_stream |= {name: np.broadcast_to(values, shape) for name, values in kept.items()}
+    dims, labels = _labels(streams, shape, taken={*over_time, *per_stream, "position"})
     positions = offset + np.arange(length)
-    coords = {dims[-1]: positions} | streams.coords | {"position": (dims[-1], positions)}
+    if dims[-1] not in labels.coords:
+        labels.coords[dims[-1]] = positions
+    labels.coords["position"] = dims[-1], positions
+    variables: dict[str, Any] = {name: (dims, values) for name, values in over_time.items()}
+    variables |= {name: (dims[:-1], values) for name, values in per_stream.items()}
     attrs = {
         "procedure": procedure._label_with(),
         "model": type(model).__name__,
         "statistic": procedure._statistic_name,
         "cpsweep_version": __version__,
     }
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, labels.coords, attrs)
+
+
+def _labels(
+    streams: Streams, shape: tuple[int, ...], taken: set[str]
+) -> tuple[tuple[str, ...], xr.Dataset]:
+    """The chart's dimensions and the caller's coordinates, clear of the names that are `taken`."""
+    dims, labels = streams.named(shape), streams.coords.to_dataset()
+    # One stream under several designs has too few labels.
+    sizes = zip(dims, shape, strict=False)
+    labels = labels.drop_dims([dim for dim, size in sizes if labels.sizes.get(dim, size) != size])
+    own = {*dims, *map(str, labels.coords)}
+    renamed = {name: f"input_{name}" for name in own & taken}
+    for name in renamed:
+        while renamed[name] in own:
+            renamed[name] = f"input_{renamed[name]}"
+    present = {old: new for old, new in renamed.items() if old in {*labels.coords, *labels.dims}}
+    return tuple(renamed.get(dim, dim) for dim in dims), labels.rename(present)

@@ -1,15 +1,27 @@
 """Tests of what the promise rests on: that the baseline is independent, and of the stated law."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+
+from .resampling import Redraw, is_extreme, shuffled, with_the_same_total
 
 # For each test. With three tests, a sound baseline is doubted about one time in thirty.
 _LEVEL = 0.012
 _LEAST_TESTED = 8
 
-_Finding = tuple[np.ndarray, np.ndarray, str]
+
+class _Test(NamedTuple):
+    # For each stream: the chance of so extreme a baseline, and the figure that the sentence quotes.
+    chance: np.ndarray
+    figure: np.ndarray
+    sentence: str
+    # Its part of the level, where a test has two sides.
+    share: float = 1.0
+    # For counts, a failure is confirmed on other baselines: the statistic, and how to draw those.
+    exactly: tuple[Callable[[np.ndarray], np.ndarray], Redraw] | None = None
 
 
 def doubts(baseline: np.ndarray, variance: float | None = None) -> list[str]:
@@ -17,39 +29,56 @@ def doubts(baseline: np.ndarray, variance: float | None = None) -> list[str]:
     streams, size = baseline.shape
     if size < _LEAST_TESTED:
         return []
-    centred = baseline - baseline.mean(axis=1, keepdims=True)
     sentences = []
     with np.errstate(all="ignore"):
-        of_law = _not_normal(centred) if variance is None else _too_spread(centred, variance)
-        for chance, figure, sentence in [*_dependent(centred), *of_law]:
+        of_law = _not_normal(baseline) if variance is None else _too_spread(baseline, variance)
+        for test in [*_dependent(baseline), *of_law]:
             # Among many streams, some would fail by chance.
-            if (fails := chance < _LEVEL / streams).any():
-                worst = np.nanargmin(chance)
-                among = f"In {fails.sum():,} of {streams:,} streams, most of all stream {worst}: "
-                text = sentence.format(figure[worst])
+            level = _LEVEL * test.share / streams
+            failed = list(np.flatnonzero(test.chance < level))
+            if variance is not None and test.exactly:
+                failed = [at for at in failed if is_extreme(baseline[at], *test.exactly, level)]
+            if failed:
+                worst = min(failed, key=test.chance.__getitem__)
+                among = f"In {len(failed):,} of {streams:,} streams, most of all stream {worst}: "
+                text = test.sentence.format(test.figure[worst])
                 sentences.append(among + text if streams > 1 else text[0].upper() + text[1:])
     return sentences
 
 
-def _dependent(centred: np.ndarray) -> Iterator[_Finding]:
+def _centred(baseline: np.ndarray) -> np.ndarray:
+    return baseline - baseline.mean(axis=1, keepdims=True)
+
+
+def _squares(baseline: np.ndarray) -> np.ndarray:
+    return (_centred(baseline) ** 2).sum(axis=1)
+
+
+def _squared_steps(baseline: np.ndarray) -> np.ndarray:
+    return (np.diff(baseline) ** 2).sum(axis=1)
+
+
+def _dependent(baseline: np.ndarray) -> Iterator[_Test]:
     """By von Neumann's ratio, whose law is nearly a beta one."""
-    n, squares = centred.shape[1], (centred**2).sum(axis=1)
-    ratio = (np.diff(centred) ** 2).sum(axis=1) / squares
+    n, centred, squares = baseline.shape[1], _centred(baseline), _squares(baseline)
+    ratio = _squared_steps(baseline) / squares
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
     low, high = (special.betainc(shape, shape, x) for x in (ratio / 4, 1 - ratio / 4))
     lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
     found = (
         "the baseline shows autocorrelation ({:.2f} from one value to the next), so false alarms"
     )
-    yield 1.25 * low, lagged, f"{found} will come far more often than promised."
-    yield 5 * high, lagged, f"{found} will be rarer than promised, and changes slower to show."
+    more = f"{found} will come far more often than promised."
+    fewer = f"{found} will be rarer than promised, and changes slower to show."
+    yield _Test(low, lagged, more, 0.8, (lambda rows: -_squared_steps(rows), shuffled))
+    yield _Test(high, lagged, fewer, 0.2, (_squared_steps, shuffled))
 
 
-def _not_normal(centred: np.ndarray) -> Iterator[_Finding]:
-    n = centred.shape[1]
+def _not_normal(baseline: np.ndarray) -> Iterator[_Test]:
+    n, centred = baseline.shape[1], _centred(baseline)
     scaled = centred / centred.std(axis=1, ddof=1, keepdims=True)
     skew = (centred**3).mean(axis=1) / centred.std(axis=1) ** 3
-    yield (
+    yield _Test(
         2 * special.ndtr(-np.abs(_skew_as_normal(skew, n))),
         skew,
         "the baseline is skewed ({:.1f}), so false alarms on the side of its long tail will come "
@@ -58,7 +87,7 @@ def _not_normal(centred: np.ndarray) -> Iterator[_Finding]:
     # Grubbs's test.
     farthest = np.abs(scaled).max(axis=1)
     t = farthest * np.sqrt(n * (n - 2) / np.maximum((n - 1) ** 2 - n * farthest**2, 0))
-    yield (
+    yield _Test(
         2 * n * special.stdtr(n - 2, -t),
         farthest,
         "the baseline has an outlier, {:.1f} standard deviations from its mean: if such values "
@@ -77,11 +106,12 @@ def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
     return np.arcsinh(scaled * np.sqrt((spread - 1) / 2)) / np.sqrt(np.log(spread) / 2)
 
 
-def _too_spread(centred: np.ndarray, variance: float) -> Iterator[_Finding]:
-    n, index = centred.shape[1] - 1, (centred**2).sum(axis=1) / variance
-    yield (
+def _too_spread(baseline: np.ndarray, variance: float) -> Iterator[_Test]:
+    n, index = baseline.shape[1] - 1, _squares(baseline) / variance
+    yield _Test(
         special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "
         "model allows, so false alarms will come far more often than promised.",
+        exactly=(_squares, with_the_same_total(variance)),
     )

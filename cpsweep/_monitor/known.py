@@ -16,8 +16,9 @@ from .._questions.grid import Grid, threshold_grid
 from .._runtime.settings import own_settings
 from .._simulate.runs import Simulator
 from .._solver.job import survey
+from .alignment import per_observation
 from .chart import to_chart
-from .memory import recall, remember, require_same_streams
+from .memory import constants_of, recall, remember, require_same_streams
 from .running import Design, first_state, run
 from .streams import Streams, read_streams
 
@@ -33,9 +34,13 @@ def chart_of(
     units: dict[str, Any],
     risks: ArrayLike | None = None,
     first: np.ndarray | int = 0,
+    promise: dict[str, np.ndarray] | None = None,
     previous: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """`level` is the threshold or h. Each stream is monitored from the position `first`."""
+    """`level` is the threshold or h. Each stream is monitored from the position `first`.
+
+    `promise` is what a calibration found, to be kept in the chart.
+    """
     grid = threshold_grid(procedure, model, *level, to_solve=False)
     if grid.traced:
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
@@ -62,16 +67,12 @@ def chart_of(
     state = first_state(design, starts)
     if previous is not None:
         state, offset = recall(previous, design, state), int(previous.attrs["state_position"])
-    known = by_stream(_risks_of_cases(model, values, risks))
+    known = by_stream(_risks_of_cases(model, streams, risks))
     output, state = run(design, starts, state, by_stream(values), known, np.asarray(firsts), offset)
-    chart = to_chart(streams, shape, design, output, np.asarray(firsts), offset)
+    kept = promise if previous is None else constants_of(previous)
+    chart = to_chart(streams, shape, design, output, np.asarray(firsts), offset, kept or {})
     if previous is not None:
-        kept = {
-            name: v.variable
-            for name, v in previous.items()
-            if previous["position"].dims[0] not in v.dims
-        }
-        chart = chart.assign(kept).assign_attrs(previous.attrs)
+        chart.attrs |= previous.attrs
     remember(chart, design, state, values.ndim)
     return chart
 
@@ -98,12 +99,13 @@ def require_observations(model: Model, values: np.ndarray, name: str = "data") -
         require(rule._replace(name=name, holds=rule.holds | np.isnan(values)))
 
 
-def _risks_of_cases(model: Model, values: np.ndarray, given: ArrayLike | None) -> np.ndarray | None:
+def _risks_of_cases(model: Model, streams: Streams, given: ArrayLike | None) -> np.ndarray | None:
     if "risks" not in model._settings:
         if given is not None:
             raise InputError(f"risks is for RiskAdjusted, not {type(model).__name__}; leave it out")
         return None
-    risks = read_streams("risks", np.array(vars(model)["risks"]) if given is None else given).values
+    given = np.array(vars(model)["risks"]) if given is None else given
+    risks, values = per_observation("risks", read_streams("risks", given), streams), streams.values
     if risks.shape not in (values.shape, values.shape[-1:]):
         raise InputError(
             f"the data have shape {values.shape} and the risks {risks.shape}; give each case's own "

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._errors import InputError
 from .running import Design, State
-from .streams import Streams
+from .streams import Streams, labels_along
 
 
 def remember(chart: xr.Dataset, design: Design, state: State, axes: int) -> None:
@@ -57,9 +57,25 @@ def require_same_streams(previous: xr.Dataset, streams: Streams, shape: tuple[in
             f"previous has streams of shape {before.shape}, and the data have shape "
             f"{streams.values.shape}; give the same streams, with time as the last axis"
         )
-    for name, labels in before.indexes.items():
-        if name in streams.coords and list(labels) != list(np.asarray(streams.coords[name])):
-            raise InputError(f"previous has other labels along {name!r}; give the same, in order")
+    dims = streams.named(shape)[:-1]
+    if dims != before.dims and set(dims) == set(before.dims):
+        raise InputError(
+            f"previous has the dimensions {before.dims}, and the data have {dims}; transpose them"
+        )
+    for old, new in zip(before.dims, dims, strict=True):
+        was, now = labels_along(before.coords, old), labels_along(streams.coords, new)
+        if was is not None and now is not None and list(was) != list(now):
+            raise InputError(f"previous has other labels along {new!r}; give the same, in order")
+
+
+def constants_of(previous: xr.Dataset) -> dict[str, np.ndarray]:
+    """Its variables that have a value for each stream."""
+    like = previous["threshold"].variable
+    return {
+        str(name): values.variable.set_dims(like.sizes).values
+        for name, values in previous.items()
+        if set(values.dims) <= set(like.dims)
+    }
 
 
 def require_same_promise(previous: xr.Dataset, **given: object) -> None:

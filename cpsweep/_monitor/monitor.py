@@ -13,14 +13,13 @@ from .._models.base import Model
 from .._procedures.base import Detector
 from .._questions.estimation import Estimation
 from .._questions.grid import require_kinds
+from .alignment import per_stream, with_fields_per_stream
 from .baseline import LEAST_FOR_A_PROMISE, mean_and_deviation, take_baseline
 from .doubts import doubts
 from .known import chart_of, require_observations
-from .memory import (
-    require_same_promise,
-    require_whole_chart,
-)
-from .streams import read_streams
+from .memory import require_same_promise, require_whole_chart
+from .streams import labels_along, read_streams
+from .times import runs_backward
 
 
 def monitor(
@@ -40,9 +39,11 @@ def monitor(
 ) -> xr.Dataset:
     """Run a chart on data, restarting after each alarm. The design broadcasts over the streams.
 
+    Where the data and an argument both have labels, they are paired by those.
+
     Args:
-        data: in its own units, with time as the last axis; or a pandas Series, or a DataFrame with
-            a stream in each column. NaN is missing, and is skipped.
+        data: in its own units, with time as the last axis; or a Series, a DataArray, or a DataFrame
+            with a stream in each column. NaN is missing, and is skipped.
         threshold, h, arl: one of them. For `arl`, the threshold is calibrated.
         mean, sd: of the process in control; by default 0 and 1. `GaussianVariance` takes only `sd`,
             `Exponential` only `mean` (by default 1), and discrete models neither.
@@ -52,7 +53,18 @@ def monitor(
         previous: the result for the data before these. It has the threshold and the estimates.
     """
     require_kinds(procedure, model)
-    streams, levels = read_streams("data", data), {"threshold": threshold, "h": h, "arl": arl}
+    streams = read_streams("data", data)
+    if streams.dims and runs_backward(labels_along(streams.coords, streams.dims[-1])):
+        warn(
+            "the data's times run backward, but the values are taken in the order given, newest "
+            "first. Sort them, as with sort_index() or sortby().",
+            UserWarning,
+        )
+    procedure = with_fields_per_stream(procedure, streams)
+    model = with_fields_per_stream(model, streams)
+    given = {"threshold": threshold, "h": h, "mean": mean, "sd": sd, "arl": arl}
+    threshold, h, mean, sd, arl = (per_stream(name, v, streams) for name, v in given.items())
+    confidence = per_stream("confidence", confidence, streams)
     units = {name: v for name, v in {"mean": mean, "sd": sd}.items() if v is not None}
     if previous is not None:
         require_whole_chart(previous)
@@ -63,7 +75,7 @@ def monitor(
 
     first, found, sentences = np.zeros((), int), {}, []
     Estimation(baseline, confidence).require_applies(procedure, model)
-    if exactly_one(**levels) != "arl" and confidence is not None:
+    if exactly_one(threshold=threshold, h=h, arl=arl) != "arl" and confidence is not None:
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
     if baseline is not None:
         if units:
@@ -77,8 +89,9 @@ def monitor(
     if arl is not None:
         found = calibrated(procedure, model, arl, baseline, confidence)
         threshold = found["threshold"]
-    chart = chart_of(procedure, model, streams, (threshold, h), units, risks, first)
-    add_promise(chart, found, baseline, sentences)
+    chart = chart_of(procedure, model, streams, (threshold, h), units, risks, first, found)
+    if baseline is not None:
+        note_baseline(chart, baseline, sentences)
     for sentence in sentences:
         warn(sentence, UserWarning)
     return chart
@@ -108,10 +121,5 @@ def calibrated(
     )
 
 
-def add_promise(
-    chart: xr.Dataset, found: dict[str, np.ndarray], baseline: int | None, sentences: list[str]
-) -> None:
-    for name, values in found.items():
-        chart[name] = chart["threshold"].dims, np.broadcast_to(values, chart["threshold"].shape)
-    if baseline is not None:
-        chart.attrs |= {"baseline": int(baseline), "warnings": " ".join(sentences)}
+def note_baseline(chart: xr.Dataset, baseline: int, sentences: list[str]) -> None:
+    chart.attrs |= {"baseline": int(baseline), "warnings": " ".join(sentences)}

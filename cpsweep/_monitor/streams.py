@@ -1,5 +1,6 @@
 """A caller's data as an array whose last axis is time, with its labels."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from .._base.arrays import as_floats, is_traced
 from .._errors import InputError
+from .times import time_dimension
 
 MOST_VALUES = 200_000_000
 
@@ -17,7 +19,9 @@ class Streams(NamedTuple):
     values: np.ndarray
     # Empty for a plain array.
     dims: tuple[str, ...]
-    coords: dict[Any, Any]
+    coords: xr.Coordinates
+    # Of a Series or a DataArray.
+    name: Hashable = None
 
     def named(self, shape: tuple[int, ...]) -> tuple[str, ...]:
         """The axes, once designs have broadcast the streams to `shape`."""
@@ -28,10 +32,14 @@ class Streams(NamedTuple):
         return (*(f"stream_{axis}" for axis in range(more)), *own)
 
 
+def labels_along(coords: xr.Coordinates | Any, dim: Hashable) -> pd.Index | None:
+    return coords.indexes[dim].to_flat_index() if dim in coords.indexes else None
+
+
 def read_streams(name: str, data: object) -> Streams:
     if is_traced(data):
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
-    streams = _labelled(name, data)
+    streams = _labelled(name, as_pandas(name, data))
     if not streams.values.ndim or not streams.values.size:
         raise InputError(f"{name} must hold one observation or more, in order; got {data!r:.60}")
     if streams.values.size > MOST_VALUES:
@@ -42,26 +50,46 @@ def read_streams(name: str, data: object) -> Streams:
     return streams
 
 
+def as_pandas(name: str, data: Any) -> Any:
+    """A table of another library, such as polars or Arrow, as a DataFrame; anything else as it is.
+
+    NumPy would take such a table's rows for the streams.
+    """
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(type(data), "collect"):
+        raise InputError(f"{name} is a lazy table; call its collect() first")
+    if not hasattr(type(data), "columns"):
+        return data
+    headings = data.column_names if hasattr(type(data), "column_names") else data.columns
+    columns = {heading: np.asarray(data[heading]) for heading in headings}
+    # Yes or no, with gaps, comes as objects.
+    return pd.DataFrame({h: pd.array(c) if c.dtype == object else c for h, c in columns.items()})
+
+
 def _labelled(name: str, data: Any) -> Streams:
     if isinstance(data, pd.Series):
-        return Streams(_floats(name, data), ("time",), {"time": _labels(data.index)})
+        return Streams(_floats(name, data), ("time",), _coordinates(time=data.index), data.name)
     if isinstance(data, pd.DataFrame):
         for heading, kind in data.dtypes.items():
             if not pd.api.types.is_numeric_dtype(kind):
                 raise InputError(
                     f"{name} has a column {heading!r} of {kind}, but each column is a stream of "
-                    "numbers; drop it, or make it the index"
+                    "numbers; drop it, or make it the index of a pandas DataFrame"
                 )
-        coords = {"stream": _labels(data.columns), "time": _labels(data.index)}
+        coords = _coordinates(stream=data.columns, time=data.index)
         return Streams(_floats(name, data).T, ("stream", "time"), coords)
     if isinstance(data, xr.DataArray):
-        data = data.transpose(..., "time") if "time" in data.dims else data
-        return Streams(_floats(name, data.values), tuple(map(str, data.dims)), dict(data.coords))
-    return Streams(_floats(name, data), (), {})
+        data = data.transpose(..., time_dimension(name, data)) if data.ndim > 1 else data
+        dims = tuple(map(str, data.dims))
+        return Streams(_floats(name, data.values), dims, data.coords.copy(), data.name)
+    return Streams(_floats(name, data), (), xr.Coordinates())
 
 
-def _labels(index: pd.Index) -> pd.Index:
-    return index.to_flat_index().rename(None)
+def _coordinates(**indexes: pd.Index) -> xr.Coordinates:
+    return xr.Coordinates(
+        {dim: index.to_flat_index().rename(dim) for dim, index in indexes.items()}
+    )
 
 
 def _floats(name: str, data: Any) -> np.ndarray:

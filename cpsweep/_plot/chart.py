@@ -1,10 +1,12 @@
 """The control chart of `monitor`."""
 
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -48,13 +50,13 @@ def _title(stream: xr.Dataset, names: str) -> str:
     alarms = int(stream["alarm"].sum())
     subject = stream.attrs.get("title", names)
     design = [procedure_name(stream.attrs["procedure"])]
-    if "h" in stream:
+    if "h" in stream.data_vars:
         design.append(f"k = {float(stream['k']):.4g}, h = {float(stream['h']):.4g}")
     else:
         design.append(f"threshold {float(stream['threshold']):.4g}")
-    if "arl" in stream:
+    if "arl" in stream.data_vars:
         design.append(f"ARL {float(stream['arl']):,.0f}")
-    if "confidence" in stream:
+    if "confidence" in stream.data_vars:
         design[-1] += f" or more with {100 * float(stream['confidence']):g}% confidence"
     found = f"{alarms or 'no':{',' if alarms else ''}} alarm{'s' * (alarms != 1)}"
     return f"{f'{subject:.70}: {found}' if subject else found.capitalize()}\n{'; '.join(design)}"
@@ -79,9 +81,9 @@ def _draw_stream(panels: list[Axes], stream: xr.Dataset, time: str) -> None:
                 start, color=_START, linestyle=":", linewidth=1.1, label="Likely start of a change"
             )
 
-    limits = [stream[name].values for name in ("upper_limit", "lower_limit") if name in stream]
+    limits = [v.values for name, v in stream.items() if name in ("upper_limit", "lower_limit")]
     statistic = stream["statistic"].values
-    if "upper" in stream:
+    if "upper" in stream.data_vars:
         # The side for a fall hangs below 0.
         _draw_series(below, x, stream["upper"].values, _LINE)
         _draw_series(below, x, -stream["lower"].values, _LINE)
@@ -96,7 +98,8 @@ def _draw_stream(panels: list[Axes], stream: xr.Dataset, time: str) -> None:
         below.set_ylabel(stream.attrs["statistic"])
         if stream.attrs["statistic"] == "Statistic":
             below.set_yscale("log")
-    below.set_xlabel(literal(f"{stream.attrs.get('time', time if time != 'time' else 'Time'):.60}"))
+    name, zone = stream.attrs.get("time", time if time != "time" else "Time"), _zone(stream[time])
+    below.set_xlabel(literal(f"{name:.60}{f' ({zone})' if zone else ''}"))
 
 
 def _draw_series(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str) -> None:
@@ -105,11 +108,22 @@ def _draw_series(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str) -> None:
     axes.plot(x, y, color=colour, markersize=2.5, rasterized=len(x) > 20_000, **style)
 
 
+def _zone(times: xr.DataArray) -> tzinfo | None:
+    return getattr(times.to_index(), "tz", None)
+
+
 def _place(axes: Axes, times: xr.DataArray) -> np.ndarray:
     """Numbers and dates in order are placed by their values, and any other labels evenly."""
-    values = times.values
+    values, zone = times.values, _zone(times)
+    if zone:
+        # The values of a zoned index are in UTC.
+        values = times.to_index().tz_convert(None).to_numpy()
     if values.dtype.kind in "iufM" and (values[1:] > values[:-1]).all():
+        if values.dtype.kind == "M":
+            ticks = AutoDateLocator(zone)
+            axes.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks, zone))
         return values
+    values = times.to_index().tz_localize(None) if zone else values
     labels = [literal(f"{label!s:.{_LONGEST_LABEL}}") for label in values]
     longest = max(map(len, labels[:: max(1, len(labels) // 100)]))
     axes.xaxis.set_major_locator(MaxNLocator(min(10, _LABEL_ROOM // (longest + 3)), integer=True))

@@ -16,7 +16,7 @@ from .._measures.criteria import Criterion
 from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
-from .derivatives import linear_change, moving, threshold_slopes
+from .derivatives import linear_change, moving, threshold_slopes, zero_where_failed
 from .guess import NO_THRESHOLD, Aim, Thresholds
 from .job import Job
 from .one_loop import calibrate_one, calibrate_traced, criterion_in
@@ -66,7 +66,8 @@ def _jvp(
     (aims,), (move,) = primals, tangents
     moves = {n: m for n, m in moving(move.point.parameters()).items() if n != "threshold"}
     sloped = job.differentiated(*moves, "threshold")
-    thresholds, ((values, slopes), error) = _differentiable(criterion, sloped, aims)
+    thresholds, solved = _differentiable(criterion, sloped, aims)
+    (values, slopes), error = zero_where_failed(solved, aims.point.rtol), solved.error
     own: dict[str, Numbers] = {
         name: jnp.where(thresholds.found, criterion_in(criterion, each), 0)
         for name, each in slopes.items()

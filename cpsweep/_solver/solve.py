@@ -15,7 +15,7 @@ from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
 from .curves import refine_along_curves
-from .derivatives import linear_change, moving
+from .derivatives import linear_change, moving, zero_where_failed
 from .job import Job
 from .point import Point, Solution
 from .time_curves import refine_over_time
@@ -50,7 +50,8 @@ def _jvp(job: Job, primals: tuple[Point], tangents: tuple[Point]) -> tuple[Solut
     if not moves:
         solution = _differentiable(job, *primals)
         return solution, jax.tree.map(jnp.zeros_like, solution)
-    (values, slopes), error = _differentiable(job.differentiated(*moves), *primals)
+    solved = _differentiable(job.differentiated(*moves), *primals)
+    (values, slopes), error = zero_where_failed(solved, primals[0].rtol), solved.error
     return Solution(values, error), Solution(linear_change(slopes, moves), jnp.zeros_like(error))
 
 

@@ -14,7 +14,7 @@ from .._runtime.backend import Backend
 from .._runtime.rowwise import rowwise
 from .._runtime.settings import own_settings
 from .curves import search_along_curves
-from .derivatives import linear_change, moving, threshold_slopes
+from .derivatives import linear_change, moving, threshold_slopes, zero_where_failed
 from .guess import NO_THRESHOLD, Aim, Thresholds, first_guess, lowest_level, start_of
 from .job import Job
 from .newton import MOST_STEPS, Equation, Probe, Search, find_levels, is_active
@@ -100,7 +100,8 @@ def _jvp(
     if moves:
         points = aims.point._replace(threshold=jnp.where(result.found, result.threshold, jnp.nan))
         solved = solve(Job(criterion).differentiated(*parameters, "threshold"), points)
-        change = linear_change(threshold_slopes(solved.values.slopes), moves)
+        _, slopes = zero_where_failed(solved, points.rtol)
+        change = linear_change(threshold_slopes(slopes), moves)
     no_change = np.zeros(change.shape, jax.dtypes.float0)
     return result, Thresholds(change, no_change, no_change)
 

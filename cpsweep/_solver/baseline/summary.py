@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +21,8 @@ from .quantiles import Level, level_above
 # The parameters of the quadrature itself, which the nodes know nothing of.
 OWN = ("baseline", "confidence")
 _LARGEST_LOG = 709.0
+# Past this, a node's slope may overflow. Such nodes lie so far out that they count for nothing.
+_LARGEST_SLOPED = 1e100
 
 
 class Nodes(NamedTuple):
@@ -66,6 +69,13 @@ def at_nodes(job: Job) -> Job:
     return Job(job.measure, tuple(filter(None, groups)), job.use, persists=False)
 
 
+def _has_faulty_slope(values: Any, slopes: Any, nodes: Nodes) -> Array:
+    """Whether a node that converged has a slope that is not finite, which a sum must not hide."""
+    value, slope = (jnp.stack(jax.tree.leaves(tree)) for tree in (values, slopes))
+    is_sound = (nodes.solved.error <= nodes.rtol) & (jnp.abs(value) < _LARGEST_SLOPED).all(axis=0)
+    return (is_sound & ~jnp.isfinite(slope)).any()
+
+
 @dataclass(frozen=True)
 class Summarise:
     """The task of summing one point's nodes."""
@@ -96,10 +106,10 @@ class Summarise:
         if not groups:
             return self._summary(nodes, values, moved)
         *inner, names = groups
+        theirs = [name for name in names if name not in OWN]
 
         def of_moves(moves: Array) -> tuple[Any, Summary]:
             by_name = dict(zip(names, moves, strict=True))
-            theirs = [name for name in names if name not in OWN]
             shifted = values.value if theirs else values
             for name in theirs:
                 shifted = jax.tree.map(
@@ -115,6 +125,9 @@ class Summarise:
 
         jacobian, summary = jax.jacfwd(of_moves, has_aux=True)(jnp.zeros(len(names)))
         slopes = {name: take(jacobian, index) for index, name in enumerate(names)}
+        for name in theirs:
+            is_faulty = _has_faulty_slope(values.value, values.slopes[name], nodes)
+            slopes[name] = jax.tree.map(partial(jnp.where, is_faulty, np.nan), slopes[name])
         values, error = summary.solution
         return summary._replace(solution=Solution(Sloped(values, slopes), error))
 
