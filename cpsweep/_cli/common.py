@@ -46,7 +46,7 @@ file_options = options(
 
 
 def output_folder(file: Path, out: Path | None) -> Path:
-    return out or Path("results") / file.stem
+    return out or Path("results") / ("stdin" if str(file) == "-" else file.stem)
 
 
 def notify(message: str) -> None:

@@ -57,7 +57,7 @@ def monitor(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Find changes in a column of a CSV or Excel (.xlsx) file.
+    """Find changes in a column of a CSV or Excel (.xlsx) file, or of standard input if FILE is -.
 
     It estimates the process from the baseline, sets the limit so that false alarms are rare in
     spite of the error of that estimate, and runs the chart on the rest. It writes the chart and
@@ -66,7 +66,8 @@ def monitor(
     start_engine(is_quiet=as_json)
     from .._files.folder import locked_folder
     from .._files.series import read_series
-    from .._files.table import Format
+    from .._files.source import Format
+    from .._files.text import name_of
     from .._output.alarms import as_record, as_rows, in_words
     from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
@@ -77,7 +78,8 @@ def monitor(
         series = read_series(file, column, time, Format(encoding, decimal, sheet), notify)
     with stage("Solving"):
         chart, warnings = watch(file, series, Request(**given))
-    chart.attrs |= {"title": f"{series.name} in {file.name}", "quantity": series.name}
+    chart.attrs["title"] = f"{series.name} in {name_of(Path(file.name))}"
+    chart.attrs |= {"quantity": series.name, "unit": series.unit if series.unit != "yes" else ""}
     chart.attrs["time"] = time or "Observation"
     path, names = output_folder(file, out), [_TABLE, *figure_files([_FIGURE])]
     with locked_folder(path, force) as folder, stage("Drawing"):

@@ -137,7 +137,7 @@ def _sweep(
 
 def _risks(kind: "type[Model]", given: str, column: str | None) -> "ArrayLike":
     from .._files.case_mix import read_case_mix
-    from .._files.table import Format
+    from .._files.source import Format
 
     try:
         return [float(item) for item in given.split(",") if item.strip()]

@@ -22,6 +22,10 @@ from .._procedures.base import Detector
 from .design_options import flag
 
 _CONFIDENCE, _SHIFT, _SMOOTHING = 0.9, 1.0, 0.2
+_NOT_MEASUREMENTS = (
+    "Yes and no were read as 1 and 0 and charted as measurements, so the promise does not hold. "
+    "Add --odds-ratio 2 to detect a doubling of the odds of a yes."
+)
 _COUNT_OPTIONS = ("ratio", "dispersion", "odds_ratio", "trials")
 
 
@@ -64,6 +68,8 @@ def watch(file: Path, series: Series, request: Request) -> tuple[xr.Dataset, lis
         confidence = _CONFIDENCE if request.confidence is None else request.confidence
         found = calibrated(procedure, model, request.arl, request.baseline, confidence)
         warnings = doubts(values)
+        if series.unit == "yes":
+            warnings.insert(0, _NOT_MEASUREMENTS)
     streams = Streams(series.values, ("time",), xr.Coordinates({"time": series.labels}))
     level = found["threshold"], None
     chart = chart_of(procedure, model, streams, level, units, first=ends[0], promise=found)

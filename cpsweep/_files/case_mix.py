@@ -7,8 +7,10 @@ import numpy as np
 from .._catalogue import normalised
 from .._errors import InputError
 from .._models.base import Model
+from .cells import read_parameters
 from .points import check_rows
-from .table import Format, read_table
+from .source import Format, Wanted, open_table
+from .table import read_cells
 from .text import Notify, located
 
 _USUAL_HEADINGS = ("risk", "risks")
@@ -24,12 +26,15 @@ def read_case_mix(
     """The risks, checked by the model, so that an error can name its line."""
     names = _USUAL_HEADINGS if column is None else (normalised(column),)
     with located(path):
-        table = read_table(path, names, notify, form, labels=())
-        if len(table.numbers) > 1:
+        source = open_table(path, form, Wanted(names, is_data=True), notify)
+        found = read_cells(source, names, labels=(), is_data=True)
+        name, *others = (name for name in names if name in found.columns)
+        if others:
             raise InputError("it has a column risk and a column risks; say which column to read")
-        ((name, risks),) = table.numbers.items()
+        lines = np.array(found.lines)
+        risks = read_parameters(name, found.columns[name], found.lines, found.decimal_mark, True)
         if np.isnan(risks).any():
-            line = table.lines[np.isnan(risks)][0]
+            line = lines[np.isnan(risks)][0]
             raise InputError(f"line {line}: {name} is empty; fill it in, or remove that case")
-        check_rows(table.lines, kind, risks, 2.0)
+        check_rows(lines, kind, risks, 2.0)
     return risks

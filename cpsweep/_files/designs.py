@@ -20,7 +20,8 @@ from .._procedures.base import Detector
 from .._sweep.grid import Fields
 from .case_mix import read_case_mix
 from .settings import Section
-from .table import Format, Table, read_table
+from .source import Format
+from .table import Table, read_table
 from .text import Notify, located
 
 CSV_OPTIONS = Format._fields

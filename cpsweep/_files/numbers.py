@@ -11,11 +11,25 @@ _GROUPED = {
     for mark, separators in ((".", ","), (",", "."))
 }
 _SPACES_AND_MINUS = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-"})
+_CURRENCY = (
+    r"[A-Z]{0,2}[$¥]|[¢£\u20a0-\u20c0]|kr\.?|zł|Kč"
+    r"|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR"
+)
+_WITH_UNIT = (
+    re.compile(rf"(?P<sign>[+−-]?)\s*(?P<unit>{_CURRENCY}|%)\s*(?P<amount>.+)"),
+    re.compile(rf"(?P<sign>)(?P<amount>.+?)\s*(?P<unit>{_CURRENCY}|%)"),
+)
+# With these a comma can only separate thousands.
+_ENGLISH_CURRENCIES = ("$", "US$", "£", "¥", "₹")
+
+
+class Exact(str):
+    """A workbook's number, which has a decimal point however the text around it is written."""
 
 
 def read_number(cell: str, mark: str) -> float | None:
     """The value with this decimal mark, or None if the cell is not a number written that way."""
-    if mark == "." and _PLAIN.fullmatch(cell):
+    if (mark == "." and _PLAIN.fullmatch(cell)) or isinstance(cell, Exact):
         return float(cell)
     cell = cell.translate(_SPACES_AND_MINUS)
     if _GROUPED[mark].fullmatch(cell):
@@ -25,16 +39,38 @@ def read_number(cell: str, mark: str) -> float | None:
     return float(cell) if _PLAIN.fullmatch(cell) else None
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """The amount, and its percent sign or currency; or else the cell and no unit."""
+    # In accounts, a loss is in brackets and 0 is a dash.
+    inner, is_loss = re.subn(r"^([^\d(]*)\((.+)\)(\D*)$", r"\1\2\3", cell)
+    for pattern in _WITH_UNIT:
+        if match := pattern.fullmatch(inner):
+            amount = "0" if match["amount"] == "-" else match["amount"]
+            return f"{'-' * is_loss}{match['sign']}{amount}", match["unit"]
+    return cell, ""
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark, and any unit."""
+    amount, _ = split_unit(cell)
+    return any(read_number(amount, mark) is not None for mark in ".,")
+
+
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     """The mark that the first telling cell uses. 1,234 and 1.234 tell nothing by themselves."""
     unclear = None
     for line, cell in cells:
-        if "." not in cell and "," not in cell:
+        if ("." not in cell and "," not in cell) or isinstance(cell, Exact):
             continue
-        readings = [mark for mark in ".," if read_number(cell, mark) is not None]
+        amount, unit = split_unit(cell)
+        readings = [mark for mark in ".," if read_number(amount, mark) is not None]
         if len(readings) == 1:
             return readings[0]
-        if readings and unclear is None and ("," in cell or delimiter == ";"):
+        if readings and "," in amount and cell.lstrip("(+−-").startswith(_ENGLISH_CURRENCIES):
+            return "."
+        # Money seldom has three decimals.
+        is_doubtful = "," in amount or delimiter == ";" or unit not in ("", "%")
+        if readings and is_doubtful and unclear is None:
             unclear = line, cell
     if unclear:
         raise InputError(

@@ -24,7 +24,8 @@ from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups
 from .._sweep.definition import COLUMN_OF, CONDITIONS, LEVELS, Column, Entry, Sweep
 from .._sweep.grid import Fields
-from .table import Table, is_missing
+from .cells import is_missing
+from .table import Table
 from .text import located
 
 _RESERVED = {

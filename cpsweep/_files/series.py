@@ -1,6 +1,6 @@
 """Reading one column of observations from a file, with a label for each."""
 
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +8,12 @@ import numpy as np
 
 from .._catalogue import normalised
 from .._errors import InputError, unknown
-from .table import Format, headings, read_table
+from .._monitor.times import runs_backward
+from .cells import SAVE_IN_EXCEL, read_observations
+from .source import Format, Wanted, open_table
+from .table import read_cells
 from .text import Notify, located
+from .workbook import Uncalculated
 
 
 class Series(NamedTuple):
@@ -19,40 +23,48 @@ class Series(NamedTuple):
     lines: np.ndarray
     # Text, as it was written; by default the observation's number.
     labels: np.ndarray
+    # "%" or a currency, if the values were written with one; "yes" if they were yes or no.
+    unit: str
 
 
 def read_series(
     path: Path, column: str | None, time: str | None, form: Format, notify: Notify
 ) -> Series:
     with located(path):
-        found = headings(path, form, {normalised(name) for name in (column, time) if name})
-        for name in filter(None, (column, time)):
-            if normalised(name) not in map(normalised, found):
-                raise unknown("column", name, found)
-        others = [name for name in found if time is None or normalised(name) != normalised(time)]
-        if column is None and len(others) != 1:
-            raise InputError(
-                f"say which column to monitor, with --column; it has {', '.join(found):.200}"
-            )
-        column = column or others[0]
-        if time is not None and normalised(time) == normalised(column):
-            raise InputError(f"{column!r} cannot be both the data and the time; leave --time out")
+        names = {normalised(name) for name in (column, time) if name}
+        source = open_table(path, form, Wanted(names, True, column or "value"), notify)
+        column = _chosen(list(filter(None, source.header)), column, time)
         key, labelled = normalised(column), [normalised(time)] if time else []
-        table = read_table(path, [key], notify, form, labelled, counts_gaps=True)
-    numbers = np.arange(1, len(table.lines) + 1).astype(str).astype(object)
-    labels = table.texts[labelled[0]] if labelled else numbers
-    if _runs_backward(labels):
-        notify(f"{path}: {time} runs backward, but rows are taken in the order of the file")
-    return Series(column, table.numbers[key], table.lines, labels)
+        found = read_cells(source, [key], labelled, is_data=True, counts_gaps=True)
+        values, unit = read_observations(key, found.columns[key], found.lines, found.decimal_mark)
+        if labelled:
+            labels = _labels(labelled[0], found.columns[labelled[0]], found.lines)
+        else:
+            labels = np.arange(1, len(values) + 1).astype(str).astype(object)
+    if not source.header_line:
+        source.notify(f"it has no header, so line {found.lines[0]} is taken as the first value")
+    if labelled and runs_backward(labels):
+        source.notify(f"{time} runs backward, but rows are taken in the order of the file")
+    return Series(column, values, np.array(found.lines), labels, unit)
 
 
-def _runs_backward(labels: np.ndarray) -> bool:
-    for kind in (float, "datetime64[s]"):
-        try:
-            # NumPy warns of time zones.
-            with warnings.catch_warnings(action="ignore"):
-                times = labels[:1000].astype(str).astype(kind)
-        except (ValueError, OverflowError):
-            continue
-        return len(times) > 2 and bool((times[1:] < times[:-1]).all())
-    return False
+def _chosen(headings: list[str], column: str | None, time: str | None) -> str:
+    for name in filter(None, (column, time)):
+        if normalised(name) not in map(normalised, headings):
+            raise unknown("column", name, headings)
+    others = [name for name in headings if time is None or normalised(name) != normalised(time)]
+    if column is None and len(others) != 1:
+        raise InputError(
+            f"say which column to monitor, with --column; it has {', '.join(headings):.200}"
+        )
+    column = column or others[0]
+    if time is not None and normalised(time) == normalised(column):
+        raise InputError(f"{column!r} cannot be both the data and the time; leave --time out")
+    return column
+
+
+def _labels(name: str, cells: Sequence[str], lines: list[int]) -> np.ndarray:
+    for line, cell in zip(lines, cells, strict=True):
+        if isinstance(cell, Uncalculated):
+            raise InputError(f"line {line}: {name} is {cell!r:.60}; {SAVE_IN_EXCEL}")
+    return np.array(list(map(str, cells)), dtype=object)

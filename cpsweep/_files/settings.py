@@ -12,7 +12,7 @@ import numpy as np
 from .._base.rules import require_count
 from .._catalogue import normalised
 from .._errors import InputError, unknown
-from .text import Notify, read_text
+from .text import STANDARD_INPUT, Notify, as_text, notifying_of, read_bytes
 
 MOST_BYTES = 16 << 20
 MOST_AXIS_VALUES = 20_000_000
@@ -64,7 +64,8 @@ class Section:
 
     def path(self, key: str, beside: Path) -> Path:
         written = Path(str(self.text(key)).replace("\\", "/"))
-        return beside.parent / written
+        path = beside.parent / written
+        return path.absolute() if path == STANDARD_INPUT else path
 
     def values(self, key: str) -> np.ndarray:
         """One number, a list, or a range."""
@@ -89,7 +90,7 @@ class Section:
 
 def read_settings(path: Path, notify: Notify) -> tuple[Section, str]:
     """The top table, and the file's text."""
-    text = read_text(path, MOST_BYTES, notify)
+    text = as_text(read_bytes(path, MOST_BYTES), None, notifying_of(path, notify))
     try:
         return Section("the file", tomllib.loads(text.replace("\u00a0", " "))), text
     except (ValueError, RecursionError) as error:

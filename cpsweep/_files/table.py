@@ -1,29 +1,20 @@
-"""Reading a CSV file or a sheet: finding its header, and keeping each row's line number."""
+"""Reading the columns of a CSV file or a sheet, and keeping each row's line number."""
 
-import csv
-import io
-import itertools
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from .._catalogue import normalised
 from .._errors import InputError
-from . import workbook
-from .numbers import decimal_mark, read_number
-from .text import Notify, read_text
-
-MOST_BYTES = 200 << 20
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100
-_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
-_EXCEL_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_MISSING_DATA = _MISSING | {"nan", "n.a.", "<na>", "missing", ".", "?", "--", "–", "—"}
+from .cells import EXCEL_ERROR, is_value, read_parameters, read_texts
+from .delimited import SPACES, Row
+from .footer import start_of_notes
+from .numbers import decimal_mark
+from .source import Format, Source, Wanted, open_table
+from .summaries import Summaries
+from .text import Notify, lines_in_words
 
 
 @dataclass(frozen=True)
@@ -35,173 +26,130 @@ class Table:
     texts: dict[str, np.ndarray]
 
 
-class Format(NamedTuple):
-    """What the user has said of how a file is written."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-
-class _Source(NamedTuple):
-    text: str
-    delimiter: str
-    header_line: int
-    header: list[str]
+@dataclass(frozen=True)
+class Cells:
+    lines: list[int]
+    # By the name that was asked for, or else by the heading.
+    columns: dict[str, Sequence[str]]
+    decimal_mark: str
 
 
-def read_table(
-    path: Path,
+def read_table(path: Path, numeric: Collection[str], notify: Notify, form: Format) -> Table:
+    """A table of designs."""
+    source = open_table(path, form, Wanted({*numeric, "procedure"}), notify)
+    found = read_cells(source, numeric, ["procedure"], is_data=False)
+    numbers, texts, mark = {}, {}, found.decimal_mark
+    for name, cells in found.columns.items():
+        if name in numeric:
+            numbers[name] = read_parameters(name, cells, found.lines, mark)
+        else:
+            texts[name] = read_texts(cells, mark)
+    return Table(np.array(found.lines), numbers, texts)
+
+
+def read_cells(
+    source: Source,
     numeric: Collection[str],
-    notify: Notify,
-    form: Format,
-    labels: Collection[str] | None = None,
+    labels: Collection[str],
+    is_data: bool,
     counts_gaps: bool = False,
-) -> Table:
-    """With `labels` it is a file of data: those columns are kept as written, and no others.
+) -> Cells:
+    """The table's own rows, without comments, notes or, under data, totals.
 
     With `counts_gaps`, an empty line within a single column is a missing value.
     """
-    known = {*numeric, *(["procedure"] if labels is None else labels)}
-    text, delimiter, header_line, header = _open(
-        path, form, known, notify, is_data=labels is not None
-    )
-    if not header:
-        raise InputError(
-            f"none of the first {_HEADER_WITHIN} lines is a header; "
-            f"add one that names columns from: {', '.join(sorted(known))}"
+    header, names = source.header, list(map(normalised, source.header))
+    rows, comments = _without_comments(source, is_data)
+    first = next(at for at, heading in enumerate(header) if heading or any(rows[0][1][at : at + 1]))
+    keys = {first, *(at for at, name in enumerate(names) if is_data and name in labels)}
+    places = [at for at, name in enumerate(names) if name in numeric]
+    end = start_of_notes(rows, places, is_data)
+    rows, notes = rows[:end], rows[end:]
+
+    lines = [line for line, _ in rows]
+    table: list[Sequence[str]] = list(zip(*(_fitted(row, source) for row in rows), strict=False))
+    numbered = (pair for at in places for pair in zip(lines, table[at], strict=True))
+    mark = source.decimal or decimal_mark(numbered, source.delimiter)
+    end = _start_of_totals(source, lines, Summaries(table, places, keys, mark, is_data))
+    lines, table = lines[:end], [cells[:end] for cells in table]
+
+    if notes:
+        text = " ".join(filter(None, notes[0][1]))
+        where = lines_in_words(line for line, _ in notes)
+        source.notify(f"left out the note under the table, on {where}: {text!r:.60}")
+    if hidden := set(source.hidden).intersection(lines):
+        source.notify(
+            f"rows that are hidden or filtered out were read too: {lines_in_words(hidden)}. To "
+            "leave them out, delete them or copy the others to a new sheet."
         )
-    is_single = counts_gaps and len(header) == 1
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    last_line = header_line
-    for line, cells in _rows(text, delimiter, skip=header_line):
-        if is_single and lines:
-            lines += range(last_line + 1, line)
-            rows += [[""]] * (len(lines) - len(rows))
-        last_line = line
-        is_value = labels is not None and _EXCEL_ERROR.fullmatch(cells[0])
+    if counts_gaps and len(header) == 1:
+        by_line = dict(zip(lines, table[0], strict=True))
+        lines = [line for line in range(lines[0], lines[-1] + 1) if line not in comments]
+        table = [[by_line.get(line, "") for line in lines]]
+    return Cells(lines, _name_columns(source, table, lines, {*numeric, *labels}), mark)
+
+
+def _without_comments(source: Source, is_data: bool) -> tuple[list[Row], set[int]]:
+    """The rows, and the lines of the comments and of any repeats of the header."""
+    header, rows, comments = source.header, [], set()
+    repeated = None if all(map(is_value, header)) else header
+    for line, cells in source.rows:
         is_comment = (
             cells[0].startswith("#")
-            and not is_value
-            and (not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != len(header)))
+            and not (is_data and EXCEL_ERROR.fullmatch(cells[0]))
+            and (
+                not any(cells[1:])
+                or source.delimiter in SPACES
+                or (cells[0].startswith("# ") and len(cells) != len(header))
+            )
         )
-        if is_comment or cells == header:
-            continue
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"line {line} has {len(cells)} cells but the header has {len(header)}; "
-                f"put quotes around any cell that holds {delimiter!r}"
-            )
-        if _SUMMARY.fullmatch(cells[0]) and rows:
-            raise InputError(
-                f"line {line} is labelled {cells[0]!r}, like a summary; remove or rename it"
-            )
-        lines.append(line)
-        rows.append(cells + [""] * (len(header) - len(cells)))
+        if is_comment or cells == repeated:
+            comments.add(line)
+        else:
+            rows.append((line, cells))
     if not rows:
-        raise InputError(f"there are no rows under the header on line {header_line}")
+        raise InputError(f"there are no rows under the header on line {source.header_line}")
+    return rows, comments
 
-    columns = _name_columns(header, header_line, list(zip(*rows, strict=False)), lines, known)
-    wanted = {name: cells for name, cells in columns.items() if name in numeric}
-    numbered = (pair for cells in wanted.values() for pair in zip(lines, cells, strict=True))
-    mark = form.decimal or decimal_mark(numbered, delimiter)
-    if labels is None:
-        texts = {name: _texts(cells, mark) for name, cells in columns.items() if name not in wanted}
+
+def _start_of_totals(source: Source, lines: list[int], summaries: Summaries) -> int:
+    """Totals under data are left out. Any others are refused, as is a total among designs."""
+    formulas = {line for line, place in source.totals if place in summaries.numeric}
+    rows = [row for row, line in enumerate(lines) if line in formulas] if formulas else []
+    totals = dict.fromkeys(rows, "has a formula that sums up its column") | summaries.found()
+    if not totals:
+        return len(lines)
+    start = min(totals)
+    reason = f"line {lines[start]} {totals[start]}"
+    if not (summaries.is_data and 0 < start == len(lines) - len(totals)):
+        raise InputError(f"{reason}; remove it, or change that if it is an ordinary row")
+    others = f", with the {len(totals) - 1:,} under it" * (len(totals) > 1)
+    source.notify(f"{reason}, so it was left out{others}")
+    return start
+
+
+def _fitted(row: Row, source: Source) -> list[str]:
+    """With a cell for each heading."""
+    (line, cells), width = row, len(source.header)
+    if len(cells) == width:
+        return cells
+    # Between spaces an empty cell cannot be seen, and the rest would slip into its place.
+    if source.delimiter in SPACES:
+        remedy = "write NA in each empty cell, and put quotes around any that holds a space"
+    elif not any(cells[width:]):
+        return cells + [""] * (width - len(cells))
+    elif source.delimiter:
+        remedy = f"put quotes around any cell that holds {source.delimiter!r}"
     else:
-        texts = {name: np.array(columns[name], dtype=object) for name in labels if name in columns}
-    missing = _MISSING if labels is None else _MISSING_DATA
-    numbers = {name: _numbers(name, cells, lines, mark, missing) for name, cells in wanted.items()}
-    return Table(np.array(lines), numbers, texts)
-
-
-def headings(path: Path, form: Format, known: set[str]) -> list[str]:
-    """Of a file of data. If it names none of `known`, its first widest line is taken for them."""
-    text, _, _, header = _open(path, form, known, lambda note: None, is_data=True)
-    candidates = (cells for _, _, cells in _first_lines(text, _DELIMITERS))
-    widest = header or max(candidates, key=lambda cells: sum(map(_is_word, cells)), default=[])
-    if not any(map(_is_word, widest)) and not header:
-        raise InputError("it has no header; add a line that names its columns")
-    return list(filter(None, widest))
-
-
-def _is_word(cell: str) -> bool:
-    return any(map(str.isalpha, cell)) and read_number(cell, ".") is None
-
-
-def _open(path: Path, form: Format, known: set[str], notify: Notify, is_data: bool) -> _Source:
-    if not workbook.is_workbook(path):
-        if form.sheet is not None:
-            raise InputError(f"it is not a workbook, so it has no sheet {form.sheet!r}")
-        text = read_text(path, MOST_BYTES, notify, form.encoding)
-        delimiter, line, header = _find_header(text, known, _DELIMITERS)
-        # In a single column, any comma is a decimal mark.
-        return _Source(text, "\t" if is_data and len(header) == 1 else delimiter, line, header)
-    first = None
-    for index, (name, text) in enumerate(workbook.sheets(path, MOST_BYTES, form.sheet)):
-        found = _Source(text, *_find_header(text, known, workbook.DELIMITER))
-        if found.header:
-            if index:
-                notify(f"{path}: reading the sheet {name!r}, the first with such a header")
-            return found
-        first = first or found
-    return first or _Source("", "", 0, [])
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def _rows(text: str, delimiter: str, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not empty, each with the line it starts on."""
-    lines = itertools.islice(io.StringIO(text), skip, None)
-    # Spaces after a closing quote would be an error in strict mode, which catches an unclosed one.
-    padding = re.compile(rf'" +(?=[{re.escape(delimiter)}]|$)')
-    trimmed = (
-        padding.sub('"', line) if '" ' in line and '""' not in line else line for line in lines
-    )
-    reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
-    start = skip + 1
-    try:
-        for row in reader:
-            cells = [cell.strip().strip("\u200b") for cell in row]
-            if any(cells):
-                yield start, cells
-            start = skip + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {start} is not valid CSV ({error}); check its quotes") from None
-
-
-def _first_lines(text: str, delimiters: str) -> Iterator[tuple[str, int, list[str]]]:
-    """Each, split by each delimiter."""
-    for number, line in enumerate(itertools.islice(io.StringIO(text), _HEADER_WITHIN), start=1):
-        for delimiter in delimiters:
-            row = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-            yield delimiter, number, [cell.strip().strip("\u200b") for cell in row]
-
-
-def _find_header(text: str, known: set[str], delimiters: str) -> tuple[str, int, list[str]]:
-    """The first line that names the most known columns, with the delimiter that shows them."""
-    most, best, has_rows = 0, (delimiters[0], 0, list[str]()), False
-    for delimiter, number, cells in _first_lines(text, delimiters):
-        named = len(known.intersection(map(normalised, cells)))
-        has_numbers = any(read_number(cell, mark) is not None for cell in cells for mark in ".,")
-        has_rows |= has_numbers and number > best[1]
-        # A title may name a column too, but no numbers come between it and the header.
-        if named > most or (named == most > 0 and number > best[1] and not has_rows):
-            most, best, has_rows = named, (delimiter, number, cells), False
-    return best
+        remedy = "give each column a heading"
+    raise InputError(f"line {line} has {len(cells)} cells but the header has {width}; {remedy}")
 
 
 def _name_columns(
-    header: list[str],
-    header_line: int,
-    columns: list[tuple[str, ...]],
-    lines: list[int],
-    known: Collection[str],
-) -> dict[str, tuple[str, ...]]:
-    named: dict[str, tuple[str, ...]] = {}
-    for position, (heading, cells) in enumerate(zip(header, columns, strict=False), start=1):
+    source: Source, table: list[Sequence[str]], lines: list[int], known: Collection[str]
+) -> dict[str, Sequence[str]]:
+    header, named = source.header, dict[str, Sequence[str]]()
+    for position, (heading, cells) in enumerate(zip(header, table, strict=False), start=1):
         if not heading and not any(cells):
             continue
         # Unnamed cells after a number are what an unquoted decimal comma leaves.
@@ -211,33 +159,8 @@ def _name_columns(
         is_known = normalised(heading) in known
         name = normalised(heading) if is_known else heading or f"column_{position}"
         if name in named and is_known:
-            raise InputError(f"line {header_line} has two columns for {name}; remove or rename one")
+            raise InputError(
+                f"line {source.header_line} has two columns for {name}; remove or rename one"
+            )
         named[f"{name}_{position}" if name in named else name] = cells
     return named
-
-
-def _numbers(
-    name: str, cells: tuple[str, ...], lines: list[int], mark: str, missing: set[str]
-) -> np.ndarray:
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        value = read_number(cell, mark)
-        if value is not None:
-            values[row] = value
-        elif cell.lower() not in missing:
-            remedy = f"write it like 1{mark}5, as the file's decimal mark is {mark!r}"
-            if cell.startswith("="):
-                remedy = "open the workbook in Excel and save it, so that its formulas have values"
-            elif cell.endswith("%"):
-                remedy = f"write percentages as fractions, like 0{mark}05 for 5%"
-            raise InputError(
-                f"line {lines[row]}: {name} is {cell!r:.60}, which is not a number; {remedy}"
-            )
-    return values
-
-
-def _texts(cells: tuple[str, ...], mark: str) -> np.ndarray:
-    """As written, except that a column of numbers with decimal commas gets points."""
-    if mark == "," and all("." not in c and read_number(c, mark) is not None for c in cells if c):
-        cells = tuple(cell.replace(",", ".") for cell in cells)
-    return np.array(cells, dtype=object)

@@ -1,9 +1,10 @@
-"""Reading a text file, however it was saved."""
+"""Reading a file or standard input as text, however it was saved."""
 
 import codecs
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from .._errors import InputError
@@ -11,6 +12,7 @@ from .._errors import InputError
 # Tells the user of a guess that was made on their behalf.
 Notify = Callable[[str], None]
 
+STANDARD_INPUT = Path("-")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,29 +32,55 @@ _REMEDY = (
 )
 
 
+def name_of(place: object) -> str:
+    return "standard input" if place == STANDARD_INPUT else str(place)
+
+
 @contextlib.contextmanager
 def located(place: object) -> Iterator[None]:
     """Begin the message of any mistake inside with where it is."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{name_of(place)}: {error}") from None
 
 
-def read_text(path: Path, most_bytes: int, notify: Notify, encoding: str | None = None) -> str:
-    """The text with plain line ends and no byte-order mark."""
+def notifying_of(path: Path, notify: Notify) -> Notify:
+    return lambda note: notify(f"{name_of(path)}: {note}")
+
+
+def lines_in_words(lines: Iterable[int]) -> str:
+    first, *others = sorted(lines)
+    if not others:
+        return f"line {first}"
+    if others[-1] - first == len(others):
+        return f"lines {first} to {others[-1]}"
+    more = f" and {len(others) - 4:,} more" if len(others) > 4 else ""
+    return f"lines {', '.join(map(str, [first, *others[:4]]))}{more}"
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """In one pass, as a pipe can be read only once."""
     try:
-        too_large = path.stat().st_size > most_bytes
-        with path.open("rb") as file:
-            data = b"" if too_large else file.read(most_bytes + 1)
+        if path == STANDARD_INPUT:
+            too_large, data = False, sys.stdin.buffer.read(most_bytes + 1) if sys.stdin else b""
+        else:
+            too_large = path.stat().st_size > most_bytes
+            with path.open("rb") as file:
+                data = b"" if too_large else file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot read it ({reason}); check the path") from None
     if too_large or len(data) > most_bytes:
         raise InputError(f"it is larger than the limit of {most_bytes >> 20} MB; split it")
+    return data
+
+
+def as_text(data: bytes, encoding: str | None, notify: Notify) -> str:
+    """With plain line ends and no byte-order mark."""
     if data.startswith(_WORKBOOKS):
         raise InputError("it is an old workbook or an archive, not text; save it as CSV or .xlsx")
-    text = _decode(data, encoding, lambda note: notify(f"{path}: {note}"))
+    text = _decode(data, encoding, notify)
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:

@@ -68,7 +68,8 @@ def _draw_stream(panels: list[Axes], stream: xr.Dataset, time: str) -> None:
     observations, positions = stream["observation"].values, stream["position"].values
     _draw_series(data, x, observations, _GUIDE if len(panels) > 1 else _LINE)
     data.plot(x[alarms], observations[alarms], "o", color=_ALARM, markersize=5, label="Alarm")
-    data.set_ylabel(literal(f"{stream.attrs.get('quantity', 'Observation'):.34}"))
+    quantity, unit = stream.attrs.get("quantity", "Observation"), stream.attrs.get("unit")
+    data.set_ylabel(literal(f"{quantity:.34}{f' ({unit})' if unit else ''}"))
     if stream.attrs["model"] != "RiskAdjusted":
         data.axhline(float(stream["centre"]), color="black", linewidth=0.8, label="Mean in control")
     if (unmonitored := np.flatnonzero(positions < int(stream["first_monitored"]))).size:

@@ -73,7 +73,7 @@ def _has_faulty_slope(values: Any, slopes: Any, nodes: Nodes) -> Array:
     """Whether a node that converged has a slope that is not finite, which a sum must not hide."""
     value, slope = (jnp.stack(jax.tree.leaves(tree)) for tree in (values, slopes))
     is_sound = (nodes.solved.error <= nodes.rtol) & (jnp.abs(value) < _LARGEST_SLOPED).all(axis=0)
-    return (is_sound & ~jnp.isfinite(slope)).any()
+    return jnp.any(is_sound & ~jnp.isfinite(slope))
 
 
 @dataclass(frozen=True)
