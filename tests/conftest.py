@@ -8,6 +8,7 @@ from cpsweep._cli.common import collect_rarely
 from cpsweep._solver import refine
 
 from . import unoptimised
+from .helpers import patch_choice_of_programs
 from .thorough import THOROUGH
 
 jax.config.update("jax_enable_x64", True)
@@ -23,11 +24,15 @@ def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile everything as users do")
 
 
+# First, so that -m sees the marks.
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    slow = [item for item in items if THOROUGH.search(item.nodeid)]
+    for item in slow:
+        item.add_marker(pytest.mark.thorough)
     if not config.getoption("--thorough"):
-        left_out = [item for item in items if THOROUGH.search(item.nodeid)]
-        items[:] = [item for item in items if item not in left_out]
-        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in slow]
+        config.hook.pytest_deselected(items=slow)
 
 
 def pytest_configure(config):
@@ -40,7 +45,7 @@ def _shared_rungs(request, monkeypatch):
     """Commands use the library's programs, but for the tests that are about the commands."""
     is_about_them = request.path.stem in ("test_commands", "test_runs", "test_cluster")
     if not (is_about_them or request.config.getoption("--optimised")):
-        monkeypatch.setattr(refine, "_REPAYING_POINTS", 0)
+        patch_choice_of_programs(monkeypatch, refine, "_REPAYING_POINTS", 0)
 
 
 @pytest.fixture(autouse=True, scope="session")

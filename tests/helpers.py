@@ -15,6 +15,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import cpsweep as cp
+from cpsweep._base import provenance
 from cpsweep._chains.ladder import Survey
 from cpsweep._cli.main import main
 from cpsweep._runtime.program import Program
@@ -74,10 +75,16 @@ def quick_jit(function):
     return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
 
 
+def patch_choice_of_programs(monkeypatch, owner, name, value):
+    """Any other patch turns the cache off for the rest of the process. This changes no program."""
+    monkeypatch.setattr(owner, name, value)
+    monkeypatch.setitem(provenance._as_imported[owner], name, value)
+
+
 def use_rungs(monkeypatch, choose):
     """Shorten every ladder, as each rung takes a second or two to compile."""
     rungs = Survey.rungs
-    monkeypatch.setattr(Survey, "rungs", lambda *given: choose(rungs(*given)))
+    patch_choice_of_programs(monkeypatch, Survey, "rungs", lambda *given: choose(rungs(*given)))
 
 
 @contextlib.contextmanager
@@ -97,10 +104,10 @@ def rows_solved(calls):
     return sum(rows for program, rows in calls if program.cost)
 
 
-def cli(*arguments, status=0):
+def cli(*arguments, status=0, stdin=None):
     """Run a command in this process. Any traceback fails the test."""
     with warnings.catch_warnings():
-        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        result = CliRunner().invoke(main, list(map(str, arguments)), stdin, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 

@@ -1,8 +1,10 @@
 """The compilation cache, which the library and the commands share."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -105,9 +107,107 @@ def test_it_sheds_its_oldest_entries_and_nothing_else(folder, doubling, monkeypa
     assert disk_cache.load("new", DEVICE)
 
 
-def test_a_users_own_class_is_never_stored(folder):
-    class Own(cp.GaussianMean):
-        pass
+def test_it_keeps_what_was_used_last(folder, doubling, monkeypatch):
+    for age, key in enumerate(["used", "idle"]):
+        disk_cache.save(key, DEVICE, doubling)
+        os.utime(entry := disk_cache._path(key, DEVICE), (age, age))
+    monkeypatch.setattr(disk_cache, "_MOST_BYTES", 2.5 * entry.stat().st_size)
+    assert disk_cache.load("used", DEVICE)
+    disk_cache.save("new", DEVICE, doubling)
+    assert [bool(disk_cache.load(key, DEVICE)) for key in ("used", "idle", "new")] == [1, 0, 1]
 
-    assert cp.evaluate(cp.Shewhart(), Own(1.0), 3).arl == pytest.approx(370.398347)
+
+def test_a_program_that_is_full_of_data_is_not_kept(folder):
+    data = np.random.default_rng(0).random(1_000_000)
+    disk_cache.save("key", DEVICE, jax.jit(lambda x: x * data).lower(1.0).compile())
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("module", [__name__, "builtins", "cpsweep._models.gaussian_mean"])
+def test_a_users_own_class_is_never_stored(module, folder):
+    """`exec` with no globals makes a class of "builtins"."""
+    own = type("GaussianMean", (cp.GaussianMean,), {"__module__": module})
+    assert cp.evaluate(cp.Shewhart(), own(1.0), 3).arl == pytest.approx(370.398347)
     assert not list(folder.glob("*"))
+    assert not own._is_built_in()
+
+
+# A Shewhart chart's ARL is 1 / (2 Φ(-L / σ)): for L = 3 it is 370.4, or 7.484 if σ is made 2.
+ARL = """
+import cpsweep as cp
+def show():
+    print(f"{float(cp.evaluate(cp.Shewhart(), cp.GaussianMean(1.0), 3).arl):.4g}", end=" ")
+"""
+PATCHED = """
+from unittest import mock
+from cpsweep._models import gaussian_mean
+usual = gaussian_mean.Normal
+with mock.patch.object({}):
+    show()
+show()
+"""
+
+
+def printed(script, folder, **options):
+    env = {"CPSWEEP_CACHE": str(folder / "ours")} | options.pop("env", {})
+    return process(sys.executable, "-Bc", ARL + script, env=env, **options).stdout.split()
+
+
+@pytest.mark.parametrize(
+    "patch",
+    [
+        'cp.GaussianMean, "_standardised", lambda model, changed: usual(0 * model.theta, 2.0)',
+        'gaussian_mean, "Normal", lambda mean, deviation: usual(mean, 2 * deviation)',
+    ],
+    ids=["method", "global"],
+)
+def test_a_patch_is_neither_stored_nor_overruled(patch, tmp_path):
+    assert printed(PATCHED.format(patch), tmp_path) == ["7.484", "370.4"]
+    assert printed("show()", tmp_path) == ["370.4"]
+    assert list((tmp_path / "ours").iterdir())
+    assert printed(PATCHED.format(patch), tmp_path) == ["7.484", "370.4"]
+
+
+def test_source_that_is_edited_after_its_import_poisons_nothing(tmp_path):
+    shutil.copytree(Path(cp.__file__).parent, tmp_path / "cpsweep")
+    edit = """
+source = open(path := "cpsweep/_models/gaussian_mean.py", encoding="utf-8").read()
+assert "{0}" in source
+open(path, "w", encoding="utf-8").write(source.replace("{0}", "{1}"))
+"""
+    one, two = "jnp.ones_like(self.theta))", "jnp.full_like(self.theta, 2))"
+    assert printed(f"cp.GaussianMean{edit.format(one, two)}show()", tmp_path, cwd=tmp_path) == [
+        "370.4"
+    ]
+    assert printed("show()", tmp_path, cwd=tmp_path) == ["7.484"]
+    # Here the module has yet to load, so the edit is what runs.
+    assert printed(f"{edit.format(two, one)}show()", tmp_path, cwd=tmp_path) == ["370.4"]
+    assert printed(f"{edit.format(one, two)}show()", tmp_path, cwd=tmp_path) == ["7.484"]
+
+
+@pytest.fixture(scope="module")
+def jax_cache(tmp_path_factory):
+    """The settings that turn JAX's own cache on, with the programs already in it."""
+    folder = tmp_path_factory.mktemp("jax")
+    env = {
+        "JAX_COMPILATION_CACHE_DIR": str(folder / "theirs"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    assert printed("show()", folder, env=env) == ["370.4"]
+    assert list((folder / "ours").iterdir())
+    return env
+
+
+def test_what_came_from_jaxs_own_cache_is_not_saved(jax_cache, tmp_path):
+    assert printed("show()", tmp_path, env=jax_cache) == ["370.4"]
+    assert not list((tmp_path / "ours").iterdir())
+
+
+def test_an_entry_that_fails_to_run_is_replaced(jax_cache, tmp_path):
+    # Deaf to JAX's word of a hit, it saves programs that have no machine code.
+    deaf = "import jax; cp.evaluate; jax.monitoring.clear_event_listeners(); show()"
+    printed(deaf, tmp_path, env=jax_cache)
+    broken = {path: path.read_bytes() for path in (tmp_path / "ours").iterdir()}
+    assert printed("show()", tmp_path) == ["370.4"]
+    assert broken
+    assert all(path.read_bytes() != content for path, content in broken.items())

@@ -15,7 +15,7 @@ from scipy import stats
 
 import cpsweep as cp
 from cpsweep._files.series import read_series
-from cpsweep._files.table import Format
+from cpsweep._files.source import Format
 from cpsweep._monitor.doubts import _skew_as_normal, doubts
 
 from .helpers import ROOT, cli
@@ -122,6 +122,31 @@ def test_only_the_same_design_continues():
 def test_sound_baselines_are_seldom_doubted(size):
     random = np.random.default_rng(size)
     assert np.mean([bool(doubts(row)) for row in random.normal(size=(600, 1, size))]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("law", "variance"),
+    [
+        (stats.poisson(0.1), lambda mean: mean),
+        (stats.binom(1, 0.1), lambda mean: mean * (1 - mean)),
+        (stats.binom(20, 0.005), lambda mean: mean * (1 - mean / 20)),
+        (stats.nbinom(0.5, 0.5 / 0.6), lambda mean: mean + 2 * mean**2),
+    ],
+    ids=["poisson", "yes or no", "binomial", "negative binomial"],
+)
+@pytest.mark.parametrize("size", [25, 60])
+def test_on_rare_counts_each_test_keeps_its_level(law, variance, size):
+    rows = [row for row in law.rvs((3000, 1, size), random_state=size).astype(float) if row.any()]
+    found = [" ".join(doubts(row, variance(row.mean()))) for row in rows]
+    for doubt in ("autocorrelation", "overdispersed"):
+        assert sum(doubt in each for each in found) <= stats.binom.isf(0.01, len(rows), 0.012)
+
+
+def test_rare_counts_that_cluster_are_still_doubted():
+    in_a_row, at_once = np.zeros((2, 1, 100))
+    in_a_row[0, 40:48], at_once[0, [10, 70]] = 1, 4
+    assert ["autocorrelation" in each for each in doubts(in_a_row, 0.08)] == [True]
+    assert ["overdispersed" in each for each in doubts(at_once, 0.08)] == [True]
 
 
 def test_the_test_of_skew_is_scipys():

@@ -17,7 +17,9 @@ from cpsweep._files.tune_file import read_tune_file
 from .helpers import MEASURES, ROOT, cli, measures, process
 
 RELEASE = ROOT / "tests/stored/299db21"
+SECOND = ROOT / "tests/stored/9e0ae78"
 EXAMPLES = json.loads((RELEASE / "examples.json").read_text())
+EXAMPLES |= json.loads((SECOND / "examples.json").read_text())
 
 
 def assert_includes(now, then, place=""):
@@ -33,13 +35,14 @@ def assert_includes(now, then, place=""):
         assert now == (pytest.approx(then, rel=1e-7, nan_ok=True) if is_number else then), place
 
 
-def test_a_program_prints_the_same():
+@pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
+def test_a_program_prints_the_same(release):
     script = (
         "import runpy, sys; from tests import unoptimised; unoptimised.use_for_small_jobs();"
         "runpy.run_path(sys.argv[1])"
     )
-    now = json.loads(process(sys.executable, "-c", script, RELEASE / "program.py", cwd=ROOT).stdout)
-    then = json.loads((RELEASE / "program.json").read_text())
+    now = json.loads(process(sys.executable, "-c", script, release / "program.py", cwd=ROOT).stdout)
+    then = json.loads((release / "program.json").read_text())
     assert set(then.pop("names")) <= set(now["names"])
     assert_includes(now, then)
 
@@ -56,7 +59,7 @@ def test_pickled_designs_and_results_open():
     assert len(cp.plot(tuning).axes) == 2
 
 
-@pytest.mark.parametrize("name", ["format-1", "299db21/finished"])
+@pytest.mark.parametrize("name", ["format-1", "299db21/finished", "9e0ae78/finished"])
 def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     shutil.copytree(ROOT / "tests/stored" / name, tmp_path, dirs_exist_ok=True)
     stored, table = cp.load(tmp_path), (tmp_path / "results.csv").read_bytes()
@@ -68,10 +71,41 @@ def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     assert (tmp_path / "results.csv").read_bytes() == table
 
 
-def test_a_finished_run_computes_the_same_afresh(tmp_path):
-    cli("run", RELEASE / "finished/sweep.toml", "--out", tmp_path)
-    now, then = (cp.load(folder).drop_vars("error") for folder in (tmp_path, RELEASE / "finished"))
+@pytest.mark.parametrize("name", ["299db21/finished", "9e0ae78/finished", "9e0ae78/table"])
+def test_a_finished_run_computes_the_same_afresh(name, tmp_path):
+    stored = ROOT / "tests/stored" / name
+    cli("run", stored / "sweep.toml", "--out", tmp_path)
+    now, then = (cp.load(folder).drop_vars("error") for folder in (tmp_path, stored))
     xr.testing.assert_allclose(now, then, rtol=1e-8)
+    assert now.fingerprint == then.fingerprint
+
+
+def test_pickles_of_the_later_charts_and_counts_open():
+    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    for name, design in stored["designs"].items():
+        now, then = cp.evaluate(*design), stored["results"][name]
+        assert_allclose(measures(now), measures(then), 1e-3 if name == "risks" else 1e-8)
+        assert (now.h is None) == (then.h is None)
+    assert "k" in cp.sweep(*stored["designs"]["poisson"][:2], h=[4]).coords
+    # The closed form for limits at 2 standard deviations.
+    assert abs(stored["simulation"].arl - 21.9779) < 4 * stored["simulation"].arl_se
+
+
+@pytest.mark.parametrize("name", ["nile", "streams"])
+def test_a_saved_chart_continues_as_it_did(name):
+    flow = pd.read_csv(ROOT / "sweeps/nile.csv", index_col="year").flow
+    days = pd.date_range("2024-01-01", periods=100)
+    frame = pd.DataFrame({"north": flow.values, "south": flow.values[::-1]}, days)
+    procedure, later = {
+        "nile": (cp.TwoSidedCusum(), flow.loc[1901:]),
+        "streams": (cp.Ewma(0.2, limits="exact"), frame[30:]),
+    }[name]
+    saved, then = (xr.load_dataset(SECOND / f"charts/{name}{end}.nc") for end in ("", "-continued"))
+    now = cp.monitor(procedure, cp.GaussianMean(1.0), later, previous=saved)
+    assert then.alarm.any()
+    xr.testing.assert_allclose(now, then, rtol=1e-9)
+    assert now.attrs.keys() >= then.attrs.keys()
+    assert cp.plot(saved).axes
 
 
 def test_a_half_finished_run_resumes(tmp_path):

@@ -35,9 +35,13 @@ def chunks(out):
 def stopped(file, out, how, delay=0.0):
     """Start a run, and stop it a moment after it has saved a chunk or begun on the results."""
     before = len(chunks(out))
-    with subprocess.Popen(
-        [*CPSWEEP, "run", file, "--out", out], stderr=subprocess.PIPE, text=True
-    ) as run:
+    # A shell's background job ignores SIGINT, and so would its children.
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "from cpsweep._cli.main import main; main()"
+    )
+    command = [CPSWEEP[0], "-c", script, "run", file, "--out", out]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         while (
             run.poll() is None and len(chunks(out)) == before and not (out / "results.nc").exists()
         ):
@@ -66,7 +70,12 @@ def test_killed_ten_times_it_equals_an_unbroken_run(unbroken, tmp_path):
 
 
 def test_ctrl_c_says_how_to_resume(unbroken, tmp_path):
-    message, status = stopped(unbroken[0], tmp_path, signal.SIGINT)
+    # As if the tests were in the background.
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        message, status = stopped(unbroken[0], tmp_path, signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, usual)
     assert (status, "Traceback" in message, "same command" in message) == (130, False, True)
     with pytest.raises(cp.InputError, match="has not finished"):
         cp.load(tmp_path)

@@ -1,4 +1,4 @@
-"""The tests that run only with --thorough: slow ones, whose ground a quicker one also crosses."""
+"""The slow tests, which run only with --thorough. CI runs them all."""
 
 import re
 
@@ -23,7 +23,10 @@ THOROUGH = re.compile(
             r"test_faint_stairs.*(0.0001|1e-10)",
             r"test_other_charts_over_time\[(pollak|runs)",
             r"test_a_calibrations_gradient_under_jit\[sadd",
-            # .ci/run has these among its subsets.
+            r"test_a_program_prints_the_same\[9e0ae78",
+            r"test_a_mean_over_baselines_does_not_hide_it",
+            r"test_it_shows_at_a_converged_point_alone\[alpha",
+            r"test_a_patch_is_neither_stored_nor_overruled\[global",
             r"test_settings.py",
             r"test_nothing_leaves_the_chosen_device",
             r"test_big_batches_side_by_side_do_not_hang",

@@ -104,12 +104,13 @@ def _remedy(cell: str, mark: str) -> str:
         return "it looks like a date or a time, so check the column, or give that cell as a number"
     if cell[0] in "<>≤≥~≈":
         return "put a single value in place of the bound, or leave the cell empty"
-    if cell[0] == "(" and is_number(cell[1:-1]):
-        return "write a negative number with a minus sign"
+    if is_number(cell.strip("()-")):
+        return "write a negative number with a minus sign before it"
     if sum(map(is_number, re.split(r"\s*(?:\s|[;,/–-]|±|to)\s*", cell))) > 1:
         return "give one number to a cell, and each column a heading"
     if (unit and is_number(amount)) or (words and is_number(words[1])):
-        return f"remove the {unit or (words and words[2])!r}; a unit or a remark goes elsewhere"
+        extra = unit or (words and words[2])
+        return f"write it out without the {extra!r}, and put any unit in the heading"
     if cell.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         return "it must be finite, so correct it or leave the cell empty"
     return "correct it, leave the cell empty if it is missing, or remove a line that is only text"

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from .cells import EXCEL_ERROR, WORD, is_missing, is_value
 from .delimited import Row
+from .numbers import is_number
 from .summaries import STATISTIC
 
 # As in "Source: ...", or a sentence after the mark of a footnote.
@@ -31,9 +32,11 @@ def start_of_notes(rows: Sequence[Row], numeric: Collection[int], is_data: bool)
         is_caption = _is_caption(text) and not has_captions
         is_prose = _words(text) >= usual_words + 2
         is_set_apart = line > rows[index - 1][0] + 1
-        if any(_is_meant_as_a_value(cells[at]) for at in numeric if at < len(cells)):
+        wanted = (cells[at] for at in numeric if at < len(cells))
+        if any(map(is_number, cells)) or any(map(_is_meant_as_a_value, wanted)):
             # A comma in a note can leave a year among the values, but that takes two signs.
-            signs = is_caption + is_set_apart + (not usual_words)
+            is_sentence = _words(text) >= usual_words + 4
+            signs = (is_caption or is_sentence) + is_set_apart + (not usual_words)
             if not (is_data and (is_caption or is_prose) and signs >= 2):
                 break
         is_remark = is_set_apart and _words(text) and not is_missing(text, is_data=True)

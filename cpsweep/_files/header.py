@@ -8,14 +8,14 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from .._catalogue import normalised
-from .cells import YES_OR_NO, is_missing, is_value
+from .cells import EXCEL_ERROR, YES_OR_NO, is_missing, is_value
 from .numbers import is_number
 
 HEADER_WITHIN = 100
 # How far under a header to look for a row that fits it.
 _ROWS_TRIED = 5
 # As written. "Na" and "missing" may well be headings.
-_MISSING_MARKS = ("NA", "NaN", "nan", "N/A", "n/a", "#N/A")
+_NOT_HEADINGS = ("NA", "NaN", "nan", "N/A", "n/a", "inf")
 
 
 class Line(NamedTuple):
@@ -108,4 +108,4 @@ def _begins_with_a_value(cells: list[str]) -> bool:
     if first.lower() in YES_OR_NO:
         # A column of anything else may be headed "y" or "N".
         return all(c.lower() in YES_OR_NO and (len(c) == 1 or len(first) > 1) for c in following)
-    return is_number(first) or first in _MISSING_MARKS
+    return is_number(first) or first in _NOT_HEADINGS or bool(EXCEL_ERROR.fullmatch(first))

@@ -10,7 +10,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{separators} '’][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, separators in ((".", ","), (",", "."))
 }
-_SPACES_AND_MINUS = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-"})
+_TO_ASCII = str.maketrans("\u00a0\u202f\u2009−－．，０１２３４５６７８９", "   --.,0123456789")
 _CURRENCY = (
     r"[A-Z]{0,2}[$¥]|[¢£\u20a0-\u20c0]|kr\.?|zł|Kč"
     r"|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR"
@@ -31,7 +31,7 @@ def read_number(cell: str, mark: str) -> float | None:
     """The value with this decimal mark, or None if the cell is not a number written that way."""
     if (mark == "." and _PLAIN.fullmatch(cell)) or isinstance(cell, Exact):
         return float(cell)
-    cell = cell.translate(_SPACES_AND_MINUS)
+    cell = cell.translate(_TO_ASCII)
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^0-9+{mark}-]", "", cell)
     if mark == ",":

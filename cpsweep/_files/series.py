@@ -11,6 +11,7 @@ from .._errors import InputError, unknown
 from .._monitor.times import runs_backward
 from .cells import SAVE_IN_EXCEL, read_observations
 from .source import Format, Wanted, open_table
+from .summaries import may_end_with_a_total
 from .table import read_cells
 from .text import Notify, located
 from .workbook import Uncalculated
@@ -43,6 +44,8 @@ def read_series(
             labels = np.arange(1, len(values) + 1).astype(str).astype(object)
     if not source.header_line:
         source.notify(f"it has no header, so line {found.lines[0]} is taken as the first value")
+    if may_end_with_a_total(values):
+        source.notify(f"line {found.lines[-1]} is the sum of those above; if a total, remove it")
     if labelled and runs_backward(labels):
         source.notify(f"{time} runs backward, but rows are taken in the order of the file")
     return Series(column, values, np.array(found.lines), labels, unit)
@@ -51,6 +54,11 @@ def read_series(
 def _chosen(headings: list[str], column: str | None, time: str | None) -> str:
     for name in filter(None, (column, time)):
         if normalised(name) not in map(normalised, headings):
+            if len(headings) == 1 and normalised(name) in map(normalised, headings[0].split()):
+                raise InputError(
+                    f"its only heading is {headings[0]!r:.100}. If spaces separate the columns, "
+                    "put quotes around any heading or cell of several words."
+                )
             raise unknown("column", name, headings)
     others = [name for name in headings if time is None or normalised(name) != normalised(time)]
     if column is None and len(others) != 1:

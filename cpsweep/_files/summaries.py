@@ -24,6 +24,16 @@ STATISTIC = re.compile(f"{_SUMMARY.pattern}|{_CENTRE.pattern}|{_OTHERS}", re.IGN
 _ROUNDING = 5e-3
 
 
+def may_end_with_a_total(values: np.ndarray) -> bool:
+    """Where nothing else shows a total, it may be chance that the last is the sum of the others."""
+    parts = np.nan_to_num(values[:-1])
+    return bool(np.count_nonzero(parts) >= 4 and np.isclose(parts.sum(), values[-1], 1e-6, 0))
+
+
+def _kind(label: str) -> str:
+    return "number" if label[:1].isdigit() else label and "text"
+
+
 @dataclass
 class Summaries:
     columns: Sequence[Sequence[str]]
@@ -43,8 +53,13 @@ class Summaries:
             may_be_sum = row == last or (self.is_data and is_unique and _TOTAL.search(label))
             if self._is_labelled_so(row, place, label) or (may_be_sum and self._is_sum(row, since)):
                 found[row], since = f"is labelled {label!r:.40}, like a summary", row + 1
-        if self.is_data and self._lacks_keys(last) and self._is_sum(last, 0):
-            found.setdefault(last, "has no label, and is the sum of those above")
+        # Its label may be missing, or in a language that we do not know.
+        keys = [self.columns[at] for at in self.keys]
+        is_odd = any(
+            _kind(cells[0]) == _kind(cells[last - 1]) != _kind(cells[last]) for cells in keys
+        )
+        if self.is_data and is_odd and self._is_sum(last, 0):
+            found.setdefault(last, "is the sum of those above")
         return found
 
     def _labels(self) -> Iterator[tuple[int, int, str, bool]]:
@@ -77,9 +92,9 @@ class Summaries:
         )
 
     def _is_sum(self, row: int, since: int) -> bool:
-        """Of two or more values: all those above it, or those from `since`."""
+        """Of two or more values that are not 0: all those above it, or those from `since`."""
         return any(
-            nonzero[row] - nonzero[start] > 1
+            nonzero[row] - nonzero[start] >= 2
             and np.isclose(sums[row] - sums[start], sums[row + 1] - sums[row], _ROUNDING, 0)
             for sums, nonzero in self._running_totals
             for start in (0, since)
@@ -88,10 +103,10 @@ class Summaries:
     @functools.cached_property
     def _running_totals(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each numeric column, before each row: the sum, and how many values are not 0."""
-        columns = (
-            np.array(
-                [0, *(read_number(split_unit(c)[0], self.mark) or 0 for c in self.columns[at])]
-            )
-            for at in self.numeric
-        )
+
+        def value_of(cell: str) -> float:
+            plain = read_number(cell, self.mark)
+            return (read_number(split_unit(cell)[0], self.mark) if plain is None else plain) or 0.0
+
+        columns = (np.array([0, *map(value_of, self.columns[at])]) for at in self.numeric)
         return [(values.cumsum(), (values != 0).cumsum()) for values in columns]

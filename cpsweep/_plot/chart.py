@@ -115,10 +115,9 @@ def _zone(times: xr.DataArray) -> tzinfo | None:
 
 def _place(axes: Axes, times: xr.DataArray) -> np.ndarray:
     """Numbers and dates in order are placed by their values, and any other labels evenly."""
-    values, zone = times.values, _zone(times)
-    if zone:
-        # The values of a zoned index are in UTC.
-        values = times.to_index().tz_convert(None).to_numpy()
+    # Zoned times are placed in UTC, which has no repeated hour, and labelled on their own clock.
+    zone = _zone(times)
+    values = times.to_index().tz_convert(None).to_numpy() if zone else times.values
     if values.dtype.kind in "iufM" and (values[1:] > values[:-1]).all():
         if values.dtype.kind == "M":
             ticks = AutoDateLocator(zone)
