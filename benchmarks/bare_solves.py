@@ -19,8 +19,8 @@ from cpsweep._chains.nystrom import Nystrom
 from cpsweep._runtime import devices
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
+from cpsweep._solver.calibration.device_steps import NewtonSteps
 from cpsweep._solver.job import Attempt
-from cpsweep._solver.seek import Seek
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -30,37 +30,40 @@ def seconds(run: Callable[[], object]) -> float:
     for call in spy.call_args_list:
         program, table, device, _ = call.args
         task, rows = program.task, program.inputs.unpack(table)
-        if isinstance(task, Seek):
+        if isinstance(task, NewtonSteps):
             found = program.run(table, device, contextlib.nullcontext())
-            steps = Packing.of_row(task.blank).unpack(found).values.steps - rows.search.steps
-            # At least: a rung that is not predictable checks its first step.
-            rung = task.attempt.rung
-            matrices[rung.states - 1, program.batch] += int(
-                (steps + (not rung.is_predictable)).sum()
+            steps = Packing.of_row(task.blank).unpack(found).values.steps - rows.state.steps
+            # At least: collocation also checks its first step.
+            discretisation = task.attempt.discretisation
+            matrices[discretisation.states - 1, program.batch] += int(
+                (steps + (not discretisation.is_predictable)).sum()
             )
         elif isinstance(task, Attempt):
-            rung, first = task.rung, jax.tree.map(lambda column: column[0], rows.point)
-            shortcut = isinstance(rung, Nystrom) and is_mirrored(first.dynamics())
+            discretisation, first = (
+                task.discretisation,
+                jax.tree.map(lambda column: column[0], rows.point),
+            )
+            shortcut = isinstance(discretisation, Nystrom) and is_mirrored(first.dynamics())
             laws = 2 if task.job.measure.needs_change and not shortcut else 1
-            resolutions = 1 + (rows.checked | (not rung.is_predictable))
-            matrices[rung.states - 1, program.batch] += laws * int(resolutions.sum())
+            resolutions = 1 + (rows.checked | (not discretisation.is_predictable))
+            matrices[discretisation.states - 1, program.batch] += laws * int(resolutions.sum())
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 
 
 @functools.cache
 def _seconds_each(size: int, batch: int) -> float:
-    batches, lanes = max(2, 2_000_000 // (batch * size**2)), devices.current().lanes
+    batches, workers = max(2, 2_000_000 // (batch * size**2)), devices.current().workers
     systems = np.eye(size) - np.random.default_rng(0).random((batches, batch, size, size)) / size
     systems, sides = jnp.asarray(systems), jnp.ones((batch, size, 3))
     solve = jax.jit(lambda all: jax.lax.map(lambda each: jnp.linalg.solve(each, sides), all))
 
-    def lane(_: int) -> Any:
+    def worker(_: int) -> Any:
         return solve(systems).block_until_ready()
 
     times = []
-    with threadpoolctl.threadpool_limits(1, "blas"), ThreadPoolExecutor(lanes) as pool:
+    with threadpoolctl.threadpool_limits(1, "blas"), ThreadPoolExecutor(workers) as pool:
         for _ in range(6):
             started = time.perf_counter()
-            list(pool.map(lane, range(lanes)))
+            list(pool.map(worker, range(workers)))
             times.append(time.perf_counter() - started)
-    return min(times) / (lanes * batches * batch)
+    return min(times) / (workers * batches * batch)

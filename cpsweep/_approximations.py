@@ -11,8 +11,9 @@ from ._errors import InputError
 from ._measures.base import UNKNOWN
 from ._models.base import Model
 from ._models.gaussian_mean import GaussianMean
-from ._procedures.base import Detector
 from ._procedures.cusum import Cusum
+from ._procedures.detector import Detector
+from ._procedures.shiryaev_roberts import ShiryaevRoberts
 from ._questions.grid import threshold_grid
 from ._runtime.host import HOST
 from ._runtime.settings import own_settings
@@ -35,16 +36,15 @@ def approximate_arl(procedure: Detector, model: Model, threshold: ArrayLike) -> 
     They carry no error estimate. CUSUM's is poor where θ² · ARL is small.
     """
     grid = threshold_grid(procedure, model, threshold)
-    theta, arl = grid.point.model._gaussian_shift, None
-    if theta is not None:
-        thresholds = grid.points().threshold.reshape(grid.shape)
-        arl = procedure._renewal_arl(thresholds, theta, renewal_constant(theta))
-    if arl is None:
+    model, xi = grid.point.model, getattr(type(procedure), "xi", None)
+    is_plain = not {"start", "shewhart"} & procedure._numbers().keys()
+    if not (isinstance(model, GaussianMean) and is_plain and xi in (Cusum.xi, ShiryaevRoberts.xi)):
         raise InputError(
             "the approximations are for Cusum() and ShiryaevRoberts() with GaussianMean, "
             f"not {procedure} with {type(model).__name__}; use evaluate"
         )
-    return arl
+    thresholds, v = grid.points().threshold.reshape(grid.shape), renewal_constant(model.theta)
+    return 2 * thresholds / (model.theta * v) ** 2 if xi is Cusum.xi else thresholds / v
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from ._base.arrays import ArrayLike
 from ._models.base import Model
-from ._procedures.base import Detector
+from ._procedures.detector import Detector
 from ._questions.calibration import Target, calibrated, make_goal
 from ._questions.estimation import Estimation
-from ._result import Characteristics, warn_unconverged
+from ._result import Characteristics
 from ._runtime.devices import Device, Memory, placed
 
 
@@ -37,6 +37,5 @@ def calibrate(
         target, estimation = Target(arl, alpha, within, sadd), Estimation(baseline, confidence)
         goal = make_goal(procedure, model, target, rtol, estimation)
         result = calibrated(goal)
-    if not goal.grid.traced:
-        warn_unconverged(result.converged, result.error)
+    goal.grid.warn_unconverged(result.converged, result.error)
     return result

@@ -10,8 +10,8 @@ from ._models.counts import Binomial, NegativeBinomial, Poisson
 from ._models.gaussian_mean import GaussianMean
 from ._models.risk_adjusted import RiskAdjusted
 from ._models.scale import Exponential, GaussianVariance
-from ._procedures.base import Detector
 from ._procedures.cusum import Cusum
+from ._procedures.detector import Detector
 from ._procedures.ewma import Ewma
 from ._procedures.observations import Sides
 from ._procedures.pollak import ShiryaevRobertsPollak

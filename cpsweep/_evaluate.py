@@ -2,11 +2,11 @@
 
 from ._base.arrays import ArrayLike
 from ._models.base import Model
-from ._procedures.base import Detector
+from ._procedures.detector import Detector
 from ._questions.characteristics import characteristics
 from ._questions.estimation import Estimation
 from ._questions.grid import threshold_grid
-from ._result import Characteristics, warn_unconverged
+from ._result import Characteristics
 from ._runtime.devices import Device, Memory, placed
 
 
@@ -44,6 +44,5 @@ def evaluate(
             procedure, model, threshold, h, rtol, estimation=Estimation(baseline, confidence)
         )
         result = characteristics(grid)
-    if not grid.traced:
-        warn_unconverged(result.converged, result.error)
+    grid.warn_unconverged(result.converged, result.error)
     return result

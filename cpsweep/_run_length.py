@@ -4,10 +4,9 @@ import numpy as np
 
 from ._base.arrays import ArrayLike, Numbers
 from ._models.base import Model
-from ._procedures.base import Detector
+from ._procedures.detector import Detector
 from ._questions.distribution import measured
 from ._questions.grid import Grid, threshold_grid
-from ._result import warn_unconverged
 from ._runtime.devices import Device, Memory, placed
 
 
@@ -73,6 +72,5 @@ def quantile(
 def _within_tolerance(name: str, grid: Grid, changed: bool) -> Numbers:
     values, error = measured(name, grid, changed)
     converged = error <= grid.point.rtol
-    if not grid.traced:
-        warn_unconverged(converged, error, "they are NaN")
+    grid.warn_unconverged(converged, error, "they are NaN")
     return grid.xp.where(converged, values, np.nan)

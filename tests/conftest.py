@@ -41,7 +41,7 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True)
-def _shared_rungs(request, monkeypatch):
+def _shared_discretisations(request, monkeypatch):
     """Commands use the library's programs, but for the tests that are about the commands."""
     is_about_them = request.path.stem in ("test_commands", "test_runs", "test_cluster")
     if not (is_about_them or request.config.getoption("--optimised")):

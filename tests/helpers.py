@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 from cpsweep._base import provenance
-from cpsweep._chains.ladder import Survey
+from cpsweep._chains.refinement import Structure
 from cpsweep._cli.main import main
 from cpsweep._runtime.program import Program
 
@@ -81,10 +81,12 @@ def patch_choice_of_programs(monkeypatch, owner, name, value):
     monkeypatch.setitem(provenance._as_imported[owner], name, value)
 
 
-def use_rungs(monkeypatch, choose):
-    """Shorten every ladder, as each rung takes a second or two to compile."""
-    rungs = Survey.rungs
-    patch_choice_of_programs(monkeypatch, Survey, "rungs", lambda *given: choose(rungs(*given)))
+def use_discretisations(monkeypatch, choose):
+    """Shorten every schedule, as each discretisation takes a second or two to compile."""
+    discretisations = Structure.discretisations
+    patch_choice_of_programs(
+        monkeypatch, Structure, "discretisations", lambda *given: choose(discretisations(*given))
+    )
 
 
 @contextlib.contextmanager

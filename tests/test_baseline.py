@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpsweep as cp
-from cpsweep._procedures import escapes
+from cpsweep._procedures import large_deviations
 
 from . import oracle_baseline as oracle
 from . import oracle_charts
@@ -46,7 +46,7 @@ def test_the_cost_of_an_alarm_is_the_growth_of_the_run_length():
     """log ARL is a s² + b s + c log s + ..., so its second difference tends to 2a."""
     s, t = np.array([6.0, 7, 8]), 0.4
     found = cp.evaluate(cp.ShiryaevRoberts(), G(1, 0)._misjudged(t * s, s), 100).arl
-    cost = jax.jit(escapes.of_shiryaev_roberts)(1.0, 100.0, np.array([t]))
+    cost = jax.jit(large_deviations.of_shiryaev_roberts)(1.0, 100.0, np.array([t]))
     assert_allclose(np.diff(np.log(found), 2) / 2, cost, rtol=0.01)
 
 

@@ -21,7 +21,7 @@ from cpsweep._chains.matrix import Matrix
 from cpsweep._measures.averages import AllAverages, ConditionalDelay
 from cpsweep._measures.criteria import FalseAlarmArl, FalseAlarmProbability
 from cpsweep._measures.distribution import Quantile, Survival
-from cpsweep._procedures.base import Detector
+from cpsweep._procedures.detector import Detector
 from cpsweep._procedures.dynamics import Automaton
 
 from .helpers import cli

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 
 from . import oracle
-from .helpers import measures, use_rungs
+from .helpers import measures, use_discretisations
 
 
 class OwnGaussian(cp.Model):
@@ -75,7 +75,7 @@ def test_what_is_not_a_continuous_distribution_is_refused(fault, cause):
 
 
 def test_an_atom_too_small_to_refuse_is_flagged(monkeypatch):
-    use_rungs(monkeypatch, lambda ladder: ladder[:1] + ladder[6:7])
+    use_discretisations(monkeypatch, lambda schedule: schedule[:1] + schedule[6:7])
     with pytest.warns(cp.ConvergenceWarning):
         assert not cp.evaluate(cp.Cusum(), Faulty(atom=1e-6), 10).converged
 

@@ -13,14 +13,15 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 from cpsweep._measures import averages, criteria, distribution
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._runtime import devices, lanes
+from cpsweep._runtime import devices, workers
 from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size, fitted
 from cpsweep._runtime.host import largest_program
 from cpsweep._runtime.meter import Meter
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
-from cpsweep._solver.guess import Aim, FirstLevel
-from cpsweep._solver.job import Attempt, Job, Plan, Request, survey
+from cpsweep._solver.calibration.guess import FirstGuess
+from cpsweep._solver.calibration.search import Targets
+from cpsweep._solver.job import Attempt, Job, Plan, Request, structure_of
 
 from . import oracle
 from .helpers import (
@@ -51,11 +52,14 @@ JOBS = {
 
 
 def attempts(name):
-    """The points of a job, and its task on each rung."""
+    """The points of a job, and its task on each discretisation."""
     job, *design = JOBS[name]
     points = threshold_grid(*design, 3.0).points()
-    kind = survey(points)
-    return points, [Attempt(job, rung, kind.sides, kind.has_head_start) for rung in kind.ladder]
+    kind = structure_of(points)
+    return points, [
+        Attempt(job, discretisation, kind.sides, kind.has_head_start)
+        for discretisation in kind.schedule
+    ]
 
 
 def custom_calls(function, *shapes):
@@ -73,10 +77,10 @@ def assert_lowers_for_cuda(task, inputs):
 def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     points, tasks = attempts(name)
     # Rungs of one kind differ only in their sizes.
-    smallest = {type(task.rung): task for task in tasks[::-1]}.values()
+    smallest = {type(task.discretisation): task for task in tasks[::-1]}.values()
     work = [(task, Request(points, np.ones(1, bool))) for task in smallest]
-    work.append((Plan(tuple(task.rung for task in tasks), True), points))
-    work.append((FirstLevel(criteria.FalseAlarmArl()), Aim(points, np.ones(1))))
+    work.append((Plan(tuple(task.discretisation for task in tasks), True), points))
+    work.append((FirstGuess(criteria.FalseAlarmArl()), Targets(points, np.ones(1))))
     for task, rows in work:
         assert_lowers_for_cuda(task, Packing.of_rows(rows))
 
@@ -87,7 +91,9 @@ def test_the_programs_of_searches_and_curves_lower_for_cuda():
         cp.calibrate(cp.Cusum(), G(1), np.linspace(100, 500, 100))
         cp.survival(cp.Cusum(), G(1), h=4, n=np.arange(100))
     programs = {program for program, _ in calls}
-    assert {"OneQuestion", "Seek", "_Interpolant"} < {type(p.task).__name__ for p in programs}
+    assert {"SinglePoint", "NewtonSteps", "_Interpolant"} < {
+        type(p.task).__name__ for p in programs
+    }
     for program in programs:
         assert_lowers_for_cuda(program.task, program.inputs)
 
@@ -132,7 +138,7 @@ def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
 def test_batches_fit_the_memory_and_are_never_split_by_lapack(name):
     for task in attempts(name)[1]:
         on_cpu, on_gpu = (batch_size(task.cost, kind, 1 << 28) for kind in ("cpu", "gpu"))
-        assert on_cpu == 1 or on_cpu * task.rung.states**3 < LAPACK_SPLIT
+        assert on_cpu == 1 or on_cpu * task.discretisation.states**3 < LAPACK_SPLIT
         assert on_gpu == 1 or on_gpu * 8 * task.cost.floats <= 1 << 28
 
 
@@ -148,7 +154,7 @@ def test_running_out_of_memory_retries_with_smaller_batches(room, kind, monkeypa
         return run(program, *others)
 
     monkeypatch.setattr(Program, "run", cramped)
-    monkeypatch.setattr(lanes, "_shrunk", {})
+    monkeypatch.setattr(workers, "_shrunk", {})
     if room:
         assert_allclose(cp.evaluate(cp.Cusum(), G(1), [9.32] * 30).arl, 50.4256354577, rtol=1e-9)
     else:

@@ -12,7 +12,7 @@ import cpsweep as cp
 from cpsweep._catalogue import PROCEDURES
 from cpsweep._measures.averages import AllAverages
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._solver.job import Attempt, Job, Request, survey
+from cpsweep._solver.job import Attempt, Job, Request, structure_of
 
 from .helpers import ROOT, cli, write_sweep
 
@@ -67,15 +67,15 @@ def test_the_table_of_what_works_with_what(chart, cells):
     """test_problems.py puts each chart through every verb. Here each pair is traced or refused."""
     procedure = eval(f"cp.{chart}")
     *works, has_units, is_worst = (cell == "yes" for cell in cells.split(" | "))
-    assert (procedure._tabular, procedure._sadd_is_worst_case) == (has_units, is_worst)
+    assert (procedure._tabular, procedure._uses_likelihood) == (has_units, is_worst)
     for model, expected in zip(MODELS, works, strict=True):
         if not expected:
             with pytest.raises(cp.InputError):
                 cp.evaluate(procedure, model, 3)
             continue
         point = jax.tree.map(lambda column: column[0], threshold_grid(procedure, model, 3).points())
-        kind = survey(point).following(in_time=True)
-        solve = Attempt(Job(AllAverages()), next(iter(kind.ladder)), kind.sides, False)
+        kind = structure_of(point).following(in_time=True)
+        solve = Attempt(Job(AllAverages()), next(iter(kind.schedule)), kind.sides, False)
         assert jax.eval_shape(solve, Request(point, True)).values.arl.shape == ()
 
 

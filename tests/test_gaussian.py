@@ -61,7 +61,7 @@ def test_faint_stairs_are_within_any_tolerance_that_is_claimed(rtol):
     )
 
 
-def test_targets_on_the_treads_of_the_staircase():
+def test_targets_on_the_plateaus_of_the_staircase():
     arl = np.array([2, 2 + 1e-7, 3 - 1e-6, 3, 4, 5, 7.5])
     found = cp.calibrate(cp.ShiryaevRoberts(), cp.GaussianMean(0.01), arl)
     assert_allclose(

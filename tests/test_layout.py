@@ -39,7 +39,16 @@ def test_the_runtime_knows_no_statistics():
 
 
 def test_only_the_catalogue_knows_particular_charts_and_models():
-    general = {"base", "dynamics", "soundness", "distribution", "atoms", "estimates"}
+    general = {
+        "base",
+        "detector",
+        "options",
+        "dynamics",
+        "soundness",
+        "distribution",
+        "atoms",
+        "estimates",
+    }
     # The approximations are for one model by definition, and `bench` runs examples.
     allowed = {"_procedures", "_models", "_catalogue.py", "_approximations.py", "workloads.py"}
     for path, tree in SOURCES.items():

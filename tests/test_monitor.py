@@ -16,7 +16,7 @@ from scipy import stats
 import cpsweep as cp
 from cpsweep._files.series import read_series
 from cpsweep._files.source import Format
-from cpsweep._monitor.doubts import _skew_as_normal, doubts
+from cpsweep._monitor.diagnostics import _skew_as_normal, diagnose
 
 from .helpers import ROOT, cli
 
@@ -119,9 +119,9 @@ def test_only_the_same_design_continues():
 
 
 @pytest.mark.parametrize("size", [10, 25, 200])
-def test_sound_baselines_are_seldom_doubted(size):
+def test_sound_baselines_are_seldom_warned_of(size):
     random = np.random.default_rng(size)
-    assert np.mean([bool(doubts(row)) for row in random.normal(size=(600, 1, size))]) < 0.05
+    assert np.mean([bool(diagnose(row)) for row in random.normal(size=(600, 1, size))]) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -137,16 +137,36 @@ def test_sound_baselines_are_seldom_doubted(size):
 @pytest.mark.parametrize("size", [25, 60])
 def test_on_rare_counts_each_test_keeps_its_level(law, variance, size):
     rows = [row for row in law.rvs((3000, 1, size), random_state=size).astype(float) if row.any()]
-    found = [" ".join(doubts(row, variance(row.mean()))) for row in rows]
-    for doubt in ("autocorrelation", "overdispersed"):
-        assert sum(doubt in each for each in found) <= stats.binom.isf(0.01, len(rows), 0.012)
+    found = [" ".join(diagnose(row, variance(row.mean()))) for row in rows]
+    for fault in ("autocorrelation", "overdispersed"):
+        assert sum(fault in each for each in found) <= stats.binom.isf(0.01, len(rows), 0.012)
 
 
-def test_rare_counts_that_cluster_are_still_doubted():
+def test_rare_counts_that_cluster_are_still_warned_of():
     in_a_row, at_once = np.zeros((2, 1, 100))
     in_a_row[0, 40:48], at_once[0, [10, 70]] = 1, 4
-    assert ["autocorrelation" in each for each in doubts(in_a_row, 0.08)] == [True]
-    assert ["overdispersed" in each for each in doubts(at_once, 0.08)] == [True]
+    assert ["autocorrelation" in each for each in diagnose(in_a_row, 0.08)] == [True]
+    assert ["overdispersed" in each for each in diagnose(at_once, 0.08)] == [True]
+
+
+@pytest.mark.parametrize(
+    ("model", "known"),
+    [
+        (cp.Poisson(None, 2), lambda mean: cp.Poisson(mean, 2)),
+        (cp.Binomial(0.9, 2, trials=20), lambda mean: cp.Binomial(mean / 20, 2, 20)),
+        (cp.Poisson.from_k(1, 8), lambda mean: cp.Poisson.from_k(mean, 8)),
+    ],
+)
+def test_a_baseline_of_counts_gives_each_stream_its_rate(model, known):
+    counts = np.c_[np.random.default_rng(2).poisson([[3], [5]], (2, 30)), np.full((2, 10), 11)]
+    first = cp.monitor(cp.Cusum(), model, counts[:, :33], baseline=20, arl=100)
+    later = cp.monitor(cp.Cusum(), model, counts[:, 33:], previous=first)
+    expected = cp.monitor(cp.Cusum(), known(counts[:, :20].mean(axis=1)), counts[:, 20:], arl=100)
+    assert later.alarm.any()
+    assert_allclose(later.statistic, expected.statistic[:, 13:], atol=1e-12)
+    assert_allclose(later.h, expected.h)
+    with pytest.raises(cp.InputError, match="leave confidence out"):
+        cp.monitor(cp.Cusum(), model, counts, baseline=20, arl=100, confidence=0.9)
 
 
 def test_the_test_of_skew_is_scipys():
@@ -154,10 +174,10 @@ def test_the_test_of_skew_is_scipys():
     assert_allclose(_skew_as_normal(stats.skew(sample), 30), stats.skewtest(sample).statistic)
 
 
-def test_unsound_baselines_are_doubted():
+def test_unsound_baselines_are_warned_of():
     random = np.random.default_rng(0)
-    assert "skewed" in doubts(random.exponential(size=(1, 100)))[0]
-    assert "overdispersed" in doubts(random.negative_binomial(2, 0.3, (1, 50)), 14 / 3)[0]
+    assert "skewed" in diagnose(random.exponential(size=(1, 100)))[0]
+    assert "overdispersed" in diagnose(random.negative_binomial(2, 0.3, (1, 50)), 14 / 3)[0]
     with pytest.warns(UserWarning, match="outlier.*false alarms"):
         cp.monitor(TWO_SIDED, G(1), np.r_[STREAM[:48], -9, 10, 0], h=4, baseline=50)
 

@@ -11,7 +11,15 @@ from numpy.testing import assert_allclose
 import cpsweep as cp
 from cpsweep import _catalogue
 
-from .helpers import MEASURES, assert_agrees, cli, differences, quick_jit, use_rungs, write_sweep
+from .helpers import (
+    MEASURES,
+    assert_agrees,
+    cli,
+    differences,
+    quick_jit,
+    use_discretisations,
+    write_sweep,
+)
 from .problems import PROBLEMS
 
 
@@ -22,7 +30,7 @@ def problem(request):
 
 def assert_known(problem, arl, sadd):
     assert_allclose(arl, problem.arl, rtol=problem.rtol)
-    if problem.procedure._start is None:
+    if getattr(problem.procedure, "start", None) is None:
         assert_allclose(sadd, problem.delay, rtol=problem.rtol)
     else:
         assert np.all(sadd > problem.delay)
@@ -168,9 +176,11 @@ def test_vmap(problem):
 
 
 def test_jit(problem, monkeypatch):
-    """On the rungs that it needs: whole ladders are slow to compile, and have their own test."""
+    """On the discretisations that it needs: a whole schedule is slow, and has its own test."""
     count = 2 if isinstance(problem.model, cp.RiskAdjusted) else 1
-    use_rungs(monkeypatch, lambda ladder: [r for r in ladder if not getattr(r, "skips", 0)][:count])
+    use_discretisations(
+        monkeypatch, lambda schedule: [r for r in schedule if not getattr(r, "skips", 0)][:count]
+    )
     # A shape that no other test has, as JAX would keep the short program for it.
     found = quick_jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
     assert found.converged.all()

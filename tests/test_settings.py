@@ -8,10 +8,10 @@ from .helpers import process
 
 STRICT = """
 import jax, numpy as np, cpsweep as cp
-from cpsweep._chains.ladder import Survey
+from cpsweep._chains.refinement import Structure
 
-# One rung is enough, and much quicker to compile.
-Survey.rungs = lambda survey, use: tuple(survey.ladder)[1:2]
+# One discretisation is enough, and much quicker to compile.
+Structure.discretisations = lambda structure, use: tuple(structure.schedule)[1:2]
 np.seterr(all="raise")
 before = dict(jax.config.values), np.geterr()
 C, G = cp.Cusum(), cp.GaussianMean

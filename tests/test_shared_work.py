@@ -14,9 +14,9 @@ from scipy.special import ndtr
 import cpsweep as cp
 from cpsweep._runtime.host import HOST
 from cpsweep._runtime.overlap import overlapped
-from cpsweep._solver.groups import find_groups
-from cpsweep._solver.interpolation import interpolate
 from cpsweep._solver.point import Solution
+from cpsweep._solver.sharing.groups import find_groups
+from cpsweep._solver.sharing.interpolation import interpolate
 
 from . import oracle, oracle_charts
 from .helpers import PROCEDURES, calls_made, differences, measures, rows_solved
@@ -115,7 +115,7 @@ def test_groups_hold_only_equal_rows_in_order(rows):
 
 
 @pytest.mark.parametrize("name", PROCEDURES)
-def test_one_question_is_one_call_unless_it_needs_a_larger_rung(name):
+def test_one_question_is_one_call_unless_it_needs_a_larger_discretisation(name):
     for theta, is_one_call in [(1, True), (0.1, False)]:
         with calls_made() as calls:
             found = cp.calibrate(PROCEDURES[name], G(theta), 2000)

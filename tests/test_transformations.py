@@ -10,7 +10,15 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from .helpers import MEASURES, differences, measures, process, quick_jit, reference, use_rungs
+from .helpers import (
+    MEASURES,
+    differences,
+    measures,
+    process,
+    quick_jit,
+    reference,
+    use_discretisations,
+)
 
 G = cp.GaussianMean
 FUNCTIONS = {
@@ -73,7 +81,7 @@ def test_a_calibrations_gradient_under_jit(target, monkeypatch):
 
     x, levels = np.array([1, 0.8, 1]), np.array([9.0, 20.0])
     expected = differences(lambda x: total(x, levels), x)
-    use_rungs(monkeypatch, lambda ladder: ladder[:1])
+    use_discretisations(monkeypatch, lambda schedule: schedule[:1])
     assert_allclose(quick_jit(jax.grad(total))(x, np.r_[levels, 0.5]), expected, rtol=1e-6)
 
 

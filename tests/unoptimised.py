@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from cpsweep._chains.cells.rungs import Cells
+from cpsweep._chains.cells.discretisation import Cells
 from cpsweep._runtime import host
 from cpsweep._runtime.program import Program
-from cpsweep._solver.seek import Seek
+from cpsweep._solver.calibration.device_steps import NewtonSteps
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ def use_for_small_jobs():
     def unoptimised_if_small(task, inputs, table, placement):
         works = share_out(task, inputs, table, placement)
         # The plainest designs also come in large jobs, and in commands that must agree to the bit.
-        plainest = 15 if isinstance(task, Seek) else 5
+        plainest = 15 if isinstance(task, NewtonSteps) else 5
         is_shared = inputs.width <= plainest or "Misjudged" in repr(inputs.structure)
-        is_long = isinstance(getattr(task, "rung", None), Cells)
+        is_long = isinstance(getattr(task, "discretisation", None), Cells)
         if is_shared or is_long or (task.cost and len(table) * task.cost.entries > 300_000):
             return works
         return [

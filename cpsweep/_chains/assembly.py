@@ -1,4 +1,8 @@
-"""The chain of a walk, from the nodes and weights that Nyström or collocation gives it."""
+"""Completing the weights that Nyström or collocation gives a walk into a chain.
+
+Those weigh the steps that land inside the interval. The steps that leave it, to the origin or to an
+alarm, get their exact probabilities from the tails of the step's law.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a chain is: all that a measure may read.
+"""What a chain is: the discretised kernels K₀ and K∞ with a start, and all that a measure may read.
 
 A function of the state is a vector, and a law of the state is a row of the same length. Weights
 need not be probabilities: only their sums against smooth functions are meant.
@@ -43,7 +43,7 @@ class Kernel(Protocol):
 
 
 class Opening(NamedTuple):
-    """A first stretch of `length` observations, each with a step of its own."""
+    """The first `length` observations, if each has its own kernel, as under exact EWMA limits."""
 
     length: Array
     # From the state after n observations to the next, before the change or after it.

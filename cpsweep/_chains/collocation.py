@@ -18,11 +18,11 @@ from .._models.distribution import EDGE_ROUNDING, Law
 from .._procedures.dynamics import Window
 from .assembly import Basis, assemble
 from .chain import Chain
+from .discretisation import Quadrature
 from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
 from .polynomials import TERMS, integrals, lobatto_basis
 from .quadrature import crowded_gauss, gauss_legendre
-from .rung import Quadrature
 from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
@@ -40,6 +40,7 @@ class Collocation:
 
     # Its weights have both signs, so the error of a probability below this is absolute.
     resolution: ClassVar[float] = 1e-6
+    has_exact_zeros: ClassVar[bool] = False
     is_predictable: ClassVar[bool] = False
     iterates: ClassVar[bool] = False
 

@@ -1,4 +1,8 @@
-"""The chain of an automaton, which needs no discretising."""
+"""The chain of an automaton, such as a Shewhart chart with runs rules.
+
+Its states are finite already, so K is exact: each entry adds up the chances of the outcomes that
+lead from one state to the other.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +14,8 @@ from jax import Array, lax
 
 from .._procedures.dynamics import Automaton
 from .chain import Chain
+from .discretisation import Quadrature
 from .matrix import Matrix
-from .rung import Quadrature
 
 # After this many steps from the start, the likeliest state is one that is often visited.
 _SETTLING_STEPS = 16
@@ -22,6 +26,7 @@ class Finite:
     states: int
 
     resolution: ClassVar[float] = 1e-290
+    has_exact_zeros: ClassVar[bool] = True
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = False
 

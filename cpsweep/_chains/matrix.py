@@ -1,4 +1,7 @@
-"""A kernel that is one dense matrix, and its linear system."""
+"""A kernel that is one dense matrix, and the linear system (I - K) φ = 1.
+
+This is the call to `jnp.linalg.solve`. It is written for one point; `vmap` makes it a batch.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Where to cut the interval into panels, on each of which the solutions are near polynomials."""
+"""Where collocation cuts the interval into panels, on each of which a polynomial must do.
+
+Some cuts, the joints, are forced: at kinks of the solution, and around the boundary layers at its
+ends. The other panels are spread by a density that follows how fast the solution varies. The
+constants were fitted on random designs; a poor mesh costs a refinement, not a wrong result.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +21,7 @@ _DRIFT_CUTS = np.array([0.17, 0.45, 4.6])
 _CLOSING_CUTS = np.array([0.05, 0.002])
 # The length of a panel away from the ends, in units of the track's scale.
 _BULK_LENGTH = 2.7
-# On a staircase, in widths of a riser.
+# Where the solution rises in stairs: the length of a panel, in widths of one rise.
 _STAIR_LENGTH = 2.5
 
 
@@ -59,6 +64,15 @@ def cut(walk: Walk, panels: int) -> Array:
 
 def _joints(walk: Walk, kinks: int) -> Array:
     """The cuts that must be made, the most important first."""
+    of_steps = _joints_of_steps(walk, kinks)
+    return (
+        jnp.concatenate([jnp.stack(walk.track.corners), of_steps])
+        if walk.track.corners
+        else of_steps
+    )
+
+
+def _joints_of_steps(walk: Walk, kinks: int) -> Array:
     step = walk.before
     if step.edge_count:
         found = find_kinks(walk, kinks)
@@ -82,7 +96,7 @@ def _layer_cuts(walk: Walk) -> Array:
     drift = clipped((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
     upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
     upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, FAR)
-    if not track.cornered:
+    if not track.has_boundary_layer:
         return jnp.where(upper < _BULK_LENGTH, track.top - upper, FAR)
     joints = jnp.concatenate([walk.floor + reach, track.top - upper])
     return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, FAR)
@@ -103,7 +117,7 @@ def _density(walk: Walk, samples: int, stair_length: float | np.ndarray) -> tupl
     if walk.before.edge_count or not walk.before.trusted:
         # A long tail makes a boundary layer fade slowly.
         density += 0.7 / (walk.spread + track.top - y)
-        density += 0.7 / (walk.spread + y - walk.floor) if track.cornered else 0
+        density += 0.7 / (walk.spread + y - walk.floor) if track.has_boundary_layer else 0
     onward = np.triu(np.ones((samples - 1, samples - 1)))
     outlines = [step.outline for step in walk.steps]
     centres, spreads = jnp.array([[o.centre, o.spread] for o in outlines]).T[..., None]

@@ -1,7 +1,7 @@
 """ARL, SADD and STADD of the Gaussian CUSUM from a single solve.
 
 When the shift is the one designed for, a step before the change is the mirror image of one after
-it, so the two kernels are transposes of each other.
+it: f∞(z) = f₀(-z). So K∞ is the transpose of K₀, and one factorisation serves both.
 """
 
 import jax.numpy as jnp

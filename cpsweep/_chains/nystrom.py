@@ -1,4 +1,8 @@
-"""Gauss-Legendre Nyström: the cheapest per node, for smooth steps that are not too narrow."""
+"""Nyström's method: the integral in φ(y) = 1 + ∫ f(y' - carry(y)) φ(y') dy' becomes a Gauss sum.
+
+So K[i, j] = f(yⱼ - carry(yᵢ)) wⱼ, for the step's density f. It is the cheapest for each node, and
+converges geometrically, but only if f is smooth and the nodes are close enough to resolve it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +14,9 @@ from jax import Array
 from .._models.distribution import Law
 from .assembly import Basis, assemble
 from .chain import Chain
+from .discretisation import Quadrature
 from .mirrored import is_mirrored, mirrored_averages
 from .quadrature import evened_gauss
-from .rung import Quadrature
 from .walk import Walk
 
 # The least relative error that the fine and the coarse rule allow themselves.
@@ -28,6 +32,7 @@ class Nystrom:
 
     # Its weights are positive, so even a minute probability keeps its relative accuracy.
     resolution: ClassVar[float] = 1e-290
+    has_exact_zeros: ClassVar[bool] = False
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = False
 
@@ -72,5 +77,5 @@ def _basis(walk: Walk, points: Array, weights: Array) -> Basis:
 def nodes_needed(walk: Walk) -> Array:
     """About how many nodes reach 1e-8."""
     # A wide step does not help where the recursion itself bends.
-    bend = jnp.inf if walk.track.cornered else 1.3
+    bend = jnp.inf if walk.track.has_boundary_layer else 1.3
     return 1.19 * walk.width / jnp.minimum(walk.spread, bend) + 4.3

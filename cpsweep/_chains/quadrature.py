@@ -1,4 +1,4 @@
-"""Quadrature rules on [0, 1], built once in NumPy."""
+"""Gauss-Legendre rules on [0, 1], plain and mapped. They are built once, in NumPy."""
 
 import functools
 

@@ -1,4 +1,8 @@
-"""The random walk of one point, and the interval on which its equations are solved."""
+"""One point's random walk, y' = carry(y) + step, and the interval [floor, top] to solve it on.
+
+The top is the threshold. The floor is the chart's barrier, or else a level that the walk is too
+unlikely to fall below, so that no nodes are wasted there.
+"""
 
 from typing import NamedTuple
 

@@ -4,6 +4,7 @@ import json
 import sys
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import click
 
@@ -12,6 +13,10 @@ from .common import UNCONVERGED, file_options, notify, output_folder, start_engi
 from .terminal import echo
 
 _FIGURE, _TABLE = "figure-chart", "results.csv"
+_NOT_MEASUREMENTS = (
+    "Yes and no were read as 1 and 0 and charted as measurements, so the promise does not hold. "
+    "Add --odds-ratio 2 to detect a doubling of the odds of a yes."
+)
 
 
 @click.command()
@@ -65,19 +70,30 @@ def monitor(
     """
     start_engine(is_quiet=as_json)
     from .._files.folder import locked_folder
-    from .._files.series import read_series
+    from .._files.series import read_series, require_valid
     from .._files.source import Format
     from .._files.text import name_of
+    from .._monitor.diagnostics import BaselineWarning
+    from .._monitor.monitor import monitor
     from .._output.alarms import as_record, as_rows, in_words
     from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
     from .._plot.chart import draw_chart
-    from .watching import Request, watch
+    from .chart_options import Request, arguments_of, model_of_the_data
 
     with stage("Reading"):
         series = read_series(file, column, time, Format(encoding, decimal, sheet), notify)
-    with stage("Solving"):
-        chart, warnings = watch(file, series, Request(**given))
+        require_valid(file, series, model_of_the_data(Request(**given)))
+    arguments = arguments_of(Request(**given))
+    with stage("Solving"), catch_warnings(record=True) as caught:
+        simplefilter("always", BaselineWarning)
+        chart = monitor(data=series.values, **arguments).assign_coords(time=series.labels)
+    model = arguments["model"]
+    warnings = [str(each.message) for each in caught if each.category is BaselineWarning]
+    if series.unit == "yes" and not model._is_counts:
+        warnings.insert(0, _NOT_MEASUREMENTS)
+    (change,) = model._change_names()
+    chart.attrs |= {"change": change, "size": float(getattr(model, change))}
     chart.attrs["title"] = f"{series.name} in {name_of(Path(file.name))}"
     chart.attrs |= {"quantity": series.name, "unit": series.unit if series.unit != "yes" else ""}
     chart.attrs["time"] = time or "Observation"

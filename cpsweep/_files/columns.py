@@ -15,7 +15,7 @@ from .._catalogue import (
 )
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.estimation import Estimation
 from .._sweep.definition import LEVEL_KEYS
 from .._sweep.grid import Fields

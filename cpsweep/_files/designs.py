@@ -16,7 +16,7 @@ from .._catalogue import (
 )
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._sweep.grid import Fields
 from .case_mix import read_case_mix
 from .settings import Section

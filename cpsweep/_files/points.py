@@ -18,7 +18,7 @@ from .._catalogue import (
 )
 from .._errors import BadValueError, InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups

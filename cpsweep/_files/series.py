@@ -8,8 +8,11 @@ import numpy as np
 
 from .._catalogue import normalised
 from .._errors import InputError, unknown
+from .._models.base import Model
+from .._monitor.known import require_observations
 from .._monitor.times import runs_backward
 from .cells import SAVE_IN_EXCEL, read_observations
+from .points import check_rows
 from .source import Format, Wanted, open_table
 from .summaries import may_end_with_a_total
 from .table import read_cells
@@ -49,6 +52,12 @@ def read_series(
     if labelled and runs_backward(labels):
         source.notify(f"{time} runs backward, but rows are taken in the order of the file")
     return Series(column, values, np.array(found.lines), labels, unit)
+
+
+def require_valid(path: Path, series: Series, model: Model) -> None:
+    """Refuse, by its line, a value that the model cannot have."""
+    with located(path):
+        check_rows(series.lines, require_observations, model, series.values, series.name)
 
 
 def _chosen(headings: list[str], column: str | None, time: str | None) -> str:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import optax
 
+from .._base.options import option
 from .._base.rules import Rule, require, require_grid_size
 from .._catalogue import make_model, model_keys, normalised, procedure_keys, require_fields
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Tunable
 from .._questions.page import from_page, page_units
 from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
@@ -110,7 +112,9 @@ def _require_bound_applies(designs: list[list[Detector]], model: Model, argument
     ]
     is_plain = not (others or lists or "actual" in model._numbers() or "weights" in arguments)
     asked = list(arguments["free"] or ()), arguments["objective"], np.ndim(arguments.get("arl", 0))
-    if not (is_plain and tuned._gives_lower_bound and asked == (["start"], "sadd", 1)):
+    if not (
+        is_plain and option(tuned, Tunable)._gives_lower_bound and asked == (["start"], "sadd", 1)
+    ):
         raise InputError(
             'lower_bound needs procedures = ["sr"] with only start free, the objective sadd, '
             "a list for arl and for nothing else, and no actual"

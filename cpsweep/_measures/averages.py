@@ -1,4 +1,9 @@
-"""Mean run lengths."""
+"""The measures that are means of the run length T. equations.py solves for them.
+
+    ARL = E∞[T]      SADD = sup over ν of E[T - ν | T > ν]      STADD = Σ E[(T - ν)⁺] / ARL
+
+for a change after ν observations.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar

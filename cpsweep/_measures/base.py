@@ -1,4 +1,7 @@
-"""What a measure is."""
+"""What a measure is: a function of a chain, with what the solver must know to schedule it.
+
+It is written twice: `read` for a chain that is a matrix, and `follow` for one that is too large.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -72,8 +75,8 @@ class Measure:
         if not chain.starts_settled:
             return self.read(chain, at)
         start, unsettled = quasi_stationary(chain.start, chain.kernel(False).step())
-        values, doubt = self.read(chain._replace(start=start, starts_settled=False), at)
-        return Reading(values, jnp.maximum(doubt, unsettled))
+        values, extra_error = self.read(chain._replace(start=start, starts_settled=False), at)
+        return Reading(values, jnp.maximum(extra_error, unsettled))
 
     def read(self, chain: Chain, at: Array) -> Reading:
         """From a chain whose step is a matrix."""

@@ -1,4 +1,8 @@
-"""The measures that a threshold can be calibrated to."""
+"""The measures that a threshold can be calibrated to: the ARL, the delay, and P(T <= n).
+
+Each also gives the scale on which it is nearly linear in the log threshold, for Newton's method,
+and a rough equivalent ARL, for the first guess.
+"""
 
 from dataclasses import dataclass
 from types import ModuleType
@@ -9,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers
-from .._chains.chain import Chain
+from .._chains.chain import Averages, Chain
 from . import equations
 from .averages import AllAverages
 from .base import LONG_ENOUGH, RARE_ENOUGH, SHORT_ENOUGH, Measure, Promise
@@ -21,7 +25,7 @@ from .timeline import Timeline
 _LARGEST_GUESS = 15.0
 
 
-class Straightened(NamedTuple):
+class Linearised(NamedTuple):
     """A function of a criterion that rises nearly linearly with the log threshold."""
 
     value: Numbers
@@ -43,10 +47,14 @@ class Criterion(Measure):
         (promise,) = self.promises
         return 1 if promise.rises == promise.is_least else -1
 
-    def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
+    def among(self, values: Averages | Numbers) -> Numbers:
+        """Its own value, from a solve for it alone or for all the averages."""
+        return getattr(values, self.name) if isinstance(values, Averages) else values
+
+    def linearised(self, xp: ModuleType, value: Numbers) -> Linearised:
         raise NotImplementedError
 
-    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
+    def from_linearised(self, linear: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
@@ -71,12 +79,12 @@ class _MeanRunLength(Criterion):
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.mean(changed=self.needs_change)
 
-    def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
+    def linearised(self, xp: ModuleType, value: Numbers) -> Linearised:
         odds = xp.where(value > 0, xp.maximum(value - 1, 0), np.nan)
-        return Straightened(xp.log(odds), 1 / (value - 1))
+        return Linearised(xp.log(odds), 1 / (value - 1))
 
-    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
-        return 1 + np.exp(straight)
+    def from_linearised(self, linear: np.ndarray) -> np.ndarray:
+        return 1 + np.exp(linear)
 
     def if_geometric(self, chance: Array, at: Array) -> Array:
         return 1 / chance
@@ -103,14 +111,14 @@ class Delay(_MeanRunLength):
     def read(self, chain: Chain, at: Array) -> Reading:
         if not chain.has_head_start:
             return super().read(chain, at)
-        averages, doubt = equations.averages(chain)
-        return Reading(averages.sadd, doubt)
+        averages, extra_error = equations.averages(chain)
+        return Reading(averages.sadd, extra_error)
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         if not timeline.has_head_start:
             return super().follow(timeline, at)
-        averages, doubt = timeline.averages()
-        return Reading(averages.sadd, doubt)
+        averages, extra_error = timeline.averages()
+        return Reading(averages.sadd, extra_error)
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return target * jnp.exp(jnp.clip(drift * (target - 1), 0, _LARGEST_GUESS))
@@ -133,11 +141,11 @@ class FalseAlarmProbability(Criterion):
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.moment(changed=False, n=at).at(at)[1]
 
-    def straightened(self, xp: ModuleType, value: Numbers) -> Straightened:
-        return Straightened(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))
+    def linearised(self, xp: ModuleType, value: Numbers) -> Linearised:
+        return Linearised(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))
 
-    def unstraightened(self, straight: np.ndarray) -> np.ndarray:
-        return 1 / (1 + np.exp(straight))
+    def from_linearised(self, linear: np.ndarray) -> np.ndarray:
+        return 1 / (1 + np.exp(linear))
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return -1 / jnp.expm1(jnp.log1p(-target) / at)

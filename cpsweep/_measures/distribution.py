@@ -1,4 +1,8 @@
-"""The distribution of the run length."""
+"""The distribution of the run length: P(T > n) = start · Kⁿ 1, and its quantiles.
+
+Both take powers of K by squaring. A quantile doubles n until it is passed, then fixes n's binary
+digits from the highest down.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple

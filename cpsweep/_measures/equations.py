@@ -39,7 +39,7 @@ def averages(
     # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
     _, both = lax.scan(solve, jnp.ones_like(chain.start), jnp.array([True, False]))
     (after, K_0), (before, K_inf) = take(both, 0), take(both, 1)
-    rate, doubt = before.rate, jnp.maximum(K_0.defect, K_inf.defect)
+    rate, extra_error = before.rate, jnp.maximum(K_0.defect, K_inf.defect)
 
     def step_back(K: Callable[[bool], Array], later: _Unknowns) -> _Unknowns:
         phi_0, K_inf = 1 + K(True) @ later.phi_0, K(False)
@@ -51,9 +51,9 @@ def averages(
     if chain.has_head_start:
         # The supremum in (2.1) is no longer at ν = 0.
         sadd, unsettled = worst(chain.start, K_inf.step(), phi_0)
-        doubt = jnp.maximum(doubt, unsettled)
+        extra_error = jnp.maximum(extra_error, unsettled)
     arl, stadd = chain.mean(phi_inf) / rate, chain.mean(psi) / chain.mean(phi_inf)
-    return Reading(Averages(arl, sadd, stadd), doubt)
+    return Reading(Averages(arl, sadd, stadd), extra_error)
 
 
 def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
@@ -65,13 +65,13 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
 
 
 def mean_run_length(chain: Chain, changed: bool) -> Reading:
-    values, doubt = phi(chain, changed)
+    values, extra_error = phi(chain, changed)
     mean = chain.mean(values)
-    return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), doubt)
+    return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), extra_error)
 
 
 def conditional_delay(chain: Chain, nu: Array) -> Reading:
     """E[T - ν | T > ν] = K∞^ν φ₀ / K∞^ν J, which is δ_ν over the chance of no alarm by then."""
     phi_0, K_inf = phi(chain, changed=True, time=nu), chain.kernel(False)
     law = advance(chain, K_inf.step(), nu, changed=False).weights
-    return Reading(law @ phi_0.values / law.sum(), jnp.maximum(phi_0.doubt, K_inf.defect))
+    return Reading(law @ phi_0.values / law.sum(), jnp.maximum(phi_0.extra_error, K_inf.defect))

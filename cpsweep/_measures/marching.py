@@ -1,4 +1,8 @@
-"""The measures of a chain that can only be stepped: its law is carried forward until it settles."""
+"""The measures of a chain that can only be stepped, as on a fine grid.
+
+Its law is carried forward one observation at a time, until its shape stops changing. That is the
+quasi-stationary law, and from there on the run length is geometric.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import choose
-from .._chains.cells.rungs import Cells
+from .._chains.cells.discretisation import Cells
 from .._chains.chain import Chain, Step
 from . import equations
 from .powers import Power, no_steps, one_step, then, through_opening
@@ -35,28 +39,28 @@ class _Progress(NamedTuple):
 
 class March(NamedTuple):
     chain: Chain
-    # Of the start.
-    doubt: Array
+    # Of a quasi-stationary start that has not quite settled.
+    extra_error: Array
 
     @property
     def has_head_start(self) -> bool:
         return self.chain.has_head_start
 
     def mean(self, changed: bool) -> Reading:
-        return self._doubted(*equations.mean_run_length(self.chain, changed))
+        return self._reading(*equations.mean_run_length(self.chain, changed))
 
     def averages(self) -> Reading:
         def worst(start: Array, step: Step, delays: Array) -> tuple[Array, Array]:
             last = _forward(jnp.zeros(()), no_steps(start), step, lambda n, row: True, delays)
             return last.peak, last.unsettled
 
-        return self._doubted(*equations.averages(self.chain, worst))
+        return self._reading(*equations.averages(self.chain, worst))
 
     def delay(self, nu: Array) -> Reading:
         phi_0 = equations.phi(self.chain, changed=True, time=nu)
         last = self._as_far_as(False, lambda n, _: n <= nu)
         unsettled = jnp.where(last.n < nu, last.unsettled, 0)
-        return self._doubted(_law(last.row) @ phi_0.values, phi_0.doubt + unsettled)
+        return self._reading(_law(last.row) @ phi_0.values, phi_0.extra_error + unsettled)
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
         def accepts(time: Array, row: Power) -> Array:
@@ -73,8 +77,8 @@ class March(NamedTuple):
         goes_on = accepts(last.n + 1, then(last.row, one_step(step)))
         return Moment(
             last.n,
-            self._doubted(survival, 0.0),
-            self._doubted(alarmed, last.n * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
+            self._reading(survival, 0.0),
+            self._reading(alarmed, last.n * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
             Reading(hazard, jnp.where(goes_on, last.unsettled + _ROUNDING / hazard, 0)),
             Cells.resolution,
         )
@@ -85,8 +89,8 @@ class March(NamedTuple):
         step = self.chain.kernel(changed).step()
         return _forward(opened, row, step, lambda n, row: (n > length) & accepts(n, row))
 
-    def _doubted(self, values: object, doubt: Array | float) -> Reading:
-        return Reading(values, doubt + self.doubt)
+    def _reading(self, values: object, extra_error: Array | float) -> Reading:
+        return Reading(values, extra_error + self.extra_error)
 
 
 def march(chain: Chain) -> March:

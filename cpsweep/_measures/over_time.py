@@ -52,8 +52,8 @@ class DelayOverTime(_OverTime):
         )
         functions = jnp.stack([phi_0, jnp.ones_like(phi_0)])
         (delays, survivors), _ = _sums(row, K_inf.step(), at - opened, functions)
-        doubt = jnp.maximum(defect, K_inf.defect)
-        return Reading(_joined(at, opened, early, delays / survivors), doubt)
+        extra_error = jnp.maximum(defect, K_inf.defect)
+        return Reading(_joined(at, opened, early, delays / survivors), extra_error)
 
 
 def _sums(start: Power, step: Step, steps: Array, functions: Array) -> tuple[Array, Array]:

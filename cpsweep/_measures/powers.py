@@ -1,4 +1,7 @@
-"""Powers of a chain by repeated squaring, so that n steps cost log n."""
+"""Powers of a kernel by repeated squaring, so that n observations cost log n products.
+
+Survival, conditional delays and the quasi-stationary law all come from start · Kⁿ.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -12,8 +12,8 @@ from jax import Array, lax
 
 from .._base.arrays import choose, take
 from .._chains.chain import Averages
+from .._chains.lattice.discretisation import Banded
 from .._chains.lattice.excursions import Ages, Excursions, Sums
-from .._chains.lattice.rungs import Banded
 from .reading import Reading
 from .timeline import Moment, shortfall
 
@@ -42,18 +42,20 @@ class Renewal(NamedTuple):
         psi, chance = both.length + both.returned * delay.values, before.alarmed[0]
         total_psi = psi[-1] * chance + before.returned[-1] * psi[0]
         total_length = before.length[-1] * chance + before.returned[-1] * before.length[0]
-        doubt = arl.doubt + delay.doubt + (both.left * delay.values / psi).max()
+        extra_error = arl.extra_error + delay.extra_error + (both.left * delay.values / psi).max()
         if self.has_head_start:
             delays, unsettled = self._delays(delay, None)
             delay = take(delays, jnp.argmax(delays.values))
-            doubt += (delays.values * (1 + delays.doubt)).max() / delay.values - 1 + unsettled
-        return Reading(Averages(arl.values, delay.values, total_psi / total_length), doubt)
+            extra_error += (
+                (delays.values * (1 + delays.extra_error)).max() / delay.values - 1 + unsettled
+            )
+        return Reading(Averages(arl.values, delay.values, total_psi / total_length), extra_error)
 
     def delay(self, nu: Array) -> Reading:
         delays, unsettled = self._delays(_mean(take(self.excursions.sums(True), slice(1))), nu)
         last = self.excursions.ages - 1
-        value, doubt = take(delays, jnp.minimum(nu, last).astype(int))
-        return Reading(value, doubt + jnp.where(nu > last, unsettled, 0))
+        value, extra_error = take(delays, jnp.minimum(nu, last).astype(int))
+        return Reading(value, extra_error + jnp.where(nu > last, unsettled, 0))
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
         ages, _ = self.excursions.by_age(changed)
@@ -78,7 +80,7 @@ class Renewal(NamedTuple):
         lasted = jnp.maximum(survival[at], noise[0, at])
         hazard = choose(
             at == last,
-            Reading(steady, decay.doubt + jnp.abs(unsettled)),
+            Reading(steady, decay.extra_error + jnp.abs(unsettled)),
             Reading(jnp.clip(alarms[at] / lasted, 0, 1), jnp.zeros(())),
         )
         return Moment(
@@ -101,9 +103,11 @@ class Renewal(NamedTuple):
         tilt = jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
         found, noise = _renewed(ages, jnp.stack([ages.alive, totals, lacking]), tilt)
         survival, total, lacks = found
-        doubt = noise[0] / jnp.abs(survival) + (noise[1] + jnp.abs(lacks)) / jnp.abs(total)
+        extra_error = noise[0] / jnp.abs(survival) + (noise[1] + jnp.abs(lacks)) / jnp.abs(total)
         delays = total / survival
-        return Reading(delays, doubt + from_zero.doubt), jnp.ptp(delays[self._late :]) / delays[-1]
+        return Reading(delays, extra_error + from_zero.extra_error), jnp.ptp(
+            delays[self._late :]
+        ) / delays[-1]
 
 
 def _mean(sums: Sums) -> Reading:

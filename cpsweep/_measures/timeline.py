@@ -1,4 +1,8 @@
-"""What a measure may ask of a chain that is too large to square, and so is followed in time."""
+"""What a measure may ask of a chain that is too large to square, and so is followed in time.
+
+It need be followed only until its hazard, P(T = n + 1 | T > n), has settled. A `Moment` carries
+the distribution on from there, geometrically, with the error of doing so.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -30,10 +34,12 @@ class Moment(NamedTuple):
         lasted, alarmed = self.at(n)
         next_alarm = lasted.values * hazard
         fraction = jnp.clip(shortfall(p, lasted.values, alarmed.values) / next_alarm, 0, 1)
-        doubt = jnp.where(p < 0.5, alarmed.doubt * p, lasted.doubt * (1 - p)) / next_alarm
+        extra_error = (
+            jnp.where(p < 0.5, alarmed.extra_error * p, lasted.extra_error * (1 - p)) / next_alarm
+        )
         # Rounding must not take back the step that reaches p.
         quantile = jnp.maximum(n + jnp.maximum(fraction, 1e-8), 1)
-        return Reading(quantile, doubt / quantile)
+        return Reading(quantile, extra_error / quantile)
 
     def at(self, n: Array) -> tuple[Reading, Reading]:
         """P(T > n) and P(T <= n), from this moment on."""
@@ -41,13 +47,15 @@ class Moment(NamedTuple):
         is_later = n > self.n
         decay = jnp.where(is_later, (n - self.n) * jnp.log1p(-jnp.where(is_later, hazard, 0)), 0)
         lasted, ended = survival * jnp.exp(decay), -survival * jnp.expm1(decay)
-        doubt = jnp.where(is_later, self.hazard.doubt, 0)
+        extra_error = jnp.where(is_later, self.hazard.extra_error, 0)
         # However unsettled the hazard, survival only falls.
-        of_lasted = self.survival.doubt + doubt * (1 + jnp.minimum(-decay, 700))
-        of_lasted = jnp.fmin(of_lasted, survival * (1 + self.survival.doubt) / self.resolution)
-        of_ended = jnp.where(ended > 0, (doubt + self.survival.doubt) * ended, 0)
+        of_lasted = self.survival.extra_error + extra_error * (1 + jnp.minimum(-decay, 700))
+        of_lasted = jnp.fmin(
+            of_lasted, survival * (1 + self.survival.extra_error) / self.resolution
+        )
+        of_ended = jnp.where(ended > 0, (extra_error + self.survival.extra_error) * ended, 0)
         alarmed = self.alarmed.values + ended
-        of_alarmed = self.alarmed.doubt + of_ended / jnp.maximum(alarmed, self.resolution)
+        of_alarmed = self.alarmed.extra_error + of_ended / jnp.maximum(alarmed, self.resolution)
         return Reading(lasted, of_lasted), Reading(alarmed, of_alarmed)
 
 

@@ -1,4 +1,8 @@
-"""The supremum over change points of the conditional delay, from a head start."""
+"""SADD from a head start: the supremum over change points ν of E[T - ν | T > ν].
+
+From a fresh start the supremum is at ν = 0. From a head start it may be anywhere, the limit
+included, so it has to be searched for.
+"""
 
 from typing import NamedTuple
 
@@ -68,9 +72,9 @@ def worst_delay(law: Array, before: Step, delays: Array) -> tuple[Array, Array]:
     )
     peak = search.peak
 
-    def climb(done: Array, row: Power) -> Power:
+    def halve_the_step(done: Array, row: Power) -> Power:
         further = then(row, take(search.lower_powers, peak.level - done))
         return choose(delay(then(further, step)) > delay(further), further, row)
 
-    summit = delay(then(lax.fori_loop(0, peak.level + 1, climb, peak.before), step))
-    return jnp.where(summit > peak.delay, summit, peak.delay), search.change
+    largest = delay(then(lax.fori_loop(0, peak.level + 1, halve_the_step, peak.before), step))
+    return jnp.where(largest > peak.delay, largest, peak.delay), search.change

@@ -1,1 +1,1 @@
-"""Models know probability, and nothing of matrices."""
+"""The models of the data. Each knows probability, and nothing of matrices. Begin at base.py."""

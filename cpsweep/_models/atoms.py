@@ -1,4 +1,4 @@
-"""Discrete distributions."""
+"""Discrete laws of a step. The chains ask of them only a weighted sum over their atoms."""
 
 import math
 from collections.abc import Callable

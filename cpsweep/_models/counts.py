@@ -1,4 +1,8 @@
-"""Changes in the rate of counts: Poisson, binomial and negative binomial."""
+"""Changes in the rate of counts: Poisson, binomial and negative binomial.
+
+In all three, log Λ = unit · (X - k) for the count X, so the CUSUM is Page's with that k. For
+Poisson counts, unit = log(ratio) and k = mean · (ratio - 1) / unit.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, Self
@@ -10,10 +14,12 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, held, is_traced, namespace, to_float64
 from .._base.labels import labelled_like, warn_if_paired_against_labels
+from .._base.options import require_option
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
-from .base import Model, Sampler, ratio_rules
+from .base import Sampler, ratio_rules
+from .options import Mirrorable, Observed, PageUnits
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
 MOST_COUNT = 1e9
@@ -22,7 +28,7 @@ _LONGEST_TAIL = 1e5
 _LARGEST_LOG = 600.0
 
 
-class _CountModel(Model):
+class _CountModel(Observed, PageUnits):
     """log Λ = unit · (X - k), where the change multiplies the `rate` of `Counts` by exp(unit)."""
 
     _unchanged: ClassVar[float] = 1.0
@@ -52,6 +58,13 @@ class _CountModel(Model):
         return dict(
             ("k", k) if name in change and k is not None else (name, v) for name, v in pairs
         )
+
+    def _with_mean(self, mean: np.ndarray) -> Self:
+        """For counts that have this mean in control. A k that it was made from stays."""
+        model: Any = self
+        given = self._as_given()
+        given |= {"p": mean / np.asarray(given["trials"])} if "p" in given else {"mean": mean}
+        return model.from_k(**given) if "k" in given else self._replace(**given)
 
     def _moments(self) -> tuple[Array, Array]:
         """The mean and the standard deviation before the change."""
@@ -175,7 +188,7 @@ class _Tabulated(NamedTuple):
         return self.model._log_ratio_at(deviations)
 
     def _mirrored(self) -> Sampler:
-        return self.model._mirrored()
+        return require_option(self.model, Mirrorable)._mirrored()._sampler()
 
 
 def _mean_rules(mean: Array) -> Iterator[Rule]:

@@ -1,4 +1,7 @@
-"""The distribution of one step of a detector's statistic."""
+"""The law of one step of a chart's statistic: what the chains ask of it, and a user's own.
+
+Both tails are given directly, since a long run length rests on probabilities far below 1e-16.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

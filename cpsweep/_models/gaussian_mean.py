@@ -1,4 +1,7 @@
-"""A shift in the mean of Gaussian observations."""
+"""A shift in the mean of Gaussian observations, which is the paper's example.
+
+From N(0, 1) to N(θ, 1), log Λ = θ (X - θ/2), so each step is Gaussian too.
+"""
 
 import functools
 import math
@@ -14,13 +17,13 @@ from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced, na
 from .._base.labels import labelled_like
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
-from .base import Model
 from .normal import Normal
+from .options import Drawable, Estimable, Mirrorable
 
 _SERIES_LIMIT = 3.0
 
 
-class GaussianMean(Model):
+class GaussianMean(Mirrorable, Estimable, Drawable):
     """N(0, 1) turns into N(theta, 1).
 
     Args:
@@ -33,7 +36,6 @@ class GaussianMean(Model):
 
     _unchanged: ClassVar[float] = 0.0
     _units: ClassVar[tuple[str, ...]] = ("mean", "sd")
-    _takes_baseline: ClassVar[bool] = True
 
     @classmethod
     def from_k(cls, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
@@ -78,10 +80,6 @@ class GaussianMean(Model):
     @property
     def _has_mirrored_steps(self) -> bool:
         return self.actual is None and self._is_built_in() and self._is_centred
-
-    @property
-    def _gaussian_shift(self) -> Array:
-        return self.theta
 
     def _rules(self) -> Iterator[Rule]:
         requirement = "must not be 0 (for data that stay in control, set actual=0)"

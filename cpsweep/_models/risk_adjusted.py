@@ -1,4 +1,7 @@
-"""Yes-or-no outcomes whose risk differs from case to case, after Steiner and others (2000)."""
+"""Yes-or-no outcomes whose risk differs from case to case, after Steiner and others (2000).
+
+For the risk p, the odds ratio R and the outcome Y, log Λ = Y log R - log(1 - p + pR).
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -13,13 +16,14 @@ from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
 from .atoms import Counts, Listed
-from .base import Model, ratio_rules
+from .base import ratio_rules
 from .counts import Binomial
+from .options import Drawable, Monitorable, Observed, PageUnits
 
 MOST_RISKS = 1_000_000
 
 
-class RiskAdjusted(Model):
+class RiskAdjusted(Monitorable, Drawable):
     """Each case fails with a chance that the chart knows, and the odds are multiplied.
 
     Args:
@@ -36,6 +40,12 @@ class RiskAdjusted(Model):
     _settings: ClassVar[tuple[str, ...]] = ("risks",)
     _unchanged: ClassVar[float] = 1.0
     _is_discrete: ClassVar[bool] = True
+    _refusals: ClassVar[dict[type, str]] = {
+        Observed: "an EWMA or a Shewhart limit needs observations with one mean, but each case of "
+        "RiskAdjusted has its own; use Cusum or ShiryaevRoberts with it",
+        PageUnits: "RiskAdjusted has no k, and so no h in counts. For a limit h on the sum of the "
+        "log likelihood ratios, give the threshold exp(h).",
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,18 +99,6 @@ class RiskAdjusted(Model):
 
     def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
         yield Rule("data", data, (data == 0) | (data == 1), "must be 1 for a failure, or else 0")
-
-    def _lacks_observations(self) -> InputError:
-        return InputError(
-            "an EWMA or a Shewhart limit needs observations with one mean, but each case of "
-            "RiskAdjusted has its own; use Cusum or ShiryaevRoberts with it"
-        )
-
-    def _lacks_page_units(self) -> InputError:
-        return InputError(
-            "RiskAdjusted has no k, and so no h in counts. For a limit h on the sum of the log "
-            "likelihood ratios, give the threshold exp(h)."
-        )
 
     def _rules(self) -> Iterator[Rule]:
         return ratio_rules("odds_ratio", self.odds_ratio, self.actual)

@@ -1,4 +1,8 @@
-"""Changes of scale in gamma data: sample variances and exponential waiting times."""
+"""Changes of scale in gamma data: sample variances and exponential waiting times.
+
+For the shape a and a mean that goes from 1 to r, log Λ = a (X (1 - 1/r) - log r). As X >= 0, the
+step's density has an edge, which collocation has to follow.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -11,13 +15,14 @@ from jax import Array
 from .._base.arrays import Numbers, Numeric, namespace
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule
-from .base import Model, ratio_rules
+from .base import ratio_rules
 from .gamma import Gamma
+from .options import Drawable, Observed, PageUnits
 
 MAX_DF = 10_000
 
 
-class _ScaleChange(Model):
+class _ScaleChange(Observed, PageUnits, Drawable):
     """Gamma observations of mean 1, whose mean is multiplied at the change."""
 
     _unchanged: ClassVar[float] = 1.0

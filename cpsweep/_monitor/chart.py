@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
+from .._base.options import require_option
+from .._models.options import Observed
 from .._questions.page import has_page_units, in_page_units
 from .running import Design, Output
 from .streams import Streams
@@ -28,12 +30,14 @@ def to_chart(
     if not procedure._uses_likelihood:
         statistic *= deviation
         statistic += centre
+        sides = getattr(procedure, "sides", "two" if procedure._sides == "two" else "upper")
         upper, lower = (
-            centre + sign * deviation * upper if vars(procedure)["sides"] != unwatched else None
+            centre + sign * deviation * upper if sides != unwatched else None
             for sign, unwatched in ((1, "lower"), (-1, "upper"))
         )
     elif has_page_units(procedure, model):
-        per_unit = np.asarray(model._log_ratio_at(1.0) - model._log_ratio_at(0.0))[:, None]
+        log_ratio_at = require_option(model, Observed)._log_ratio_at
+        per_unit = np.asarray(log_ratio_at(1.0) - log_ratio_at(0.0))[:, None]
         statistic *= deviation / per_unit
         sums *= deviation / per_unit
         upper = upper * deviation / per_unit

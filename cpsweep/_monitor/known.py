@@ -1,4 +1,8 @@
-"""Running a design whose threshold and in-control parameters are settled."""
+"""Running a chart whose threshold and in-control parameters are settled.
+
+It checks the data against the model, broadcasts the design over the streams, and takes up the state
+of any earlier call.
+"""
 
 from typing import Any
 
@@ -8,14 +12,17 @@ import numpy as np
 import xarray as xr
 
 from .._base.arrays import ArrayLike, as_floats
+from .._base.options import require_option
 from .._base.rules import Rule, common_shape, finite, require
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._models.options import Monitorable
+from .._procedures.detector import Detector
+from .._procedures.options import Runnable
 from .._questions.grid import Grid, threshold_grid
 from .._runtime.settings import own_settings
 from .._simulate.runs import Simulator
-from .._solver.job import survey
+from .._solver.job import structure_of
 from .alignment import per_observation
 from .chart import to_chart
 from .memory import constants_of, recall, remember, require_same_streams
@@ -42,9 +49,8 @@ def chart_of(
     `promise` is what a calibration found, to be kept in the chart.
     """
     grid = threshold_grid(procedure, model, *level, to_solve=False)
-    if grid.traced:
-        raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
-    survey(grid.points())  # It refuses a model that the procedure cannot read.
+    grid.require_concrete("monitor")
+    structure_of(grid.points())  # It refuses a model that the procedure cannot read.
     values, length = streams.values, streams.values.shape[-1]
     if previous is None or units:
         centre, deviation = _in_control(grid, units)
@@ -56,7 +62,9 @@ def chart_of(
         require_same_streams(previous, streams, shape)
     require_observations(grid.point.model, values)
     grid = grid._replace(shape=shape)
-    design = Design(*grid.points()[:3], grid.flat(centre), grid.flat(deviation))
+    points = grid.points()
+    parts = require_option(points.procedure, Runnable), require_option(points.model, Monitorable)
+    design = Design(*parts, points.threshold, grid.flat(centre), grid.flat(deviation))
 
     def by_stream(array: np.ndarray | None) -> Any:
         return (
@@ -78,7 +86,7 @@ def chart_of(
 
 
 def _in_control(grid: Grid, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-    model = grid.point.model
+    model = require_option(grid.point.model, Monitorable)
     units = {name: as_floats(name, value) for name, value in given.items()}
     for name, value in units.items():
         require(finite(name, value))
@@ -95,7 +103,8 @@ def _in_control(grid: Grid, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarr
 
 def require_observations(model: Model, values: np.ndarray, name: str = "data") -> None:
     require(Rule(name, values, ~np.isinf(values), "must be finite, or NaN where missing"))
-    for rule in jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], model)._data_rules(values):
+    over_time = jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], model)
+    for rule in require_option(over_time, Monitorable)._data_rules(values):
         require(rule._replace(name=name, holds=rule.holds | np.isnan(values)))
 
 
@@ -119,7 +128,8 @@ def _risks_of_cases(model: Model, streams: Streams, given: ArrayLike | None) -> 
 def _random_starts(grid: Grid) -> np.ndarray | None:
     """A fixed sample, so that the same data give the same alarms."""
     point = grid.sample(0)
-    if not point.procedure._settling_steps(point.model, jnp.asarray(point.threshold)):
+    chart = require_option(point.procedure, Runnable)
+    if not chart._settling_steps(point.model, jnp.asarray(point.threshold)):
         return None
     if any(np.ptp(leaf) for leaf in jax.tree.leaves(grid.point)):
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._models.base import Model
 from .running import Design, State
 from .streams import Streams, labels_along
 
@@ -66,6 +67,12 @@ def require_same_streams(previous: xr.Dataset, streams: Streams, shape: tuple[in
         was, now = labels_along(before.coords, old), labels_along(streams.coords, new)
         if was is not None and now is not None and list(was) != list(now):
             raise InputError(f"previous has other labels along {new!r}; give the same, in order")
+
+
+def with_estimates_of(previous: xr.Dataset, model: Any) -> Model:
+    """Counts keep the rate that was estimated from the baseline."""
+    is_estimated = model._is_counts and "baseline" in previous.attrs
+    return model._with_mean(previous["centre"].values) if is_estimated else model
 
 
 def constants_of(previous: xr.Dataset) -> dict[str, np.ndarray]:

@@ -1,6 +1,4 @@
-"""From data to alarms."""
-
-import math
+"""`monitor`: read the data, estimate the process from a baseline, calibrate, and run the chart."""
 
 import numpy as np
 import xarray as xr
@@ -10,14 +8,14 @@ from .._base.rules import exactly_one
 from .._calibrate import calibrate
 from .._errors import InputError, warn
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.estimation import Estimation
 from .._questions.grid import require_kinds
 from .alignment import per_stream, with_fields_per_stream
-from .baseline import LEAST_FOR_A_PROMISE, mean_and_deviation, take_baseline
-from .doubts import doubts
+from .baseline import estimate
+from .diagnostics import BaselineWarning
 from .known import chart_of, require_observations
-from .memory import require_same_promise, require_whole_chart
+from .memory import require_same_promise, require_whole_chart, with_estimates_of
 from .streams import labels_along, read_streams
 from .times import runs_backward
 
@@ -47,7 +45,8 @@ def monitor(
         threshold, h, arl: one of them. For `arl`, the threshold is calibrated.
         mean, sd: of the process in control; by default 0 and 1. `GaussianVariance` takes only `sd`,
             `Exponential` only `mean` (by default 1), and discrete models neither.
-        baseline: instead, estimate them from so many observations, which are not monitored.
+        baseline: instead, estimate them from so many observations, which are not monitored. For
+            counts the estimate replaces the model's `mean` or `p`, which may be None.
         confidence: as in `calibrate`.
         risks: for `RiskAdjusted`, each case's own. By default the model's, in order.
         previous: the result for the data before these. It has the threshold and the estimates.
@@ -71,55 +70,43 @@ def monitor(
         require_same_promise(previous, baseline=baseline, arl=arl, confidence=confidence)
         if threshold is None and h is None:
             threshold = previous["threshold"].values
+        model = with_estimates_of(previous, model)
         return chart_of(procedure, model, streams, (threshold, h), units, risks, previous=previous)
 
-    first, found, sentences = np.zeros((), int), {}, []
-    Estimation(baseline, confidence).require_applies(procedure, model)
+    # The solver allows for the error of a mean and a deviation, and takes a rate as known.
+    estimation = Estimation(None if model._is_counts else baseline, confidence)
+    if model._is_counts and confidence is not None:
+        raise InputError("the rate of counts is taken as known; leave confidence out")
+    estimation.require_applies(procedure, model)
     if exactly_one(threshold=threshold, h=h, arl=arl) != "arl" and confidence is not None:
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
+    first, promise, warnings = np.zeros((), int), {}, list[str]()
     if baseline is not None:
         if units:
             raise InputError(f"give baseline or {' and '.join(units)}, not both")
-        shape, least = streams.values.shape[:-1], 2 if confidence is None else LEAST_FOR_A_PROMISE
         require_observations(model, streams.values)
-        values, ends = take_baseline(streams.values.reshape(math.prod(shape), -1), baseline, least)
-        estimates = (each.reshape(shape) for each in mean_and_deviation(values))
-        units, first = dict(zip(("mean", "sd"), estimates, strict=True)), ends.reshape(shape)
-        sentences = doubts(values)
+        estimates = estimate(model, streams.values, baseline, confidence is not None)
+        model, units, first, warnings = estimates
     if arl is not None:
-        found = calibrated(procedure, model, arl, baseline, confidence)
-        threshold = found["threshold"]
-    chart = chart_of(procedure, model, streams, (threshold, h), units, risks, first, found)
+        promise = _calibrated(procedure, model, arl, estimation)
+        threshold = promise["threshold"]
+    chart = chart_of(procedure, model, streams, (threshold, h), units, risks, first, promise)
     if baseline is not None:
-        note_baseline(chart, baseline, sentences)
-    for sentence in sentences:
-        warn(sentence, UserWarning)
+        chart.attrs |= {"baseline": int(baseline), "warnings": " ".join(warnings)}
+    for sentence in warnings:
+        warn(sentence, BaselineWarning)
     return chart
 
 
-def calibrated(
-    procedure: Detector,
-    model: Model,
-    arl: ArrayLike,
-    baseline: int | None,
-    confidence: ArrayLike | None,
+def _calibrated(
+    procedure: Detector, model: Model, arl: ArrayLike, estimation: Estimation
 ) -> dict[str, np.ndarray]:
+    """The threshold, with what is promised of it."""
+    baseline, confidence = estimation
     found = calibrate(procedure, model, arl, baseline=baseline, confidence=confidence)
     if np.isnan(found.threshold).any():
-        remedy = (
-            "a lower arl" if baseline is None else "a longer baseline, or a lower arl or confidence"
-        )
+        remedy = "a longer baseline, or a lower arl or confidence" if baseline else "a lower arl"
         raise InputError(f"no threshold could be found for that promise; try {remedy}")
-    promise = {
-        name: np.asarray(getattr(found, name)) for name in ("threshold", "arl", "sadd", "converged")
-    }
-    promise["target_arl"] = as_floats("arl", arl)
-    return (
-        promise
-        if confidence is None
-        else promise | {"confidence": as_floats("confidence", confidence)}
-    )
-
-
-def note_baseline(chart: xr.Dataset, baseline: int, sentences: list[str]) -> None:
-    chart.attrs |= {"baseline": int(baseline), "warnings": " ".join(sentences)}
+    promise = {name: getattr(found, name) for name in ("threshold", "arl", "sadd", "converged")}
+    asked = {"target_arl": arl, "confidence": confidence}
+    return promise | {name: as_floats(name, v) for name, v in asked.items() if v is not None}

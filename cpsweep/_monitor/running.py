@@ -1,4 +1,7 @@
-"""The recursion of `simulate`, fed with recorded observations."""
+"""Running a chart over recorded observations, with the recursion that `simulate` uses.
+
+Streams go to the device in blocks of a fixed shape, so no length of data compiles again.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,9 +11,10 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, Numeric, take
+from .._base.options import require_option
 from .._models.atoms import TIE
-from .._models.base import Model
-from .._procedures.base import Detector, Readout
+from .._models.options import Mirrorable, Monitorable, Observed
+from .._procedures.options import Readout, Runnable
 
 # Streams and observations in one call of the device. Smaller jobs get a few smaller shapes.
 _MOST_STREAMS, _BLOCK = 256, 1024
@@ -19,8 +23,8 @@ _MOST_STREAMS, _BLOCK = 256, 1024
 class Design(NamedTuple):
     """Each leaf has a value for each stream."""
 
-    procedure: Detector
-    model: Model
+    procedure: Runnable
+    model: Monitorable
     threshold: Numbers
     # Of an observation in control, in the data's units.
     centre: Numbers
@@ -50,7 +54,7 @@ class Output(NamedTuple):
 class _Recorded(NamedTuple):
     """A `Sampler` whose draws are given."""
 
-    model: Model
+    model: Monitorable
     standardised: Array
     risk: Array | None
 
@@ -61,10 +65,10 @@ class _Recorded(NamedTuple):
         return self.model._log_ratio_of(self.standardised, self.risk)
 
     def _log_ratio_at(self, deviations: Numeric) -> Array:
-        return self.model._log_ratio_at(deviations)
+        return require_option(self.model, Observed)._log_ratio_at(deviations)
 
     def _mirrored(self) -> "_Recorded":
-        return self._replace(model=self.model._mirrored())
+        return self._replace(model=require_option(self.model, Mirrorable)._mirrored())
 
 
 def first_state(design: Design, starts: np.ndarray | None) -> State:
@@ -89,11 +93,11 @@ def run(
     `starts` is a sample of the statistic's first values, if those are random.
     """
     count, length = values.shape
-    lanes = min(16 ** int(np.ceil(np.log2(count) / 4)), _MOST_STREAMS)
+    batch = min(16 ** int(np.ceil(np.log2(count) / 4)), _MOST_STREAMS)
     state, found = jax.tree.map(np.array, state), _room_for(design, state, length, offset)
-    for top in range(0, count, lanes):
-        kept = min(lanes, count - top)
-        rows, streams = slice(top, top + kept), top + np.arange(lanes) % kept
+    for top in range(0, count, batch):
+        kept = min(batch, count - top)
+        rows, streams = slice(top, top + kept), top + np.arange(batch) % kept
         own, now = take(design, streams), take(state, (..., streams))
         for start in range(0, length, _BLOCK):
             times, positions = slice(start, start + _BLOCK), start + np.arange(_BLOCK)

@@ -1,1 +1,1 @@
-"""Procedures know their recursion, and nothing of matrices."""
+"""The charts. Each knows its own recursion, and nothing of matrices. Begin at detector.py."""

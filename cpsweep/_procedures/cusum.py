@@ -1,4 +1,8 @@
-"""Page's cumulative sum."""
+"""Page's (1954) cumulative sum: S_n = max(1, S_{n-1}) Λ_n.
+
+Where log Λ is linear in the observation X, this is the tabular W_n = max(0, W_{n-1} + X_n - k),
+with an alarm at h. On the log scale it is a random walk that is reflected at 0.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar
@@ -7,17 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import Numbers
+from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
 from .._models.atoms import TIE
 from .._models.base import Model, Sampler
-from . import escapes
-from .base import Detector, Procedure, Readout, one_step_level
+from .._models.options import Observed, PageUnits
+from . import large_deviations
+from .base import Procedure, one_step_level
 from .dynamics import Recursion, Track, Window
+from .options import AllowsBaseline, Constrained, Readout, Runnable, Tunable
 
 
-class PageChart(Detector):
+class PageChart(Constrained, Runnable, AllowsBaseline, Tunable):
     """What the one- and the two-sided CUSUM share: Page's units, and a Shewhart limit."""
 
     if TYPE_CHECKING:
@@ -26,7 +32,6 @@ class PageChart(Detector):
         def shewhart(self) -> Array | None: ...
 
     _tabular: ClassVar[bool] = True
-    _takes_baseline: ClassVar[bool] = True
     _statistic_name: ClassVar[str] = "Cumulative sum"
     _first_tried: ClassVar[dict[str, float]] = {"shewhart": 4.0}
 
@@ -39,12 +44,12 @@ class PageChart(Detector):
         limits = longer and self.shewhart is not None
         return "a wider shewhart limit" if limits else super()._remedy(longer)
 
-    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
-        k, unit = model._page_units()
-        cost = escapes.of_cusum(k, jnp.log(threshold) / unit, offset)
+    def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
+        k, unit = require_option(model, PageUnits)._page_units()
+        cost = large_deviations.of_cusum(k, jnp.log(threshold) / unit, offset)
         if self.shewhart is None:
             return cost
-        return jnp.minimum(cost, escapes.of_one_step(self.shewhart, offset))
+        return jnp.minimum(cost, large_deviations.of_one_step(self.shewhart, offset))
 
     def _sums(self, before: Array, sides: list[Sampler]) -> Array:
         """On the log scale, where no outlier overflows."""
@@ -85,15 +90,13 @@ class Cusum(PageChart, Procedure):
     def _track(self, threshold: Array) -> Track:
         return reflected_track(threshold, self._carried_start())
 
-    def _is_exact_on(self, model: Model) -> bool:
-        return model._is_counts and self._tabular
-
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:
         recursion = super()._dynamics(model, threshold)
         if self.shewhart is None:
             return recursion
         # A count on the limit is an alarm.
-        window = Window(None, model._log_ratio_at(self.shewhart) - TIE * model._is_discrete)
+        limit = require_option(model, Observed)._log_ratio_at(self.shewhart)
+        window = Window(None, limit - TIE * model._is_discrete)
         return recursion._replace(window=window, mirrored=False)
 
     def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
@@ -102,9 +105,6 @@ class Cusum(PageChart, Procedure):
 
     def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
         return Readout(self._sums(before, [source]), jnp.log(threshold))
-
-    def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
-        return 2 * threshold / (theta * v) ** 2 if self.start is self.shewhart is None else None
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, arl)

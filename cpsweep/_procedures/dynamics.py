@@ -1,4 +1,8 @@
-"""How a procedure's state moves at one point: the two forms that `_chains` can discretise."""
+"""How a chart's state moves at one point, in the two forms that `_chains` can discretise.
+
+A `Recursion` is a random walk, y' = carry(y) + step, on a `Track`. An `Automaton` has finitely many
+states.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -26,11 +30,13 @@ class Track(NamedTuple):
     # With no barrier within reach: how far down steps of this law can take the walk.
     lowest: Callable[[Law], Array] | None = None
     # Whether the barrier is a corner of `carry`, which gives the solutions a boundary layer.
-    cornered: bool = True
+    has_boundary_layer: bool = True
     # Whether the drift is the same at every position.
     steady_drift: bool = False
     # The distance over which the solutions change by a factor e, away from the ends.
     scale: Array | float = 1.0
+    # Positions between the ends where `carry` has a corner. The solutions have kinks there.
+    corners: tuple[Array, ...] = ()
 
     @property
     def is_reflected(self) -> bool:
@@ -83,7 +89,7 @@ class Automaton(NamedTuple):
     before: Array
     after: Array
     # On discrete data, any threshold above the first and up to the second gives this automaton.
-    tread: tuple[Array, Array] | None = None
+    plateau: tuple[Array, Array] | None = None
 
 
 Dynamics: TypeAlias = Recursion | Automaton

@@ -1,4 +1,8 @@
-"""The exponentially weighted moving average."""
+"""The exponentially weighted moving average, Z_n = (1 - λ) Z_{n-1} + λ X_n.
+
+Z_n has the variance (1 - (1 - λ)^2n) λ / (2 - λ). Fixed limits take its limit in n, and exact
+limits follow it.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar, Literal
@@ -13,10 +17,10 @@ from .._base.rules import Rule
 from .._errors import InputError, unknown
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
-from . import escapes
-from .base import Readout, reaches
+from . import large_deviations
 from .dynamics import Recursion, Track, Widening
 from .observations import ObservationChart, Sides
+from .options import Readout, reaches
 
 # Exact limits are followed until they move a run length by less than this.
 _SETTLED = 1e-13
@@ -121,8 +125,8 @@ class Ewma(ObservationChart):
         """The standard deviation of Z_n over its limit."""
         return jnp.sqrt(-jnp.expm1(2 * n * jnp.log1p(-self.smoothing)))
 
-    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
-        return escapes.of_ewma(self.smoothing, threshold, offset, self._is_reflected)
+    def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
+        return large_deviations.of_ewma(self.smoothing, threshold, offset, self._is_reflected)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         # An Ornstein-Uhlenbeck process passes a high L at the rate smoothing · L · φ(L) a side.

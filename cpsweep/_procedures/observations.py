@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.options import require_option
 from .._errors import unknown
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
-from .base import Detector, Readout
+from .._models.options import Observed
+from .options import AllowsBaseline, Readout, Runnable
 
 Sides: TypeAlias = Literal["two", "upper", "lower"]
 
 
-class ObservationChart(Detector):
+class ObservationChart(Runnable, AllowsBaseline):
     """A lower chart is an upper one on the negated observations."""
 
     if TYPE_CHECKING:
@@ -22,9 +24,7 @@ class ObservationChart(Detector):
         def sides(self) -> Sides: ...
 
     _name: ClassVar[str]
-    _takes_baseline: ClassVar[bool] = True
     _uses_likelihood: ClassVar[bool] = False
-    _sadd_is_worst_case: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,7 +45,7 @@ class ObservationChart(Detector):
 
     def _laws(self, model: Model) -> tuple[Law, Law]:
         """Before the change, and after it."""
-        before, after = model._standardised(False), model._standardised(True)
+        before, after = map(require_option(model, Observed)._standardised, (False, True))
         return (before.negated(), after.negated()) if self.sides == "lower" else (before, after)
 
     def _shown(self, value: Array, limit: Array) -> Readout:

@@ -1,4 +1,8 @@
-"""Pollak's randomised Shiryaev-Roberts procedure."""
+"""Pollak's randomised Shiryaev-Roberts procedure, whose start is drawn from a law.
+
+That law is the leading left eigenvector of K∞, which the measures find when they see
+`starts_settled`.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -37,7 +41,7 @@ class ShiryaevRobertsPollak(Procedure):
         # With small steps, it takes a high threshold for any run to last.
         step = model.log_ratio(False)
         lasting = 0.7 * jnp.sqrt(arl - 1) / step.outline.spread
-        # Where Λ has a least value, the statistic climbs for sure up to that value's fixed point.
+        # Where Λ has a least value, the statistic rises for sure up to that value's fixed point.
         certain = 1 / jnp.expm1(-jnp.minimum(step.outline.low, -1e-3))
         return jnp.log(jnp.maximum(model._renewal_constant() * arl + lasting, 1.2 * certain))
 

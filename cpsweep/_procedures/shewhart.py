@@ -1,4 +1,8 @@
-"""The Shewhart chart, with runs rules."""
+"""The Shewhart chart, with runs rules.
+
+The limit and the rules' levels cut the line into zones. The chart remembers only which zones the
+last few observations fell in, so it is an automaton and is solved exactly.
+"""
 
 from typing import Any, ClassVar
 
@@ -10,14 +14,15 @@ from .._base.extremes import clipped
 from .._models.atoms import TIE, Counts
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
-from . import escapes
-from .base import Readout, one_step_level, reaches
+from . import large_deviations
+from .base import one_step_level
 from .dynamics import Automaton
 from .observations import ObservationChart, Sides
+from .options import Constrained, FiniteState, Readout, reaches
 from .runs_rules import Rules, RunsRule, read_rules, rules_as_text, zones_of
 
 
-class Shewhart(ObservationChart):
+class Shewhart(ObservationChart, Constrained, FiniteState):
     """An alarm when one standardised observation passes the limit L, or when a rule is met.
 
     Args:
@@ -51,9 +56,6 @@ class Shewhart(ObservationChart):
     def _remedy(self, longer: bool) -> str | None:
         return "fewer rules" if longer and self.rules else None
 
-    def _is_exact_on(self, model: Model) -> bool:
-        return True
-
     def _dynamics(self, model: Model, threshold: Array) -> Automaton:
         rules, two_sided = self._runs_rules, self.sides == "two"
         if model._is_discrete:
@@ -76,18 +78,20 @@ class Shewhart(ObservationChart):
         with_limit = np.c_[successors, np.full(len(successors), len(successors))]
         laws = self._laws(model)
         before, after = map(chances, laws)
-        return Automaton(with_limit, before, after, self._tread(laws[0], threshold))
+        return Automaton(with_limit, before, after, self._plateau(laws[0], threshold))
 
-    def _tread(self, law: Law, limit: Array) -> tuple[Array, Array] | None:
+    def _plateau(self, law: Law, limit: Array) -> tuple[Array, Array] | None:
         if not isinstance(law, Counts):
             return None
         sides = [law, law.negated()] if self.sides == "two" else [law]
         lows, highs = jnp.array([side.around(limit) for side in sides]).T
         return jnp.maximum(lows.max(), 0), highs.min()
 
-    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
+    def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
         ways: list[tuple[int, int, Array | float]] = [(1, 1, threshold), *self._runs_rules]
-        return jnp.array([n * escapes.of_one_step(z, offset) for n, _, z in ways]).min(axis=0)
+        return jnp.array([n * large_deviations.of_one_step(z, offset) for n, _, z in ways]).min(
+            axis=0
+        )
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         level = one_step_level(self._laws(model)[0], arl * (2 if self.sides == "two" else 1))

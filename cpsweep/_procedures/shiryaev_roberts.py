@@ -1,4 +1,8 @@
-"""The Shiryaev-Roberts procedure."""
+"""The Shiryaev-Roberts procedure: R_n = (1 + R_{n-1}) Λ_n.
+
+R_n sums the likelihood ratios of every change point so far, where CUSUM takes their maximum. It has
+the least STADD for its ARL.
+"""
 
 from typing import ClassVar
 
@@ -6,18 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._base.arrays import Numbers
 from .._base.bisection import bisect
+from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
 from .._models.base import Model
-from . import escapes
+from .._models.options import PageUnits
+from . import large_deviations
 from .base import FLAT_BELOW, Procedure, one_step_level
 from .dynamics import Track
+from .options import AllowsBaseline, Tunable
 
 _STAIRS = 64
 
 
-class ShiryaevRoberts(Procedure):
+class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
     """Shiryaev-Roberts: ξ(s) = 1 + s.
 
     Args:
@@ -27,8 +33,7 @@ class ShiryaevRoberts(Procedure):
     start: OptionalParameter = default(None)
 
     _gives_lower_bound: ClassVar[bool] = True
-    _takes_baseline: ClassVar[bool] = True
-    # With little noise it climbs steadily.
+    # With little noise its statistic grows steadily, and still alarms.
     _slows_with_deviation: ClassVar[bool] = False
 
     @property
@@ -45,20 +50,18 @@ class ShiryaevRoberts(Procedure):
     def _track(self, threshold: Array) -> Track:
         return additive_track(threshold, self._carried_start())
 
-    def _escape_cost(self, model: Model, threshold: Array, offset: Array) -> Array:
-        return escapes.of_shiryaev_roberts(model._page_units()[1], threshold, offset)
-
-    def _renewal_arl(self, threshold: Numbers, theta: Array, v: Numbers) -> Numbers | None:
-        return threshold / v if self.start is None else None
+    def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
+        _, shift = require_option(model, PageUnits)._page_units()
+        return large_deviations.of_shiryaev_roberts(shift, threshold, offset)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         step = model.log_ratio(False)
         start = 0.0 if self.start is None else self.start
         spread = step.outline.spread
-        # Pollak's formula, less the half step that a nearly deterministic climb overshoots by.
+        # Pollak's formula, less the half step that a nearly deterministic rise overshoots by.
         pollak = jnp.log((arl + start - 0.5) * model._renewal_constant())
-        climbs = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
-        level = jnp.where(climbs, _staircase_level(spread, arl, start), pollak)
+        is_steady = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
+        level = jnp.where(is_steady, _staircase_level(spread, arl, start), pollak)
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
 
 
@@ -70,7 +73,7 @@ def additive_track(threshold: Array, start: Array | None) -> Track:
         barrier=FLAT_BELOW,
         origin=0.0,
         start=start,
-        cornered=False,
+        has_boundary_layer=False,
     )
 
 

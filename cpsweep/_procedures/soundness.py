@@ -1,4 +1,8 @@
-"""Checks on the functions of a user's own model or procedure, at one point."""
+"""Checks on the functions of a user's own model or procedure, at one point.
+
+The error estimate compares two resolutions of the same equations, so it cannot notice that a cdf is
+no distribution, or that ξ falls. Those would give a wrong number marked converged.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,7 +10,8 @@ from jax import Array
 
 from .._models.base import Model
 from .._models.distribution import Distribution, Law
-from .base import Detector, Procedure
+from .base import Procedure
+from .detector import Detector
 from .dynamics import Recursion
 
 _DISTRIBUTION_FAULTS = (

@@ -1,4 +1,8 @@
-"""Two CUSUMs that watch for opposite shifts."""
+"""Two CUSUMs that watch for opposite shifts.
+
+When one side alarms the other is at 0, unless the head start is very large. So the solver needs
+only each side's own chain, and not the two-dimensional one; see `_chains/coupled.py`.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -7,12 +11,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._base.arrays import Numbers, Numeric, namespace
+from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
 from .._models.base import Model, Sampler
-from .base import Readout, reaches
+from .._models.options import Mirrorable
 from .cusum import PageChart, corrected_diffusion_level, reflected_track
 from .dynamics import Recursion, Window
+from .options import Readout, reaches
 
 # A head start of exactly h/2 + k must pass, whatever `exp` has rounded.
 _ROUNDING = 1 + 1e-12
@@ -61,10 +67,11 @@ class TwoSidedCusum(PageChart):
             self.start <= xp.exp(level) * _ROUNDING,
             "must be at most {:.8g}, a head start of h/2 + k = {:.8g}: beyond that both sides can "
             "be far from 0 at an alarm, and only simulate applies",
-            bounds=(xp.exp(level), level / model._page_units()[1]),
+            bounds=(xp.exp(level), level / require_option(model, Mirrorable)._page_units()[1]),
         )
 
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:
+        model = require_option(model, Mirrorable)
         after = model._mirrored().log_ratio(True), model.log_ratio(True)
         start = None if self.start is None else jnp.log(jnp.where(self.start >= 1, self.start, 1))
         window = None
@@ -96,5 +103,5 @@ class TwoSidedCusum(PageChart):
 
 def _reference(model: Model) -> Array:
     """2k on the scale of log Λ: by so much the sum of the sides falls while both are above 0."""
-    k, unit = model._mirrored()._page_units()
+    k, unit = require_option(model, Mirrorable)._page_units()
     return 2 * k * unit

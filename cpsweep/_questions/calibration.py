@@ -1,25 +1,25 @@
-"""Thresholds that meet a target, over a grid."""
+"""From the target that a caller gives to the solver's `calibrate`, and back to a result."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import ArrayLike, Numbers, held, take
+from .._base.arrays import ArrayLike, Numbers, take
+from .._base.options import option
 from .._base.rules import Rule, exactly_one, probability, whole_number
 from .._errors import InputError
 from .._measures.criteria import Criterion, Delay, FalseAlarmArl, FalseAlarmProbability
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Constrained
 from .._result import Characteristics
 from .._runtime.host import HOST
-from .._solver.averages_on_target import averages_on_target
-from .._solver.guess import Aim, first_guess
+from .._solver.calibration.calibrate import calibrate
+from .._solver.calibration.search import Targets
 from .._solver.job import Job
-from .._solver.point import Point
-from .._solver.solve import solve
-from .._solver.thresholds import find_thresholds
-from .characteristics import characteristics, described
+from .._solver.method import method_for
+from .._solver.point import Solution
+from .characteristics import described
 from .estimation import KNOWN, Estimation
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
 from .page import with_h_held
@@ -41,8 +41,8 @@ class Goal(NamedTuple):
     criterion: Criterion
     target: Numbers
 
-    def aims(self) -> Aim:
-        return Aim(self.grid.points(), self.grid.flat(self.grid.masked(self.target)))
+    def targets(self) -> Targets:
+        return Targets(self.grid.points(), self.grid.flat(self.grid.masked(self.target)))
 
 
 def make_goal(
@@ -75,53 +75,24 @@ def make_goal(
 
 
 def calibrated(goal: Goal) -> Characteristics:
-    grid, criterion, aims, solved = goal.grid, goal.criterion, goal.aims(), None
-    if criterion.is_average and aims.point.baseline is None and not aims.point.is_discrete:
-        (threshold, _, unreachable), solved = averages_on_target(criterion, aims)
+    grid, targets = goal.grid, goal.targets()
+    roots, averages, _, error = calibrate(goal.criterion, targets)
+    grid.refuse(roots.unreachable, lambda row: _out_of_reach(goal, roots.threshold[row], row))
+    points = with_h_held(targets.point._replace(threshold=roots.reachable))
+    return described(grid, points, Solution(averages, error))
+
+
+def _out_of_reach(goal: Goal, threshold: Numbers, row: int) -> InputError:
+    """`threshold` is the nearest that the search came."""
+    criterion, own = goal.criterion, take(goal.targets().for_search(goal.criterion), [row])
+    method, (target,) = method_for(HOST, own.point), own.value
+    if threshold == np.inf:
+        (nearest,) = method.first_guess(method, criterion, own).cap
     else:
-        threshold, _, unreachable = find_thresholds(criterion, aims.for_search(criterion))
-    if not grid.traced and unreachable.any():
-        raise _out_of_reach(goal, aims.for_search(criterion), threshold, int(unreachable.argmax()))
-    points = aims.point._replace(threshold=grid.xp.where(unreachable, np.nan, threshold))
-    if solved is not None:
-        return _with_miss(goal, points, described(grid, points, solved))
-    if grid.traced and points.is_discrete:
-        return verified(goal, with_h_held(points))
-    return verified(goal, points.threshold)
-
-
-def verified(goal: Goal, threshold: Numbers) -> Characteristics:
-    """The characteristics at this column of thresholds."""
-    grid = goal.grid.at_threshold(threshold.reshape(goal.grid.shape))
-    return _with_miss(goal, grid.points(), characteristics(grid))
-
-
-def _with_miss(goal: Goal, points: Point, result: Characteristics) -> Characteristics:
-    """Any miss of the target counts as error."""
-    grid, xp, criterion = goal.grid, goal.grid.xp, goal.criterion
-    if criterion.is_average:
-        reached, error = getattr(result, criterion.name), result.error
-    else:
-        reached, error = (a.reshape(grid.shape) for a in solve(Job(criterion), held(points)))
-    miss = abs(held(reached) / held(goal.target) - 1)
-    if grid.point.is_discrete:
-        # Most values cannot be reached, so one on the safe side of the target is no miss.
-        ours, wanted = (criterion.straightened(xp, held(v)).value for v in (reached, goal.target))
-        miss = xp.where(criterion.easier_way * (ours - wanted) >= 0, 0, miss)
-    error = xp.where(xp.isnan(miss), np.inf, xp.maximum(xp.maximum(result.error, error), miss))
-    return dataclasses.replace(result, error=error, converged=xp.asarray(error <= grid.point.rtol))
-
-
-def _out_of_reach(goal: Goal, aims: Aim, threshold: Numbers, row: int) -> InputError:
-    criterion, target = goal.criterion, aims.target[row]
-    if threshold[row] == np.inf:
-        (nearest,) = first_guess(HOST, criterion, take(aims, [row])).utmost
-    else:
-        (nearest,) = solve(
-            Job(criterion), take(aims.point._replace(threshold=threshold), [row])
-        ).values
-    wanted, reached = criterion.straightened(np, np.array([target, nearest])).value
-    remedy = aims.point.procedure._remedy(longer=wanted >= reached)
+        point = own.point._replace(threshold=np.array([threshold]))
+        (nearest,) = method.solve(Job(criterion), point).values
+    wanted, reached = criterion.linearised(np, np.array([target, nearest])).value
+    remedy = option(own.point.procedure, Constrained)._remedy(longer=wanted >= reached)
     return InputError(
         f"no threshold gives {criterion.name} = {target:.12g} for {goal.grid.describe(row)}; the "
         f"nearest that any gives is {nearest:.6g}. Choose a target "

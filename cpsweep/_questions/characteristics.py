@@ -1,4 +1,4 @@
-"""ARL, SADD and STADD over a grid."""
+"""From a grid to the solver's ARL, SADD and STADD, and back to a result of the grid's shape."""
 
 import jax
 import jax.numpy as jnp

@@ -8,7 +8,9 @@ from .._base.rules import Rule, whole_number
 from .._errors import InputError
 from .._models.base import Model
 from .._models.estimates import MOST_BASELINE
-from .._procedures.base import Detector
+from .._models.options import Estimable
+from .._procedures.detector import Detector
+from .._procedures.options import AllowsBaseline
 from .._solver.point import Point
 
 
@@ -25,12 +27,12 @@ class Estimation(NamedTuple):
                 raise InputError(
                     "confidence needs a baseline: the number of observations behind the estimates"
                 )
-        elif not (model._takes_baseline and model._is_built_in()):
+        elif not (isinstance(model, Estimable) and model._is_built_in()):
             raise InputError(
                 f"baseline is for GaussianMean, not {type(model).__name__}; leave it out, which "
                 "takes the in-control parameters as known"
             )
-        elif not (procedure._takes_baseline and procedure._is_built_in()):
+        elif not (isinstance(procedure, AllowsBaseline) and procedure._is_built_in()):
             raise InputError(
                 f"baseline is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts, not "
                 f"{procedure._label}; choose one of those, or leave it out"

@@ -1,7 +1,11 @@
-"""A caller's arguments, converted, checked and broadcast."""
+"""A caller's arguments, converted to float64, checked, and broadcast into the solver's points.
+
+The `Grid` also knows whether the call is under `jit`, `vmap` or `grad`. There nothing can be raised
+or warned, so a bad point is masked to NaN instead.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
@@ -13,12 +17,16 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
+from .._base.options import option
 from .._base.rules import Mask, Rule, check, common_shape, exactly_one, finite, probability
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Constrained
 from .._procedures.soundness import FAULTS, faults
+from .._result import warn_unconverged
 from .._runtime.host import HOST
+from .._solver.method import default_rtol
 from .._solver.point import Point
 from .estimation import KNOWN, Estimation, estimation_rules
 from .page import from_page
@@ -45,6 +53,19 @@ class Grid(NamedTuple):
 
     def keeping(self, *rules: Rule) -> "Grid":
         return self._replace(valid=self.valid & check(rules, self.traced))
+
+    def refuse(self, where: Numbers, error_at: Callable[[int], InputError]) -> None:
+        """Raise for the first such row. Under a transformation nothing can be, so it stays NaN."""
+        if not self.traced and where.any():
+            raise error_at(int(where.argmax()))
+
+    def warn_unconverged(self, converged: Numbers, error: Numbers, *consequence: str) -> None:
+        if not self.traced:
+            warn_unconverged(converged, error, *consequence)
+
+    def require_concrete(self, verb: str) -> None:
+        if self.traced:
+            raise InputError(f"{verb} does not work under jit, vmap or grad; call it with arrays")
 
     def at_threshold(self, threshold: Numbers) -> "Grid":
         return self._replace(point=self.point._replace(threshold=threshold))
@@ -89,12 +110,11 @@ def threshold_grid(
     if h is not None:
         threshold = from_page("h", h, procedure, model)
     grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold), estimation)
-    grid = grid.at_threshold(threshold).keeping(
-        Rule("threshold", threshold, threshold > 0, "must be positive"),
-        *grid.point.procedure._threshold_rules(grid.point.model, threshold),
-    )
+    chart, model = option(grid.point.procedure, Constrained), grid.point.model
+    positive = Rule("threshold", threshold, threshold > 0, "must be positive")
+    grid = grid.at_threshold(threshold).keeping(positive, *chart._threshold_rules(model, threshold))
     if to_solve:
-        grid = grid.keeping(*grid.point.procedure._solver_rules(grid.point.model, threshold))
+        grid = grid.keeping(*chart._solver_rules(model, threshold))
     require_sound(grid)
     return grid
 
@@ -135,12 +155,6 @@ def make_grid(
 
     traced = is_traced((point, values))
     return Grid(point, shape, traced, check(rules(), traced)), values
-
-
-def default_rtol(procedure: Detector, model: Model, has_baseline: bool = False) -> float:
-    if has_baseline:
-        return 1e-6
-    return 1e-3 if model._is_discrete and not procedure._is_exact_on(model) else 1e-8
 
 
 def warn_about_labels(procedure: Detector, model: Model, *others: Named) -> None:

@@ -6,10 +6,12 @@ import numpy as np
 
 from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
+from .._base.options import require_option
 from .._base.rules import Rule, check, common_shape, finite
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._models.options import PageUnits
+from .._procedures.detector import Detector
 from .._runtime.settings import own_settings
 from .._solver.point import Point
 
@@ -28,11 +30,11 @@ def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
 
 
 def has_page_units(procedure: Detector, model: Model) -> bool:
-    return procedure._tabular and model._has_page_units
+    return procedure._tabular and isinstance(model, PageUnits)
 
 
 def in_page_units(model: Model, threshold: Numbers) -> tuple[Numbers, Numbers]:
-    k, unit = model._page_units()
+    k, unit = require_option(model, PageUnits)._page_units()
     xp = namespace(k, threshold)
     h = xp.asarray(xp.log(threshold) / unit)
     if model._is_counts and xp is np:
@@ -46,14 +48,16 @@ def _tidied(values: Numbers) -> np.ndarray:
     return np.asarray(np.round(values * scale) / scale)
 
 
-def with_h_held(points: Point) -> Numbers:
-    """The thresholds, with the derivatives that keep a CUSUM's h on its tread."""
-    if not has_page_units(points.procedure, points.model):
-        return points.threshold
-    threshold, (_, unit) = held(points.threshold), points.model._page_units()
+def with_h_held(points: Point) -> Point:
+    """On counts a calibrated h stays on its plateau, so the threshold moves with h's unit alone."""
+    model = points.model
+    if not (model._is_counts and has_page_units(points.procedure, model) and is_traced(points)):
+        return points
+    threshold, (_, unit) = held(points.threshold), require_option(model, PageUnits)._page_units()
     is_known = ~jnp.isnan(threshold)
     unit, known = jnp.where(is_known, unit, 1), jnp.where(is_known, threshold, 1)
-    return jnp.where(is_known, known * known ** (unit / held(unit) - 1), np.nan)
+    threshold = jnp.where(is_known, known * known ** (unit / held(unit) - 1), np.nan)
+    return points._replace(threshold=threshold)
 
 
 def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) -> Numbers:
@@ -66,7 +70,8 @@ def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) ->
     value = to_float64(name, value)
     # At h = 0 Page's chart alarms at once, and differs from a threshold of 1.
     holds, requirement = (value > 0, "positive") if name == "h" else (value >= 0, "0 or more")
-    _, unit = _checked(model, Rule(name, value, holds, f"must be {requirement}"))._page_units()
+    model = _checked(model, Rule(name, value, holds, f"must be {requirement}"))
+    _, unit = require_option(model, PageUnits)._page_units()
     xp, exponent = namespace(unit, value), unit * value
     check([Rule(name, value, exponent < 709, "is too large")], is_traced(exponent))
     return xp.exp(xp.where(holds, exponent, np.nan))

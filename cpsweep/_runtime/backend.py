@@ -27,6 +27,9 @@ class Cost(NamedTuple):
     # A GPU has the host test each loop whose count is data: at most so often, in the solver's own.
     loop_tests: int = 0
 
+    def in_a_loop(self, rounds: int) -> "Cost":
+        return self._replace(loop_tests=rounds * (self.loop_tests + 1) + 1)
+
 
 class Task(Protocol):
     """A pure JAX function of one row. It is hashable, and its `repr` tells it from any other."""
@@ -62,6 +65,12 @@ class Backend(Protocol):
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         """`tasks[choice[i]]` of each row i that is in `where`. The dearest tasks come last."""
+
+    def selected(self, where: Numbers) -> Numbers:
+        """The indices of the rows to make: those in `where`, or all if shapes must be fixed."""
+
+    def scattered(self, rows: Tree, indices: Numbers, blank: Tree, count: int) -> Tree:
+        """`count` rows, with these at the indices that `selected` gave."""
 
     def while_loop(
         self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree

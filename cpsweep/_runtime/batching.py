@@ -1,4 +1,7 @@
-"""Applying a task to a table, a batch of bounded memory at a time."""
+"""Applying a task to a table by `vmap`, a batch at a time, and choosing the size of a batch.
+
+Memory bounds that size on a GPU. On a CPU it is also kept under what LAPACK would split.
+"""
 
 import jax
 import jax.numpy as jnp

@@ -37,7 +37,7 @@ class Placement(NamedTuple):
         return "gpu" if self.meter else self.devices[0].platform
 
     @property
-    def lanes(self) -> int:
+    def workers(self) -> int:
         """How many batches each device runs at once. A GPU's second one hides the transfers."""
         if self.platform != "cpu":
             return 2

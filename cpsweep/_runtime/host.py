@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Numbers, Tree, count_rows
+from .._base.arrays import Numbers, Tree, count_rows, put, repeated
 from .._base.rules import Mask
 from . import devices
 from .backend import Backend, Task
 from .batching import batch_size, fitted
 from .devices import Placement
-from .lanes import Work, run_all
 from .packing import Packing
 from .program import Program
+from .workers import Work, run_all
 
 # A CPU core takes about this many matrix entries at a time: a few milliseconds of work.
 _ENTRIES_PER_CALL = 400_000
@@ -60,6 +60,13 @@ class Host(Backend):
         if works:
             results[order] = np.concatenate(run_all(works, placement))
         return outputs.unpack(results)
+
+    def selected(self, where: Numbers) -> Numbers:
+        return np.flatnonzero(where)
+
+    def scattered(self, rows: Tree, indices: Numbers, blank: Tree, count: int) -> Tree:
+        put(every := repeated(blank, count), indices, rows)
+        return every
 
     def while_loop(
         self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
@@ -105,10 +112,12 @@ def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
 
 
 def _share_out(task: Task, inputs: Packing, table: Numbers, placement: Placement) -> list[Work]:
-    program = largest_program(task, inputs, placement.platform, placement.memory // placement.lanes)
+    program = largest_program(
+        task, inputs, placement.platform, placement.memory // placement.workers
+    )
     if placement.platform == "cpu":
-        all_lanes = placement.lanes * len(placement.devices)
-        share = -(-len(table) // (program.batch * all_lanes)) * program.batch
+        all_workers = placement.workers * len(placement.devices)
+        share = -(-len(table) // (program.batch * all_workers)) * program.batch
         size = min(program.capacity, max(share, program.capacity // 16))
     else:
         size = fitted(program.batch, -(-len(table) // len(placement.devices)))

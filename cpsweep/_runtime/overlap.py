@@ -14,7 +14,7 @@ from .threads import Threads
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 _AT_ONCE = 2
-# A pool of their own, as the parts wait for the lanes.
+# A pool of their own, as the parts wait for the workers.
 _threads = Threads("cpsweep-part")
 # Within a part: set when its results are no longer wanted.
 _abandoned: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar(

@@ -1,4 +1,7 @@
-"""A task, compiled once for tables of one fixed shape."""
+"""A program: a task, compiled for tables of one fixed shape.
+
+The number of rows in use is data, so a grid of a new size compiles nothing.
+"""
 
 import functools
 from contextlib import AbstractContextManager
@@ -25,7 +28,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
 }
-# Lanes use the cores. XLA's own threads, and sums in stages, pay only for a row this large.
+# Workers use the cores. XLA's own threads, and sums in stages, pay only for a row this large.
 _LARGE_ENTRIES = 500_000
 _SMALL_ROW_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,

@@ -39,6 +39,12 @@ class Traced(Backend):
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)
 
+    def selected(self, where: Numbers) -> Numbers:
+        return jnp.arange(where.size)
+
+    def scattered(self, rows: Tree, indices: Numbers, blank: Tree, count: int) -> Tree:
+        return rows
+
     def while_loop(
         self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
     ) -> Tree:

@@ -8,11 +8,13 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers
+from .._base.options import require_option
 from .._errors import InputError
 from .._models.base import Model, Sampler
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Runnable
 
-_LANES, _STEPS = 2048, 16
+_AT_ONCE, _STEPS = 2048, 16
 _MOST_OBSERVATIONS = 10**10
 _LONGEST_MEAN_RUN = 10**6
 
@@ -31,6 +33,7 @@ class Simulator:
     def __init__(
         self, procedure: Detector, model: Model, threshold: Numbers, runs: int, key: Array
     ) -> None:
+        procedure = require_option(procedure, Runnable)
         self._design, self._key, self._calls = (procedure, model._sampler(), threshold), key, 0
         self._runs = runs
         self.fresh = np.asarray(procedure._first_statistic(runs))
@@ -47,16 +50,16 @@ class Simulator:
         """Continue from each statistic until its alarm, or for `limit` observations."""
         count = statistic.shape[-1]
         runs = Runs(statistic.copy(), np.zeros(count), np.zeros(count, bool), statistic.copy())
-        # A finished run hands its lane to a waiting one.
+        # A finished run hands its place to a waiting one.
         active, started = np.zeros(0, int), 0
         while True:
-            waiting = np.arange(started, min(count, started + _LANES - len(active)))
+            waiting = np.arange(started, min(count, started + _AT_ONCE - len(active)))
             active, started = np.append(active, waiting), started + len(waiting)
             if not active.size:
                 return runs
-            lanes = Runs(*(part[..., np.resize(active, _LANES)] for part in runs))
+            batch = Runs(*(part[..., np.resize(active, _AT_ONCE)] for part in runs))
             self._calls += 1
-            moved = _advance(*self._design, lanes, changed, float(limit), self._key, self._calls)
+            moved = _advance(*self._design, batch, changed, float(limit), self._key, self._calls)
             for part, values in zip(runs, moved, strict=True):
                 part[..., active] = np.asarray(values)[..., : len(active)]
             active = active[~runs.alarmed[active] & (runs.length[active] < limit)]
@@ -74,7 +77,7 @@ class Simulator:
 
 @jax.jit
 def _settle(
-    procedure: Detector,
+    procedure: Runnable,
     model: Sampler,
     threshold: Array,
     statistic: Array,
@@ -97,7 +100,7 @@ def _settle(
 
 @jax.jit
 def _advance(
-    procedure: Detector,
+    procedure: Runnable,
     model: Sampler,
     threshold: Array,
     runs: Runs,

@@ -6,15 +6,16 @@ import jax
 import numpy as np
 
 from .._base.arrays import ArrayLike, as_floats, take
+from .._base.options import option
 from .._base.progress import stage
 from .._base.rules import common_shape, require, require_count, whole_number
-from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Constrained
 from .._questions.distribution import argument_rule
 from .._questions.grid import threshold_grid, warn_about_labels
 from .._runtime.settings import own_settings
-from .._solver.job import survey
+from .._solver.job import structure_of
 from . import Simulation, estimates
 from .runs import Simulator
 
@@ -41,8 +42,7 @@ def simulate(
     applies to the last two. Everything broadcasts as in `evaluate`.
     """
     grid = threshold_grid(procedure, model, threshold, h, to_solve=False)
-    if grid.traced:
-        raise InputError("simulate does not work under jit, vmap or grad; call it with arrays")
+    grid.require_concrete("simulate")
     runs = require_count("runs", runs, least=2, most=_MOST_RUNS)
     seed = require_count("seed", seed, least=0, most=2**63 - 1)
     extras = {"change_point": change_point, "n": n, "p": p}
@@ -52,8 +52,9 @@ def simulate(
     shape = common_shape([("the design", np.broadcast_to(0, grid.shape)), *asked.items()])
     grid = grid._replace(shape=shape)
     points, arguments = grid.points(), {name: grid.flat(at) for name, at in asked.items()}
-    survey(points)  # It refuses a model that the procedure cannot read.
+    structure_of(points)  # It refuses a model that the procedure cannot read.
 
+    has_start = option(procedure, Constrained)._start is not None
     names = ["arl", "sadd", "stadd", *asked]
     found = np.empty((math.prod(shape), len(names), 2))
     with jax.enable_x64(True), stage("Simulating", len(found)) as progress:
@@ -62,7 +63,7 @@ def simulate(
             key = jax.random.fold_in(jax.random.key(seed), row)
             simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
             wanted = {name: float(at[row]) for name, at in arguments.items()}
-            found[row] = _estimate(simulator, procedure._start is not None, wanted, changed)
+            found[row] = _estimate(simulator, has_start, wanted, changed)
             progress.advance()
     fields = {
         name + suffix: found[:, i, j].reshape(shape)

@@ -1,1 +1,11 @@
-"""A measure over many points, to `rtol`, with derivatives. It knows no chart and no model."""
+"""Solving many points to their tolerance, with derivatives. It knows no chart and no model.
+
+solve.py         the entry for given thresholds
+calibration/     the entry for given targets
+method.py        which of the rest a kind of point needs, decided once
+refine.py        ever finer discretisations, until the error estimate is small enough
+job.py           one point on one discretisation: what a device runs
+sharing/         one solve for many points of a curve
+baseline/        means and quantiles over estimated parameters
+derivatives.py   how JAX differentiates all of this
+"""

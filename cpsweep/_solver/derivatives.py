@@ -1,13 +1,45 @@
-"""From the slopes that are solved with each point to the derivatives that callers ask for."""
+"""How JAX differentiates the solver, to any order and in either mode.
 
-from typing import Any
+Each point's slopes by its own few parameters are solved beside its values. JAX is given only the
+linear map from those, so it never differentiates an adaptive loop, and reverse mode stores a few
+numbers for each point instead of its matrices.
+"""
+
+import functools
+from typing import Any, Protocol
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from .._base.arrays import Numbers, namespace
-from .point import Sloped, Solution
+from .._base.arrays import Numbers, is_traced
+from .._runtime.rowwise import Algorithm, rowwise
+from .._runtime.settings import own_settings
+from .point import Sloped
+
+
+class Differentiable(Algorithm, Protocol):
+    def jvp(self, rows: Any, tangent: Any, /) -> tuple[Any, Any]:
+        """The outputs, and their change when the rows change by `tangent`."""
+
+
+def differentiable(algorithm: Differentiable, rows: Any) -> Any:
+    """The outputs: NumPy's arrays for concrete rows, and JAX's for traced ones."""
+    return _with_rule(algorithm, rows) if is_traced(rows) else rowwise(algorithm, rows)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _with_rule(algorithm: Differentiable, rows: Any) -> Any:
+    return jax.tree.map(jnp.asarray, rowwise(algorithm, rows))
+
+
+@own_settings()
+def _jvp(algorithm: Differentiable, primals: tuple[Any], tangents: tuple[Any]) -> Any:
+    return algorithm.jvp(*primals, *tangents)
+
+
+_with_rule.defjvp(_jvp, symbolic_zeros=True)
 
 
 def moving(tangents: dict[str, Any]) -> dict[str, Array]:
@@ -24,29 +56,15 @@ def linear_change(slopes: dict[str, Any], moves: dict[str, Array]) -> Any:
     return jax.tree.map(total, *(slopes[name] for name in moves))
 
 
-def threshold_slopes(criterion_slopes: dict[str, Numbers]) -> dict[str, Numbers]:
-    """The implicit function theorem: how the threshold moves to hold a criterion on its target.
-
-    From the criterion's slopes by the threshold and by other parameters, it gives the threshold's
-    by those others and by "target". They are 0 where the criterion is flat.
-    """
-    xp = namespace(criterion_slopes)
-    others = dict(criterion_slopes)
-    by_threshold = others.pop("threshold")
-    flat = by_threshold == 0
-    by_target = xp.where(flat, 0, 1 / xp.where(flat, 1, by_threshold))
-    return {"target": by_target} | {name: -slope * by_target for name, slope in others.items()}
-
-
-def zero_where_failed(solution: Solution, rtol: Numbers) -> Sloped:
-    """The values and their slopes, of which those that are not finite become 0 at a failed point.
+def zero_where_failed(sloped: Sloped, converged: Numbers) -> Sloped:
+    """Slopes that are not finite become 0 at a failed point.
 
     A failed point would otherwise spoil the derivative by every parameter that it shares. At a
     converged one, such a slope is a fault that must show, unless the value itself is infinite.
     """
-    xp, ((values, slopes), error) = namespace(solution, rtol), solution
 
     def kept(value: Numbers, slope: Numbers) -> Numbers:
-        return xp.where(xp.isfinite(slope) | (error <= rtol) & xp.isfinite(value), slope, 0)
+        return jnp.where(jnp.isfinite(slope) | converged & jnp.isfinite(value), slope, 0)
 
+    values, slopes = sloped
     return Sloped(values, {name: jax.tree.map(kept, values, each) for name, each in slopes.items()})

@@ -1,4 +1,8 @@
-"""What is computed for one point on one rung. Everything here is a pure function of that point."""
+"""One point on one discretisation: the pure JAX functions that a device runs in batches.
+
+The measure is read at a fine resolution and again at a coarser one. The fine value is returned,
+and their difference gives its error estimate. Slopes come from forward-mode autodiff of that read.
+"""
 
 import functools
 import math
@@ -14,8 +18,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from .._base.arrays import Numbers, choose, take
-from .._chains import ladder
-from .._chains.rung import Rung
+from .._chains import refinement
+from .._chains.discretisation import Discretisation
 from .._measures.base import Measure
 from .._measures.reading import Reading
 from .._procedures.soundness import is_sound
@@ -33,9 +37,9 @@ class Job:
 
     measure: Measure
     derivatives: tuple[tuple[str, ...], ...] = ()
-    # It chooses the rungs and the checks, and changes nothing that is compiled.
-    use: ladder.Use = field(default=ladder.Use.RESULTS, compare=False, repr=False)
-    # If not, its points are too many to try a rung that is large, or one more after a failure.
+    # These choose among the discretisations, and change nothing that is compiled.
+    use: refinement.Use = field(default=refinement.Use.RESULTS, compare=False, repr=False)
+    # False where the points are too many to try large matrices, or to try again after a failure.
     persists: bool = field(default=True, compare=False, repr=False)
 
     def differentiated(self, *names: str) -> "Job":
@@ -52,7 +56,7 @@ class Job:
 class Check(Enum):
     """When a solve is repeated at a coarse resolution. Without that, it claims the least error."""
 
-    # A rung that is not predictable checks even if it is not asked to.
+    # If asked; and always for collocation, whose error cannot be predicted.
     AS_USUAL = auto()
     IF_ASKED = auto()
     NEVER = auto()
@@ -65,9 +69,9 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """The task of finding which of `rungs` to try for a point."""
+    """The task of finding which of `discretisations` to try for a point."""
 
-    rungs: tuple[Rung, ...]
+    discretisations: tuple[Discretisation, ...]
     needs_change: bool
     # Where the work depends on how far it looks ahead.
     measure: Measure | None = None
@@ -76,21 +80,21 @@ class Plan:
 
     @property
     def blank(self) -> np.ndarray:
-        return np.zeros(len(self.rungs), bool)
+        return np.zeros(len(self.discretisations), bool)
 
     def __call__(self, point: Point) -> Array:
         horizon = (self.measure or Measure()).horizon(jnp.asarray(point.at))
-        process = ladder.prepare(point.dynamics(), self.needs_change)
-        suits = ladder.suitable(process, self.rungs, horizon)
+        process = refinement.prepare(point.dynamics(), self.needs_change)
+        suits = refinement.suitable(process, self.discretisations, horizon)
         return suits & is_sound(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """The task of solving a point on one rung."""
+    """The task of solving a point on one discretisation."""
 
     job: Job
-    rung: Rung
+    discretisation: Discretisation
     sides: int
     has_head_start: bool
     check: Check = Check.AS_USUAL
@@ -101,17 +105,23 @@ class Attempt:
 
     @property
     def cost(self) -> Cost:
-        rung, copies = self.rung, math.prod(1 + len(names) for names in self.job.derivatives)
-        matrices = self.job.measure.matrices(self.has_head_start) * (self.sides * rung.states) ** 2
-        floats = copies * (8 * rung.footprint + matrices)
+        discretisation, copies = (
+            self.discretisation,
+            math.prod(1 + len(names) for names in self.job.derivatives),
+        )
+        matrices = (
+            self.job.measure.matrices(self.has_head_start)
+            * (self.sides * discretisation.states) ** 2
+        )
+        floats = copies * (8 * discretisation.footprint + matrices)
         values = np.size(self.job.measure.blank)
         is_wide = np.ndim(self.job.measure.blank) > 1
         return Cost(
-            floats + 16 * copies * values + values * rung.states,
-            rung.footprint + 32 * values * is_wide,
-            rung.states,
+            floats + 16 * copies * values + values * discretisation.states,
+            discretisation.footprint + 32 * values * is_wide,
+            discretisation.states,
             3 * copies,
-            rung.iterates or is_wide,
+            discretisation.iterates or is_wide,
             loop_tests=0 if self.check is Check.NEVER else 3,
         )
 
@@ -122,9 +132,9 @@ class Attempt:
         return solve(request.point)
 
     def _at_each_resolution(self, point: Point, checked: Numbers) -> Solution:
-        measure, rung = self.job.measure, self.rung
-        process = ladder.prepare(point.dynamics(), measure.needs_change)
-        chain_for, quadratures = rung.discretise(process), rung.quadratures()
+        measure, discretisation = self.job.measure, self.discretisation
+        process = refinement.prepare(point.dynamics(), measure.needs_change)
+        chain_for, quadratures = discretisation.discretise(process), discretisation.quadratures()
         quadratures = quadratures[:1] if self.check is Check.NEVER else quadratures
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
@@ -133,45 +143,47 @@ class Attempt:
 
         def read(state: tuple[Array, Reading, Array]) -> tuple[Array, Reading, Array]:
             index, fine, each = state
-            values, doubt = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
+            values, extra_error = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
             values = jnp.stack(jax.tree.leaves(values)).ravel()
             is_later = jnp.arange(len(quadratures))[:, None] >= index
             each = jnp.where(is_later, lax.stop_gradient(values), each)
-            return index + 1, choose(index == 0, Reading(values, doubt), fine), each
+            return index + 1, choose(index == 0, Reading(values, extra_error), fine), each
 
         def goes_on(state: tuple[Array, Reading, Array]) -> Array:
             index, fine, _ = state
             return (index == 0) | (index < count) & ~jnp.isnan(fine.values).any()
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
-        may_skip = rung.is_predictable or self.check is Check.IF_ASKED
+        may_skip = discretisation.is_predictable or self.check is Check.IF_ASKED
         count = jnp.where(checked, len(quadratures), 1) if may_skip else len(quadratures)
         unread = Reading(blank, jnp.zeros(())), jnp.tile(blank, (len(quadratures), 1))
         if len(quadratures) == 1:
-            _, (fine, doubt), each = read((jnp.zeros((), int), *unread))
+            _, (fine, extra_error), each = read((jnp.zeros((), int), *unread))
         else:
-            _, (fine, doubt), each = lax.while_loop(goes_on, read, (jnp.zeros((), int), *unread))
-        # On discrete data the chance of an alarm can be exactly 0.
-        may_vanish = measure.is_probability or point.is_discrete
-        size = jnp.maximum(fine, rung.resolution if may_vanish else 0)
-        error = rung.error((each - fine) / size, process)
-        error = lax.stop_gradient(jnp.maximum(error, doubt)) + ERROR_FLOOR
+            _, (fine, extra_error), each = lax.while_loop(
+                goes_on, read, (jnp.zeros((), int), *unread)
+            )
+        may_vanish = measure.is_probability or discretisation.has_exact_zeros
+        size = jnp.maximum(fine, discretisation.resolution if may_vanish else 0)
+        error = discretisation.error((each - fine) / size, process)
+        error = lax.stop_gradient(jnp.maximum(error, extra_error)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 
 
-def survey(points: Point) -> ladder.Survey:
-    return _survey(jax.tree.structure(points))
+def structure_of(points: Point) -> refinement.Structure:
+    """Found by tracing the dynamics once for each kind of design, with no numbers."""
+    return _structure_of(jax.tree.structure(points))
 
 
 @functools.lru_cache(maxsize=256)
-def _survey(structure: Any) -> ladder.Survey:
+def _structure_of(tree: Any) -> refinement.Structure:
     found = []
 
     def look(point: Point) -> None:
-        found.append(ladder.survey(point.dynamics()))
+        found.append(refinement.structure_of(point.dynamics()))
 
     with own_settings(x64=True):
-        jax.eval_shape(look, jax.tree.unflatten(structure, [1.0] * structure.num_leaves))
+        jax.eval_shape(look, jax.tree.unflatten(tree, [1.0] * tree.num_leaves))
     return found[0]
 
 

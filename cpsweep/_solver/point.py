@@ -1,4 +1,8 @@
-"""What the solver is given, and what it gives back. Each leaf is a number, or a column of them."""
+"""What the solver is given, and what it gives back.
+
+A point is one design at one threshold. Each leaf is a single number inside a device's task, and a
+column, with a row for each point, everywhere else.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +11,7 @@ import jax.numpy as jnp
 
 from .._base.arrays import Numbers
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._procedures.dynamics import Dynamics
 
 
@@ -28,10 +32,9 @@ class Point(NamedTuple):
     def is_built_in(self) -> bool:
         return self.procedure._is_built_in() and self.model._is_built_in()
 
-    @property
-    def is_discrete(self) -> bool:
-        """If so, every measure is a step function of the threshold."""
-        return self.model._is_discrete
+    def without(self, name: str) -> "Point":
+        """What the points of a curve along that field have in common."""
+        return self._replace(**{name: None})  # type: ignore[arg-type]
 
     def dynamics(self) -> Dynamics:
         return self.procedure._dynamics(self.model, jnp.asarray(self.threshold))
@@ -54,6 +57,12 @@ class Sloped(NamedTuple):
     value: Any
     # The derivative of `value` by each of some parameters.
     slopes: dict[str, Any]
+
+
+def without_slopes(values: Any) -> Any:
+    while isinstance(values, Sloped):
+        values = values.value
+    return values
 
 
 class Solution(NamedTuple):

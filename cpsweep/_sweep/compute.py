@@ -9,7 +9,7 @@ import numpy as np
 from .._base.rules import require
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
 from .._questions.distribution import argument_rule, measured

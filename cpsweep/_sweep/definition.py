@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.distribution import arguments_beside
 from .._questions.estimation import Estimation
-from .._questions.grid import default_rtol
+from .._solver.method import default_rtol
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
 LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")

@@ -13,7 +13,7 @@ from .._catalogue import (
     require_model_fields,
 )
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .definition import Column, Sweep
 from .grid import Fields, grid_sweep
 

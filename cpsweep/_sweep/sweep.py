@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._base.arrays import ArrayLike
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.grid import require_kinds
 from .._result import warn_unconverged
 from .._runtime.devices import Device, Memory, placed

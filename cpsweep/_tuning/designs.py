@@ -10,10 +10,12 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, Same
+from .._base.options import option
 from .._base.parameters import Parameterised
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
+from .._procedures.options import Tunable
 from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import Bounds, read_bounds
@@ -42,7 +44,7 @@ class Designs:
         own = procedure._number_names()
         names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
         self._on_target = OnTarget(names, rtol, with_units=callable(objective.function))
-        given = procedure._first_tried | procedure._numbers() | model._numbers()
+        given = option(procedure, Tunable)._first_tried | procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
         }

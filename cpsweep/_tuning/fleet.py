@@ -12,7 +12,7 @@ from .._base.arrays import ArrayLike, as_floats
 from .._base.rules import common_shape
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import read_bounds

@@ -1,4 +1,8 @@
-"""Calibrating a design at every step of a descent, with derivatives through the calibration."""
+"""Calibrating a design at every step of a descent, with derivatives through the calibration.
+
+The objective is then a function of the free parameters alone, as the threshold follows them to hold
+the false-alarm target.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,16 +14,19 @@ from .._base.arrays import Numbers, take
 from .._measures.averages import AllAverages
 from .._measures.base import Measure
 from .._models.base import Model
-from .._procedures.base import Detector
-from .._questions.calibration import Goal, Target, make_goal, verified
+from .._procedures.detector import Detector
+from .._questions.calibration import Goal, Target, make_goal
+from .._questions.characteristics import described
 from .._questions.page import has_page_units, in_page_units
 from .._result import Characteristics
 from .._runtime.host import HOST
-from .._solver.derivatives import threshold_slopes
+from .._solver.calibration.calibrate import Calibrate, threshold_slopes
+from .._solver.calibration.guess import search_from_a_guess
+from .._solver.calibration.search import Roots
 from .._solver.job import Job
+from .._solver.method import method_for
 from .._solver.point import Point, Sloped, Solution
 from .._solver.refine import must_check, refine
-from .._solver.thresholds import search
 
 # By the name of a parameter, the slope of the threshold and of each average.
 Slopes = dict[str, dict[str, np.ndarray]]
@@ -90,7 +97,11 @@ class OnTarget:
 
     def checked(self, procedure: Detector, model: Model, target: Target) -> Characteristics:
         goal = make_goal(procedure, model, target, self._rtol)
-        return verified(goal, self._thresholds(goal, self._values(goal), True, slack=1))
+        threshold, targets = self._thresholds(goal, self._values(goal), True, 1), goal.targets()
+        roots = Roots(threshold, ~np.isnan(threshold), np.isnan(threshold))
+        found = Calibrate(goal.criterion).at(method_for(HOST, targets.point), targets, roots)
+        points = targets.point._replace(threshold=threshold)
+        return described(goal.grid, points, Solution(found.averages, found.error))
 
     def _solve(self, measure: Measure, points: Point) -> Solution:
         fields = (name for name in self._names if name != "target")
@@ -115,17 +126,19 @@ class OnTarget:
         point = grid.point._replace(model=grid.point.model._as_designed())
         shapes = map(np.shape, jax.tree.leaves((point, goal.target, wanted)))
         shape = np.broadcast_shapes(*shapes, (1,) * len(grid.shape))
-        aims = goal._replace(grid=grid._replace(point=point, shape=shape, valid=wanted)).aims()
+        targets = goal._replace(
+            grid=grid._replace(point=point, shape=shape, valid=wanted)
+        ).targets()
 
-        guess, near = None, np.zeros(len(aims.target), bool)
+        guess, near = None, np.zeros(len(targets.value), bool)
         if self._last is not None:
             designs = np.arange(values.shape[1]).reshape(grid.shape)[tuple(map(slice, shape))]
             guess, is_close = take(_extrapolated(self._last, values), designs.ravel())
             # After a short move the guess is as good as a loose search would make it.
-            near = is_close & ~np.isnan(aims.target) & (slack > 1)
-            aims = aims._replace(target=np.where(near, np.nan, aims.target))
-        threshold, _, unreachable = search(HOST, goal.criterion, aims, guess, slack)
-        threshold = np.where(unreachable, np.nan, threshold)
+            near = is_close & ~np.isnan(targets.value) & (slack > 1)
+            targets = targets._replace(value=np.where(near, np.nan, targets.value))
+        method = method_for(HOST, targets.point)
+        threshold = search_from_a_guess(method, goal.criterion, targets, guess, slack).reachable
         if guess is not None:
             threshold = np.where(near, guess, threshold)
         return np.broadcast_to(threshold.reshape(shape), grid.shape).ravel()

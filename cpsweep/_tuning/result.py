@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._result import Characteristics
 
 

@@ -9,11 +9,12 @@ from .._base.arrays import ArrayLike, as_floats, is_traced
 from .._base.rules import Rule, exactly_one, require, require_count
 from .._errors import ConvergenceWarning, InputError, warn
 from .._models.base import Model
-from .._procedures.base import Detector
+from .._procedures.detector import Detector
 from .._questions.calibration import Target
-from .._questions.grid import default_rtol, require_kinds, warn_about_labels
+from .._questions.grid import require_kinds, warn_about_labels
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
+from .._solver.method import default_rtol
 from .descent import descend
 from .designs import Designs
 from .fleet import Fleet

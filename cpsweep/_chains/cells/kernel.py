@@ -1,4 +1,8 @@
-"""The linear system of a fine grid, solved by iteration around a dense solve on a coarse one."""
+"""Solving (I - K) φ = 1 on a grid too fine for a matrix, where K can only be applied.
+
+It is a two-grid method: conjugate residuals on the fine grid, preconditioned by a dense solve on a
+coarse one.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""Following an excursion until it alarms or returns to 0."""
+"""Following one excursion of a CUSUM on counts, step by step, until it alarms or returns to 0.
+
+Its mean length and its chance of an alarm give the ARL, as their ratio (Page, 1954). The same by
+age gives the run length's distribution; see `_measures/renewal.py`.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""For rare events: the band stays put for about 1/k steps at a time, which are taken at once."""
+"""Skipping the long runs of zeros between rare events, in a CUSUM on counts.
+
+For a small k the band stays put for about 1/k steps at a time. Those steps are all alike, so they
+are taken at once, by powers of one step.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,13 @@
 """A measure of a chart whose mean and deviation were estimated: its mean, or a quantile.
 
-Either is a quadrature over the estimates, each node of which is an ordinary point.
+From m standard normal values the estimates are u ~ N(0, 1/m) and s² ~ χ²(m - 1) / (m - 1). Given
+them, the chart sees data of mean -u/s and deviation 1/s, which is an ordinary point. So either
+answer is a quadrature over (u, s), with an ordinary solve at each node.
+
+    passes.py      the adaptive loop
+    lines.py       the nodes and their weights
+    summary.py     the sum, and its error
+    quantiles.py   the level for a given confidence
+    placing.py     where the next pass puts its nodes
+    growth.py      whether the mean is infinite
 """

@@ -1,4 +1,8 @@
-"""Whether a mean over the estimates is infinite."""
+"""Whether a mean over the estimates is infinite.
+
+A chart that overestimates the deviation s has log ARL ≈ I s², for its rate function I, while the
+log density of s falls like (m - 1) s² / 2. With a short baseline m, the first can win.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._base.options import option
 from ..._measures.base import UNKNOWN
+from ..._procedures.options import AllowsBaseline
 from ..point import Point
 
 # Of the errors of the mean, over that of the deviation, which could make a run length longest.
@@ -31,6 +37,7 @@ def growth(point: Point) -> Array:
     """
     # On two sides, any error of the mean shortens the run.
     offsets = jnp.asarray(_OFFSETS[:1] if point.procedure._sides == "two" else _OFFSETS)
-    costs = point.procedure._escape_cost(point.model, jnp.asarray(point.threshold), offsets)
+    chart = option(point.procedure, AllowsBaseline)
+    rates = chart._rate_function(point.model, jnp.asarray(point.threshold), offsets)
     assert point.baseline is not None
-    return (2 * costs / (point.baseline * (1 + offsets**2) - 1)).max()
+    return (2 * rates / (point.baseline * (1 + offsets**2) - 1)).max()

@@ -1,8 +1,13 @@
-"""Solving nodes and summing them, pass after pass, until each point is within its tolerance."""
+"""The adaptive quadrature over the estimates: solve the nodes, sum them, move them, and repeat.
+
+The first pass is a sparse pilot, which only finds where the answer comes from. Later ones go on
+until each point is within its tolerance.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
@@ -10,15 +15,19 @@ import jax
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, put, repeated, take
+from ..._base.options import option
 from ..._base.rules import Mask
-from ..._chains.ladder import Use
+from ..._chains.refinement import Use
+from ..._models.options import Estimable
+from ..._procedures.options import AllowsBaseline
 from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR, Job
 from ..point import Point, Solution
+from ..refine import refine
 from .growth import Growth
 from .lines import Lines, Window
 from .placing import first_window
-from .summary import Nodes, Summarise, Summary, at_nodes
+from .summary import Nodes, Summarise, Summary, job_at_nodes
 
 # Each is compiled, and a point takes the smallest with room for its window.
 _SHAPES = ((80, 28), (180, 56), (480, 128))
@@ -31,7 +40,7 @@ _NODE_SHARE = 0.1
 _CHECK_EVERY = 7
 
 Solver = Callable[[Backend, Job, Point, Mask], Solution]
-# The points, their last summaries, and whether this pass only scouts.
+# The points, their last summaries, and whether this pass is only the pilot.
 _Rows = tuple[Point, Summary, Numbers]
 
 
@@ -40,11 +49,19 @@ class _Progress(NamedTuple):
     passes: Numbers
 
 
-def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> Solution:
-    """`solve` is for ordinary points."""
+def _over_estimates(
+    summarise: Callable[[Callable[..., Summary], _Rows], Summary],
+    backend: Backend,
+    job: Job,
+    points: Point,
+    checked: Mask = True,
+    at_nodes: Solver = refine,
+) -> Solution:
+    """As `refine`, though every point gets an error estimate. `at_nodes` solves ordinary points."""
     xp, count, is_two_sided = backend.xp, len(points.rtol), points.procedure._sides == "two"
     is_folded = is_two_sided and not job.measure.needs_change
-    lines = Lines(_TRACED_SHAPE, points.procedure._slows_with_deviation, is_two_sided, is_folded)
+    along_deviation = option(points.procedure, AllowsBaseline)._slows_with_deviation
+    lines = Lines(_TRACED_SHAPE, along_deviation, is_two_sided, is_folded)
     is_infinite = xp.zeros(count, bool)
     if points.confidence is None and any(promise.rises for promise in job.measure.promises):
         is_infinite = backend.map(Growth(), points, where=points.threshold > 0) >= 1 - 1e-9
@@ -54,12 +71,11 @@ def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> 
     )
 
     def summaries(shape: tuple[int, int], rows: _Rows) -> Summary:
-        return _summaries(backend, job, replace(lines, shape=shape), solve, *rows)
+        return _summaries(backend, job, replace(lines, shape=shape), at_nodes, *rows)
 
     def one_pass(state: _Progress) -> _Progress:
         rows = points, state.summary, xp.full(count, state.passes == 0)
-        found = (_on_device if backend.is_traced else _on_host)(summaries, rows)
-        return _Progress(found, state.passes + 1)
+        return _Progress(summarise(summaries, rows), state.passes + 1)
 
     def goes_on(state: _Progress) -> Numbers:
         return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
@@ -69,12 +85,12 @@ def over_estimates(backend: Backend, job: Job, points: Point, solve: Solver) -> 
     return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
 
 
-def _on_device(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+def _in_one_shape(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     last = rows[1]
     return jax.vmap(choose)(last.can_improve, summaries(_TRACED_SHAPE, rows), last)
 
 
-def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+def _in_fitting_shapes(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
     needed = (last.window.sizes[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
     for index, shape in enumerate(_SHAPES):
@@ -85,6 +101,10 @@ def _on_host(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     return found
 
 
+on_device = partial(_over_estimates, _in_one_shape)
+on_host = partial(_over_estimates, _in_fitting_shapes)
+
+
 def _summaries(
     backend: Backend,
     job: Job,
@@ -92,7 +112,7 @@ def _summaries(
     solve: Solver,
     points: Point,
     last: Summary,
-    is_scout: Numbers,
+    is_pilot: Numbers,
 ) -> Summary:
     xp, m = backend.xp, points.baseline
     assert m is not None
@@ -104,23 +124,20 @@ def _summaries(
         xp.broadcast_to(each, used.shape)
         for each in lines.estimates(xp, across, along, m[:, None, None])
     )
-    # The host solves only the nodes that are used, and a device skips the others.
-    slots = xp.arange(used.size) if backend.is_traced else np.flatnonzero(used)
+    slots = backend.selected(used)
     rows = slots // math.prod(lines.shape)
     own = take(points._replace(baseline=None, confidence=None), rows)
     nodes = own._replace(
-        model=own.model._misjudged(u.ravel()[slots], s.ravel()[slots]),
+        model=option(own.model, Estimable)._misjudged(u.ravel()[slots], s.ravel()[slots]),
         threshold=xp.where(used.ravel()[slots], own.threshold, np.nan),
         rtol=xp.where(
-            is_scout[rows], 1e-3, _NODE_SHARE * own.rtol * _laxity(xp, lines, window).ravel()[slots]
+            is_pilot[rows], 1e-3, _NODE_SHARE * own.rtol * _laxity(xp, lines, window).ravel()[slots]
         ),
     )
     is_search = job.use == Use.SEARCH
-    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~is_scout[rows] & (not is_search)
-    solved = solve(backend, at_nodes(job), nodes, checked)
-    if not backend.is_traced:
-        some, solved = solved, repeated(at_nodes(job).blank, used.size)
-        put(solved, slots, some)
+    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~is_pilot[rows] & (not is_search)
+    inner = job_at_nodes(job)
+    solved = backend.scattered(solve(backend, inner, nodes, checked), slots, inner.blank, used.size)
     solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
     # For a mean, the two rules together are far better than either. A search is checked later.
     is_trusted = is_search and points.confidence is None
@@ -128,7 +145,7 @@ def _summaries(
     task = Summarise(job, lines)
     found = backend.map(
         task,
-        Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_scout),
+        Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot),
         where=last.can_improve,
     )
     return found._replace(can_improve=found.can_improve & ~is_crowded)

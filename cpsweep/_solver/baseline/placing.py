@@ -1,4 +1,8 @@
-"""Where the next nodes should go, from what the last ones showed."""
+"""Where the next pass of the quadrature should put its nodes, from what the last one showed.
+
+The window is moved to end where the integrand is negligible. The spacing follows from the
+trapezoid rule's error, which falls geometrically with the number of nodes.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +15,7 @@ from .lines import Lines, Window
 from .quantiles import STENCIL
 
 _REACH = 6.0
-_SCOUTS = (12, STENCIL)
+_PILOT_SIZES = (12, STENCIL)
 _WIDEST_SPACING = np.array([0.42, 0.95])
 # Of `rtol`: the density at which a window ends.
 _TAIL_SHARE = 0.01
@@ -23,7 +27,7 @@ class Evidence(NamedTuple):
     logs: Array
     disagreement: Array
     roughness: Array
-    is_scout: Numbers
+    is_pilot: Numbers
     is_for_quantile: bool
 
 
@@ -31,7 +35,7 @@ def first_window(lines: Lines) -> Window:
     """Too sparse for an answer: it only finds where that comes from."""
     high = np.array([lines.warped(_REACH), _REACH])
     is_halved = np.array([lines.is_folded, False])
-    return Window(-high * ~is_halved, high, np.ceil(_SCOUTS / (1 + 0.8 * is_halved)))
+    return Window(-high * ~is_halved, high, np.ceil(_PILOT_SIZES / (1 + 0.8 * is_halved)))
 
 
 def better_window(
@@ -63,9 +67,11 @@ def better_window(
     along = jnp.minimum(along, 2) * finer ** (0.3 if evidence.is_for_quantile else 0.6)
     refined = window.spacing / jnp.where(outside > 1e-3, 1, jnp.stack([finer, along]))
     spacing = jnp.where(
-        evidence.is_scout, _foreseen_spacing(lines, window, evidence, allowed), refined
+        evidence.is_pilot, _foreseen_spacing(lines, window, evidence, allowed), refined
     )
-    return Window(low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _SCOUTS[1])), outside
+    return Window(
+        low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _PILOT_SIZES[1])
+    ), outside
 
 
 def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Array, Array]:
@@ -90,7 +96,7 @@ def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed:
     along = typical((logs[:, :-2, 1:] - logs[:, :-2, :-1]) / spacing[1])
     widest, lengthwise = jnp.asarray(_WIDEST_SPACING)
     if lines.has_ridge:
-        # Between flanks of slope a, the ridge has poles at a distance of π / 2a. The scouts see
+        # Between flanks of slope a, the ridge has poles at a distance of π / 2a. The pilot sees
         # about half of that slope.
         widest = jnp.fmin(4.4, jnp.pi**2 / (3.8 * jnp.nanmax(across))) / digits
     if evidence.is_for_quantile:

@@ -1,4 +1,7 @@
-"""From the solutions at the nodes to the answer, its error, and better nodes."""
+"""From the solutions at the nodes to one point's answer, its error, and a better window.
+
+Sums are taken in logarithms, as run lengths at the nodes span hundreds of orders of magnitude.
+"""
 
 import math
 from dataclasses import dataclass
@@ -34,7 +37,7 @@ class Nodes(NamedTuple):
     rtol: Numbers
     # What the two rules may differ by.
     allowed: Numbers
-    is_scout: Numbers
+    is_pilot: Numbers
 
 
 class Summary(NamedTuple):
@@ -55,7 +58,7 @@ class _Table(NamedTuple):
     log_weights: Array
 
 
-class _Doubts(NamedTuple):
+class _Errors(NamedTuple):
     # How much each node counts.
     shares: Array
     # Relative errors: of the quadrature, of interpolating along the lines, and from the nodes'.
@@ -64,7 +67,7 @@ class _Doubts(NamedTuple):
     inherited: Array
 
 
-def at_nodes(job: Job) -> Job:
+def job_at_nodes(job: Job) -> Job:
     groups = [tuple(name for name in names if name not in OWN) for names in job.derivatives]
     return Job(job.measure, tuple(filter(None, groups)), job.use, persists=False)
 
@@ -159,7 +162,7 @@ class Summarise:
 
         known = lax.stop_gradient(jnp.where(is_known, table.logs, np.nan))
         evidence = Evidence(
-            shares, known, disagreement, roughness, nodes.is_scout, nodes.confidence is not None
+            shares, known, disagreement, roughness, nodes.is_pilot, nodes.confidence is not None
         )
         window, outside = better_window(
             self.lines, nodes.window, evidence, nodes.rtol, nodes.allowed
@@ -171,10 +174,10 @@ class Summarise:
         solution = Solution(
             jax.tree.unflatten(jax.tree.structure(values), list(answers)), error + ERROR_FLOOR
         )
-        can_improve = nodes.is_scout | (error > nodes.rtol) & (own > inherited)
+        can_improve = nodes.is_pilot | (error > nodes.rtol) & (own > inherited)
         return Summary(solution, window, can_improve & jnp.isfinite(window.sizes).all())
 
-    def _means(self, table: _Table) -> tuple[Array, _Doubts]:
+    def _means(self, table: _Table) -> tuple[Array, _Errors]:
         terms = jnp.where(table.is_known, table.logs + table.log_weights, -np.inf)
         logs = jax.nn.logsumexp(terms, axis=(1, 2))
         shares = lax.stop_gradient(jnp.exp(terms - logs[:, None, None]))
@@ -182,11 +185,11 @@ class Summarise:
         beside = lax.reduce_window(shares, 0.0, lax.max, (1, 3, 3), (1, 1, 1), "SAME") * table.used
         inherited = (jnp.where(table.is_known, shares, beside) * table.errors).sum(axis=(1, 2))
         disagreement = self.lines.disagreement(shares.sum(axis=2))
-        return logs, _Doubts(shares.max(axis=0), disagreement.max(), jnp.zeros(()), inherited.max())
+        return logs, _Errors(shares.max(axis=0), disagreement.max(), jnp.zeros(()), inherited.max())
 
     def _levels(
         self, table: _Table, nodes: Nodes, m: Numbers, confidence: Numbers
-    ) -> tuple[Array, _Doubts]:
+    ) -> tuple[Array, _Errors]:
         lines, promises = self.lines, self.job.measure.promises
         signs = np.array([1 if promise.rises else -1 for promise in promises])
         is_upper = np.array([promise.rises == promise.is_least for promise in promises])
@@ -210,10 +213,10 @@ class Summarise:
         # A line that falls back through the level would be misread too.
         falls = is_above & (rising < level.value[:, None, None] - nodes.rtol - table.errors)
         unsure = jnp.where(~(table.is_known | is_above) | falls, shares, 0).sum(axis=(1, 2))
-        doubts = _Doubts(
+        errors = _Errors(
             shares,
             level.disagreement.max(),
             level.roughness.max(),
             (level.inherited + unsure).max(),
         )
-        return signs * level.value, doubts
+        return signs * level.value, errors

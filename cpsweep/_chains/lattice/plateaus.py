@@ -1,4 +1,8 @@
-"""The values of h that give the same chart."""
+"""The range of h that gives the same CUSUM on counts.
+
+After n counts with the total j the statistic is j - n·k. The chart changes only when h passes such
+a value, for an n that an excursion is likely enough to reach.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -6,11 +10,11 @@ from jax import Array, lax
 from .band import Band, Lattice
 
 _CHUNK = 128
-# No rung solves a design with more ages to try.
+# No discretisation solves a design with more ages to try.
 _MOST_TRIED = 8e6
 
 
-def tread_of(lattice: Lattice) -> tuple[Array, Array]:
+def plateau_of(lattice: Lattice) -> tuple[Array, Array]:
     """h may lie above the first and up to the second, and no age that matters sees a change."""
     ages = lattice.most_ages
     down, up = lax.map(lambda band: _gaps(band, ages, lattice.before.most), lattice.bands())

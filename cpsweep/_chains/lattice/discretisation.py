@@ -1,4 +1,8 @@
-"""The sizes at which excursions are compiled."""
+"""The sizes at which excursions are compiled: the band's width, and how many steps are kept.
+
+Nothing is approximated, so a size either holds a design or does not. The age of an excursion is the
+number of its steps so far.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..rung import Quadrature
+from ..discretisation import Quadrature
 from .band import Lattice
 from .excursions import Excursions
 from .quiet_runs import LEVELS
@@ -33,6 +37,7 @@ class Banded:
 
     # The distribution comes through a Fourier transform.
     resolution: ClassVar[float] = 1e-25
+    has_exact_zeros: ClassVar[bool] = True
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = True
 
@@ -71,10 +76,14 @@ class Banded:
         return lambda _: Excursions(lattice, self.width, rounds, self.ages, self.skips)
 
 
-def worth_trying(rungs: list[Banded], lattice: Lattice, horizon: Array) -> Array:
+def worth_trying(discretisations: list[Banded], lattice: Lattice, horizon: Array) -> Array:
     """The first that holds it. Another can only help if it follows more ages."""
     needed = lattice.most_ages
-    holds = jnp.stack([rung.holds(lattice, needed, horizon) for rung in rungs])
-    ages = jnp.where(holds, np.array([rung.ages for rung in rungs]), -1)
+    holds = jnp.stack(
+        [discretisation.holds(lattice, needed, horizon) for discretisation in discretisations]
+    )
+    ages = jnp.where(
+        holds, np.array([discretisation.ages for discretisation in discretisations]), -1
+    )
     is_longer = ages > jnp.append(-1, lax.cummax(ages)[:-1])
     return is_longer & (ages <= _MOST_GROWTH * ages[jnp.argmax(holds)])

@@ -1,6 +1,7 @@
-"""The discretisations that a point may climb, cheapest first, and which of them suit it.
+"""The schedules of refinement: for each kind of dynamics, the discretisations to try in turn.
 
-More rungs would fit each point more closely, but every rung that is used has to be compiled.
+A point skips those that its width and its steps show to be too coarse. A longer schedule would fit
+each point more closely, but every entry that is used has to be compiled.
 """
 
 from collections.abc import Mapping
@@ -12,34 +13,36 @@ from jax import Array
 
 from .._models.atoms import Atoms
 from .._procedures.dynamics import Automaton, Dynamics
-from .cells.rungs import Cells
+from .cells.discretisation import Cells
 from .collocation import Collocation
+from .discretisation import Discretisation
 from .finite import Finite
 from .lattice.band import Lattice, is_lattice, make_lattice
-from .lattice.rungs import Banded, worth_trying
+from .lattice.discretisation import Banded, worth_trying
 from .mesh import panels_needed
 from .nystrom import Nystrom, nodes_needed
-from .rung import Rung
 from .walk import Walk, make_walk
 
 
 class Use(Flag):
-    # A call for results, and a search for thresholds, which can skip Nyström's check.
+    """Which calls a discretisation serves."""
+
+    # Solving for results; and searching for thresholds, where an error estimate may be skipped.
     RESULTS = auto()
     SEARCH = auto()
-    # Also inside a caller's `jit`, where every rung is compiled, used or not.
+    # Also inside a caller's `jit`, where every discretisation is compiled, used or not.
     JIT = auto()
-    # A command with few points leaves such a rung out, as another will do for them.
+    # A command with few points leaves such a discretisation out, as another will do for them.
     IN_BULK = auto()
     EAGER = RESULTS | SEARCH
     ALL = EAGER | JIT
 
 
-Ladder: TypeAlias = Mapping[Rung, Use]
+Schedule: TypeAlias = Mapping[Discretisation, Use]
 
 # It suits most designs that people use.
 FOR_ONE_QUESTION = Nystrom(33, 29)
-SMOOTH: Ladder = {
+SMOOTH: Schedule = {
     Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
     FOR_ONE_QUESTION: Use.ALL | Use.IN_BULK,
     Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
@@ -55,7 +58,7 @@ SMOOTH: Ladder = {
     Nystrom(1000, 880): Use.ALL,
 }
 # For a step whose density has an edge.
-EDGED: Ladder = {
+EDGED: Schedule = {
     Collocation(5, (20, 16), crowding=1): Use.EAGER,
     Collocation(9, (20, 16), crowding=1): Use.EAGER,
     Collocation(16, (32, 26), crowding=1): Use.ALL,
@@ -63,14 +66,14 @@ EDGED: Ladder = {
     Collocation(56, (64, 52), crowding=3): Use.ALL,
 }
 # For a discrete step, unless the walk keeps to a lattice.
-ATOMIC: Ladder = {
+DISCRETE: Schedule = {
     Cells(2**12, depth=10): Use.ALL,
     Cells(2**14, depth=16): Use.EAGER,
     Cells(2**16, depth=24): Use.ALL,
     Cells(2**18, depth=48): Use.EAGER,
 }
 # For a CUSUM on counts: for sums over a run, and to follow it in time.
-LATTICE: Ladder = {
+LATTICE: Schedule = {
     Banded(8, skips=True): Use.EAGER,
     Banded(32, skips=True): Use.ALL,
     **{Banded(2**i): Use.ALL if i % 2 == 0 else Use.EAGER for i in range(3, 13)},
@@ -79,7 +82,7 @@ LATTICE: Ladder = {
 _AGES = {8: (18, 20, 22), 16: (9, 11, 13, 16, 22), 32: (18, 20), 64: (9, 11, 13, 16)}
 _AGES |= {256: (9, 11, 13, 15), 1024: (9, 11, 13), 2048: (11,), 4096: (8,)}
 _AGES_UNDER_JIT = {(16, 11), (16, 16), (256, 13), (1024, 11)}
-LATTICE_IN_TIME: Ladder = {
+LATTICE_IN_TIME: Schedule = {
     Banded(width, 2**power, power > 16): Use.ALL if (width, power) in _AGES_UNDER_JIT else Use.EAGER
     for width, power in sorted(
         ((width, power) for width, powers in _AGES.items() for power in powers),
@@ -88,56 +91,74 @@ LATTICE_IN_TIME: Ladder = {
 }
 
 
-class Survey(NamedTuple):
+class Structure(NamedTuple):
     """What is known of a kind of design without its numbers."""
 
-    ladder: Ladder
+    schedule: Schedule
     sides: int = 1
     has_head_start: bool = False
     has_window: bool = False
 
-    def following(self, in_time: bool) -> "Survey":
-        return self._replace(ladder=LATTICE_IN_TIME) if in_time and self.ladder is LATTICE else self
+    def following(self, in_time: bool) -> "Structure":
+        """For a measure that follows the run step by step, or else only sums over it."""
+        return (
+            self._replace(schedule=LATTICE_IN_TIME)
+            if in_time and self.schedule is LATTICE
+            else self
+        )
 
-    def rungs(self, use: Use) -> tuple[Rung, ...]:
-        return tuple(rung for rung, uses in self.ladder.items() if use in uses)
+    def discretisations(self, use: Use) -> tuple[Discretisation, ...]:
+        return tuple(
+            discretisation for discretisation, uses in self.schedule.items() if use in uses
+        )
 
 
-def survey(dynamics: Dynamics) -> Survey:
+def structure_of(dynamics: Dynamics) -> Structure:
     if isinstance(dynamics, Automaton):
-        return Survey({Finite(len(dynamics.successors)): Use.ALL})
-    ladder = EDGED if dynamics.before.edge_count else SMOOTH
+        return Structure({Finite(len(dynamics.successors)): Use.ALL})
+    schedule = EDGED if dynamics.before.edge_count else SMOOTH
     if isinstance(dynamics.before, Atoms):
-        ladder = LATTICE if is_lattice(dynamics) else ATOMIC
-    elif dynamics.window is not None:
-        # Nyström's nodes cannot follow a jump in the density.
-        ladder = {r: use | Use.SEARCH for r, use in ladder.items() if isinstance(r, Collocation)}
+        schedule = LATTICE if is_lattice(dynamics) else DISCRETE
+    elif dynamics.window is not None or dynamics.track.corners:
+        # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
+        schedule = {
+            r: use | Use.SEARCH for r, use in schedule.items() if isinstance(r, Collocation)
+        }
     has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
-    return Survey(ladder, len(dynamics.after), has_head_start, has_window)
+    return Structure(schedule, len(dynamics.after), has_head_start, has_window)
 
 
 def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:
-    """What the rungs work on. Without the change, a walk has less ground to cover."""
+    """What the discretisations work on. Without the change, a walk has less ground to cover."""
     if isinstance(dynamics, Automaton):
         return dynamics
     return (make_lattice if is_lattice(dynamics) else make_walk)(dynamics, with_change)
 
 
-def suitable(process: Walk | Automaton | Lattice, rungs: tuple[Rung, ...], horizon: Array) -> Array:
-    """Which rungs are worth trying. The largest collocation always is."""
+def suitable(
+    process: Walk | Automaton | Lattice, discretisations: tuple[Discretisation, ...], horizon: Array
+) -> Array:
+    """Which discretisations are worth trying. The largest collocation always is."""
     if isinstance(process, Automaton):
-        return jnp.ones(len(rungs), bool)
+        return jnp.ones(len(discretisations), bool)
     if isinstance(process, Lattice):
-        return worth_trying([r for r in rungs if isinstance(r, Banded)], process, horizon)
+        return worth_trying([r for r in discretisations if isinstance(r, Banded)], process, horizon)
     if isinstance(process.before, Atoms):
-        return jnp.stack([r.suits(process) for r in rungs if isinstance(r, Cells)])
-    largest = max((rung.size for rung in rungs if isinstance(rung, Collocation)), default=0)
+        return jnp.stack([r.suits(process) for r in discretisations if isinstance(r, Cells)])
+    largest = max(
+        (
+            discretisation.size
+            for discretisation in discretisations
+            if isinstance(discretisation, Collocation)
+        ),
+        default=0,
+    )
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
 
-    def suits(rung: Rung) -> Array:
-        if isinstance(rung, Collocation):
-            return panels <= rung.size
-        assert isinstance(rung, Nystrom)
-        return nodes <= rung.coarse
+    def suits(discretisation: Discretisation) -> Array:
+        if isinstance(discretisation, Collocation):
+            return panels <= discretisation.size
+        assert isinstance(discretisation, Nystrom)
+        return nodes <= discretisation.coarse
 
-    return jnp.stack([suits(rung) for rung in rungs])
+    return jnp.stack([suits(discretisation) for discretisation in discretisations])

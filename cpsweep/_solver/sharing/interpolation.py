@@ -14,13 +14,16 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
-from .._base.arrays import Numbers, put, repeated
-from .._runtime.backend import Backend
+from ..._base.arrays import Numbers, Tree, put, repeated, take
+from ..._runtime.backend import Backend
+from ..job import ERROR_FLOOR
+from ..point import Solution
 from .groups import Groups, find_groups
-from .point import Solution
 
 NODES = 37
 LEAST_ROWS = 87
+# No interpolant is held to less.
+LEAST_RTOL = 1000 * ERROR_FLOOR
 # Interpolation can magnify the errors at the nodes by this factor.
 LEBESGUE = 3.3
 # Nodes thin out over this distance, so they favour low thresholds, where measures bend most.
@@ -61,9 +64,18 @@ def interpolate(
             found = backend.map(_Interpolant(logs.shape[-1]), pieces).swapaxes(0, 1)
             values = jax.tree.unflatten(jax.tree.structure(blank.values), found)
             put((results, unsolved), rows, (Solution(values, error[owner, None]), False))
-        has_hope = ~holds & (known.error.min(axis=0) <= allowed)
-        stretches = _halves(stretches.only(has_hope), ordered, nodes[NODES // 2, has_hope])
+        may_hold = ~holds & (known.error.min(axis=0) <= allowed)
+        stretches = _halves(stretches.only(may_hold), ordered, nodes[NODES // 2, may_hold])
     return results, unsolved
+
+
+def at_each_node(columns: Tree, rows: np.ndarray) -> Tree:
+    return take(columns, np.tile(rows, NODES))
+
+
+def by_node(columns: Tree) -> Tree:
+    """From the order of `at_each_node` to the shape (node, stretch)."""
+    return jax.tree.map(lambda column: column.reshape(NODES, -1), columns)
 
 
 def _worth_sharing(stretches: Groups, ordered: np.ndarray) -> Groups:

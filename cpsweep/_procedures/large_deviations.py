@@ -1,8 +1,8 @@
-"""How fast a run length grows when the chart overestimates the noise by a large factor s.
+"""Rate functions: how fast a run length grows when a chart overestimates the noise by a factor s.
 
 The standardised observations then have the deviation 1/s, about a mean of -`offset`. An alarm needs
-a run of unusual ones, and log ARL is about s² times its cost: the least half sum of their squared
-departures from that mean. Each function is elementwise in `offset`.
+a run of unusual ones, so for a large s, log ARL ≈ I s². The rate I is the least half sum of squared
+departures from that mean, over all runs that alarm. Each function is elementwise in `offset`.
 """
 
 import jax

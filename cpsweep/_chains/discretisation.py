@@ -1,4 +1,8 @@
-"""What a rung of a ladder is: one way to make a chain, at one size."""
+"""What a discretisation is: one method of making a chain, at one size.
+
+Its size fixes the shapes of its arrays, so each is compiled once. It gives the chain at a fine
+resolution and at coarser ones, and turns their disagreement into an error estimate.
+"""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
@@ -7,12 +11,12 @@ from jax import Array
 
 from .._base.arrays import Numbers
 
-# The arrays that set a resolution. All of a rung's have the same shapes, and share one program.
+# The arrays that set a resolution. They are padded to one shape, so resolutions share a program.
 Quadrature: TypeAlias = tuple[Numbers, ...]
 
 
-class Rung(Protocol):
-    """Hashable. `process` is what `ladder.prepare` gives."""
+class Discretisation(Protocol):
+    """Hashable. `process` is what `refinement.prepare` gives."""
 
     @property
     def states(self) -> int:
@@ -27,8 +31,12 @@ class Rung(Protocol):
         """The error of a probability below this is absolute."""
 
     @property
+    def has_exact_zeros(self) -> bool:
+        """Whether an alarm can be impossible, as on discrete data, and not merely very rare."""
+
+    @property
     def is_predictable(self) -> bool:
-        """Whether it is accurate enough on the built-in designs that it suits to guide a search."""
+        """Whether its accuracy on a built-in design is known beforehand, without a check."""
 
     @property
     def iterates(self) -> bool:

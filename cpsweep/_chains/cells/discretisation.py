@@ -1,4 +1,8 @@
-"""The chain of a grid, and its error."""
+"""The chain of a uniform grid, and its error estimate.
+
+Two grids can agree by chance, so each point is also solved with its limit moved a few cells either
+way, which shows any jump of the solution that lies on the limit.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..chain import Chain, Opening, Step
-from ..rung import Quadrature
+from ..discretisation import Quadrature
 from ..walk import Walk
 from .kernel import Coarse, Iterated, coarse_inverse, step_of
 from .layout import lay_out, split
@@ -34,6 +38,7 @@ class Cells:
 
     # Its steps go through a Fourier transform.
     resolution: ClassVar[float] = 1e-10
+    has_exact_zeros: ClassVar[bool] = True
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = True
     states: ClassVar[int] = _COARSE_NODES + 2

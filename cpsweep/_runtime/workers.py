@@ -1,4 +1,8 @@
-"""Spreading the batches of an eager call over devices and cores."""
+"""Spreading the batches of an eager call over devices and cores.
+
+A worker is a thread that feeds one device, and on a CPU uses one core. Each takes the next batch
+that is waiting. A batch that runs out of memory is halved and tried again.
+"""
 
 import collections
 import contextlib
@@ -31,16 +35,13 @@ class Work(NamedTuple):
 
 
 def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndarray]:
-    """The results of each work, started roughly in the order given.
-
-    A lane is a thread that feeds one device, and on a CPU uses one core. The first is the caller.
-    """
+    """The results of each work, started roughly in the order given. The caller works too."""
     context = contextvars.copy_context()
-    lanes = [device for _ in range(placement.lanes) for device in placement.devices]
-    lanes = lanes[: 1 if placement.meter else len(works)]
-    # A new program's first work goes first, so that lanes compile different ones side by side.
+    workers = [device for _ in range(placement.workers) for device in placement.devices]
+    workers = workers[: 1 if placement.meter else len(works)]
+    # A new program's first work goes first, so that workers compile different ones side by side.
     first_of = {id(work.program): index for index, work in reversed(list(enumerate(works)))}
-    new = sorted(i for i in first_of.values() if not works[i].program.is_compiled(lanes[0]))
+    new = sorted(i for i in first_of.values() if not works[i].program.is_compiled(workers[0]))
     waiting = collections.deque(dict.fromkeys([*new, *range(len(works))]))
     results: dict[int, np.ndarray] = {}
 
@@ -52,12 +53,12 @@ def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndar
 
     costs = (work.program.cost for work in works)
     is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
-    with single_threaded_blas() if is_large or len(lanes) > 1 else contextlib.nullcontext():
+    with single_threaded_blas() if is_large or len(workers) > 1 else contextlib.nullcontext():
         try:
-            others = [_threads.submit(drain, device) for device in lanes[1:]]
-            drain(lanes[0])
-            for lane in others:
-                lane.result()
+            others = [_threads.submit(drain, device) for device in workers[1:]]
+            drain(workers[0])
+            for worker in others:
+                worker.result()
         finally:
             waiting.clear()
     return [results[index] for index in range(len(works))]
@@ -71,12 +72,12 @@ def _next_of(waiting: collections.deque[int]) -> int | None:
 
 
 class _Turns:
-    """Calls that overlap share the lanes of a device, and so keep within its memory."""
+    """Calls that overlap share the workers of a device, and so keep within its memory."""
 
-    def __init__(self, lanes: int) -> None:
+    def __init__(self, workers: int) -> None:
         # Many times quicker than a `Semaphore`.
         self._free: queue.SimpleQueue[None] = queue.SimpleQueue()
-        for _ in range(lanes):
+        for _ in range(workers):
             self._free.put(None)
 
     def __enter__(self) -> None:
@@ -87,8 +88,8 @@ class _Turns:
 
 
 @functools.cache
-def _turns(device: Any, lanes: int) -> _Turns:
-    return _Turns(lanes)
+def _turns(device: Any, workers: int) -> _Turns:
+    return _Turns(workers)
 
 
 # Programs that ran out of memory on a device, and the smaller ones that took their place.
@@ -104,7 +105,7 @@ def _run_within_memory(
             if placement.meter:
                 turn = placement.meter.call(program.cost, program.batch, len(table))
                 return attempt.run(table, device, turn)
-            return attempt.run(table, device, _turns(device, placement.lanes))
+            return attempt.run(table, device, _turns(device, placement.workers))
         except Exception as error:
             if not is_out_of_memory(error):
                 raise

@@ -1,11 +1,14 @@
-"""Finding the rows that differ in one number alone, and so can share work."""
+"""Finding the rows that differ in one number alone, and so lie on one curve.
+
+A sweep lays such rows side by side, which one pass detects. Only other layouts are sorted.
+"""
 
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from .._base.arrays import Numbers, take
+from ..._base.arrays import Numbers, take
 
 
 class Groups(NamedTuple):

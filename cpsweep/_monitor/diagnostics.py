@@ -1,4 +1,8 @@
-"""Tests of what the promise rests on: that the baseline is independent, and of the stated law."""
+"""Diagnostics of a baseline: tests that its values are independent, and of the stated law.
+
+The promise about false alarms rests on both. Each failure is a sentence that says what it does to
+that promise.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -8,7 +12,7 @@ from scipy import special
 
 from .resampling import Redraw, is_extreme, shuffled, with_the_same_total
 
-# For each test. With three tests, a sound baseline is doubted about one time in thirty.
+# For each test. With three tests, a sound baseline fails one about one time in thirty.
 _LEVEL = 0.012
 _LEAST_TESTED = 8
 
@@ -20,12 +24,18 @@ class _Test(NamedTuple):
     sentence: str
     # Its part of the level, where a test has two sides.
     share: float = 1.0
-    # For counts, a failure is confirmed on other baselines: the statistic, and how to draw those.
-    exactly: tuple[Callable[[np.ndarray], np.ndarray], Redraw] | None = None
+    # For counts, a failure is confirmed on other baselines: the statistic of each, and how to draw
+    # them for a given variance.
+    statistic: Callable[[np.ndarray], np.ndarray] | None = None
+    redraw: Callable[[float], Redraw] = lambda variance: shuffled
 
 
-def doubts(baseline: np.ndarray, variance: float | None = None) -> list[str]:
-    """A sentence for each. `variance` is what a law of counts allows; None for normal data."""
+class BaselineWarning(UserWarning):
+    """A test has failed, so the promise about false alarms may not hold."""
+
+
+def diagnose(baseline: np.ndarray, variance: np.ndarray | None = None) -> list[str]:
+    """A sentence for each. `variance` is that of each stream's counts; None for normal data."""
     streams, size = baseline.shape
     if size < _LEAST_TESTED:
         return []
@@ -36,8 +46,13 @@ def doubts(baseline: np.ndarray, variance: float | None = None) -> list[str]:
             # Among many streams, some would fail by chance.
             level = _LEVEL * test.share / streams
             failed = list(np.flatnonzero(test.chance < level))
-            if variance is not None and test.exactly:
-                failed = [at for at in failed if is_extreme(baseline[at], *test.exactly, level)]
+            if variance is not None and test.statistic:
+                redraws = {at: test.redraw(np.broadcast_to(variance, streams)[at]) for at in failed}
+                failed = [
+                    at
+                    for at in failed
+                    if is_extreme(baseline[at], test.statistic, redraws[at], level)
+                ]
             if failed:
                 worst = min(failed, key=test.chance.__getitem__)
                 among = f"In {len(failed):,} of {streams:,} streams, most of all stream {worst}: "
@@ -70,8 +85,8 @@ def _dependent(baseline: np.ndarray) -> Iterator[_Test]:
     )
     more = f"{found} will come far more often than promised."
     fewer = f"{found} will be rarer than promised, and changes slower to show."
-    yield _Test(low, lagged, more, 0.8, (lambda rows: -_squared_steps(rows), shuffled))
-    yield _Test(high, lagged, fewer, 0.2, (_squared_steps, shuffled))
+    yield _Test(low, lagged, more, 0.8, lambda rows: -_squared_steps(rows))
+    yield _Test(high, lagged, fewer, 0.2, _squared_steps)
 
 
 def _not_normal(baseline: np.ndarray) -> Iterator[_Test]:
@@ -106,12 +121,13 @@ def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
     return np.arcsinh(scaled * np.sqrt((spread - 1) / 2)) / np.sqrt(np.log(spread) / 2)
 
 
-def _too_spread(baseline: np.ndarray, variance: float) -> Iterator[_Test]:
+def _too_spread(baseline: np.ndarray, variance: np.ndarray) -> Iterator[_Test]:
     n, index = baseline.shape[1] - 1, _squares(baseline) / variance
     yield _Test(
         special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "
         "model allows, so false alarms will come far more often than promised.",
-        exactly=(_squares, with_the_same_total(variance)),
+        statistic=_squares,
+        redraw=with_the_same_total,
     )

@@ -1,0 +1,94 @@
+"""Newton's method for an eager call, with several steps in each call to the device.
+
+A step on a small matrix takes less time than the host needs to plan and dispatch it. So the device
+keeps to one discretisation for as long as that is accurate enough, and the host chooses again only
+for the points that need more steps.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..._base.arrays import Numbers, choose
+from ..._measures.base import UNKNOWN
+from ..._measures.criteria import Criterion
+from ..._runtime.backend import Cost
+from ..._runtime.packing import packed_while_loop
+from ..job import Attempt, Check, Request
+from ..point import Point, Solution
+from ..refine import attempts_at, must_check, refine_with, wanted_error
+from .newton import Equation, Iterate, State, newton, search_job
+from .search import Targets, iterate
+
+if TYPE_CHECKING:
+    from ..method import Method
+
+# A batch runs as long as its slowest point, so the host then gathers those that need more.
+_STEPS_A_CALL = 4
+# After a move and a miss this small, a discretisation that was accurate enough still is.
+_NEAR = 0.01
+
+
+class _Row(NamedTuple):
+    point: Point
+    equation: Equation
+    state: State
+    checked: Numbers
+
+
+def search(
+    method: "Method", criterion: Criterion, targets: Targets, start: Numbers, slack: float
+) -> tuple[Numbers, Numbers]:
+    """As `newton.search`."""
+    backend, points, job = method.backend, targets.point, search_job(criterion)
+    equation, checked = Equation.of(targets, slack), must_check(points)
+    attempts = attempts_at(backend, job, points)
+    tasks = [NewtonSteps(criterion, _checking(each, bool(checked.any()))) for each in attempts]
+
+    def steps(state: State) -> State:
+        trial = points._replace(threshold=np.where(state.is_done, np.nan, np.exp(state.x)))
+        rows = _Row(trial, equation, state, checked)
+        moved = refine_with(backend, attempts, trial, tasks, rows).values
+        # No discretisation suits these, which Newton's step takes for too high a threshold.
+        if (unsolved := ~state.is_done & np.isnan(moved.steps)).any():
+            return choose(unsolved, equation.step(criterion, state, job.blank.values), moved)
+        return moved
+
+    state = iterate(backend.while_loop, steps, equation.start_at(start))
+    return np.exp(state.x), state.status
+
+
+def _checking(attempt: Attempt, is_any_checked: bool) -> Attempt:
+    is_trusted = attempt.discretisation.is_predictable and not is_any_checked
+    return replace(attempt, check=Check.NEVER if is_trusted else Check.IF_ASKED)
+
+
+@dataclass(frozen=True)
+class NewtonSteps:
+    """The task of moving one point's `State`. The error that it reports is its first solve's."""
+
+    criterion: Criterion
+    attempt: Attempt
+
+    blank = Solution(State(*[UNKNOWN] * len(State._fields)), np.array(np.inf))
+
+    @property
+    def cost(self) -> Cost:
+        return self.attempt.cost.in_a_loop(_STEPS_A_CALL)
+
+    def __call__(self, row: _Row) -> Solution:
+        equation, attempt, wanted = row.equation, self.attempt, wanted_error(row.point)
+
+        def solve(now: Iterate) -> Solution:
+            state, checked = now.state, row.checked
+            if not attempt.discretisation.is_predictable:
+                change = jnp.maximum(jnp.abs(state.last_move), state.last_miss * equation.tolerance)
+                checked |= (now.solves == 0) | (state.last_miss == 0) | (change > _NEAR)
+            return attempt(Request(row.point._replace(threshold=jnp.exp(state.x)), checked))
+
+        given = self.criterion, equation, row.state, solve, attempt.blank
+        state, (_, error), solves, _ = newton(packed_while_loop, *given, _STEPS_A_CALL, wanted)
+        # There is a second solve only if the first was accurate enough.
+        return Solution(state, jnp.where(solves > 1, jnp.minimum(error, wanted), error))

@@ -1,0 +1,71 @@
+"""The search where the in-control parameters were estimated.
+
+Each value of the criterion is then a quadrature over the estimates, of some hundreds of solves. A
+mean ARL also becomes infinite at some finite threshold, which the first guess must stay short of.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._base.arrays import Numbers
+from ..._base.bisection import bisect
+from ..._base.rules import Mask
+from ..._measures.criteria import Criterion
+from ..._runtime.backend import Backend
+from ..baseline.growth import growth
+from ..job import Job, structure_of
+from ..point import Point, Solution
+from . import newton
+from .guess import FirstGuess, Guess
+from .search import FOUND, UNREACHABLE, Targets
+
+if TYPE_CHECKING:
+    from ..method import Method
+
+_ROUGH_RTOL, _ROUGH_SLACK = 3e-3, 200
+# Means are infinite from a growth of 1.
+_SAFE_GROWTH = 0.5
+
+search = partial(newton.search, most_steps=20)
+
+
+def search_roughly_first(
+    method: "Method", criterion: Criterion, targets: Targets, start: Numbers, slack: float
+) -> tuple[Numbers, Numbers]:
+    """The first steps need few digits, and so few nodes."""
+    loose = targets._replace(point=targets.point._replace(rtol=np.full_like(start, _ROUGH_RTOL)))
+    threshold, status = search(method, criterion, loose, start, _ROUGH_SLACK)
+    # What cannot be found roughly cannot be found at all.
+    start = np.where(np.isin(status, (FOUND, UNREACHABLE)), np.minimum(threshold, 1e300), np.nan)
+    return search(method, criterion, targets, np.log(start), slack)
+
+
+def first_guess(method: "Method", criterion: Criterion, targets: Targets) -> Guess:
+    guess = method.backend.map(_SafeGuess(criterion), targets)
+    if not structure_of(targets.point).has_window:
+        return guess
+
+    def cap(backend: Backend, job: Job, nodes: Point, checked: Mask) -> Solution:
+        found = backend.map(FirstGuess(criterion), Targets(nodes, nodes.rtol)).cap
+        return Solution(found, backend.xp.zeros_like(found))
+
+    highest = targets.point._replace(threshold=method.backend.xp.full_like(targets.value, 1e300))
+    return guess._replace(cap=method.solve(Job(criterion), highest, at_nodes=cap).values)
+
+
+@dataclass(frozen=True)
+class _SafeGuess(FirstGuess):
+    def __call__(self, target: Targets) -> Guess:
+        (guess, cap), point = super().__call__(target), target.point
+
+        def is_unsafe(x: Array) -> Array:
+            return growth(point._replace(threshold=jnp.exp(x))) > _SAFE_GROWTH
+
+        if point.confidence is None:
+            guess = bisect(is_unsafe, jnp.minimum(guess, 0) - 3, jnp.asarray(guess), steps=10)
+        return Guess(guess, cap)

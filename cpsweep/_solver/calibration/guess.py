@@ -1,0 +1,91 @@
+"""Where a search starts, and which targets no threshold can meet.
+
+Each chart has an approximation of its own, such as Siegmund's for CUSUM. A Shewhart limit beside a
+CUSUM alarms at a fixed rate, however high the threshold, and so caps the ARL.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..._base.arrays import Numbers, namespace
+from ..._base.options import option
+from ..._measures.base import UNKNOWN
+from ..._measures.criteria import Criterion
+from ..._procedures.dynamics import Recursion
+from ..._procedures.options import Constrained
+from ..job import structure_of
+from ..point import Point
+from .search import Roots, Targets
+
+if TYPE_CHECKING:
+    from ..method import Method
+
+_LEAST_THRESHOLD = 1e-300
+
+
+class Guess(NamedTuple):
+    log_threshold: Numbers
+    # What the criterion tends to as the threshold rises, if that is finite; else NaN.
+    cap: Numbers
+
+
+def first_guess(method: "Method", criterion: Criterion, targets: Targets) -> Guess:
+    return method.backend.map(FirstGuess(criterion), targets)
+
+
+@dataclass(frozen=True)
+class FirstGuess:
+    """The task of guessing one point's threshold."""
+
+    criterion: Criterion
+
+    blank = Guess(UNKNOWN, UNKNOWN)
+    cost = None
+
+    def __call__(self, target: Targets) -> Guess:
+        point, criterion = target.point._replace(threshold=jnp.ones(())), self.criterion
+        dynamics, at = point.dynamics(), jnp.asarray(point.at)
+        drift, cap = jnp.zeros(()), jnp.asarray(np.nan)
+        if isinstance(dynamics, Recursion):
+            step = dynamics.after[-1] if criterion.needs_change else dynamics.before
+            drift = step.outline.centre
+            if dynamics.window is not None:
+                cap = criterion.if_geometric(dynamics.window.chance_outside(step), at)
+        arl = criterion.like_arl(jnp.asarray(target.value), at, drift)
+        guess = point.procedure._log_threshold_near(point.model, arl)
+        return Guess(jnp.where(jnp.isfinite(guess), guess, 0.0), cap)
+
+
+def search_from_a_guess(
+    method: "Method",
+    criterion: Criterion,
+    targets: Targets,
+    guess: Numbers | None = None,
+    slack: float = 1.0,
+) -> Roots:
+    """From the thresholds `guess`, or else our own. It may miss by `slack` times the usual."""
+    start, is_capped = starting_point(method, criterion, targets, guess)
+    return Roots.of(*method.search(method, criterion, targets, start, slack), is_capped)
+
+
+def starting_point(
+    method: "Method", criterion: Criterion, targets: Targets, guess: Numbers | None = None
+) -> tuple[Numbers, Numbers]:
+    """Log thresholds, or NaN where there is nothing to search for; and which targets are capped."""
+    xp = method.backend.xp
+    is_capped = xp.zeros(len(targets.value), bool)
+    if guess is None or structure_of(targets.point).has_window:
+        start, cap = method.first_guess(method, criterion, targets)
+        wanted, most = (criterion.linearised(xp, each).value for each in (targets.value, cap))
+        is_capped = wanted >= most
+    start = start if guess is None else xp.log(guess)
+    return xp.where(xp.isnan(targets.value) | is_capped, np.nan, start), is_capped
+
+
+def lowest_log_threshold(points: Point) -> Numbers:
+    least = option(points.procedure, Constrained)._least_threshold(points.model)
+    xp = namespace(points.rtol)
+    return xp.log(xp.maximum(least, _LEAST_THRESHOLD))

@@ -1,0 +1,59 @@
+"""Points that differ only in their threshold share a Chebyshev interpolant in its logarithm.
+
+On continuous data the measures are smooth in the log threshold, so a few dozen solves give a whole
+operating-characteristic curve. Any point that the interpolant cannot serve is solved by itself.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.arrays import Numbers, put, take
+from ..._base.rules import Mask
+from ..job import Job
+from ..point import Point, Solution
+from ..refine import must_check
+from .interpolation import (
+    LEAST_ROWS,
+    LEAST_RTOL,
+    LEBESGUE,
+    NODES,
+    at_each_node,
+    by_node,
+    interpolate,
+)
+from .times import solve_over_time
+
+if TYPE_CHECKING:
+    from ..method import Method
+
+# For built-in designs only every so many nodes get an error estimate. An error that varies smoothly
+# shows at those; one that does not shows in the interpolant's coefficients.
+_CHECK_EVERY = 9
+
+
+def solve_along_curves(method: "Method", job: Job, points: Point) -> Solution:
+    if not method.shares_work:
+        return method.solve(job, points)
+    is_smooth = job.measure.is_smooth and not job.derivatives
+    if not is_smooth or len(points.rtol) < LEAST_ROWS or np.ptp(points.threshold) == 0:
+        return solve_over_time(method, job, points)
+
+    def at_nodes(rows: np.ndarray, log_thresholds: np.ndarray) -> tuple[Solution, Numbers]:
+        # A batch runs as long as its slowest point, so the nodes that are checked go together.
+        is_sampled = np.arange(NODES) % _CHECK_EVERY == 0
+        order, nodes = np.argsort(~is_sampled, kind="stable"), at_each_node(points, rows)
+        checked: Mask = must_check(nodes) | np.repeat(is_sampled[order], len(rows))
+        thresholds, rtol = np.exp(log_thresholds[order]).ravel(), nodes.rtol / (LEBESGUE + 1)
+        nodes = nodes._replace(threshold=thresholds, rtol=rtol)
+        solved = solve_over_time(method, job, nodes, checked)
+        return take(by_node(solved), np.argsort(order)), points.rtol[rows]
+
+    curves = points.without("threshold")
+    places = np.where(points.rtol > LEAST_RTOL, np.log(points.threshold), np.nan)
+    results, unsolved = interpolate(method.backend, curves, places, at_nodes, job.blank)
+    if unsolved.all():
+        return solve_over_time(method, job, points)
+    if len(rest := np.flatnonzero(unsolved)):
+        put(results, rest, solve_over_time(method, job, take(points, rest)))
+    return results
