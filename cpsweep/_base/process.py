@@ -1,18 +1,32 @@
-"""What must be arranged when cpsweep is imported, for threads that run late and for forks."""
+"""Two ways that a process can be unfit for a call: its main thread has ended, or it is a fork."""
 
-import contextlib
+import functools
 import importlib
 import os
 import sys
+import threading
+from typing import Any
 
 _inherited_jax = False
 
 
-def prepare() -> None:
-    # Python refuses to import these once the main thread has ended, and xarray and Dask need them.
-    with contextlib.suppress(RuntimeError, ImportError):
-        importlib.import_module("concurrent.futures.thread")
-        importlib.import_module("concurrent.futures.process")
+@functools.cache
+def import_pools() -> None:
+    """Python refuses to import these once the main thread has ended, and xarray needs them."""
+    for name in ("concurrent.futures.thread", "concurrent.futures.process"):
+        try:
+            importlib.import_module(name)
+        except RuntimeError:
+            # It is too late for the module to register its shutdown, so that happens at once.
+            threads: Any = threading
+            register, threads._register_atexit = threads._register_atexit, lambda shut: shut()
+            try:
+                importlib.import_module(name)
+            finally:
+                threads._register_atexit = register
+
+
+def watch_forks() -> None:
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_note_fork)
 

@@ -3,20 +3,16 @@
 import contextlib
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 
 
-@dataclass(eq=False)
 class Stage:
-    label: str
-    # In any unit; 0 if the amount of work is not known.
-    total: int = 0
-    done: int = 0
-    began: float = field(default_factory=time.monotonic)
-    steps: int = 0
+    def __init__(self, label: str, total: int = 0) -> None:
+        """`total` is the amount of work in any unit, or 0 if that is not known."""
+        self.label, self.total, self.began = label, total, time.monotonic()
+        self.done = self.steps = 0
 
     def advance(self, amount: int = 1) -> None:
         self.done += amount

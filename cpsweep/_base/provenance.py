@@ -7,28 +7,26 @@ tell, each module's source and contents are noted as it is imported.
 
 import contextlib
 import functools
-import hashlib
 import operator
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_FOLDER = Path(__file__).parent.parent
 # How programs are scheduled and stored changes none of their numbers.
 _UNWATCHED = "cpsweep._runtime."
 _ABSENT = object()
 
-_sources_run: list[tuple[Path, bytes | None]] = []
+_sources_run: list[tuple[str, bytes | None]] = []
 # Each watched module and class, with its attributes as they were at the end of its import.
 _as_imported: dict[object, dict[str, Any]] = {}
 
 
 class _Loader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
-        _sources_run.append((Path(self.path), _digest_of(Path(self.path))))
+        _sources_run.append((os.path.normpath(self.path), _read(self.path)))
         super().exec_module(module)
         if not (self.name.startswith(_UNWATCHED) or self.is_package(self.name)):
             classes = [value for value in vars(module).values() if isinstance(value, type)]
@@ -69,12 +67,9 @@ def patches() -> dict[tuple[Any, str], Any]:
 
 def source_digest() -> str | None:
     """Of all the files. None if one is unreadable, or has changed since it was imported."""
-    digests = _digests_of_files()
-    if not _sources_run or None in digests.values():
-        return None
-    if any(digests.get(path) != digest for path, digest in _sources_run):
-        return None
-    return hashlib.sha256(b"".join(filter(None, digests.values()))).hexdigest()
+    sources, digest = _all_sources()
+    is_current = all(sources.get(path) == source for path, source in _sources_run)
+    return digest if _sources_run and is_current else None
 
 
 def _changes(original: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -89,12 +84,18 @@ def _changes(original: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[tu
 
 
 @functools.cache
-def _digests_of_files() -> dict[Path, bytes | None]:
-    return {path: _digest_of(path) for path in sorted(_FOLDER.rglob("[!.]*.py"))}
+def _all_sources() -> tuple[dict[str, bytes | None], str | None]:
+    # This module loads with `import cpsweep`, which is kept quick for `--help`.
+    import hashlib
+    from pathlib import Path
+
+    paths = sorted(map(os.path.normpath, Path(__file__).parent.parent.rglob("[!.]*.py")))
+    sources = {path: _read(path) for path in paths}
+    digest = hashlib.sha256(b"\0".join(filter(None, sources.values()))).hexdigest()
+    return sources, None if None in sources.values() else digest
 
 
-def _digest_of(path: Path) -> bytes | None:
-    try:
-        return hashlib.sha256(path.read_bytes()).digest()
-    except OSError:
-        return None
+def _read(path: str) -> bytes | None:
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return file.read()
+    return None

@@ -56,6 +56,7 @@ def linear_change(slopes: dict[str, Any], moves: dict[str, Array]) -> Any:
     return jax.tree.map(total, *(slopes[name] for name in moves))
 
 
+@jax.jit
 def zero_where_failed(sloped: Sloped, converged: Numbers) -> Sloped:
     """Slopes that are not finite become 0 at a failed point.
 
