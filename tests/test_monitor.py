@@ -158,7 +158,8 @@ def test_rare_counts_that_cluster_are_still_warned_of():
     ],
 )
 def test_a_baseline_of_counts_gives_each_stream_its_rate(model, known):
-    counts = np.c_[np.random.default_rng(2).poisson([[3], [5]], (2, 30)), np.full((2, 10), 11)]
+    in_control = np.random.default_rng(0).binomial(20, [[0.15], [0.25]], (2, 30))
+    counts = np.c_[in_control, np.full((2, 10), 11)]
     first = cp.monitor(cp.Cusum(), model, counts[:, :33], baseline=20, arl=100)
     later = cp.monitor(cp.Cusum(), model, counts[:, 33:], previous=first)
     expected = cp.monitor(cp.Cusum(), known(counts[:, :20].mean(axis=1)), counts[:, 20:], arl=100)

@@ -6,8 +6,9 @@ and a rough equivalent ARL, for the first guess.
 
 from dataclasses import dataclass
 from types import ModuleType
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -47,9 +48,13 @@ class Criterion(Measure):
         (promise,) = self.promises
         return 1 if promise.rises == promise.is_least else -1
 
-    def among(self, values: Averages | Numbers) -> Numbers:
-        """Its own value, from a solve for it alone or for all the averages."""
-        return getattr(values, self.name) if isinstance(values, Averages) else values
+    def among(self, values: Any) -> Any:
+        """Its own value and any slopes, from a solve for it alone or for all the averages."""
+
+        def own(node: Any) -> Any:
+            return getattr(node, self.name) if isinstance(node, Averages) else node
+
+        return jax.tree.map(own, values, is_leaf=lambda node: isinstance(node, Averages))
 
     def linearised(self, xp: ModuleType, value: Numbers) -> Linearised:
         raise NotImplementedError

@@ -15,7 +15,7 @@ from .._procedures.options import Constrained
 from .._result import Characteristics
 from .._runtime.host import HOST
 from .._solver.calibration.calibrate import calibrate
-from .._solver.calibration.search import Targets
+from .._solver.calibration.search import Problem, Targets
 from .._solver.job import Job
 from .._solver.method import method_for
 from .._solver.point import Solution
@@ -76,7 +76,7 @@ def make_goal(
 
 def calibrated(goal: Goal) -> Characteristics:
     grid, targets = goal.grid, goal.targets()
-    roots, averages, _, error = calibrate(goal.criterion, targets)
+    roots, (averages, _, error) = calibrate(goal.criterion, targets)
     grid.refuse(roots.unreachable, lambda row: _out_of_reach(goal, roots.threshold[row], row))
     points = with_h_held(targets.point._replace(threshold=roots.reachable))
     return described(grid, points, Solution(averages, error))
@@ -84,15 +84,15 @@ def calibrated(goal: Goal) -> Characteristics:
 
 def _out_of_reach(goal: Goal, threshold: Numbers, row: int) -> InputError:
     """`threshold` is the nearest that the search came."""
-    criterion, own = goal.criterion, take(goal.targets().for_search(goal.criterion), [row])
-    method, (target,) = method_for(HOST, own.point), own.value
+    criterion, (point, level) = goal.criterion, take(goal.targets(), [row])
+    method, point = method_for(HOST, point), point._replace(threshold=np.array([threshold]))
+    problem, (target,) = Problem(method, criterion, point, level).as_designed(), level
     if threshold == np.inf:
-        (nearest,) = method.first_guess(method, criterion, own).cap
+        (nearest,) = method.first_guess(problem).cap
     else:
-        point = own.point._replace(threshold=np.array([threshold]))
-        (nearest,) = method.solve(Job(criterion), point).values
+        (nearest,) = method.solve(Job(criterion), problem.points).values
     wanted, reached = criterion.linearised(np, np.array([target, nearest])).value
-    remedy = option(own.point.procedure, Constrained)._remedy(longer=wanted >= reached)
+    remedy = option(point.procedure, Constrained)._remedy(longer=wanted >= reached)
     return InputError(
         f"no threshold gives {criterion.name} = {target:.12g} for {goal.grid.describe(row)}; the "
         f"nearest that any gives is {nearest:.6g}. Choose a target "

@@ -8,7 +8,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +17,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from .._base.arrays import Numbers, choose, take
+from .._base.rules import Mask
 from .._chains import refinement
 from .._chains.discretisation import Discretisation
 from .._measures.base import Measure
@@ -45,21 +45,15 @@ class Job:
     def differentiated(self, *names: str) -> "Job":
         return replace(self, derivatives=(*self.derivatives, names))
 
+    def for_search(self) -> "Job":
+        return replace(self, use=refinement.Use.SEARCH)
+
     @property
     def blank(self) -> Solution:
         values = self.measure.blank
         for names in self.derivatives:
             values = Sloped(values, dict.fromkeys(names, values))
         return Solution(values, np.array(np.inf))
-
-
-class Check(Enum):
-    """When a solve is repeated at a coarse resolution. Without that, it claims the least error."""
-
-    # If asked; and always for collocation, whose error cannot be predicted.
-    AS_USUAL = auto()
-    IF_ASKED = auto()
-    NEVER = auto()
 
 
 class Request(NamedTuple):
@@ -97,7 +91,8 @@ class Attempt:
     discretisation: Discretisation
     sides: int
     has_head_start: bool
-    check: Check = Check.AS_USUAL
+    # Whether the coarse resolution is compiled. Without it, a solve claims the least error.
+    can_check: bool = True
 
     @property
     def blank(self) -> Solution:
@@ -105,37 +100,30 @@ class Attempt:
 
     @property
     def cost(self) -> Cost:
-        discretisation, copies = (
-            self.discretisation,
-            math.prod(1 + len(names) for names in self.job.derivatives),
-        )
-        matrices = (
-            self.job.measure.matrices(self.has_head_start)
-            * (self.sides * discretisation.states) ** 2
-        )
-        floats = copies * (8 * discretisation.footprint + matrices)
-        values = np.size(self.job.measure.blank)
-        is_wide = np.ndim(self.job.measure.blank) > 1
-        return Cost(
-            floats + 16 * copies * values + values * discretisation.states,
-            discretisation.footprint + 32 * values * is_wide,
-            discretisation.states,
-            3 * copies,
-            discretisation.iterates or is_wide,
-            loop_tests=0 if self.check is Check.NEVER else 3,
-        )
+        measure, kind = self.job.measure, self.discretisation
+        copies = math.prod(1 + len(names) for names in self.job.derivatives)
+        matrices = measure.matrices(self.has_head_start) * (self.sides * kind.states) ** 2
+        values, is_wide = np.size(measure.blank), np.ndim(measure.blank) > 1
+        floats = copies * (8 * kind.footprint + matrices + 16 * values) + values * kind.states
+        entries, iterates = kind.footprint + 32 * values * is_wide, kind.iterates or is_wide
+        return Cost(floats, entries, kind.states, 3 * copies, iterates, 3 * self.can_check)
 
     def __call__(self, request: Request) -> Solution:
-        solve: _Solver = functools.partial(self._at_each_resolution, checked=request.checked)
+        # Collocation is always repeated at a coarser resolution: its error cannot be predicted.
+        point, checked = request
+        return self.solve(point, checked if self.discretisation.is_predictable else True)
+
+    def solve(self, point: Point, checked: Mask) -> Solution:
+        solve: _Solver = functools.partial(self._at_each_resolution, checked=checked)
         for names in self.job.derivatives:
             solve = _with_slopes(solve, names)
-        return solve(request.point)
+        return solve(point)
 
-    def _at_each_resolution(self, point: Point, checked: Numbers) -> Solution:
-        measure, discretisation = self.job.measure, self.discretisation
+    def _at_each_resolution(self, point: Point, checked: Mask) -> Solution:
+        measure, kind = self.job.measure, self.discretisation
         process = refinement.prepare(point.dynamics(), measure.needs_change)
-        chain_for, quadratures = discretisation.discretise(process), discretisation.quadratures()
-        quadratures = quadratures[:1] if self.check is Check.NEVER else quadratures
+        chain_for = kind.discretise(process)
+        quadratures = kind.quadratures()[: None if self.can_check else 1]
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
         # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
@@ -154,18 +142,13 @@ class Attempt:
             return (index == 0) | (index < count) & ~jnp.isnan(fine.values).any()
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
-        may_skip = discretisation.is_predictable or self.check is Check.IF_ASKED
-        count = jnp.where(checked, len(quadratures), 1) if may_skip else len(quadratures)
-        unread = Reading(blank, jnp.zeros(())), jnp.tile(blank, (len(quadratures), 1))
-        if len(quadratures) == 1:
-            _, (fine, extra_error), each = read((jnp.zeros((), int), *unread))
-        else:
-            _, (fine, extra_error), each = lax.while_loop(
-                goes_on, read, (jnp.zeros((), int), *unread)
-            )
-        may_vanish = measure.is_probability or discretisation.has_exact_zeros
-        size = jnp.maximum(fine, discretisation.resolution if may_vanish else 0)
-        error = discretisation.error((each - fine) / size, process)
+        count = len(quadratures) if checked is True else jnp.where(checked, len(quadratures), 1)
+        each = jnp.tile(blank, (len(quadratures), 1))
+        unread = jnp.zeros((), int), Reading(blank, jnp.zeros(())), each
+        last = read(unread) if len(quadratures) == 1 else lax.while_loop(goes_on, read, unread)
+        _, (fine, extra_error), each = last
+        may_vanish = measure.is_probability or kind.has_exact_zeros
+        error = kind.error((each - fine) / jnp.maximum(fine, kind.resolution * may_vanish), process)
         error = lax.stop_gradient(jnp.maximum(error, extra_error)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 

@@ -15,38 +15,45 @@ from .._procedures.detector import Detector
 from .._procedures.options import is_exact_on
 from .._runtime.backend import Backend
 from .baseline import passes
-from .calibration import device_steps, estimated, guess, newton, one_solver, staircase
-from .calibration.search import Roots, relative_miss
-from .point import Point, Solution
+from .calibration import curves, device_steps, estimated, guess, newton, one_solver, staircase
+from .calibration.search import Problem, Roots, relative_miss
+from .job import Job
+from .point import Point, Solution, Solver
 from .refine import refine
+from .sharing.thresholds import solve_along_curves
 
 
 class Method(NamedTuple):
     backend: Backend
-    # Of a job, the points, and which of them need an error estimate. Each is solved by itself.
-    solve: Callable[..., Solution]
-    # As `newton.search`.
+    # For each point by itself, and for a grid, whose curves may share their solves.
+    solve: Solver
+    solve_grid: Solver
+    # The same for thresholds: from a given start as `newton.search`, and for a grid.
     search: Callable[..., tuple[Numbers, Numbers]]
-    # Whether the points of a curve may share their solves.
-    shares_work: bool = False
-    first_guess: Callable[..., guess.Guess] = guess.first_guess
-    # A quicker way to a threshold and the averages there, or None where it does not apply.
-    shortcut: Callable[..., tuple[Roots, Solution] | None] = lambda *given: None
-    # The error that a calibration is charged for, from what it reached and the target.
-    miss: Callable[..., Numbers] = relative_miss
+    search_grid: Callable[[Problem], Roots] = guess.search_from_a_guess
+    first_guess: Callable[[Problem], guess.Guess] = guess.first_guess
+    # A quicker way to a threshold and the averages there, which gives None where it does not apply.
+    shortcut: Callable[[Problem, Job], tuple[Roots, Solution] | None] = lambda *given: None
+    # The error that a calibration is charged for, from what it reached.
+    miss: Callable[[Problem, Numbers], Numbers] = relative_miss
 
 
 def method_for(backend: Backend, points: Point) -> Method:
-    on_host, solve = not backend.is_traced, partial(refine, backend)
+    on_host, is_known = not backend.is_traced, points.baseline is None
+    over_estimates = passes.on_host if on_host else passes.on_device
+    solve = partial(refine if is_known else over_estimates, backend)
+    method = Method(backend, solve, solve, newton.search)
     if points.model._is_discrete:
-        return Method(backend, solve, staircase.search, miss=staircase.miss)
-    if points.baseline is not None:
-        solve = partial(passes.on_host if on_host else passes.on_device, backend)
-        search = estimated.search_roughly_first if on_host else estimated.search
-        return Method(backend, solve, search, on_host, estimated.first_guess)
+        return method._replace(search=staircase.search, miss=staircase.miss)
     if on_host:
-        return Method(backend, solve, device_steps.search, True, shortcut=one_solver.single_point)
-    return Method(backend, solve, newton.search, shortcut=one_solver.with_derivatives)
+        shared = partial(solve_along_curves, backend, solve)
+        method = method._replace(solve_grid=shared, search_grid=curves.search_along_curves)
+    if not is_known:
+        search = estimated.search_roughly_first if on_host else estimated.search
+        return method._replace(search=search, first_guess=estimated.first_guess)
+    if on_host:
+        return method._replace(search=device_steps.search, shortcut=one_solver.single_point)
+    return method._replace(shortcut=one_solver.with_derivatives)
 
 
 def default_rtol(procedure: Detector, model: Model, has_baseline: bool = False) -> float:

@@ -4,6 +4,7 @@ A point is one design at one threshold. Each leaf is a single number inside a de
 column, with a row for each point, everywhere else.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -70,3 +71,7 @@ class Solution(NamedTuple):
     values: Any
     # The estimated relative error of the worst of the values; infinite if there are none.
     error: Numbers
+
+
+# Of a job, the points, and optionally which of them need an error estimate.
+Solver = Callable[..., Solution]

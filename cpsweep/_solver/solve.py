@@ -10,7 +10,6 @@ from .derivatives import differentiable, linear_change, moving, zero_where_faile
 from .job import Job
 from .method import method_for
 from .point import Point, Solution
-from .sharing.thresholds import solve_along_curves
 
 
 def solve(job: Job, points: Point) -> Solution:
@@ -26,7 +25,7 @@ class Solve:
         return self.job.blank
 
     def __call__(self, backend: Backend, points: Point) -> Solution:
-        return solve_along_curves(method_for(backend, points), self.job, points)
+        return method_for(backend, points).solve_grid(self.job, points)
 
     def jvp(self, points: Point, tangent: Point) -> tuple[Solution, Solution]:
         moves = moving(tangent.parameters())

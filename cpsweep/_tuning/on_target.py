@@ -20,9 +20,9 @@ from .._questions.characteristics import described
 from .._questions.page import has_page_units, in_page_units
 from .._result import Characteristics
 from .._runtime.host import HOST
-from .._solver.calibration.calibrate import Calibrate, threshold_slopes
+from .._solver.calibration.calibrate import at_roots, threshold_slopes
 from .._solver.calibration.guess import search_from_a_guess
-from .._solver.calibration.search import Roots
+from .._solver.calibration.search import Problem, Roots
 from .._solver.job import Job
 from .._solver.method import method_for
 from .._solver.point import Point, Sloped, Solution
@@ -99,7 +99,8 @@ class OnTarget:
         goal = make_goal(procedure, model, target, self._rtol)
         threshold, targets = self._thresholds(goal, self._values(goal), True, 1), goal.targets()
         roots = Roots(threshold, ~np.isnan(threshold), np.isnan(threshold))
-        found = Calibrate(goal.criterion).at(method_for(HOST, targets.point), targets, roots)
+        problem = Problem(method_for(HOST, targets.point), goal.criterion, *targets)
+        found = at_roots(problem, Job(AllAverages()), roots)
         points = targets.point._replace(threshold=threshold)
         return described(goal.grid, points, Solution(found.averages, found.error))
 
@@ -137,8 +138,8 @@ class OnTarget:
             # After a short move the guess is as good as a loose search would make it.
             near = is_close & ~np.isnan(targets.value) & (slack > 1)
             targets = targets._replace(value=np.where(near, np.nan, targets.value))
-        method = method_for(HOST, targets.point)
-        threshold = search_from_a_guess(method, goal.criterion, targets, guess, slack).reachable
+        problem = Problem(method_for(HOST, targets.point), goal.criterion, *targets)
+        threshold = search_from_a_guess(problem, guess, slack).reachable
         if guess is not None:
             threshold = np.where(near, guess, threshold)
         return np.broadcast_to(threshold.reshape(shape), grid.shape).ravel()

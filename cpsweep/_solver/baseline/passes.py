@@ -22,7 +22,7 @@ from ..._models.options import Estimable
 from ..._procedures.options import AllowsBaseline
 from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR, Job
-from ..point import Point, Solution
+from ..point import Point, Solution, Solver
 from ..refine import refine
 from .growth import Growth
 from .lines import Lines, Window
@@ -39,7 +39,6 @@ _NODE_SHARE = 0.1
 # Where plans are reliable, only every so many nodes get their own check.
 _CHECK_EVERY = 7
 
-Solver = Callable[[Backend, Job, Point, Mask], Solution]
 # The points, their last summaries, and whether this pass is only the pilot.
 _Rows = tuple[Point, Summary, Numbers]
 
@@ -66,12 +65,10 @@ def _over_estimates(
     if points.confidence is None and any(promise.rises for promise in job.measure.promises):
         is_infinite = backend.map(Growth(), points, where=points.threshold > 0) >= 1 - 1e-9
     pending = (points.threshold > 0) & ~is_infinite
-    first = Summary(
-        repeated(job.blank, count, xp), repeated(first_window(lines), count, xp), pending
-    )
+    blanks = repeated((job.blank, first_window(lines)), count, xp)
 
     def summaries(shape: tuple[int, int], rows: _Rows) -> Summary:
-        return _summaries(backend, job, replace(lines, shape=shape), at_nodes, *rows)
+        return _summaries(backend, job, replace(lines, shape=shape), at_nodes, rows)
 
     def one_pass(state: _Progress) -> _Progress:
         rows = points, state.summary, xp.full(count, state.passes == 0)
@@ -80,7 +77,8 @@ def _over_estimates(
     def goes_on(state: _Progress) -> Numbers:
         return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
 
-    found = backend.while_loop(goes_on, one_pass, _Progress(first, xp.zeros((), int)))
+    first = _Progress(Summary(*blanks, pending), xp.zeros((), int))
+    found = backend.while_loop(goes_on, one_pass, first)
     infinite = jax.tree.map(lambda _: np.inf, job.blank.values)
     return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
 
@@ -105,49 +103,35 @@ on_device = partial(_over_estimates, _in_one_shape)
 on_host = partial(_over_estimates, _in_fitting_shapes)
 
 
-def _summaries(
-    backend: Backend,
-    job: Job,
-    lines: Lines,
-    solve: Solver,
-    points: Point,
-    last: Summary,
-    is_pilot: Numbers,
-) -> Summary:
+def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _Rows) -> Summary:
+    points, last, is_pilot = rows
     xp, m = backend.xp, points.baseline
     assert m is not None
     is_crowded = (last.window.sizes > np.array(lines.shape)).any(axis=1)
     window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
     across, along, used = lines.places(xp, window)
     used &= last.can_improve[:, None, None]
-    u, s = (
-        xp.broadcast_to(each, used.shape)
-        for each in lines.estimates(xp, across, along, m[:, None, None])
-    )
     slots = backend.selected(used)
-    rows = slots // math.prod(lines.shape)
-    own = take(points._replace(baseline=None, confidence=None), rows)
+    estimates = lines.estimates(xp, across, along, m[:, None, None])
+    at_nodes = (*estimates, used, _laxity(xp, lines, window))
+    u, s, is_used, laxity = (xp.broadcast_to(each, used.shape).ravel()[slots] for each in at_nodes)
+    known = points._replace(baseline=None, confidence=None)
+    own, in_pilot = take((known, is_pilot), slots // math.prod(lines.shape))
     nodes = own._replace(
-        model=option(own.model, Estimable)._misjudged(u.ravel()[slots], s.ravel()[slots]),
-        threshold=xp.where(used.ravel()[slots], own.threshold, np.nan),
-        rtol=xp.where(
-            is_pilot[rows], 1e-3, _NODE_SHARE * own.rtol * _laxity(xp, lines, window).ravel()[slots]
-        ),
+        model=option(own.model, Estimable)._misjudged(u, s),
+        threshold=xp.where(is_used, own.threshold, np.nan),
+        rtol=xp.where(in_pilot, 1e-3, _NODE_SHARE * own.rtol * laxity),
     )
     is_search = job.use == Use.SEARCH
-    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~is_pilot[rows] & (not is_search)
+    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~in_pilot & (not is_search)
     inner = job_at_nodes(job)
     solved = backend.scattered(solve(backend, inner, nodes, checked), slots, inner.blank, used.size)
     solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
     # For a mean, the two rules together are far better than either. A search is checked later.
     is_trusted = is_search and points.confidence is None
     allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
-    task = Summarise(job, lines)
-    found = backend.map(
-        task,
-        Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot),
-        where=last.can_improve,
-    )
+    table = Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot)
+    found = backend.map(Summarise(job, lines), table, where=last.can_improve)
     return found._replace(can_improve=found.can_improve & ~is_crowded)
 
 

@@ -98,32 +98,23 @@ class Summarise:
     def __call__(self, nodes: Nodes) -> Summary:
         return self._sloped(nodes, nodes.solved.values, self.job.derivatives, {})
 
-    def _sloped(
-        self,
-        nodes: Nodes,
-        values: Any,
-        groups: tuple[tuple[str, ...], ...],
-        moved: dict[str, Array],
-    ) -> Summary:
+    def _sloped(self, nodes: Nodes, values: Any, orders: Any, moved: dict[str, Array]) -> Summary:
         """Each order of derivative moves the nodes' values along their own slopes."""
-        if not groups:
+        if not orders:
             return self._summary(nodes, values, moved)
-        *inner, names = groups
+        *inner, names = orders
         theirs = [name for name in names if name not in OWN]
+
+        def along(by: Array, value: Array, slope: Array) -> Array:
+            return value + by * jnp.nan_to_num(slope, posinf=0, neginf=0)
 
         def of_moves(moves: Array) -> tuple[Any, Summary]:
             by_name = dict(zip(names, moves, strict=True))
             shifted = values.value if theirs else values
             for name in theirs:
-                shifted = jax.tree.map(
-                    lambda v, slope, by=by_name[name]: (
-                        v + by * jnp.nan_to_num(slope, posinf=0, neginf=0)
-                    ),
-                    shifted,
-                    values.slopes[name],
-                )
+                shifted = jax.tree.map(partial(along, by_name[name]), shifted, values.slopes[name])
             own = {name: moved.get(name, 0) + by_name.get(name, 0) for name in OWN}
-            summary = self._sloped(nodes, shifted, tuple(inner), own)
+            summary = self._sloped(nodes, shifted, inner, own)
             return summary.solution.values, summary
 
         jacobian, summary = jax.jacfwd(of_moves, has_aux=True)(jnp.zeros(len(names)))
@@ -131,17 +122,13 @@ class Summarise:
         for name in theirs:
             is_faulty = _has_faulty_slope(values.value, values.slopes[name], nodes)
             slopes[name] = jax.tree.map(partial(jnp.where, is_faulty, np.nan), slopes[name])
-        values, error = summary.solution
-        return summary._replace(solution=Solution(Sloped(values, slopes), error))
+        found, error = summary.solution
+        return summary._replace(solution=Solution(Sloped(found, slopes), error))
 
     def _summary(self, nodes: Nodes, values: Any, moved: dict[str, Array]) -> Summary:
-        m, (*_, used) = (
-            nodes.baseline + moved.get("baseline", 0),
-            self.lines.places(jnp, nodes.window),
-        )
-        of_line, of_node = self.lines.log_weights(
-            nodes.window, jnp.asarray(nodes.baseline), jnp.asarray(m)
-        )
+        lines, m = self.lines, jnp.asarray(nodes.baseline + moved.get("baseline", 0))
+        *_, used = lines.places(jnp, nodes.window)
+        of_line, of_node = lines.log_weights(nodes.window, jnp.asarray(nodes.baseline), m)
         stacked = jnp.stack(jax.tree.leaves(values))
         is_known = (stacked < np.inf) & (nodes.solved.error < np.inf)
         table = _Table(
@@ -155,25 +142,20 @@ class Summarise:
         if nodes.confidence is None:
             logs, found = self._means(table)
         else:
-            logs, found = self._levels(
-                table, nodes, m, nodes.confidence + moved.get("confidence", 0)
-            )
+            confidence = nodes.confidence + moved.get("confidence", 0)
+            logs, found = self._levels(table, nodes, m, confidence)
         shares, disagreement, roughness, inherited = lax.stop_gradient(found)
 
         known = lax.stop_gradient(jnp.where(is_known, table.logs, np.nan))
-        evidence = Evidence(
-            shares, known, disagreement, roughness, nodes.is_pilot, nodes.confidence is not None
-        )
-        window, outside = better_window(
-            self.lines, nodes.window, evidence, nodes.rtol, nodes.allowed
-        )
+        is_quantile = nodes.confidence is not None
+        evidence = Evidence(shares, known, disagreement, roughness, nodes.is_pilot, is_quantile)
+        window, outside = better_window(lines, nodes.window, evidence, nodes.rtol, nodes.allowed)
         own = disagreement * nodes.rtol / nodes.allowed + roughness + outside
         # A sum that has not come to its end says nothing.
         answers = jnp.where(outside + inherited < 1e-2, jnp.exp(logs), np.nan)
         error = jnp.where((own >= 0) & ~jnp.isnan(answers).any(), own + inherited, np.inf)
-        solution = Solution(
-            jax.tree.unflatten(jax.tree.structure(values), list(answers)), error + ERROR_FLOOR
-        )
+        answer = jax.tree.unflatten(jax.tree.structure(values), list(answers))
+        solution = Solution(answer, error + ERROR_FLOOR)
         can_improve = nodes.is_pilot | (error > nodes.rtol) & (own > inherited)
         return Summary(solution, window, can_improve & jnp.isfinite(window.sizes).all())
 
@@ -213,10 +195,5 @@ class Summarise:
         # A line that falls back through the level would be misread too.
         falls = is_above & (rising < level.value[:, None, None] - nodes.rtol - table.errors)
         unsure = jnp.where(~(table.is_known | is_above) | falls, shares, 0).sum(axis=(1, 2))
-        errors = _Errors(
-            shares,
-            level.disagreement.max(),
-            level.roughness.max(),
-            (level.inherited + unsure).max(),
-        )
-        return signs * level.value, errors
+        worst = level.disagreement.max(), level.roughness.max(), (level.inherited + unsure).max()
+        return signs * level.value, _Errors(shares, *worst)

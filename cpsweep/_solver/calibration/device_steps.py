@@ -6,7 +6,7 @@ for the points that need more steps.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,14 +16,11 @@ from ..._measures.base import UNKNOWN
 from ..._measures.criteria import Criterion
 from ..._runtime.backend import Cost
 from ..._runtime.packing import packed_while_loop
-from ..job import Attempt, Check, Request
+from ..job import Attempt, Job
 from ..point import Point, Solution
 from ..refine import attempts_at, must_check, refine_with, wanted_error
-from .newton import Equation, Iterate, State, newton, search_job
-from .search import Targets, iterate
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .newton import Equation, Iterate, State, newton
+from .search import Problem, iterate
 
 # A batch runs as long as its slowest point, so the host then gathers those that need more.
 _STEPS_A_CALL = 4
@@ -38,17 +35,18 @@ class _Row(NamedTuple):
     checked: Numbers
 
 
-def search(
-    method: "Method", criterion: Criterion, targets: Targets, start: Numbers, slack: float
-) -> tuple[Numbers, Numbers]:
+def search(problem: Problem, start: Numbers, slack: float) -> tuple[Numbers, Numbers]:
     """As `newton.search`."""
-    backend, points, job = method.backend, targets.point, search_job(criterion)
-    equation, checked = Equation.of(targets, slack), must_check(points)
+    method, criterion, points, target = problem
+    equation, checked = Equation.of(points, target, slack), must_check(points)
+    backend, job = method.backend, Job(criterion).differentiated("threshold").for_search()
     attempts = attempts_at(backend, job, points)
-    tasks = [NewtonSteps(criterion, _checking(each, bool(checked.any()))) for each in attempts]
+    # Where no error estimate is needed, none is even compiled.
+    needs = ((a, bool(checked.any()) or not a.discretisation.is_predictable) for a in attempts)
+    tasks = [NewtonSteps(criterion, replace(attempt, can_check=need)) for attempt, need in needs]
 
     def steps(state: State) -> State:
-        trial = points._replace(threshold=np.where(state.is_done, np.nan, np.exp(state.x)))
+        trial = state.trial(points, state.is_done)
         rows = _Row(trial, equation, state, checked)
         moved = refine_with(backend, attempts, trial, tasks, rows).values
         # No discretisation suits these, which Newton's step takes for too high a threshold.
@@ -56,13 +54,7 @@ def search(
             return choose(unsolved, equation.step(criterion, state, job.blank.values), moved)
         return moved
 
-    state = iterate(backend.while_loop, steps, equation.start_at(start))
-    return np.exp(state.x), state.status
-
-
-def _checking(attempt: Attempt, is_any_checked: bool) -> Attempt:
-    is_trusted = attempt.discretisation.is_predictable and not is_any_checked
-    return replace(attempt, check=Check.NEVER if is_trusted else Check.IF_ASKED)
+    return iterate(backend.while_loop, steps, equation.start_at(start)).outcome
 
 
 @dataclass(frozen=True)
@@ -86,7 +78,7 @@ class NewtonSteps:
             if not attempt.discretisation.is_predictable:
                 change = jnp.maximum(jnp.abs(state.last_move), state.last_miss * equation.tolerance)
                 checked |= (now.solves == 0) | (state.last_miss == 0) | (change > _NEAR)
-            return attempt(Request(row.point._replace(threshold=jnp.exp(state.x)), checked))
+            return attempt.solve(row.point._replace(threshold=jnp.exp(state.x)), checked)
 
         given = self.criterion, equation, row.state, solve, attempt.blank
         state, (_, error), solves, _ = newton(packed_while_loop, *given, _STEPS_A_CALL, wanted)

@@ -6,7 +6,6 @@ mean ARL also becomes infinite at some finite threshold, which the first guess m
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,18 +13,13 @@ from jax import Array
 
 from ..._base.arrays import Numbers
 from ..._base.bisection import bisect
-from ..._base.rules import Mask
-from ..._measures.criteria import Criterion
 from ..._runtime.backend import Backend
 from ..baseline.growth import growth
 from ..job import Job, structure_of
 from ..point import Point, Solution
 from . import newton
 from .guess import FirstGuess, Guess
-from .search import FOUND, UNREACHABLE, Targets
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .search import Problem, Status, Targets
 
 _ROUGH_RTOL, _ROUGH_SLACK = 3e-3, 200
 # Means are infinite from a growth of 1.
@@ -34,27 +28,28 @@ _SAFE_GROWTH = 0.5
 search = partial(newton.search, most_steps=20)
 
 
-def search_roughly_first(
-    method: "Method", criterion: Criterion, targets: Targets, start: Numbers, slack: float
-) -> tuple[Numbers, Numbers]:
+def search_roughly_first(problem: Problem, start: Numbers, slack: float) -> tuple[Numbers, Numbers]:
     """The first steps need few digits, and so few nodes."""
-    loose = targets._replace(point=targets.point._replace(rtol=np.full_like(start, _ROUGH_RTOL)))
-    threshold, status = search(method, criterion, loose, start, _ROUGH_SLACK)
+    loose = problem.points._replace(rtol=np.full_like(start, _ROUGH_RTOL))
+    threshold, status = search(problem._replace(points=loose), start, _ROUGH_SLACK)
     # What cannot be found roughly cannot be found at all.
-    start = np.where(np.isin(status, (FOUND, UNREACHABLE)), np.minimum(threshold, 1e300), np.nan)
-    return search(method, criterion, targets, np.log(start), slack)
+    start = np.where(
+        np.isin(status, (Status.FOUND, Status.UNREACHABLE)), np.minimum(threshold, 1e300), np.nan
+    )
+    return search(problem, np.log(start), slack)
 
 
-def first_guess(method: "Method", criterion: Criterion, targets: Targets) -> Guess:
-    guess = method.backend.map(_SafeGuess(criterion), targets)
-    if not structure_of(targets.point).has_window:
+def first_guess(problem: Problem) -> Guess:
+    method, criterion, points, target = problem
+    guess = method.backend.map(_SafeGuess(criterion), Targets(points, target))
+    if not structure_of(points).has_window:
         return guess
 
-    def cap(backend: Backend, job: Job, nodes: Point, checked: Mask) -> Solution:
+    def cap(backend: Backend, job: Job, nodes: Point, checked: object) -> Solution:
         found = backend.map(FirstGuess(criterion), Targets(nodes, nodes.rtol)).cap
         return Solution(found, backend.xp.zeros_like(found))
 
-    highest = targets.point._replace(threshold=method.backend.xp.full_like(targets.value, 1e300))
+    highest = points._replace(threshold=method.backend.xp.full_like(target, 1e300))
     return guess._replace(cap=method.solve(Job(criterion), highest, at_nodes=cap).values)
 
 

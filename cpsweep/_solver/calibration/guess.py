@@ -5,7 +5,7 @@ CUSUM alarms at a fixed rate, however high the threshold, and so caps the ARL.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,10 +18,7 @@ from ..._procedures.dynamics import Recursion
 from ..._procedures.options import Constrained
 from ..job import structure_of
 from ..point import Point
-from .search import Roots, Targets
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .search import Problem, Roots, Targets
 
 _LEAST_THRESHOLD = 1e-300
 
@@ -32,8 +29,9 @@ class Guess(NamedTuple):
     cap: Numbers
 
 
-def first_guess(method: "Method", criterion: Criterion, targets: Targets) -> Guess:
-    return method.backend.map(FirstGuess(criterion), targets)
+def first_guess(problem: Problem) -> Guess:
+    method, criterion, points, target = problem
+    return method.backend.map(FirstGuess(criterion), Targets(points, target))
 
 
 @dataclass(frozen=True)
@@ -60,29 +58,22 @@ class FirstGuess:
 
 
 def search_from_a_guess(
-    method: "Method",
-    criterion: Criterion,
-    targets: Targets,
-    guess: Numbers | None = None,
-    slack: float = 1.0,
+    problem: Problem, guess: Numbers | None = None, slack: float = 1.0
 ) -> Roots:
     """From the thresholds `guess`, or else our own. It may miss by `slack` times the usual."""
-    start, is_capped = starting_point(method, criterion, targets, guess)
-    return Roots.of(*method.search(method, criterion, targets, start, slack), is_capped)
+    start, is_capped = starting_point(problem, guess)
+    return Roots.of(*problem.method.search(problem, start, slack), is_capped)
 
 
-def starting_point(
-    method: "Method", criterion: Criterion, targets: Targets, guess: Numbers | None = None
-) -> tuple[Numbers, Numbers]:
+def starting_point(problem: Problem, guess: Numbers | None = None) -> tuple[Numbers, Numbers]:
     """Log thresholds, or NaN where there is nothing to search for; and which targets are capped."""
-    xp = method.backend.xp
-    is_capped = xp.zeros(len(targets.value), bool)
-    if guess is None or structure_of(targets.point).has_window:
-        start, cap = method.first_guess(method, criterion, targets)
-        wanted, most = (criterion.linearised(xp, each).value for each in (targets.value, cap))
-        is_capped = wanted >= most
+    method, criterion, points, target = problem
+    xp, is_capped = method.backend.xp, method.backend.xp.zeros(len(target), bool)
+    if guess is None or structure_of(points).has_window:
+        start, cap = method.first_guess(problem)
+        is_capped = criterion.linearised(xp, target).value >= criterion.linearised(xp, cap).value
     start = start if guess is None else xp.log(guess)
-    return xp.where(xp.isnan(targets.value) | is_capped, np.nan, start), is_capped
+    return xp.where(xp.isnan(target) | is_capped, np.nan, start), is_capped
 
 
 def lowest_log_threshold(points: Point) -> Numbers:

@@ -7,21 +7,17 @@ bisects it when a step would leave it or fail to shrink.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace, repeated
-from ..._chains.refinement import Use
 from ..._measures.criteria import Criterion
 from ..job import ERROR_FLOOR, Job
 from ..point import Point, Sloped, Solution, without_slopes
 from ..refine import must_check
 from .guess import lowest_log_threshold
-from .search import FAILED, FOUND, HIGHEST, SEARCHING, UNREACHABLE, Targets, iterate
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .search import HIGHEST, Problem, Status, iterate
 
 MOST_STEPS = 80
 # Of `rtol`, for the miss of the target.
@@ -41,7 +37,16 @@ class State(NamedTuple):
 
     @property
     def is_done(self) -> Numbers:
-        return (self.status != SEARCHING) | (self.steps >= MOST_STEPS)
+        return (self.status != Status.SEARCHING) | (self.steps >= MOST_STEPS)
+
+    @property
+    def outcome(self) -> tuple[Numbers, Numbers]:
+        return namespace(self.x).exp(self.x), self.status
+
+    def trial(self, points: Point, is_idle: Numbers) -> Point:
+        """At the thresholds to solve next. Idle points get NaN, which costs nothing."""
+        xp, is_idle = namespace(self.x), is_idle | (self.status == Status.UNREACHABLE)
+        return points._replace(threshold=xp.where(is_idle, np.nan, xp.exp(self.x)))
 
 
 class Equation(NamedTuple):
@@ -53,24 +58,23 @@ class Equation(NamedTuple):
     lowest: Numbers
 
     @staticmethod
-    def of(targets: Targets, slack: float = 1.0) -> "Equation":
-        points, xp = targets.point, namespace(targets.value)
+    def of(points: Point, target: Numbers, slack: float = 1.0) -> "Equation":
+        xp = namespace(target)
         tolerance = slack * xp.maximum(_SHARE * points.rtol, ERROR_FLOOR / 10)
         lowest = xp.broadcast_to(lowest_log_threshold(points) + 1e-13, tolerance.shape)
-        return Equation(targets.value, tolerance, lowest)
+        return Equation(target, tolerance, lowest)
 
     def start_at(self, guess: Numbers) -> State:
         xp = namespace(guess, self.target)
         x = xp.clip(guess, self.lowest, HIGHEST)
         far, zero = xp.full_like(x, np.inf), xp.zeros_like(x)
-        return State(x, xp.where(xp.isnan(x), FAILED, SEARCHING), -far, far, zero, zero, zero)
+        status = xp.where(xp.isnan(x), Status.FAILED, Status.SEARCHING)
+        return State(x, status, -far, far, zero, zero, zero)
 
     def step(self, criterion: Criterion, state: State, solved: Sloped) -> State:
         """From a solve at the state's threshold, with its slopes by that threshold."""
-        xp, x = namespace(state.x), state.x
-        value, by_threshold = (
-            criterion.among(without_slopes(each)) for each in (solved, solved.slopes["threshold"])
-        )
+        xp, x, own = namespace(state.x), state.x, criterion.among(solved)
+        value, by_threshold = without_slopes(own), without_slopes(own.slopes["threshold"])
         ours, wanted = (criterion.linearised(xp, each) for each in (value, self.target))
         g, slope = ours.value - wanted.value, ours.slope * by_threshold * xp.exp(x)
         newton, miss = -g / slope, xp.abs(value / self.target - 1) / self.tolerance
@@ -90,8 +94,9 @@ class Equation(NamedTuple):
         ratio = xp.maximum(miss / state.last_miss, xp.abs(move) / last)
         arrives = usable & (x + newton > self.lowest) & (ratio < 0.05) & (miss * ratio**2 < 0.1)
         hit, stuck = miss <= 1, xp.abs(move) <= 4e-16 * xp.maximum(xp.abs(x), 1)
-        out_of_reach = xp.where(bracketed | ~xp.isfinite(miss), FAILED, UNREACHABLE)
-        status = xp.where(hit | arrives, FOUND, xp.where(stuck, out_of_reach, SEARCHING))
+        out_of_reach = xp.where(bracketed | ~xp.isfinite(miss), Status.FAILED, Status.UNREACHABLE)
+        otherwise = xp.where(stuck, out_of_reach, Status.SEARCHING)
+        status = xp.where(hit | arrives, Status.FOUND, otherwise)
         # A last step polishes a hit, unless the slope is too flat to trust.
         x = xp.where(hit & ~(usable & (xp.abs(newton) < 20 * self.tolerance)), x, x + move)
         return State(x, status, low, high, move, xp.where(usable, miss, 0), state.steps + 1)
@@ -103,11 +108,6 @@ class Iterate(NamedTuple):
     solution: Solution
     solves: Numbers
     is_done: Numbers
-
-    def trial(self, points: Point) -> Point:
-        """At the thresholds to solve next. Idle points get NaN, which costs nothing."""
-        xp, is_idle = namespace(self.state.x), self.is_done | (self.state.status == UNREACHABLE)
-        return points._replace(threshold=xp.where(is_idle, np.nan, xp.exp(self.state.x)))
 
 
 def newton(
@@ -141,30 +141,28 @@ def newton(
         goes_on = was_searching if solves_at_root else is_searching(state, now.solves + 1)
         return Iterate(state, solved, now.solves + 1, ~(is_accurate & goes_on))
 
-    none = namespace(start.steps).zeros_like(start.steps)
-    return iterate(
-        while_loop, step, Iterate(start, blank, none, start.is_done & (not solves_at_root))
-    )
+    no_solves = namespace(start.steps).zeros_like(start.steps)
+    first = Iterate(start, blank, no_solves, is_done=start.is_done & (not solves_at_root))
+    return iterate(while_loop, step, first)
 
 
 def search(
-    method: "Method",
-    criterion: Criterion,
-    targets: Targets,
-    start: Numbers,
-    slack: float,
-    most_steps: int = MOST_STEPS,
+    problem: Problem, start: Numbers, slack: float, most_steps: int = MOST_STEPS
 ) -> tuple[Numbers, Numbers]:
     """From the log thresholds `start`: the thresholds, and the status of each search."""
-    backend, equation, job = method.backend, Equation.of(targets, slack), search_job(criterion)
+    job = Job(problem.criterion).differentiated("threshold")
+    return on_columns(problem, job, start, slack, most_steps=most_steps).state.outcome
+
+
+def on_columns(problem: Problem, job: Job, start: Numbers, slack: float, **options: Any) -> Iterate:
+    """`newton` for all the points together, each of whose solves is refined to its tolerance."""
+    method, criterion, points, target = problem
+    backend, equation, job = method.backend, Equation.of(points, target, slack), job.for_search()
 
     def solve(now: Iterate) -> Solution:
-        return method.solve(job, now.trial(targets.point), must_check(targets.point))
+        # A solve at the root gives the results, so it needs their error.
+        checked = must_check(points) | now.state.is_done
+        return method.solve(job, now.state.trial(points, now.is_done), checked)
 
     first, blank = equation.start_at(start), repeated(job.blank, len(start), backend.xp)
-    state = newton(backend.while_loop, criterion, equation, first, solve, blank, most_steps).state
-    return backend.xp.exp(state.x), state.status
-
-
-def search_job(criterion: Criterion) -> Job:
-    return Job(criterion, use=Use.SEARCH).differentiated("threshold")
+    return newton(backend.while_loop, criterion, equation, first, solve, blank, **options)

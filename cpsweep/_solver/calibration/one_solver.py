@@ -5,63 +5,49 @@ to twice the work, but is half the code. That pays for a single point, and for d
 caller's `jit`, whose results need slopes anyway.
 """
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._base.arrays import Numbers, repeated
-from ..._chains.refinement import FOR_ONE_QUESTION, Use
+from ..._base.arrays import Numbers
+from ..._chains.refinement import FOR_ONE_QUESTION
 from ..._measures.base import UNKNOWN
 from ..._measures.criteria import Criterion
 from ..._runtime.backend import Cost
 from ..._runtime.packing import packed_while_loop
-from ..job import Attempt, Job, Request, structure_of
+from ..job import Attempt, Job, structure_of
 from ..point import Solution
 from ..refine import must_check, wanted_error
 from .guess import FirstGuess, starting_point
-from .newton import Equation, Iterate, newton
-from .search import FOUND, Roots, Targets
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .newton import Equation, Iterate, newton, on_columns
+from .search import Problem, Roots, Status, Targets
 
 _MOST_STEPS = 7
 
 
-def with_derivatives(
-    method: "Method", criterion: Criterion, job: Job, targets: Targets
-) -> tuple[Roots, Solution] | None:
+def with_derivatives(problem: Problem, job: Job) -> tuple[Roots, Solution] | None:
     """`job` is for all the averages. Its last group of derivatives, if any, has the threshold."""
     if not job.derivatives:
         return None
-    backend, points, job = method.backend, targets.point, replace(job, use=Use.SEARCH)
-    start, is_capped = starting_point(method, criterion, targets)
-
-    def solve(now: Iterate) -> Solution:
-        return method.solve(job, now.trial(points), must_check(points) | now.state.is_done)
-
-    equation, blank = Equation.of(targets), repeated(job.blank, len(start), jnp)
-    given = criterion, equation, equation.start_at(start), solve, blank
-    state, solution, *_ = newton(backend.while_loop, *given, solves_at_root=True)
-    return Roots.of(jnp.exp(state.x), state.status, is_capped), solution
+    start, is_capped = starting_point(problem)
+    last = on_columns(problem, job, start, slack=1.0, solves_at_root=True)
+    return Roots.of(*last.state.outcome, is_capped), last.solution
 
 
-def single_point(
-    method: "Method", criterion: Criterion, job: Job, targets: Targets
-) -> tuple[Roots, Solution] | None:
+def single_point(problem: Problem, job: Job) -> tuple[Roots, Solution] | None:
     """In one call to one small program; None if that does not apply or is not accurate enough."""
-    if len(targets.value) != 1 or not targets.point.is_built_in:
-        return None
-    kind = structure_of(targets.point)
-    if FOR_ONE_QUESTION not in kind.schedule:
+    method, criterion, point, target = problem
+    kind = structure_of(point)
+    if len(target) != 1 or not point.is_built_in or FOR_ONE_QUESTION not in kind.schedule:
         return None
     sloped = job if job.derivatives else job.differentiated("threshold")
-    attempt = Attempt(sloped, FOR_ONE_QUESTION, kind.sides, kind.has_head_start)
-    threshold, (values, error) = method.backend.map(SinglePoint(criterion, attempt), targets)
-    holds = error <= wanted_error(targets.point)
+    task = SinglePoint(
+        criterion, Attempt(sloped, FOR_ONE_QUESTION, kind.sides, kind.has_head_start)
+    )
+    threshold, (values, error) = method.backend.map(task, Targets(point, target))
+    holds = error <= wanted_error(point)
     solution = Solution(values if job.derivatives else values.value, error)
     return (Roots(threshold, holds, ~holds), solution) if holds.all() else None
 
@@ -82,15 +68,17 @@ class SinglePoint:
         return self.attempt.cost.in_a_loop(_MOST_STEPS + 1)._replace(iterates=True)
 
     def __call__(self, target: Targets) -> tuple[Array, Solution]:
-        point, equation = target.point, Equation.of(target)
+        point, equation = target.point, Equation.of(*target)
 
         def solve(now: Iterate) -> Solution:
             trial = point._replace(threshold=jnp.exp(now.state.x))
-            return self.attempt(Request(trial, must_check(point) | now.state.is_done))
+            return self.attempt.solve(trial, must_check(point) | now.state.is_done)
 
         start = equation.start_at(FirstGuess(self.criterion)(target).log_threshold)
         given = self.criterion, equation, start, solve, self.attempt.blank
         state, (values, error), *_ = newton(
             packed_while_loop, *given, _MOST_STEPS, wanted_error(point), solves_at_root=True
         )
-        return jnp.exp(state.x), Solution(values, jnp.where(state.status == FOUND, error, np.inf))
+        return jnp.exp(state.x), Solution(
+            values, jnp.where(state.status == Status.FOUND, error, np.inf)
+        )

@@ -1,32 +1,71 @@
 """What every search for thresholds shares: its input, its outcomes and its loop."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace
 from ..._measures.base import UNKNOWN
 from ..._measures.criteria import Criterion
-from ..point import Point
+from ..job import Job
+from ..point import Point, Solution, Solver
 
-SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
+if TYPE_CHECKING:
+    from ..method import Method
+
 # Searches work on the log threshold. Above this the threshold would overflow.
 HIGHEST = 700.0
 
 _State = TypeVar("_State")
 
 
+class Status:
+    """Of a search. They are plain numbers, as they are kept in arrays."""
+
+    SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
+
+
 class Targets(NamedTuple):
+    """The rows that a calibration is given."""
+
     # Its threshold is ignored.
     point: Point
     # Of the criterion; NaN for a point to skip.
     value: Numbers
 
-    def for_search(self, criterion: Criterion) -> "Targets":
-        """So that a search compiles once, whether or not `actual` is given."""
-        model = self.point.model if criterion.needs_change else self.point.model._as_designed()
-        return self._replace(point=self.point._replace(model=model))
+
+class Problem(NamedTuple):
+    """To bring a criterion to its target at each point."""
+
+    method: "Method"
+    criterion: Criterion
+    points: Point
+    target: Numbers
+
+    def as_designed(self) -> "Problem":
+        """So that a search for false alarms compiles once, whether or not `actual` is given."""
+        if self.criterion.needs_change:
+            return self
+        return self._replace(points=self.points._replace(model=self.points.model._as_designed()))
+
+
+class Results(NamedTuple):
+    # Each inside one `Sloped` for each order of derivative.
+    averages: Any
+    reached: Any
+    error: Numbers
+
+
+def solve_at(problem: Problem, solve: Solver, job: Job, solved: Solution | None = None) -> Results:
+    """At the points' thresholds. `job` is for all the averages, which may be `solved` already."""
+    criterion, points = problem.criterion, problem.points
+    averages, error = solved or solve(job, points)
+    if criterion.is_average:
+        return Results(averages, criterion.among(averages), error)
+    reached, own_error = solve(replace(job, measure=criterion), points)
+    return Results(averages, reached, problem.method.backend.xp.maximum(error, own_error))
 
 
 class Roots(NamedTuple):
@@ -38,7 +77,7 @@ class Roots(NamedTuple):
     @staticmethod
     def of(threshold: Numbers, status: Numbers, is_capped: Numbers) -> "Roots":
         threshold = namespace(threshold).where(is_capped, np.inf, threshold)
-        return Roots(threshold, status == FOUND, is_capped | (status == UNREACHABLE))
+        return Roots(threshold, status == Status.FOUND, is_capped | (status == Status.UNREACHABLE))
 
     @property
     def reachable(self) -> Numbers:
@@ -63,5 +102,5 @@ def iterate(
     return while_loop(lambda now: ~now.is_done.all(), step_the_rest, first)
 
 
-def relative_miss(criterion: Criterion, reached: Numbers, target: Numbers) -> Numbers:
-    return namespace(reached, target).abs(reached / target - 1)
+def relative_miss(problem: Problem, reached: Numbers) -> Numbers:
+    return problem.method.backend.xp.abs(reached / problem.target - 1)

@@ -7,25 +7,17 @@ when those edges meet. A position is a log threshold, signed so that the target 
 position upward.
 """
 
-from collections.abc import Callable
-from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace
 from ..._measures.averages import AllAverages
-from ..._measures.criteria import Criterion
 from ..._procedures.options import is_exact_on
-from ..._runtime.backend import Backend
 from ..job import Job
-from ..point import Point
 from .guess import lowest_log_threshold
 from .plateaus import PlateauOf
-from .search import FAILED, FOUND, HIGHEST, SEARCHING, UNREACHABLE, Targets, iterate, relative_miss
-
-if TYPE_CHECKING:
-    from ..method import Method
+from .search import HIGHEST, Problem, Status, iterate, relative_miss, solve_at
 
 # A target that is missed by this is met, but for rounding. Edges this close are one edge.
 _ROUNDING, _SAME_EDGE = 1e-11, 3e-9
@@ -62,7 +54,7 @@ class _State(NamedTuple):
 
     @property
     def is_done(self) -> Numbers:
-        return (self.status != SEARCHING) | (self.steps >= self.most_steps)
+        return (self.status != Status.SEARCHING) | (self.steps >= self.most_steps)
 
 
 class _Terms(NamedTuple):
@@ -75,25 +67,29 @@ class _Terms(NamedTuple):
     narrowest: Numbers | float
 
 
-# From positions to the edges of their plateaus, their gaps, and their thresholds.
-_Probe = Callable[[Numbers], tuple[Numbers, Numbers, Numbers, Numbers]]
+class _Probe(NamedTuple):
+    """What is found at a position."""
+
+    # The edges of its plateau.
+    low: Numbers
+    high: Numbers
+    gap: Numbers
+    threshold: Numbers
 
 
-def miss(criterion: Criterion, reached: Numbers, target: Numbers) -> Numbers:
+def miss(problem: Problem, reached: Numbers) -> Numbers:
     """Most values cannot be reached, so one on the safe side of the target is no miss."""
-    xp = namespace(reached, target)
-    ours, wanted = (criterion.linearised(xp, each).value for each in (reached, target))
-    is_safe = criterion.easier_way * (ours - wanted) >= 0
-    return xp.where(is_safe, 0, relative_miss(criterion, reached, target))
+    xp, criterion = problem.method.backend.xp, problem.criterion
+    ours, wanted = (criterion.linearised(xp, each).value for each in (reached, problem.target))
+    return xp.where(criterion.easier_way * (ours - wanted) >= 0, 0, relative_miss(problem, reached))
 
 
-def search(
-    method: "Method", criterion: Criterion, targets: Targets, guess: Numbers, slack: float
-) -> tuple[Numbers, Numbers]:
+def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Numbers]:
     """As `newton.search`."""
-    backend, (points, target), way = method.backend, targets, criterion.easier_way
-    xp, procedure, lowest = backend.xp, points.procedure, lowest_log_threshold(points)
-    is_exact = is_exact_on(procedure, points.model)
+    method, criterion, points, target = problem
+    backend, xp, procedure = method.backend, method.backend.xp, points.procedure
+    way, is_exact = criterion.easier_way, is_exact_on(procedure, points.model)
+    lowest = lowest_log_threshold(points)
     slope = 1.0 if procedure._uses_likelihood else _LIMIT_SLOPE
     if not procedure._uses_likelihood:
         lowest = xp.maximum(lowest, np.log(_LEAST_LIMIT))
@@ -105,77 +101,52 @@ def search(
     margin = -_ROUNDING if is_exact else points.rtol / 2
     wanted = way * criterion.linearised(xp, target).value + margin
 
-    def probe(position: Numbers, checked: bool) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+    def probe(position: Numbers, checked: bool) -> _Probe:
         trial = points._replace(threshold=xp.exp(way * position))
         plateau = backend.map(PlateauOf(), trial, where=~xp.isnan(position))
         trial = points._replace(threshold=plateau.threshold)
-        value, error = _solved(method, criterion, trial, checked)
+        if checked:
+            # The error is that of all which will be reported.
+            there = problem._replace(points=trial)
+            _, value, error = solve_at(there, method.solve, Job(AllAverages()))
+        else:
+            value, error = method.solve(Job(criterion), trial, checked=False)
         gap = way * criterion.linearised(xp, value).value - wanted
         gap = xp.where(value == np.inf, way * _NEVER, xp.clip(gap, -_NEVER / 2, _NEVER / 2))
         if checked:
             # On the edge of a jump the error is too large. One further on may do.
             gap = xp.where(error <= points.rtol, gap, xp.minimum(gap, -points.rtol))
         low, high = [way * plateau.low, way * plateau.high][::way]
-        return low, high, gap, plateau.threshold
+        return _Probe(low, high, gap, plateau.threshold)
 
-    if is_exact:
-        terms = _Terms(way, first, last, enough=0.0, narrowest=_SAME_EDGE)
-    else:
-        terms = _Terms(
-            way, first, last, enough=0.3 * points.rtol, narrowest=points.rtol / (2 * slope)
+    def narrowed(guess: Numbers, checked: bool, most_steps: int) -> _State:
+        def step(state: _State) -> _State:
+            position = xp.where(state.is_done, np.nan, state.position)
+            return _move(terms, state, probe(position, checked))
+
+        zero, unknown = xp.zeros_like(guess), _Side(*[xp.full_like(guess, np.nan)] * 3)
+        start = (
+            xp.clip(guess, first, last),
+            xp.where(xp.isnan(guess), Status.FAILED, Status.SEARCHING),
         )
-    found = _narrow(backend, lambda at: probe(at, False), terms, way * guess, slope, _MOST_STEPS)
-    is_found = found.status == FOUND
-    threshold = xp.where(found.status == UNREACHABLE, found.missing.threshold, np.nan)
+        state = _State(*start, unknown, unknown, zero, zero + slope, zero, zero, zero + most_steps)
+        return iterate(backend.while_loop, step, state)
+
+    tolerances = (0.0, _SAME_EDGE) if is_exact else (0.3 * points.rtol, points.rtol / (2 * slope))
+    terms = _Terms(way, first, last, *tolerances)
+    found = narrowed(way * guess, False, _MOST_STEPS)
+    is_found = found.status == Status.FOUND
+    threshold = xp.where(found.status == Status.UNREACHABLE, found.missing.threshold, np.nan)
     threshold = xp.where(is_found, found.meeting.threshold, threshold)
     if not is_exact:
         start = xp.where(is_found, way * xp.log(threshold), np.nan)
-        sure = _narrow(
-            backend, lambda at: probe(at, True), terms, start, slope, _MOST_CHECKED_STEPS
-        )
+        sure = narrowed(start, True, _MOST_CHECKED_STEPS)
         threshold = xp.where(xp.isfinite(sure.meeting.gap), sure.meeting.threshold, threshold)
     return threshold, found.status
 
 
-def _solved(
-    method: "Method", criterion: Criterion, points: Point, checked: bool
-) -> tuple[Numbers, Numbers]:
-    """The criterion, and its error; if `checked`, that of all which will be reported."""
-    if not checked:
-        return method.solve(Job(criterion), points, checked=False)
-    averages, error = method.solve(Job(AllAverages()), points)
-    if criterion.is_average:
-        return criterion.among(averages), error
-    value, own_error = method.solve(Job(criterion), points)
-    return value, method.backend.xp.maximum(error, own_error)
-
-
-def _narrow(
-    backend: Backend, probe: _Probe, terms: _Terms, guess: Numbers, slope: float, most_steps: int
-) -> _State:
-    xp = backend.xp
-
-    def step(state: _State) -> _State:
-        return _move(xp, terms, state, *probe(xp.where(state.is_done, np.nan, state.position)))
-
-    zero, unknown = xp.zeros_like(guess), _Side(*[xp.full_like(guess, np.nan)] * 3)
-    position = xp.clip(guess, terms.first, terms.last)
-    status = xp.where(xp.isnan(guess), FAILED, SEARCHING)
-    first = _State(
-        position, status, unknown, unknown, zero, zero + slope, zero, zero, zero + most_steps
-    )
-    return iterate(backend.while_loop, step, first)
-
-
-def _move(
-    xp: ModuleType,
-    terms: _Terms,
-    state: _State,
-    low: Numbers,
-    high: Numbers,
-    gap: Numbers,
-    threshold: Numbers,
-) -> _State:
+def _move(terms: _Terms, state: _State, probe: _Probe) -> _State:
+    xp, (low, high, gap, threshold) = namespace(state.position), probe
     # What cannot be computed has too high a threshold.
     failed = xp.isnan(gap)
     meets = xp.where(failed, terms.way > 0, gap >= -terms.enough)
@@ -206,8 +177,10 @@ def _move(
     is_over |= missing.edge >= terms.last - _SAME_EDGE
     has_met = meeting.gap < _NEVER
     has_failed = xp.isnan(meeting.gap) & (meeting.threshold > 0) | xp.isnan(missing.gap) & ~has_met
-    ended = xp.where(has_met, FOUND, xp.where(has_failed, FAILED, UNREACHABLE))
-    status = xp.where(is_over, ended, xp.where(failures >= _MOST_FAILURES, FAILED, SEARCHING))
+    ended = xp.where(has_met, Status.FOUND, xp.where(has_failed, Status.FAILED, Status.UNREACHABLE))
+    status = xp.where(
+        is_over, ended, xp.where(failures >= _MOST_FAILURES, Status.FAILED, Status.SEARCHING)
+    )
     move = position - state.position
     counts = state.steps + 1, failures, state.most_steps
     return _State(position, status, missing, meeting, move, slope, *counts)

@@ -4,14 +4,13 @@ On continuous data the measures are smooth in the log threshold, so a few dozen 
 operating-characteristic curve. Any point that the interpolant cannot serve is solved by itself.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..._base.arrays import Numbers, put, take
 from ..._base.rules import Mask
+from ..._runtime.backend import Backend
 from ..job import Job
-from ..point import Point, Solution
+from ..point import Point, Solution, Solver
 from ..refine import must_check
 from .interpolation import (
     LEAST_ROWS,
@@ -24,20 +23,15 @@ from .interpolation import (
 )
 from .times import solve_over_time
 
-if TYPE_CHECKING:
-    from ..method import Method
-
 # For built-in designs only every so many nodes get an error estimate. An error that varies smoothly
 # shows at those; one that does not shows in the interpolant's coefficients.
 _CHECK_EVERY = 9
 
 
-def solve_along_curves(method: "Method", job: Job, points: Point) -> Solution:
-    if not method.shares_work:
-        return method.solve(job, points)
+def solve_along_curves(backend: Backend, solve: Solver, job: Job, points: Point) -> Solution:
     is_smooth = job.measure.is_smooth and not job.derivatives
     if not is_smooth or len(points.rtol) < LEAST_ROWS or np.ptp(points.threshold) == 0:
-        return solve_over_time(method, job, points)
+        return solve_over_time(solve, job, points)
 
     def at_nodes(rows: np.ndarray, log_thresholds: np.ndarray) -> tuple[Solution, Numbers]:
         # A batch runs as long as its slowest point, so the nodes that are checked go together.
@@ -46,14 +40,14 @@ def solve_along_curves(method: "Method", job: Job, points: Point) -> Solution:
         checked: Mask = must_check(nodes) | np.repeat(is_sampled[order], len(rows))
         thresholds, rtol = np.exp(log_thresholds[order]).ravel(), nodes.rtol / (LEBESGUE + 1)
         nodes = nodes._replace(threshold=thresholds, rtol=rtol)
-        solved = solve_over_time(method, job, nodes, checked)
+        solved = solve_over_time(solve, job, nodes, checked)
         return take(by_node(solved), np.argsort(order)), points.rtol[rows]
 
     curves = points.without("threshold")
     places = np.where(points.rtol > LEAST_RTOL, np.log(points.threshold), np.nan)
-    results, unsolved = interpolate(method.backend, curves, places, at_nodes, job.blank)
+    results, unsolved = interpolate(backend, curves, places, at_nodes, job.blank)
     if unsolved.all():
-        return solve_over_time(method, job, points)
+        return solve_over_time(solve, job, points)
     if len(rest := np.flatnonzero(unsolved)):
-        put(results, rest, solve_over_time(method, job, take(points, rest)))
+        put(results, rest, solve_over_time(solve, job, take(points, rest)))
     return results

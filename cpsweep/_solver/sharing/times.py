@@ -4,7 +4,6 @@ The host lays their times out in blocks, as `_measures/over_time.py` takes them.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,8 @@ from ..._base.arrays import put, repeated, take
 from ..._base.rules import Mask
 from ..._measures.over_time import BLOCKS, STEPS
 from ..job import Job
-from ..point import Point, Solution
+from ..point import Point, Solution, Solver
 from .groups import Groups, find_groups
-
-if TYPE_CHECKING:
-    from ..method import Method
 
 _LEAST_POINTS = 8
 # Each is a thousand numbers wide, so only so many are made at a time.
@@ -25,15 +21,15 @@ _MOST_ROWS = 512
 _LATEST = 2.0**60
 
 
-def solve_over_time(method: "Method", job: Job, points: Point, checked: Mask = True) -> Solution:
+def solve_over_time(solve: Solver, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Points that share a chain all get the error of the worst of them."""
     measure = job.measure.over_time
     if measure is None or len(points.rtol) < _LEAST_POINTS:
-        return method.solve(job, points, checked)
+        return solve(job, points, checked)
     times = np.where(points.threshold > 0, np.nan_to_num(points.at, posinf=_LATEST), np.nan)
     designs = find_groups(points.without("at"), times, _LEAST_POINTS)
     if not len(designs.starts):
-        return method.solve(job, points, checked)
+        return solve(job, points, checked)
 
     results = repeated(job.blank, len(times))
     members, row, block, step = _lay_out(designs, times)
@@ -44,13 +40,13 @@ def solve_over_time(method: "Method", job: Job, points: Point, checked: Mask = T
         at = np.full((len(leaders), BLOCKS, STEPS), np.nan)
         at[place] = times[own]
         rows = take(points, leaders)._replace(at=at)
-        values, error = method.solve(replace(job, measure=measure), rows)
+        values, error = solve(replace(job, measure=measure), rows)
         put(results, own, Solution(take(values, place), error[place[0]]))
 
     # One hard point fails its whole row, so the others are then solved alone.
     if len(rest := np.flatnonzero(~(results.error <= points.rtol) & ~np.isnan(times))):
         alone = take((points, np.broadcast_to(checked, times.shape)), rest)
-        put(results, rest, method.solve(job, *alone))
+        put(results, rest, solve(job, *alone))
     return results
 
 
