@@ -76,7 +76,7 @@ def assert_lowers_for_cuda(task, inputs):
 @pytest.mark.parametrize("name", JOBS)
 def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     points, tasks = attempts(name)
-    # Rungs of one kind differ only in their sizes.
+    # Discretisations of one kind differ only in their sizes.
     smallest = {type(task.discretisation): task for task in tasks[::-1]}.values()
     work = [(task, Request(points, np.ones(1, bool))) for task in smallest]
     work.append((Plan(tuple(task.discretisation for task in tasks), True), points))

@@ -69,8 +69,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
         if readings and "," in amount and cell.lstrip("(+−-").startswith(_ENGLISH_CURRENCIES):
             return "."
         # Money seldom has three decimals.
-        is_doubtful = "," in amount or delimiter == ";" or unit not in ("", "%")
-        if readings and is_doubtful and unclear is None:
+        is_ambiguous = "," in amount or delimiter == ";" or unit not in ("", "%")
+        if readings and is_ambiguous and unclear is None:
             unclear = line, cell
     if unclear:
         raise InputError(

@@ -42,7 +42,7 @@ class Sheet:
     # The line and column of each formula that sums up its own column.
     totals: set[tuple[int, int]]
     # The same for formulas whose 0 may or may not have been worked out.
-    doubtful: set[tuple[int, int]]
+    suspect_zeros: set[tuple[int, int]]
 
     def rows_under(self, line: int, header: list[str], notify: Notify) -> list[Row]:
         """With each merged number repeated under all the headings that it spans."""
@@ -58,7 +58,7 @@ class Sheet:
                         _put(cells, column, value)
         if repeated:
             notify(f"merged cells repeat their number on {lines_in_words(repeated)}")
-        if zeros := {number for number, _ in self.doubtful if number > line}:
+        if zeros := {number for number, _ in self.suspect_zeros if number > line}:
             notify(
                 f"on {lines_in_words(zeros)} a formula is stored as 0, and may never have been "
                 "calculated; to be sure, open the workbook in Excel and save it"
@@ -130,8 +130,8 @@ def _read(sheet: Any, layout: "Layout", is_stale: bool) -> Sheet:
             for _, cells in _rows_in(merge, rows):
                 _put(cells, merge.columns.start, value)
     totals = {at for at, formula in formulas.items() if _is_total(formula.text, at[1])}
-    doubtful = {at for at in zeros if at[1] in given}
-    return Sheet(sheet.title, rows, merges, layout.hidden, totals, doubtful)
+    suspect_zeros = {at for at in zeros if at[1] in given}
+    return Sheet(sheet.title, rows, merges, layout.hidden, totals, suspect_zeros)
 
 
 def _is_total(formula: str, column: int) -> bool:
