@@ -145,7 +145,7 @@ def errors(designs, random, with_distribution=True, rtol=None):
     """True relative errors by measure: NaN where a point is flagged, 0 where it is not judged."""
     found, count = cp.evaluate(*designs.design, rtol=rtol), len(designs.threshold)
     at = np.floor(log_uniform(random, 1, 40, count)) * with_distribution
-    names = ["arl", "stadd", *["sadd"] * (designs.procedure._start is None)]
+    names = ["arl", "stadd", *["sadd"] * (getattr(designs.procedure, "_start", None) is None)]
     ours = {name: np.where(found.converged, getattr(found, name), np.nan) for name in names}
     if with_distribution:
         ours["conditional delay"] = cp.conditional_delay(
