@@ -64,12 +64,8 @@ def cut(walk: Walk, panels: int) -> Array:
 
 def _joints(walk: Walk, kinks: int) -> Array:
     """The cuts that must be made, the most important first."""
-    of_steps = _joints_of_steps(walk, kinks)
-    return (
-        jnp.concatenate([jnp.stack(walk.track.corners), of_steps])
-        if walk.track.corners
-        else of_steps
-    )
+    corners, of_steps = walk.track.corners, _joints_of_steps(walk, kinks)
+    return jnp.concatenate([jnp.stack(corners), of_steps]) if corners else of_steps
 
 
 def _joints_of_steps(walk: Walk, kinks: int) -> Array:

@@ -101,16 +101,12 @@ class Structure(NamedTuple):
 
     def following(self, in_time: bool) -> "Structure":
         """For a measure that follows the run step by step, or else only sums over it."""
-        return (
-            self._replace(schedule=LATTICE_IN_TIME)
-            if in_time and self.schedule is LATTICE
-            else self
-        )
+        if in_time and self.schedule is LATTICE:
+            return self._replace(schedule=LATTICE_IN_TIME)
+        return self
 
     def discretisations(self, use: Use) -> tuple[Discretisation, ...]:
-        return tuple(
-            discretisation for discretisation, uses in self.schedule.items() if use in uses
-        )
+        return tuple(each for each, uses in self.schedule.items() if use in uses)
 
 
 def structure_of(dynamics: Dynamics) -> Structure:
@@ -122,7 +118,7 @@ def structure_of(dynamics: Dynamics) -> Structure:
     elif dynamics.window is not None or dynamics.track.corners:
         # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
         schedule = {
-            r: use | Use.SEARCH for r, use in schedule.items() if isinstance(r, Collocation)
+            d: use | Use.SEARCH for d, use in schedule.items() if isinstance(d, Collocation)
         }
     has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
     return Structure(schedule, len(dynamics.after), has_head_start, has_window)
@@ -142,17 +138,10 @@ def suitable(
     if isinstance(process, Automaton):
         return jnp.ones(len(discretisations), bool)
     if isinstance(process, Lattice):
-        return worth_trying([r for r in discretisations if isinstance(r, Banded)], process, horizon)
+        return worth_trying([d for d in discretisations if isinstance(d, Banded)], process, horizon)
     if isinstance(process.before, Atoms):
-        return jnp.stack([r.suits(process) for r in discretisations if isinstance(r, Cells)])
-    largest = max(
-        (
-            discretisation.size
-            for discretisation in discretisations
-            if isinstance(discretisation, Collocation)
-        ),
-        default=0,
-    )
+        return jnp.stack([d.suits(process) for d in discretisations if isinstance(d, Cells)])
+    largest = max((d.size for d in discretisations if isinstance(d, Collocation)), default=0)
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
 
     def suits(discretisation: Discretisation) -> Array:

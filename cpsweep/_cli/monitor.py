@@ -81,10 +81,11 @@ def monitor(
     from .._plot.chart import draw_chart
     from .chart_options import Request, arguments_of, model_of_the_data
 
+    request = Request(**given)
     with stage("Reading"):
         series = read_series(file, column, time, Format(encoding, decimal, sheet), notify)
-        require_valid(file, series, model_of_the_data(Request(**given)))
-    arguments = arguments_of(Request(**given))
+        require_valid(file, series, model_of_the_data(request))
+    arguments = arguments_of(request)
     with stage("Solving"), catch_warnings(record=True) as caught:
         simplefilter("always", BaselineWarning)
         chart = monitor(data=series.values, **arguments).assign_coords(time=series.labels)

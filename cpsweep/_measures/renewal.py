@@ -105,9 +105,8 @@ class Renewal(NamedTuple):
         survival, total, lacks = found
         extra_error = noise[0] / jnp.abs(survival) + (noise[1] + jnp.abs(lacks)) / jnp.abs(total)
         delays = total / survival
-        return Reading(delays, extra_error + from_zero.extra_error), jnp.ptp(
-            delays[self._late :]
-        ) / delays[-1]
+        reading = Reading(delays, extra_error + from_zero.extra_error)
+        return reading, jnp.ptp(delays[self._late :]) / delays[-1]
 
 
 def _mean(sums: Sums) -> Reading:

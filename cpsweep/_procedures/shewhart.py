@@ -89,9 +89,8 @@ class Shewhart(ObservationChart, Constrained, FiniteState):
 
     def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
         ways: list[tuple[int, int, Array | float]] = [(1, 1, threshold), *self._runs_rules]
-        return jnp.array([n * large_deviations.of_one_step(z, offset) for n, _, z in ways]).min(
-            axis=0
-        )
+        rates = [n * large_deviations.of_one_step(z, offset) for n, _, z in ways]
+        return jnp.array(rates).min(axis=0)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         level = one_step_level(self._laws(model)[0], arl * (2 if self.sides == "two" else 1))

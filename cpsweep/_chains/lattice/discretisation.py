@@ -79,11 +79,7 @@ class Banded:
 def worth_trying(discretisations: list[Banded], lattice: Lattice, horizon: Array) -> Array:
     """The first that holds it. Another can only help if it follows more ages."""
     needed = lattice.most_ages
-    holds = jnp.stack(
-        [discretisation.holds(lattice, needed, horizon) for discretisation in discretisations]
-    )
-    ages = jnp.where(
-        holds, np.array([discretisation.ages for discretisation in discretisations]), -1
-    )
+    holds = jnp.stack([each.holds(lattice, needed, horizon) for each in discretisations])
+    ages = jnp.where(holds, np.array([each.ages for each in discretisations]), -1)
     is_longer = ages > jnp.append(-1, lax.cummax(ages)[:-1])
     return is_longer & (ages <= _MOST_GROWTH * ages[jnp.argmax(holds)])

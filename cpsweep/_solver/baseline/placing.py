@@ -69,9 +69,8 @@ def better_window(
     spacing = jnp.where(
         evidence.is_pilot, _foreseen_spacing(lines, window, evidence, allowed), refined
     )
-    return Window(
-        low, high, jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _PILOT_SIZES[1])
-    ), outside
+    sizes = jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _PILOT_SIZES[1])
+    return Window(low, high, sizes), outside
 
 
 def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Array, Array]:
