@@ -28,7 +28,7 @@ def seconds(run: Callable[[], object]) -> float:
         run()
     matrices: Counter[tuple[int, int]] = Counter()
     for call in spy.call_args_list:
-        program, table, device, _ = call.args
+        program, table, device, *_ = call.args
         task, rows = program.task, program.inputs.unpack(table)
         if isinstance(task, NewtonSteps):
             found = program.run(table, device, contextlib.nullcontext())

@@ -6,6 +6,7 @@ from ._errors import InputError as InputError
 from ._evaluate import evaluate as evaluate
 from ._files.netcdf import load as load
 from ._models.base import Model as Model
+from ._models.change import Change as Change
 from ._models.counts import Binomial as Binomial
 from ._models.counts import NegativeBinomial as NegativeBinomial
 from ._models.counts import Poisson as Poisson
@@ -14,6 +15,9 @@ from ._models.gaussian_mean import GaussianMean as GaussianMean
 from ._models.risk_adjusted import RiskAdjusted as RiskAdjusted
 from ._models.scale import Exponential as Exponential
 from ._models.scale import GaussianVariance as GaussianVariance
+from ._models.shapes import Drift as Drift
+from ._models.shapes import Profile as Profile
+from ._models.varying import Varying as Varying
 from ._monitor.monitor import monitor as monitor
 from ._plot.plot import plot as plot
 from ._procedures.base import Procedure as Procedure

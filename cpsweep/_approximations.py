@@ -36,12 +36,16 @@ def approximate_arl(procedure: Detector, model: Model, threshold: ArrayLike) -> 
     They carry no error estimate. CUSUM's is poor where θ² · ARL is small.
     """
     grid = threshold_grid(procedure, model, threshold)
-    model, xi = grid.point.model, getattr(type(procedure), "xi", None)
+    if isinstance(model, GaussianMean) and model._has_noise:
+        raise InputError(
+            "the approximations are for Gaussian data; leave out noise, or use evaluate"
+        )
+    name, model, xi = model._name, grid.point.model, getattr(type(procedure), "xi", None)
     is_plain = not {"start", "shewhart"} & procedure._numbers().keys()
     if not (isinstance(model, GaussianMean) and is_plain and xi in (Cusum.xi, ShiryaevRoberts.xi)):
         raise InputError(
             "the approximations are for Cusum() and ShiryaevRoberts() with GaussianMean, "
-            f"not {procedure} with {type(model).__name__}; use evaluate"
+            f"not {procedure} with {name}; use evaluate"
         )
     thresholds, v = grid.points().threshold.reshape(grid.shape), renewal_constant(model.theta)
     return 2 * thresholds / (model.theta * v) ** 2 if xi is Cusum.xi else thresholds / v

@@ -2,14 +2,21 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
 
 from ._errors import InputError, unknown
 from ._models.base import Model
+from ._models.change import Change
 from ._models.counts import Binomial, NegativeBinomial, Poisson
 from ._models.gaussian_mean import GaussianMean
+from ._models.options import Observed
 from ._models.risk_adjusted import RiskAdjusted
 from ._models.scale import Exponential, GaussianVariance
+from ._models.shapes import Drift, Profile
+from ._models.tabulated import frozen
+from ._models.varying import Varying
 from ._procedures.cusum import Cusum
 from ._procedures.detector import Detector
 from ._procedures.ewma import Ewma
@@ -39,7 +46,9 @@ MODELS: dict[str, type[Model]] = {
     "binomial": Binomial,
     "negative_binomial": NegativeBinomial,
     "risk_adjusted": RiskAdjusted,
+    "change": Change,
 }
+distribution_named, distribution_written = frozen.named, frozen.parsed
 # Tables of points for these were written before some columns had a meaning.
 FIRST_PROCEDURES = ("cusum", "sr", "cusum_two_sided", "ewma", "ewma_upper")
 FIRST_FIELDS = ("start", "head_start", "smoothing")
@@ -64,6 +73,12 @@ _ALIASES = {
     "target_sadd": "sadd",
     "l": "limit",
 }
+
+
+class InTime(NamedTuple):
+    """A field of a model that has a value for each row, where a plain list would be an axis."""
+
+    values: np.ndarray
 
 
 def normalised(name: str) -> str:
@@ -141,6 +156,35 @@ def model_keys(kind: type[Model]) -> list[str]:
     return kind._number_names() + ["k"] * hasattr(kind, "from_k")
 
 
+def further_keys(kind: type[Model]) -> list[str]:
+    """Those that a table of points has no columns for."""
+    shapes = ["drift", "profile"] * ("actual" in kind._number_names())
+    return [*kind._settings, *shapes, *["varying"] * issubclass(kind, Observed)]
+
+
+def with_time(fields: Mapping[str, Any], varying: Collection[str]) -> dict[str, Any]:
+    """With any `profile` as `actual`, and the fields that are named in `varying` marked."""
+    if len(shapes := [name for name in ("actual", "drift", "profile") if name in fields]) > 1:
+        raise InputError(f"give {shapes[0]} or {shapes[1]}, not both")
+    lists = [name for name, v in fields.items() if np.size(v) > 1 and name in all_model_keys()]
+    for name in varying:
+        if "k" in fields:
+            raise InputError("a model that varies has no k; give the change itself, such as theta")
+        if name not in fields or name not in all_model_keys():
+            choices = ", ".join(lists) or "a list of values first"
+            raise InputError(f"{name} cannot vary, as it is no list of the model's; give {choices}")
+    marked = {n: InTime(np.ravel(v)) if n in varying else v for n, v in fields.items()}
+    if "profile" in marked:
+        marked["actual"] = Profile(np.ravel(marked.pop("profile")))
+    return marked
+
+
+def fixed_fields(kind: type[Model], fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are the same at every point, and are no columns."""
+    pairs = fields.items()
+    return {n: v for n, v in pairs if n in kind._settings or isinstance(v, Profile | InTime)}
+
+
 def all_model_keys() -> list[str]:
     return list(dict.fromkeys(key for kind in MODELS.values() for key in model_keys(kind)))
 
@@ -167,17 +211,42 @@ def require_model_fields(
 ) -> None:
     """Procedures that are built for no particular change let it be left out."""
     name = next(name for name, known in MODELS.items() if known is kind)
-    (change,), needs_change = kind._change_names(), any(p._uses_likelihood for p in procedures)
-    required = [field for field in kind._required_names() if needs_change or field != change]
-    require_fields(name, fields, [*kind._settings, *model_keys(kind)], required, change)
+    changes, needs_change = kind._change_names(), any(p._uses_likelihood for p in procedures)
+    required = [field for field in kind._required_names() if needs_change or field not in changes]
+    require_fields(
+        name, fields, [*model_keys(kind), *further_keys(kind)], required, "".join(changes)
+    )
 
 
 def placeholder(kind: type[Model], fields: Mapping[str, Any] = {}) -> Model:
-    """With any settings that are among `fields`."""
-    settings = {name: fields[name] for name in kind._settings if name in fields}
-    return kind(**dict.fromkeys(kind._required_names(), _ANY_CHANGE) | settings)
+    """With those of `fields` that are no columns."""
+    return _made(kind, fixed_fields(kind, fields) | ({"drift": 0.0} if "drift" in fields else {}))
 
 
-def make_model(kind: Any, fields: dict[str, Any], procedures: Iterable[Detector]) -> Model:
+def make_model(
+    kind: type[Model], fields: Mapping[str, Any], procedures: Iterable[Detector]
+) -> Model:
     require_model_fields(kind, fields, procedures)
-    return kind.from_k(**fields) if "k" in fields else placeholder(kind, fields)._replace(**fields)
+    return _made(kind, fields)
+
+
+def _made(kind: Any, given: Mapping[str, Any]) -> Model:
+    fields = (
+        dict(given)
+        if "k" in given
+        else dict.fromkeys(kind._required_names(), _ANY_CHANGE) | dict(given)
+    )
+    if isinstance(fields.get("noise"), tuple):
+        raise InputError("only a grid takes several noises; give one")
+    if "drift" in fields:
+        fields["actual"] = Drift(fields.pop("drift"))
+    if not any(isinstance(value, InTime) for value in fields.values()):
+        return kind.from_k(**fields) if "k" in fields else kind(**fields)
+
+    def by_row(name: str, value: Any) -> Any:
+        if isinstance(value, InTime):
+            return value.values
+        is_column = name not in kind._settings and not isinstance(value, Drift | Profile)
+        return np.asarray(value)[..., None] if is_column else value
+
+    return Varying(kind(**{name: by_row(name, value) for name, value in fields.items()}))

@@ -70,7 +70,6 @@ def quantile(
 
 
 def _within_tolerance(name: str, grid: Grid, changed: bool) -> Numbers:
-    values, error = measured(name, grid, changed)
-    converged = error <= grid.point.rtol
+    _, values, error, converged = measured(name, grid, changed)
     grid.warn_unconverged(converged, error, "they are NaN")
     return grid.xp.where(converged, values, np.nan)

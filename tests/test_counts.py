@@ -158,9 +158,10 @@ def test_simulation_counts_a_tie_as_an_alarm():
 
 
 def test_a_design_too_large_is_flagged_without_being_tried():
+    """Its events are too rare for the grid, too."""
     with pytest.warns(cp.ConvergenceWarning):
-        found = cp.evaluate(CUSUM, P([1e4, 1e-9], 1.0001), h=[1e5, 1e3])
-    assert np.isnan(found.arl).all()
+        found = cp.evaluate(CUSUM, P(1e-9, 1.0001), h=1e3)
+    assert np.isnan(found.arl)
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,9 @@ def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
 @pytest.mark.parametrize("name", JOBS)
 def test_batches_fit_the_memory_and_are_never_split_by_lapack(name):
     for task in attempts(name)[1]:
-        on_cpu, on_gpu = (batch_size(task.cost, kind, 1 << 28) for kind in ("cpu", "gpu"))
+        on_cpu, on_gpu = (
+            batch_size(task.cost, Packing.of_row(0.0), kind, 1 << 28) for kind in ("cpu", "gpu")
+        )
         assert on_cpu == 1 or on_cpu * task.discretisation.states**3 < LAPACK_SPLIT
         assert on_gpu == 1 or on_gpu * 8 * task.cost.floats <= 1 << 28
 

@@ -9,6 +9,7 @@ import pytest
 from jax.scipy.stats import norm
 
 import cpsweep as cp
+from cpsweep._base.arrays import take
 from cpsweep._catalogue import PROCEDURES
 from cpsweep._measures.averages import AllAverages
 from cpsweep._questions.grid import threshold_grid
@@ -73,8 +74,8 @@ def test_the_table_of_what_works_with_what(chart, cells):
             with pytest.raises(cp.InputError):
                 cp.evaluate(procedure, model, 3)
             continue
-        point = jax.tree.map(lambda column: column[0], threshold_grid(procedure, model, 3).points())
-        kind = structure_of(point).following(in_time=True)
+        points = threshold_grid(procedure, model, 3).points()
+        point, kind = take(points, 0), structure_of(points).following(in_time=True)
         solve = Attempt(Job(AllAverages()), next(iter(kind.schedule)), kind.sides, False)
         assert jax.eval_shape(solve, Request(point, True)).values.arl.shape == ()
 

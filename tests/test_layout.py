@@ -47,6 +47,8 @@ def test_only_the_catalogue_knows_particular_charts_and_models():
         "soundness",
         "distribution",
         "atoms",
+        "course",
+        "normal",
         "estimates",
     }
     # The approximations are for one model by definition, and `bench` runs examples.

@@ -20,8 +20,8 @@ class Unoptimised(Program):
 def use_for_small_jobs():
     share_out = host._share_out
 
-    def unoptimised_if_small(task, inputs, table, placement):
-        works = share_out(task, inputs, table, placement)
+    def unoptimised_if_small(task, inputs, table, libraries, placement):
+        works = share_out(task, inputs, table, libraries, placement)
         # The plainest designs also come in large jobs, and in commands that must agree to the bit.
         plainest = 15 if isinstance(task, NewtonSteps) else 5
         is_shared = inputs.width <= plainest or "Misjudged" in repr(inputs.structure)

@@ -20,5 +20,5 @@ def require_option(part: Any, kind: type[_Option]) -> _Option:
     """For an option with no defaults. A part may word its own refusal, in `_refusals`."""
     if not isinstance(part, kind):
         refusal = getattr(part, "_refusals", {}).get(kind) or vars(kind)["_refusal"]
-        raise InputError(refusal.format(type(part).__name__))
+        raise InputError(refusal.format(getattr(part, "_name", type(part).__name__)))
     return part

@@ -14,8 +14,8 @@ from jax import Array, lax
 from .._base.extremes import clipped
 from .._models.distribution import Law
 from .._procedures.dynamics import Window
-from .chain import Chain, Kernel, Opening, Step
-from .coupled import Coupled, coupled_start
+from .chain import Chain, Cycle, Kernel, Opening
+from .coupled import Coupled, coupled_start, shared_alarm
 from .matrix import Matrix
 from .walk import Walk
 
@@ -27,33 +27,51 @@ class Basis(NamedTuple):
     weigh: Callable[[Law, Array], Array]
 
 
-def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain:
+def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain | Cycle:
     basis, recursion = basis_for(walk), walk.recursion
     has_head_start, is_coupled = walk.track.start is not None, len(recursion.after) == 2
     states = 1 + len(basis.nodes) + has_head_start
     start = jnp.asarray(np.arange(states) == (states - 1 if has_head_start else 0), float)
 
-    def kernel(changed: Array | bool) -> Kernel:
+    def kernel(
+        changed: Array | bool, laws: Walk = walk, now: Walk = walk, then: Walk = walk
+    ) -> Kernel:
+        """For a step of `laws`, from the nodes of `now` to those of `then`."""
+
         def of_side(side: Array | int) -> Matrix:
-            return _matrix(walk, walk.step(changed, side), basis, basis.nodes)
+            def basis_at(time: Walk) -> Basis:
+                # A skewed density has its edge on the other side for the other walk.
+                if is_coupled and walk.before.edge_count:
+                    return basis_for(time.of_side(side))
+                return basis if time is walk else basis_for(time)
+
+            to = basis_at(then)
+            from_nodes = to.nodes if now is then else basis_at(now).nodes
+            return _matrix(then, laws.step(changed, side), to, from_nodes)
 
         if not is_coupled:
             return of_side(0)
-        shared = recursion.window.chance_outside(walk.step(changed)) if recursion.window else 0.0
         are_alike = changed is False and recursion.first_before is None
-        sides = lax.map(of_side, jnp.arange(1 if are_alike else 2))
-        return Coupled(sides, jnp.asarray(shared))
+        return Coupled(
+            lax.map(of_side, jnp.arange(1 if are_alike else 2)), shared_alarm(laws, changed)
+        )
 
-    def opening_step(n: Array, changed: bool) -> Step:
-        now, then = walk.at_time(n), walk.at_time(n + 1)
-        return _matrix(then, walk.step(changed), basis_for(then), basis_for(now).nodes).step()
+    def kernel_at(n: Array, changed: bool) -> Kernel:
+        if recursion.course and not recursion.course.is_cycle:
+            return kernel(changed, walk.in_course(n))
+        then = walk.at_time(n + 1)
+        return kernel(changed, then, walk.at_time(n), then)
 
-    return Chain(
+    chain = Chain(
         kernel,
         coupled_start(start) if is_coupled else start,
         has_head_start,
         recursion.starts_settled,
-        Opening(recursion.widening.length, opening_step) if recursion.widening else None,
+    )
+    if recursion.widening is None:
+        return chain.following(recursion.course, kernel_at)
+    return chain._replace(
+        opening=Opening(recursion.widening.length, lambda *at: kernel_at(*at).step())
     )
 
 

@@ -5,12 +5,14 @@ need not be probabilities: only their sums against smooth functions are meant.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import Tree
+from .._models.course import Course
 
 
 class Step(NamedTuple):
@@ -20,6 +22,20 @@ class Step(NamedTuple):
     alarm: Array
 
 
+class Operator:
+    """Weights that are too many for a matrix. A subclass is a pytree, and multiplies a function."""
+
+    def __matmul__(self, values: Array) -> Array:
+        raise NotImplementedError
+
+    def __rmatmul__(self, law: Array) -> Array:
+        return jax.vjp(self.__matmul__, law)[1](law)[0]
+
+
+def step_of(weights: Any, states: int) -> Step:
+    return Step(weights, 1 - weights @ jnp.ones(states))
+
+
 class Totals(NamedTuple):
     """Sums until the alarm from each state, times `rate`, so they stay finite when it is 0."""
 
@@ -27,6 +43,8 @@ class Totals(NamedTuple):
     reward: Array
     # About one over the run length.
     rate: Array
+    # The reward's sum less its mean over the run from home, for each step. It is not times `rate`.
+    excess: Array
 
 
 class Kernel(Protocol):
@@ -42,12 +60,27 @@ class Kernel(Protocol):
     def step(self) -> Step: ...
 
 
+# At a time of a `Course`, before the change or after it.
+KernelAt: TypeAlias = Callable[[Array, bool], Kernel]
+
+
 class Opening(NamedTuple):
     """The first `length` observations, if each has its own kernel, as under exact EWMA limits."""
 
     length: Array
     # From the state after n observations to the next, before the change or after it.
     step: Callable[[Array, bool], Step]
+
+
+class Onset(NamedTuple):
+    """The first `length` changed observations, if each has its own kernel, as in a profile."""
+
+    # A drift's is infinite.
+    length: Array
+    # After so many changed observations. That at `length` rules for ever after.
+    kernel: Callable[[Array], Kernel]
+    # Quicker weights, and an earlier end, if there are any that will do for a mean.
+    shortcut: tuple[Array, Callable[[Array], Any]] | None = None
 
 
 class Averages(NamedTuple):
@@ -66,6 +99,8 @@ class Chain(NamedTuple):
     # If so, the start is really the law that `start` tends to while no false alarm sounds.
     starts_settled: bool = False
     opening: Opening | None = None
+    # It goes with no opening, and takes the place of K₀.
+    onset: Onset | None = None
     # A quicker way to all three averages, where there is one.
     shortcut: Callable[[], Averages] | None = None
     # If not, a step's weights can only multiply a vector, from either side.
@@ -94,3 +129,21 @@ class Chain(NamedTuple):
             return n, step_back(lambda changed: step(n, changed).weights, state[1])
 
         return lax.while_loop(lambda state: state[0] > time, earlier, (length, values))[1]
+
+    def following(self, course: Course | None, kernel_at: KernelAt) -> "Chain | Cycle":
+        """On a model that may move in time."""
+        if course is None:
+            return self
+        if course.is_cycle:
+            return Cycle(course.length, kernel_at, self.start, self.is_dense)
+        return self._replace(onset=Onset(course.length, lambda age: kernel_at(age, True)))
+
+
+class Cycle(NamedTuple):
+    """Kernels that differ from row to row, and repeat for ever. A run begins at the first."""
+
+    length: Array
+    kernel: KernelAt
+    # As in `Chain`. A fresh statistic has this law at every row.
+    start: Array
+    is_dense: bool

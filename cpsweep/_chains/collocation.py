@@ -17,7 +17,7 @@ from .._base.extremes import clipped, largest, smallest
 from .._models.distribution import EDGE_ROUNDING, Law
 from .._procedures.dynamics import Window
 from .assembly import Basis, assemble
-from .chain import Chain
+from .chain import Chain, Cycle
 from .discretisation import Quadrature
 from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
@@ -27,6 +27,7 @@ from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
 _NODES = (TERMS, 13)
+_CROWDED_SPREADS = 3.0
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,11 @@ class Collocation:
             return gauss_legendre(points, self.points[0])
         return crowded_gauss(points, self.points[0], self.crowding)
 
-    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
+    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
         settled = _make_panels(walk, self.size)
 
         def basis(quadrature: Quadrature, now: Walk) -> Basis:
-            panels = settled if now.time is None else _make_panels(now, self.size)
+            panels = settled if now is walk else _make_panels(now, self.size)
             return _basis(now, panels, quadrature)
 
         return lambda quadrature: assemble(walk, partial(basis, quadrature))
@@ -160,11 +161,18 @@ def _quadrature(
         return jnp.where(length > 0, y, (panels.left + panels.right) / 2), mass
     if step.edge_count == 2:
         low, high = (clipped(z, step.lower, step.upper) for z in (left, right))
-    z = low + (high - low) * x
+    z, stretch = low + (high - low) * x, high - low
+    if step.is_tabulated and not step.edge_count:
+        # Long tails make the bulk wide, so the points crowd towards its centre.
+        scale = _CROWDED_SPREADS * bulk.spread * step.detail
+        first, last = (jnp.arcsinh((end - bulk.centre) / scale) for end in (low, high))
+        grown = jnp.exp(first + (last - first) * x)
+        z = bulk.centre + scale / 2 * (grown - 1 / grown)
+        stretch = scale / 2 * (grown + 1 / grown) * (last - first)
     y = carried + z
     if step.edge_count or window is not None:
         y = clipped(y, panels.left, panels.right)
-    return y, step.pdf(z) * ((high - low) * weights)
+    return y, step.pdf(z) * (stretch * weights)
 
 
 def _join(by_panel: Array) -> Array:

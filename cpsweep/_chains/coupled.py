@@ -5,7 +5,8 @@ values with one side at the origin. The states are those: the first side's, then
 sides at x count as the first at x, plus the second at x, less both at the origin.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,38 +14,40 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.arrays import Tree
-from .chain import Step, Totals
-from .matrix import Matrix
+from .chain import Operator, Step, Totals, step_of
+from .walk import Walk
 
 
 class Coupled(NamedTuple):
     # Each side's own kernel, along a first axis; one stands for both if they are alike.
     # The origin is its first state and its home.
-    sides: Matrix
+    sides: Any
     # The chance of an alarm that both sides count, as a Shewhart limit's.
     shared: Array
 
     @property
     def defect(self) -> Array:
-        return self.sides.defect.max()
+        return jnp.max(self.sides.defect)
 
     def solve(self, reward: Array | None = None) -> Totals:
         if reward is None:
-            own = _both(lax.map(Matrix.solve, self.sides))
+            own = _both(lax.map(lambda side: side.solve(), self.sides))
         else:
             own = lax.map(
-                lambda pair: Matrix.solve(*pair), (_both(self.sides), reward.reshape(2, -1))
+                lambda pair: pair[0].solve(pair[1]), (_both(self.sides), reward.reshape(2, -1))
             )
         # The sides' alarm rates add, unless every observation trips one side or both.
         rate = own.rate.sum() - self.shared
-        at_origin = own.reward[:, :1]
-        mean_reward = at_origin.sum() - (1 if reward is None else reward[0])
-        excess = (own.reward - at_origin * own.steps) * (rate / own.rate[:, None])
-        total = mean_reward * own.steps + excess
-        return Totals(own.steps.ravel(), total.ravel(), jnp.where(rate > 1, 1, rate))
+        mean_reward = own.reward[:, 0].sum() - (1 if reward is None else reward[0])
+        total = mean_reward * own.steps + rate * own.excess
+        return Totals(
+            own.steps.ravel(), total.ravel(), jnp.where(rate > 1, 1, rate), own.excess.ravel()
+        )
 
     def step(self) -> Step:
-        own = _both(lax.map(Matrix.step, self.sides))
+        own = _both(lax.map(lambda side: side.step(), self.sides))
+        if not isinstance(own.weights, Array):
+            return step_of(_BothSides(own.weights, self.shared), own.alarm.size)
         # The other side makes its own step from the origin.
         other = Step(own.weights[::-1, :1], own.alarm[::-1, :1])
         own_leaves, other_leaves = (
@@ -63,6 +66,25 @@ class Coupled(NamedTuple):
         certain = alarm >= 1
         weights = jnp.where(certain[:, None], 0, weights.at[:, 0].set(origin.ravel()))
         return Step(weights, jnp.where(certain, 1, alarm))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _BothSides(Operator):
+    """The same weights, where each side's can only multiply a vector."""
+
+    sides: Operator
+    shared: Array
+
+    def __matmul__(self, values: Array) -> Array:
+        halves = values.reshape(2, -1).at[1, 0].set(values[0])
+        own = lax.map(lambda pair: pair[0] @ pair[1], (self.sides, halves))
+        return (own + own[::-1, :1] - (1 - self.shared) * values[0]).ravel()
+
+
+def shared_alarm(walk: Walk, changed: Array | bool) -> Array:
+    window = walk.recursion.window
+    return window.chance_outside(walk.step(changed)) if window else jnp.zeros(())
 
 
 def coupled_start(own: Array) -> Array:

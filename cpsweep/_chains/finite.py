@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._procedures.dynamics import Automaton
-from .chain import Chain
+from .chain import Chain, Cycle
 from .discretisation import Quadrature
 from .matrix import Matrix
 
@@ -41,12 +41,12 @@ class Finite:
         """Rounding alone."""
         return jnp.abs(deviations).max() + 1e-15 * self.states
 
-    def discretise(self, automaton: Automaton) -> Callable[[Quadrature], Chain]:
+    def discretise(self, automaton: Automaton) -> Callable[[Quadrature], Chain | Cycle]:
         states = np.arange(self.states)
         start = jnp.asarray(states == 0, float)
 
-        def kernel(changed: Array | bool) -> Matrix:
-            chances = jnp.where(changed, automaton.after, automaton.before)
+        def kernel(changed: Array | bool, now: Automaton = automaton) -> Matrix:
+            chances = jnp.where(changed, now.after, now.before)
             steps = jnp.zeros((self.states, self.states + 1))
             steps = steps.at[states[:, None], automaton.successors].add(chances)
             weights, alarm = steps[:, :-1], steps[:, -1]
@@ -54,4 +54,8 @@ class Finite:
             settled = lax.fori_loop(0, _SETTLING_STEPS, lambda _, law: law @ held, start)
             return Matrix(weights.T, alarm, states == jnp.argmax(settled), defect=jnp.zeros(()))
 
-        return lambda _: Chain(kernel, start)
+        def kernel_at(time: Array, changed: bool) -> Matrix:
+            assert automaton.course is not None
+            return kernel(changed, automaton.course.at(time))
+
+        return lambda _: Chain(kernel, start).following(automaton.course, kernel_at)

@@ -1,14 +1,20 @@
 """Where an edge of the step's density makes the solutions singular, inside the interval or not.
 
 The first kink is the position from which an edge lands on an end of the interval; each further and
-fainter one is where it lands on a kink before. Those that do not exist are put far away.
+fainter one is where it lands on a kink before. A kink's order is the sum of those of the edges on
+its way. Those that do not exist are put far away.
 """
 
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._base.extremes import clipped, smallest
+from .._base.arrays import take
+from .._base.extremes import clipped
+from .._models.distribution import Law
 from .._procedures.dynamics import Track
 from .walk import Walk
 
@@ -18,19 +24,33 @@ FAR = 1e6
 ON_END = 1e-10
 # A singularity of higher order than this is too faint to need a cut.
 _FAINTEST_ORDER = 9.0
-# The most times that a kink comes by way of the same end of a window.
-_MOST_BY_WINDOW = 7
+# The most steps that a kink of a smooth density comes by, and the kinks that are kept for each.
+_MOST_BY_WINDOW, _KEPT_A_STEP = 7, 2
+
+
+class _Kinks(NamedTuple):
+    """Or edges, which have the same parts."""
+
+    position: Array
+    # Infinite for one that does not exist.
+    order: Array
+    # Whether the law's own edge has a part in it. A window alone leaves both sides of it smooth.
+    is_singular: Array
 
 
 def find_kinks(walk: Walk, count: int, singular_only: bool = False) -> Array:
-    """The strongest first. With `singular_only`, those that the law's own edge has a part in."""
-    if walk.recursion.window is not None:
-        return _with_window(walk, count, singular_only)
+    """Up to `count` steps back, the strongest first."""
     step = walk.before
-    edges = jnp.stack([step.lower, step.upper]) if step.edge_count == 2 else step.edge
-    chains = (_fixed_ends if walk.time is None else _moving_ends)(walk, edges, count)
+    if walk.recursion.window or walk.time is not None or step.is_tabulated or step.edge_count > 1:
+        found = _by_any_edges(walk, count if step.edge_count else min(count, _MOST_BY_WINDOW))
+        wanted = (found.order < np.inf) & (found.is_singular | (not singular_only))
+        return clipped(jnp.where(wanted, found.position, FAR), -FAR, FAR)
     strong = np.arange(count)[:, None] * step.edge_order < _FAINTEST_ORDER
-    return clipped(jnp.where(strong, chains, FAR), -FAR, FAR).ravel()
+    return clipped(jnp.where(strong, _by_one_edge(walk, count), FAR), -FAR, FAR).ravel()
+
+
+def laws_with_own_edges(walk: Walk) -> tuple[Law, ...]:
+    return walk.steps if walk.before.is_tabulated else (walk.before,)
 
 
 def _ends(track: Track) -> Array:
@@ -44,68 +64,66 @@ def _retreat(track: Track, position: Array, edges: Array, exists: Array) -> tupl
     return track.retreat(jnp.where(exists, position - edges, track.origin + 1)), exists
 
 
-def _fixed_ends(walk: Walk, edges: Array, count: int) -> Array:
+def _by_one_edge(walk: Walk, count: int) -> Array:
+    """Each end then has one chain of kinks, which are in order already."""
+
     def generation(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        kink, exists = _retreat(walk.track, last[0], edges, last[1])
+        kink, exists = _retreat(walk.track, last[0], walk.before.edge, last[1])
         inside = (kink > walk.floor) & (kink < walk.track.top)
         return (kink, exists & inside), jnp.where(exists, kink, FAR)
 
     return lax.scan(generation, (_ends(walk.track), jnp.ones(2, bool)), length=count)[1]
 
 
-def _moving_ends(walk: Walk, edges: Array, count: int) -> Array:
-    """The kink of generation g retreats g times from an end as it will be g steps later."""
-    widening, generations = walk.recursion.widening, np.arange(1, count + 1)[:, None]
-    assert widening is not None
-    assert walk.time is not None
-    later = _ends(widening.track(walk.time + generations[:, 0]))
+def _by_any_edges(walk: Walk, count: int) -> _Kinks:
+    """By induction from `count` steps ahead, as ends and edges may move with time."""
+    kept = _KEPT_A_STEP * count + 2 * len(_edges(walk).position)
 
-    def back(done: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        steps_ahead = count - done
-        position, exists = state
-        low, high = later[steps_ahead - 1]
-        is_there = (generations == steps_ahead) | ((position > low) & (position < high))
-        kink, still = _retreat(walk.track, position, edges, exists & is_there)
-        begun = generations >= steps_ahead
-        return jnp.where(begun, kink, position), jnp.where(begun, still, exists)
+    def step_back(done: Array, later: _Kinks) -> _Kinks:
+        then = walk if walk.time is None else walk.at_time(walk.time + count - done)
+        track, edges = then.track, _edges(then)
+        is_inside = (later.position > then.floor) & (later.position < track.top)
+        # The solutions jump at a limit, but only bend at a barrier.
+        orders = jnp.append(
+            np.array([not track.two_sided, 0.0]), jnp.where(is_inside, later.order, np.inf)
+        )
+        positions = jnp.append(_ends(track), later.position)[:, None]
+        order, is_end = orders[:, None] + edges.order, np.arange(len(orders))[:, None] < 2
+        is_strong = (order < _FAINTEST_ORDER + 2) | is_end
+        position, exists = _retreat(track, positions, edges.position, is_strong)
+        exists &= jnp.abs(position - then.floor - then.width / 2) < 2 * then.width
+        is_singular = jnp.append(np.zeros(2, bool), later.is_singular)[:, None] | edges.is_singular
+        found = _Kinks(
+            jnp.where(exists, position, FAR), jnp.where(exists, order, np.inf), is_singular
+        )
+        return _strongest(jax.tree.map(jnp.ravel, found), kept, ON_END * walk.width)
 
-    kinks, exists = lax.fori_loop(0, count, back, (later, jnp.ones(later.shape, bool)))
-    return jnp.where(exists, kinks, FAR)
+    none = _Kinks(jnp.full(kept, FAR), jnp.full(kept, np.inf), jnp.zeros(kept, bool))
+    return lax.fori_loop(0, count, step_back, none)
 
 
-def _with_window(walk: Walk, count: int, singular_only: bool) -> Array:
-    """With a steady drift, a kink depends only on how often it came by each of two edges.
+def _strongest(kinks: _Kinks, count: int, tolerance: Array) -> _Kinks:
+    """Page's k and h are often round numbers, and then kinks coincide.
 
-    One is the window's upper end. The other is the law's own edge, or the window's lower end.
+    Only the sharpest is kept, as the cut must move with that, or derivatives would be wrong.
     """
-    step, window, track = walk.before, walk.recursion.window, walk.track
-    assert window is not None
-    upper_order = _order(jnp.stack([law.sf(window.high) for law in walk.steps]))
-    if step.edge_count:
-        other, other_order = step.edge, step.edge_order
-    elif window.low is not None:
-        other, other_order = window.low, _order(jnp.stack([s.cdf(window.low) for s in walk.steps]))
-    else:
-        other, other_order = jnp.asarray(FAR), np.inf
-    by_upper = np.arange(_MOST_BY_WINDOW + 1)[:, None]
-
-    def generation(inside: Array, steps: Array) -> tuple[Array, Array]:
-        by_other = steps - by_upper
-        kink = _ends(track) - by_upper * window.high - by_other * other
-        exists = (inside | jnp.pad(inside[:-1], ((1, 0), (0, 0)))) & (kink > track.origin)
-        order = by_upper * upper_order + jnp.where(by_other > 0, by_other * other_order, 0)
-        wanted = ((order < _FAINTEST_ORDER + 2) | (steps == 1)) & (by_other >= singular_only)
-        return exists & (kink < track.top), jnp.where(exists & wanted, smallest(kink, FAR), FAR)
-
-    steps = jnp.arange(1, 1 + (count if step.edge_count else _MOST_BY_WINDOW))
-    kinks = lax.scan(generation, jnp.asarray((by_upper == 0) & np.ones(2, bool)), steps)[1].ravel()
-    # Page's k and h are often round numbers, and then kinks coincide. The cut must move with the
-    # sharpest, or derivatives would be wrong. One from the barrier is smoother by an order.
-    rank = np.arange(len(kinks)) + len(kinks) * (np.arange(len(kinks)) % 2 == 0)
-    repeats = (jnp.abs(kinks - kinks[:, None]) < ON_END * walk.width) & (rank < rank[:, None])
-    return jnp.where(repeats.any(axis=1), FAR, kinks)
+    position, order, _ = lax.stop_gradient(kinks)
+    index = np.arange(len(order))
+    is_ahead = (order < order[:, None]) | (order == order[:, None]) & (index < index[:, None])
+    is_repeat = (is_ahead & (jnp.abs(position - position[:, None]) < tolerance)).any(axis=1)
+    order = jnp.where(is_repeat, np.inf, order)
+    return take(kinks._replace(order=order), lax.top_k(-order.astype(jnp.float32), count)[1])
 
 
-def _order(beyond: Array) -> Array:
-    """By about how many digits a window's end weakens a kink, from the chance of passing it."""
-    return jnp.maximum(1.5, -jnp.log10(0.3 * lax.stop_gradient(beyond).max() + 1e-30))
+def _edges(walk: Walk) -> _Kinks:
+    edges = [(*edge, True) for law in laws_with_own_edges(walk) for edge in law.edges]
+    if (window := walk.recursion.window) is not None:
+        edges.append((window.high, _order([law.sf(window.high) for law in walk.steps]), False))
+        if window.low is not None:
+            edges.append((window.low, _order([law.cdf(window.low) for law in walk.steps]), False))
+    return _Kinks(*(jnp.array(each) for each in zip(*edges, strict=True)))
+
+
+def _order(beyond: list[Array]) -> Array:
+    """By about how many digits a window's end weakens a kink, from the chances of passing it."""
+    return jnp.maximum(1.5, -jnp.log10(0.3 * lax.stop_gradient(jnp.stack(beyond)).max() + 1e-30))

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._base.arrays import Numbers
 from .chain import Step, Totals
 
 
@@ -37,17 +38,18 @@ class Matrix(NamedTuple):
         # alarm probability to the far end, and round that away against the large ones there.
         priority = 0.5 ** (np.arange(len(leaving)) // 3)
         excursions = jnp.linalg.solve((priority * system).T, (priority * gains).T).T
-        length, gain, alarmed = excursions
-        own_length, own_gain, own_alarmed = jnp.where(self.home, excursions, 0).sum(axis=1)
-        rate, returns = own_alarmed / own_length, 1 - alarmed
-        return Totals(
-            steps=length * rate + returns,
-            reward=gain * rate + returns * (own_gain / own_length),
-            rate=rate,
-        )
+        return of_excursions(excursions, self.home)
 
     def step(self) -> Step:
         return with_exact_totals(self.arrivals.T, self.alarm)
+
+
+def of_excursions(sums: Array, home: Numbers) -> Totals:
+    """From the steps, the reward and the chance of an alarm, in runs that also end at `home`."""
+    length, gain, alarmed = sums
+    own_length, own_gain, own_alarmed = jnp.where(home, sums, 0).sum(axis=1)
+    rate, returns, mean = own_alarmed / own_length, 1 - alarmed, own_gain / own_length
+    return Totals(length * rate + returns, gain * rate + returns * mean, rate, gain - length * mean)
 
 
 def with_exact_totals(weights: Array, alarm: Array) -> Step:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.extremes import clipped, largest
-from .kinks import FAR, MOST_KINKS, ON_END, find_kinks
+from .kinks import FAR, MOST_KINKS, ON_END, find_kinks, laws_with_own_edges
 from .walk import Walk
 
 # A boundary layer of a smooth step is cut at these distances from its end, in step deviations.
@@ -70,12 +70,14 @@ def _joints(walk: Walk, kinks: int) -> Array:
 
 def _joints_of_steps(walk: Walk, kinks: int) -> Array:
     step = walk.before
+    if step.edge_count == 2:
+        return find_kinks(walk, kinks)
     if step.edge_count:
-        found = find_kinks(walk, kinks)
+        found, first = find_kinks(walk, kinks), 2 * len(laws_with_own_edges(walk))
         # A square root unfolds only singularities of half-integer order. Close in on any other.
-        closing = (found[:2, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
+        closing = (found[:first, None] - step.side * walk.spread * _CLOSING_CUTS).ravel()
         closing = jnp.where(2 * step.edge_order % 1 > 0, closing, FAR)
-        return jnp.concatenate([found[:2], closing, found[2:]])
+        return jnp.concatenate([found[:first], closing, found[first:]])
     layers = _layer_cuts(walk)
     if walk.recursion.window is None:
         return layers

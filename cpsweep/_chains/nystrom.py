@@ -11,12 +11,14 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.extremes import smallest
 from .._models.distribution import Law
 from .assembly import Basis, assemble
-from .chain import Chain
+from .chain import Chain, Cycle
 from .discretisation import Quadrature
 from .mirrored import is_mirrored, mirrored_averages
 from .quadrature import evened_gauss
+from .tilted import can_tilt, early_end, tilted_weights
 from .walk import Walk
 
 # The least relative error that the fine and the coarse rule allow themselves.
@@ -54,10 +56,15 @@ class Nystrom:
         counts = zip((self.size, self.coarse), _ACCURACIES, strict=True)
         return [evened_gauss(count, self.size, accuracy) for count, accuracy in counts]
 
-    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
-        def chain(quadrature: Quadrature) -> Chain:
+    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
+        def chain(quadrature: Quadrature) -> Chain | Cycle:
             points, weights = map(jnp.asarray, quadrature)
             found = assemble(walk, lambda now: _basis(now, points, weights))
+            if isinstance(found, Cycle):
+                return found
+            if found.onset is not None and can_tilt(walk, self.size):
+                shortcut = early_end(walk, points), tilted_weights(walk, points, weights)
+                return found._replace(onset=found.onset._replace(shortcut=shortcut))
             if is_mirrored(walk.recursion):
                 return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))
             return found
@@ -78,4 +85,5 @@ def nodes_needed(walk: Walk) -> Array:
     """About how many nodes reach 1e-8."""
     # A wide step does not help where the recursion itself bends.
     bend = jnp.inf if walk.track.has_boundary_layer else 1.3
-    return 1.19 * walk.width / jnp.minimum(walk.spread, bend) + 4.3
+    detail = smallest(*(step.detail for step in walk.steps))
+    return 1.19 * walk.width / jnp.minimum(walk.spread * detail, bend) + 4.3

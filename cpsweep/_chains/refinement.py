@@ -11,14 +11,15 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from .._models.atoms import Atoms
 from .._procedures.dynamics import Automaton, Dynamics
 from .cells.discretisation import Cells
 from .collocation import Collocation
 from .discretisation import Discretisation
 from .finite import Finite
-from .lattice.band import Lattice, is_lattice, make_lattice
+from .lattice.band import Lattice, has_bands, is_lattice, make_lattice
 from .lattice.discretisation import Banded, worth_trying
+from .lattice.moving import MovingBands
+from .lattice.plateaus import off_the_lattice
 from .mesh import panels_needed
 from .nystrom import Nystrom, nodes_needed
 from .walk import Walk, make_walk
@@ -65,12 +66,38 @@ EDGED: Schedule = {
     Collocation(28, (64, 52), crowding=3): Use.ALL,
     Collocation(56, (64, 52), crowding=3): Use.ALL,
 }
-# For a discrete step, unless the walk keeps to a lattice.
+# The same for tabulated laws. A few points leave out more, so that most families share a program.
+TABULATED_SMOOTH: Schedule = {
+    Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
+    Nystrom(33, 29): Use.EAGER | Use.IN_BULK,
+    Nystrom(43, 38): Use.EAGER | Use.IN_BULK,
+    Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
+    Nystrom(84, 75): Use.EAGER | Use.IN_BULK,
+    Nystrom(138, 125): Use.ALL,
+    Nystrom(280, 256): Use.EAGER,
+    Collocation(14, (64, 54)): Use.ALL,
+    Collocation(36, (64, 54)): Use.ALL,
+    Nystrom(1000, 880): Use.EAGER,
+}
+TABULATED_EDGED: Schedule = {
+    Collocation(9, (32, 26), crowding=1): Use.EAGER | Use.IN_BULK,
+    Collocation(20, (40, 34), crowding=3): Use.ALL,
+    Collocation(56, (64, 52), crowding=3): Use.ALL,
+}
+# For a discrete or a rough step, unless the walk keeps to a lattice.
 DISCRETE: Schedule = {
     Cells(2**12, depth=10): Use.ALL,
     Cells(2**14, depth=16): Use.EAGER,
     Cells(2**16, depth=24): Use.ALL,
     Cells(2**18, depth=48): Use.EAGER,
+}
+# Each row of a cycle costs a step of its own, and rows that differ blur one another's jumps.
+DISCRETE_CYCLE: Schedule = {Cells(2**10, depth=0): Use.ALL, **DISCRETE}
+# They come before the grid, for a CUSUM on counts whose laws move in time.
+MOVING_BANDS: Schedule = {
+    MovingBands(16, 128): Use.EAGER,
+    MovingBands(16, 1024): Use.EAGER,
+    MovingBands(64, 256): Use.ALL,
 }
 # For a CUSUM on counts: for sums over a run, and to follow it in time.
 LATTICE: Schedule = {
@@ -98,6 +125,14 @@ class Structure(NamedTuple):
     sides: int = 1
     has_head_start: bool = False
     has_window: bool = False
+    has_onset: bool = False
+    is_cycle: bool = False
+    is_tabulated: bool = False
+
+    @property
+    def is_squared(self) -> bool:
+        """Whether its kernel is one matrix, whose powers give many times at once."""
+        return not (self.is_cycle or next(iter(self.schedule)).iterates)
 
     def following(self, in_time: bool) -> "Structure":
         """For a measure that follows the run step by step, or else only sums over it."""
@@ -110,25 +145,45 @@ class Structure(NamedTuple):
 
 
 def structure_of(dynamics: Dynamics) -> Structure:
+    is_cycle = dynamics.course is not None and dynamics.course.is_cycle
+    timing = {"has_onset": dynamics.course is not None and not is_cycle, "is_cycle": is_cycle}
     if isinstance(dynamics, Automaton):
-        return Structure({Finite(len(dynamics.successors)): Use.ALL})
-    schedule = EDGED if dynamics.before.edge_count else SMOOTH
-    if isinstance(dynamics.before, Atoms):
-        schedule = LATTICE if is_lattice(dynamics) else DISCRETE
+        return Structure({Finite(len(dynamics.successors)): Use.ALL}, **timing)
+    step = dynamics.before
+    schedule = EDGED if step.edge_count else SMOOTH
+    if step.is_tabulated:
+        schedule = TABULATED_EDGED if step.edge_count else TABULATED_SMOOTH
+    if step.needs_grid:
+        schedule = LATTICE if is_lattice(dynamics) else DISCRETE_CYCLE if is_cycle else DISCRETE
+        if dynamics.course and has_bands(dynamics) and dynamics.track.start is None:
+            schedule = {**MOVING_BANDS, **schedule}
     elif dynamics.window is not None or dynamics.track.corners:
         # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
         schedule = {
             d: use | Use.SEARCH for d, use in schedule.items() if isinstance(d, Collocation)
         }
     has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
-    return Structure(schedule, len(dynamics.after), has_head_start, has_window)
+    sides = len(dynamics.after)
+    return Structure(
+        schedule, sides, has_head_start, has_window, is_tabulated=step.is_tabulated, **timing
+    )
 
 
 def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:
     """What the discretisations work on. Without the change, a walk has less ground to cover."""
     if isinstance(dynamics, Automaton):
         return dynamics
-    return (make_lattice if is_lattice(dynamics) else make_walk)(dynamics, with_change)
+    if is_lattice(dynamics):
+        return make_lattice(dynamics, with_change)
+    may_tie = has_bands(dynamics) and not (dynamics.course and dynamics.course.is_cycle)
+    return make_walk(off_the_lattice(dynamics) if may_tie else dynamics, with_change)
+
+
+def error_of_tables(process: Walk | Automaton | Lattice, rarest: Array) -> Array | float:
+    """What the laws' own errors cost a measure of events so rare."""
+    laws = () if isinstance(process, Lattice) else process.steps
+    span = process.width / process.spread if isinstance(process, Walk) else 10.0
+    return sum((law.error(rarest, span) for law in laws if law.is_tabulated), 0.0)
 
 
 def suitable(
@@ -139,8 +194,10 @@ def suitable(
         return jnp.ones(len(discretisations), bool)
     if isinstance(process, Lattice):
         return worth_trying([d for d in discretisations if isinstance(d, Banded)], process, horizon)
-    if isinstance(process.before, Atoms):
-        return jnp.stack([d.suits(process) for d in discretisations if isinstance(d, Cells)])
+    if process.before.needs_grid:
+        return jnp.stack(
+            [d.suits(process) for d in discretisations if isinstance(d, Cells | MovingBands)]
+        )
     largest = max((d.size for d in discretisations if isinstance(d, Collocation)), default=0)
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
 

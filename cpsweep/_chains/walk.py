@@ -6,6 +6,7 @@ unlikely to fall below, so that no nodes are wasted there.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -22,7 +23,8 @@ class Walk(NamedTuple):
     floor: Array
     # The narrowest step's standard deviation, which the nodes must resolve.
     spread: Array
-    # While its track widens, the number of observations so far.
+    with_change: bool
+    # While its track widens or its rows vary, the number of observations so far.
     time: Array | None = None
 
     @property
@@ -38,9 +40,24 @@ class Walk(NamedTuple):
         return self.track.top - self.floor
 
     def at_time(self, n: Array) -> "Walk":
-        assert self.recursion.widening is not None
+        """With the ends after n observations, and the laws of the step that arrives there."""
+        if self.recursion.widening is None:
+            return self.in_course(n - 1)._replace(time=n)
         recursion = self.recursion._replace(track=self.recursion.widening.track(n))
-        return make_walk(recursion, with_change=len(self.steps) > 1)._replace(time=n)
+        return make_walk(recursion, self.with_change)._replace(time=n)
+
+    def in_course(self, time: Array) -> "Walk":
+        """With the laws at that time, on the same interval."""
+        course = self.recursion.course
+        assert course is not None
+        recursion = course.at(time)._replace(course=course)
+        return self._replace(recursion=recursion, steps=_steps(recursion, self.with_change))
+
+    def of_side(self, side: Array | int) -> "Walk":
+        """One of two walks, by itself."""
+        before, after = (self.step(changed, side) for changed in (False, True))
+        recursion = self.recursion._replace(before=before, after=(after,), first_before=None)
+        return self._replace(recursion=recursion, steps=_steps(recursion, self.with_change))
 
     def step(self, changed: Array | bool, side: Array | int = 0) -> Law:
         before, first = self.before, self.recursion.first_before
@@ -61,15 +78,29 @@ class Walk(NamedTuple):
 
 
 def make_walk(recursion: Recursion, with_change: bool) -> Walk:
-    track, steps = recursion.track, (recursion.before, *recursion.after * with_change)
-    steps += () if recursion.first_before is None else (recursion.first_before,)
+    if (course := recursion.course) is None:
+        floor, spread = _extent(recursion, with_change)
+    else:
+        extents = jax.vmap(lambda time: _extent(course.at(time), with_change))(course.extremes)
+        floor, spread = (each[each.argmin()] for each in extents)
+    return Walk(recursion, _steps(recursion, with_change), floor, spread, with_change)
+
+
+def _steps(recursion: Recursion, with_change: bool) -> tuple[Law, ...]:
+    first = () if recursion.first_before is None else (recursion.first_before,)
+    return recursion.before, *recursion.after * with_change, *first
+
+
+def _extent(recursion: Recursion, with_change: bool) -> tuple[Array, Array]:
+    """The floor and the spread."""
+    track, steps = recursion.track, _steps(recursion, with_change)
     spread = smallest(*(step.outline.spread for step in steps))
     if track.two_sided:
-        return Walk(recursion, steps, jnp.asarray(track.barrier), spread)
+        return jnp.asarray(track.barrier), spread
     lowest = track.lowest or (lambda step: track.origin + step.outline.low)
     reached = smallest(*map(lowest, steps))
     # Under a very low threshold, the only runs that survive are far out in the step's tail.
     floor = largest(track.barrier, smallest(reached, track.top - 7 * spread))
     # With the threshold under the barrier every state is the origin, and any interval will do.
     floor = jnp.where(track.top > track.barrier, floor, track.top - spread)
-    return Walk(recursion, steps, floor, spread)
+    return floor, spread

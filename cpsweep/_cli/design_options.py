@@ -22,6 +22,8 @@ _FIELD_HELP = {
     "odds_ratio": "The ratio of the odds of a failure to detect.",
     "trials": "The binomial trials in each observation. By default 1.",
     "actual": "The change that really happens, if not the one designed for.",
+    "drift": "Instead, a change that grows by this with each observation.",
+    "profile": "Instead, the change at its first observation, its second, ...; the last stays.",
     "start": "The statistic's starting value, on the scale of the threshold.",
     "head_start": "A CUSUM's head start, on the scale of h.",
     "shewhart": "A CUSUM also alarms when one observation passes so many standard deviations.",
@@ -73,12 +75,28 @@ design_options = options(
     click.argument("procedure"),
     click.option(
         "--model",
-        help="gaussian_mean, gaussian_variance, exponential, poisson, binomial, negative_binomial "
-        "or risk_adjusted; inferred if left out.",
+        help="gaussian_mean, gaussian_variance, exponential, poisson, binomial, negative_binomial, "
+        "risk_adjusted or change; inferred if left out.",
     ),
     *map(_field, _FIELD_HELP),
     click.option("--risks", metavar="FILE", help="A case mix: a CSV file, or a list like 0.1,0.2."),
-    click.option("--column", help="The column of that file. By default risk."),
+    click.option(
+        "--noise",
+        metavar="LAW",
+        multiple=True,
+        help="What a Gaussian chart's data really have: a SciPy distribution like 't(5)', or a CSV "
+        "file with a sample. Repeat it to compare distributions.",
+    ),
+    click.option("--column", help="The column of either file. By default risk, or noise."),
+    click.option("--before", metavar="LAW", help="Any SciPy distribution, like 'beta(2, 1)'."),
+    click.option("--after", metavar="LAW", help="The one that it changes to."),
+    click.option("--really", metavar="LAW", help="The one that really comes, if not that."),
+    click.option(
+        "--varying",
+        metavar="NAME",
+        multiple=True,
+        help="Take the list of this option, such as mean, for a cycle of rows.",
+    ),
     click.option("--sides", help="one, upper, lower or two."),
     click.option("--limits", help="EWMA's limits: fixed (the default), or exact at each step."),
     click.option(

@@ -1,7 +1,7 @@
 """`evaluate`, `calibrate` and `simulate`: questions that need no file."""
 
 import sys
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,8 +13,6 @@ from .design_options import EPILOG, DesignCommand, design_options, number, thres
 from .terminal import echo
 
 if TYPE_CHECKING:
-    from .._base.arrays import ArrayLike
-    from .._models.base import Model
     from .._sweep.definition import Results, Sweep
 
 _MOST_ROWS = 1_000_000
@@ -58,6 +56,11 @@ def evaluate(**given: Any) -> None:
 @number("--alpha", help="Instead, the probability of a false alarm --within so many observations.")
 @number("--within", help="The number of observations for --alpha.")
 @number("--sadd", help="Instead, the delay that is wanted.")
+@click.option(
+    "--assume-gaussian",
+    is_flag=True,
+    help="Meet the target without --noise, and show what happens with it.",
+)
 @_answer_options
 @_solver_options
 def calibrate(**given: Any) -> None:
@@ -102,47 +105,39 @@ def _sweep(
     model: str | None,
     changed: bool,
     quantile: list[float] | None,
-    risks: str | None,
-    column: str | None,
     rtol: float | None = None,
     to_solve: bool = True,
+    assume_gaussian: bool = False,
     **given: Any,
 ) -> "Sweep":
     from .. import _catalogue as catalogue
     from .._sweep.named import named_sweep
+    from .model_options import OTHER_OPTIONS, read_model
 
-    def take(names: list[str]) -> dict[str, Any]:
+    def take(names: Sequence[str]) -> dict[str, Any]:
         taken = {name: given.pop(name) for name in names}
-        return {name: value for name, value in taken.items() if value is not None}
+        return {name: value for name, value in taken.items() if value not in (None, ())}
 
     template = catalogue.procedure_named(procedure, take(catalogue.all_settings()))
-    own, fields = take(catalogue.all_procedure_keys()), take(catalogue.all_model_keys())
+    own, fields = (
+        take(catalogue.all_procedure_keys()),
+        take([*catalogue.all_model_keys(), *OTHER_OPTIONS]),
+    )
     # Only other options can make --p a binomial's.
     p = fields.pop("p", None)
-    kind = catalogue.model_named(model, [*fields, *["risks"] * (risks is not None)])
+    kind = catalogue.model_named(model, fields)
     if "p" in kind._number_names():
         fields, p = fields | ({} if p is None else {"p": p}), None
     if p and quantile:
         raise InputError("--p is the same as --quantile for this model; give one of them")
     given["p"] = quantile or p
-    if risks is not None:
-        fields["risks"] = _risks(kind, risks, column) if kind._settings else risks
-    elif column is not None:
-        raise InputError("--column names a column of the file in --risks; give that too")
-    sweep = named_sweep([(template, own)], kind, fields, given, rtol, changed, to_solve)
+    options = {"to_solve": to_solve, "assume_gaussian": assume_gaussian}
+    sweep = named_sweep(
+        [(template, own)], kind, read_model(kind, fields), given, rtol, changed, **options
+    )
     if sweep.size > _MOST_ROWS:
         raise InputError(f"{sweep.size:,} points are too many to print; use a sweep file")
     return sweep
-
-
-def _risks(kind: "type[Model]", given: str, column: str | None) -> "ArrayLike":
-    from .._files.case_mix import read_case_mix
-    from .._files.source import Format
-
-    try:
-        return [float(item) for item in given.split(",") if item.strip()]
-    except ValueError:
-        return read_case_mix(kind, Path(given), column, notify, Format())
 
 
 def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
@@ -150,7 +145,6 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
 
     from .._base.printing import as_text
     from .._output.rows import as_csv, as_json, inserted, with_page_units
-    from .._sweep.compute import has_change
 
     rows, template = (
         with_page_units(sweep, results, np.arange(sweep.size)),
@@ -164,6 +158,6 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
         echo("".join(as_csv([rows])), nl=False)
     else:
         echo(as_json(rows) if form == "json" else as_text(rows))
-    if form is None and not has_change(sweep, sweep.columns):
+    if form is None and not sweep.model._has_change(sweep.columns):
         main = sweep.model._change_names()[0].replace("_", "-")
         notify(f"for the delays, give the change with --actual or --{main}")

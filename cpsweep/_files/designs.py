@@ -1,24 +1,18 @@
-"""The parts that sweep files and tuning files share: procedures, the model, and a CSV's options."""
+"""The parts that sweep files and tuning files share: procedures, and a CSV's options."""
 
 import difflib
 from collections.abc import Collection
 from pathlib import Path
 
-import numpy as np
-
 from .._catalogue import (
     all_settings,
-    model_keys,
-    model_named,
     normalised,
     procedure_keys,
     procedure_named,
 )
 from .._errors import InputError, unknown
-from .._models.base import Model
 from .._procedures.detector import Detector
 from .._sweep.grid import Fields
-from .case_mix import read_case_mix
 from .settings import Section
 from .source import Format
 from .table import Table, read_table
@@ -45,30 +39,7 @@ def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Det
     return procedures
 
 
-def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model], Fields]:
-    section = file.section("model")
-    kind = model_named(section.text("kind"), section.names())
-    section.allowing(["kind", *kind._settings, *model_keys(kind)])
-    fields = section.values_of(model_keys(kind))
-    if "risks" in section:
-        fields["risks"] = _read_risks(section, kind, beside, notify)
-    return kind, fields
-
-
-def _read_risks(model: Section, kind: type[Model], beside: Path, notify: Notify) -> np.ndarray:
-    """Numbers, a path, or a table with a `file` and its `column`."""
-    given = model.raw("risks")
-    source = Section("risks", {"file": given} if isinstance(given, str) else {})
-    source = model.section("risks") if isinstance(given, dict) else source
-    if not {"file", "column"} & set(source.names()):
-        return model.values("risks")
-    if "file" not in source.allowing(["file", "column", *CSV_OPTIONS]):
-        raise InputError('risks needs its file, as in { file = "cases.csv", column = "risk" }')
-    path, column = source.path("file", beside), source.text("column")
-    return read_case_mix(kind, path, column, notify, _format(source))
-
-
-def _format(section: Section) -> Format:
+def format_of(section: Section) -> Format:
     if (decimal := section.text("decimal")) not in (None, ".", ","):
         raise unknown("decimal mark", decimal, [".", ","])
     return Format(section.text("encoding"), decimal, section.text("sheet"))
@@ -77,7 +48,7 @@ def _format(section: Section) -> Format:
 def read_csv(
     section: Section, key: str, beside: Path, numeric: Collection[str], notify: Notify
 ) -> tuple[Path, Table]:
-    path, form = section.path(key, beside), _format(section)
+    path, form = section.path(key, beside), format_of(section)
     with located(path):
         table = read_table(path, numeric, notify, form)
     absent = [name for name in (*numeric, "procedure") if name not in table.numbers | table.texts]

@@ -7,6 +7,7 @@ import numpy as np
 from .._catalogue import (
     PROCEDURES,
     all_procedure_keys,
+    fixed_fields,
     make_model,
     model_keys,
     normalised,
@@ -15,6 +16,7 @@ from .._catalogue import (
     procedure_named,
     require_fields,
     with_settings,
+    with_time,
 )
 from .._errors import BadValueError, InputError
 from .._models.base import Model
@@ -63,7 +65,7 @@ def points_sweep(
         texts.pop("procedure", None), settings, table.lines, procedures
     )
     numbers = {COLUMN_OF.get(name, name): values for name, values in table.numbers.items()}
-    model_settings = {name: shared[name] for name in kind._settings if name in shared}
+    model_settings = fixed_fields(kind, shared)
     for name, value in shared.items():
         if name not in model_settings:
             _fill(numbers, name, value, np.ones(count, bool))
@@ -73,23 +75,30 @@ def points_sweep(
             _fill(numbers, name, value, rows)
     _require_complete(numbers, templates, positions, kind, model_settings, table.lines)
 
+    model = placeholder(kind, shared)
+    if any(np.ndim(value) for value in model._axes().values()):
+        raise InputError("with a table of points, each distribution takes single numbers")
+
     shown = {}
     if "k" in numbers and not kind._is_counts:
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
-    passed = passed_through(texts, taken=numbers.keys() & set(CONDITIONS) - {"within"})
+    noise = {"noise": Column(None, np.zeros(1, int))} if model._noises() else {}
+    taken = numbers.keys() & {*CONDITIONS, "drift"} - {"within"}
+    passed = passed_through(texts, taken={*taken, *noise})
     shown |= {heading: Column("point", cells) for heading, cells in passed.items()}
     arguments = arguments_beside(kind._number_names()).values()
-    order = [*all_procedure_keys(), *model_keys(kind), *CONDITIONS, *LEVELS, *arguments]
+    order = [*all_procedure_keys(), *model_keys(kind), "drift", *CONDITIONS, *LEVELS, *arguments]
     columns = {name: Column("point", numbers[name]) for name in order if name in numbers}
     sweep = Sweep(
         tuple(_entry(t, numbers, positions == index) for index, t in enumerate(templates)),
-        placeholder(kind, model_settings),
+        model,
         {"point": count},
-        {"procedure": Column("point", positions)} | columns,
+        {"procedure": Column("point", positions)} | noise | columns,
         rtol,
         changed,
         shown,
+        model._noises(),
     )
     for entry, members, values in groups(sweep, np.arange(count)):
         check_rows(table.lines[members], check_designs, sweep, entry, values)
@@ -193,7 +202,8 @@ def _require_complete(
             require_fields(
                 template._label, own, procedure_keys(template), template._required_names()
             )
-        fields = {name: given[name] for name in model_keys(kind) if name in given}
+        fields = {name: given[name] for name in [*model_keys(kind), "drift"] if name in given}
+        check_rows(lines[members], with_time, fields, ())
         check_rows(lines[members], make_model, kind, model_settings | fields, [template])
 
 

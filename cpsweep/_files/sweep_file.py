@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
+from .._errors import InputError
 from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._sweep.definition import CONDITIONS, LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
 from .columns import read_points
-from .designs import CSV_OPTIONS, read_model, read_procedures
+from .designs import CSV_OPTIONS, read_procedures
+from .models import read_model
 from .points import points_sweep
 from .settings import Section, read_settings
 from .text import Notify, located
@@ -25,7 +27,7 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
         file, text = read_settings(path, notify)
         file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
         grid = file.section("grid").allowing(
-            [*LEVEL_KEYS, *CONDITIONS, "points", "use", *CSV_OPTIONS]
+            [*LEVEL_KEYS, *CONDITIONS, "assume_gaussian", "points", "use", *CSV_OPTIONS]
         )
         measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
         procedures, (kind, fields) = read_procedures(file), read_model(file, path, notify)
@@ -36,8 +38,18 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
         attributes: dict[str, Any] = {"title": file.text("title") or path.stem, "sweep": text}
         if level != "points":
             questions[level] = grid.values(level)
-            sweep = named_sweep(procedures, kind, fields, questions, rtol, changed)
+            sweep = named_sweep(
+                procedures,
+                kind,
+                fields,
+                questions,
+                rtol,
+                changed,
+                assume_gaussian=grid.flag("assume_gaussian"),
+            )
             return SweepFile(sweep, attributes | _tabulated(grid, level))
+        if grid.flag("assume_gaussian"):
+            raise InputError("assume_gaussian is for a grid; with points, give the thresholds")
         table_path, table, used = read_points(grid, path, procedures, kind, notify)
     if "p" in questions:
         questions[arguments_beside(kind._number_names())["quantile"]] = questions.pop("p")

@@ -10,16 +10,24 @@ import optax
 
 from .._base.options import option
 from .._base.rules import Rule, require, require_grid_size
-from .._catalogue import make_model, model_keys, normalised, procedure_keys, require_fields
+from .._catalogue import (
+    fixed_fields,
+    make_model,
+    model_keys,
+    normalised,
+    procedure_keys,
+    require_fields,
+)
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._procedures.detector import Detector
 from .._procedures.options import Tunable
-from .._questions.page import from_page, page_units
+from .._questions.page import from_page
 from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
-from .._tuning.tune import require_smooth
-from .designs import CSV_OPTIONS, read_csv, read_model, read_procedures
+from .._tuning.tune import has_no_slopes
+from .designs import CSV_OPTIONS, read_csv, read_procedures
+from .models import read_model
 from .points import check_rows, passed_through
 from .settings import Section, read_settings
 from .text import Notify, located
@@ -53,7 +61,8 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         if not tuned:
             raise InputError('it needs procedures, as in procedures = ["cusum"]')
         kind, fields = read_model(file, path, notify)
-        require_smooth(kind)
+        if kind._is_discrete:
+            raise has_no_slopes(kind.__name__)
         targets, free = section.values_of(_TARGETS), section.section("free")
         arguments: dict[str, Any] = {
             "free": {name: free.raw(name) for name in free.names()} or None,
@@ -73,7 +82,9 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
                 section, path, kind, fields, [template for template, _ in tuned], notify
             )
         elif "budget" not in section:
-            _give_each_an_axis([*(own for _, own in tuned + compared), fields, targets], section)
+            columns = {n: v for n, v in fields.items() if n not in fixed_fields(kind, fields)}
+            _give_each_an_axis([*(own for _, own in tuned + compared), columns, targets], section)
+            fields |= columns
 
         middles = {
             name: read_bounds(name, bounds).from_unit(np.array(0.5))
@@ -84,6 +95,8 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         )
         templates = [template for template, _ in tuned + compared]
         model = _make_model(kind, wanted | fields, templates)
+        if model._is_tabulated and "rtol" not in file:
+            arguments["rtol"] = None
         designs = [
             [_make_procedure(*entry, middles, model) for entry in group]
             for group in (tuned, compared)
@@ -93,6 +106,7 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
             _require_bound_applies(designs, model, arguments)
         with np.printoptions(threshold=10**9, precision=12):
             identity = repr((designs, model, arguments, shown, [section.raw(k) for k in _CONTROLS]))
+        identity += "".join(noise.identity for noise in model._noises().values())
         return TuneFile(
             file.text("title") or path.stem,
             designs[0],
@@ -107,17 +121,18 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
 
 def _require_bound_applies(designs: list[list[Detector]], model: Model, arguments: Fields) -> None:
     (tuned, *others), compared = designs
-    lists = [
-        v for part in (tuned, *compared, model) for v in part._numbers().values() if np.ndim(v)
+    lists = [v for part in (tuned, *compared) for v in part._numbers().values() if np.ndim(v)] + [
+        v for v in model._axes().values() if np.ndim(v)
     ]
-    is_plain = not (others or lists or "actual" in model._numbers() or "weights" in arguments)
+    is_designed = getattr(model, "actual", None) is None and model._is_plain
+    is_plain = is_designed and not (others or lists or "weights" in arguments)
     asked = list(arguments["free"] or ()), arguments["objective"], np.ndim(arguments.get("arl", 0))
     if not (
         is_plain and option(tuned, Tunable)._gives_lower_bound and asked == (["start"], "sadd", 1)
     ):
         raise InputError(
             'lower_bound needs procedures = ["sr"] with only start free, the objective sadd, '
-            "a list for arl and for nothing else, and no actual"
+            "a list for arl and for nothing else, and no actual, noise or varying"
         )
 
 
@@ -125,9 +140,13 @@ def _make_model(kind: type[Model], fields: Fields, procedures: list[Detector]) -
     """A delay needs a change, but for some procedures `actual` alone will do."""
     main = kind._required_names()[0]
     if not any(each._uses_likelihood for each in procedures) and "k" not in fields:
-        if main not in fields and "actual" not in fields:
+        if not fields.keys() & {main, "actual", "drift"}:
             raise InputError(f"there is no delay to tune without a change; give {main} or actual")
-        fields = {main: fields.get("actual")} | fields
+        fields = (
+            {main: fields["actual"]} | fields
+            if isinstance(fields.get("actual"), np.ndarray)
+            else fields
+        )
     return make_model(kind, fields, procedures)
 
 
@@ -179,7 +198,8 @@ def _read_streams(
 
         def check() -> None:
             require(Rule("cost", costs, (costs >= 0) & (costs < np.inf), "must not be negative"))
-            page_units(_make_model(kind, fields, procedures), 1.0)
+            model = _make_model(kind, fields, procedures)
+            model._without_shape()._checked()
 
         check_rows(table.lines, check)
     return fields, costs, {"cost": costs} | passed_through(table.texts)

@@ -4,5 +4,6 @@
     criteria.py                    those that a threshold can be calibrated to
 
 A dense chain is read by solving with it (equations.py) and by squaring it (powers.py). Any other is
-followed in time, as a `Timeline`: by marching.py on a grid, and by renewal.py on a lattice.
+followed in time, as a `Timeline`: by marching.py on a grid, by renewal.py on a lattice, and by
+cycles.py where rows vary. onsets.py turns a change with a shape into an ordinary chain.
 """

@@ -10,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._chains.chain import Chain
+from .._chains.chain import Chain, Cycle
 from .._chains.lattice.excursions import Excursions
-from .marching import march
+from .cycles import Laps
+from .marching import March, settled_by_marching
+from .onsets import from_the_change
 from .powers import quasi_stationary
 from .reading import Reading
 from .renewal import Renewal
@@ -54,6 +56,11 @@ class Measure:
         """One that gives it at many values of its argument at once, if there is one."""
         return None
 
+    @property
+    def is_of_changed_data(self) -> bool:
+        """Whether it follows a run that has changed from its first observation."""
+        return getattr(self, "changed", False)
+
     def matrices(self, has_head_start: bool) -> int:
         """How many it may hold at once."""
         return 4
@@ -66,17 +73,22 @@ class Measure:
         """The number of observations that can matter."""
         return jnp.asarray(np.inf)
 
-    def of(self, chain: Chain | Excursions, at: Array) -> Reading:
+    def of(self, chain: Chain | Cycle | Excursions, at: Array) -> Reading:
         """`at` is its own argument, if any: a change point, a run length or a probability."""
         if isinstance(chain, Excursions):
             return self.follow(Renewal(chain), at)
-        if not chain.is_dense:
-            return self.follow(march(chain), at)
-        if not chain.starts_settled:
-            return self.read(chain, at)
-        start, unsettled = quasi_stationary(chain.start, chain.kernel(False).step())
-        values, extra_error = self.read(chain._replace(start=start, starts_settled=False), at)
-        return Reading(values, jnp.maximum(extra_error, unsettled))
+        if isinstance(chain, Cycle):
+            return self.follow(Laps(chain), at)
+        if chain.starts_settled:
+            settled = quasi_stationary if chain.is_dense else settled_by_marching
+            start, unsettled = settled(chain.start, chain.kernel(False).step())
+            chain = chain._replace(start=start, starts_settled=False)
+        elif chain.onset is not None and self.is_of_changed_data:
+            chain, unsettled = from_the_change(chain, self.horizon(at))
+        else:
+            return self.read(chain, at) if chain.is_dense else self.follow(March(chain), at)
+        values, extra_error = self.of(chain, at)
+        return Reading(values, extra_error + unsettled)
 
     def read(self, chain: Chain, at: Array) -> Reading:
         """From a chain whose step is a matrix."""

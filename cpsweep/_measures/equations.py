@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from .._base.arrays import take
 from .._chains.chain import Averages, Chain, Kernel, Step, Totals
+from .onsets import shaped_delays
 from .powers import advance
 from .reading import Reading
 from .worst_delay import worst_delay
@@ -31,21 +32,26 @@ class _Unknowns(NamedTuple):
 def averages(
     chain: Chain, worst: Callable[[Array, Step, Array], tuple[Array, Array]] = worst_delay
 ) -> Reading:
-    def solve(reward: Array, changed: Array) -> tuple[Array, tuple[Totals, Kernel]]:
+    def solve(reward: Array, changed: Array | bool) -> tuple[Array, tuple[Totals, Kernel]]:
         K = chain.kernel(changed)
         totals = K.solve(reward)
         return totals.steps / totals.rate, (totals, K)
 
     # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
-    _, both = lax.scan(solve, jnp.ones_like(chain.start), jnp.array([True, False]))
-    (after, K_0), (before, K_inf) = take(both, 0), take(both, 1)
-    rate, extra_error = before.rate, jnp.maximum(K_0.defect, K_inf.defect)
+    if chain.onset is None:
+        _, both = lax.scan(solve, jnp.ones_like(chain.start), jnp.array([True, False]))
+        (after, K_0), (before, K_inf) = take(both, 0), take(both, 1)
+        delays = Reading(after.steps / after.rate, K_0.defect)
+    else:
+        delays = phi(chain, changed=True)
+        _, (before, K_inf) = solve(delays.values, False)
+    rate, extra_error = before.rate, jnp.maximum(delays.extra_error, K_inf.defect)
 
     def step_back(K: Callable[[bool], Array], later: _Unknowns) -> _Unknowns:
         phi_0, K_inf = 1 + K(True) @ later.phi_0, K(False)
         return _Unknowns(phi_0, rate + K_inf @ later.phi_inf, rate * phi_0 + K_inf @ later.psi)
 
-    settled = _Unknowns(after.steps / after.rate, before.steps, before.reward)
+    settled = _Unknowns(delays.values, before.steps, before.reward)
     phi_0, phi_inf, psi = chain.rewind(step_back, settled)
     sadd = chain.mean(phi_0)
     if chain.has_head_start:
@@ -58,6 +64,8 @@ def averages(
 
 def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
     """φ₀ or φ∞ alone, from each state after `time` observations."""
+    if changed and chain.onset is not None:
+        return shaped_delays(chain)
     K = chain.kernel(changed)
     totals = K.solve()
     settled = totals.steps / totals.rate

@@ -39,28 +39,26 @@ class _Progress(NamedTuple):
 
 class March(NamedTuple):
     chain: Chain
-    # Of a quasi-stationary start that has not quite settled.
-    extra_error: Array
 
     @property
     def has_head_start(self) -> bool:
         return self.chain.has_head_start
 
     def mean(self, changed: bool) -> Reading:
-        return self._reading(*equations.mean_run_length(self.chain, changed))
+        return equations.mean_run_length(self.chain, changed)
 
     def averages(self) -> Reading:
         def worst(start: Array, step: Step, delays: Array) -> tuple[Array, Array]:
             last = _forward(jnp.zeros(()), no_steps(start), step, lambda n, row: True, delays)
             return last.peak, last.unsettled
 
-        return self._reading(*equations.averages(self.chain, worst))
+        return equations.averages(self.chain, worst)
 
     def delay(self, nu: Array) -> Reading:
         phi_0 = equations.phi(self.chain, changed=True, time=nu)
         last = self._as_far_as(False, lambda n, _: n <= nu)
         unsettled = jnp.where(last.n < nu, last.unsettled, 0)
-        return self._reading(_law(last.row) @ phi_0.values, phi_0.extra_error + unsettled)
+        return Reading(_law(last.row) @ phi_0.values, phi_0.extra_error + unsettled)
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
         def accepts(time: Array, row: Power) -> Array:
@@ -77,8 +75,8 @@ class March(NamedTuple):
         goes_on = accepts(last.n + 1, then(last.row, one_step(step)))
         return Moment(
             last.n,
-            self._reading(survival, 0.0),
-            self._reading(alarmed, last.n * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
+            Reading(survival, jnp.zeros(())),
+            Reading(alarmed, last.n * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
             Reading(hazard, jnp.where(goes_on, last.unsettled + _ROUNDING / hazard, 0)),
             Cells.resolution,
         )
@@ -89,16 +87,11 @@ class March(NamedTuple):
         step = self.chain.kernel(changed).step()
         return _forward(opened, row, step, lambda n, row: (n > length) & accepts(n, row))
 
-    def _reading(self, values: object, extra_error: Array | float) -> Reading:
-        return Reading(values, extra_error + self.extra_error)
 
-
-def march(chain: Chain) -> March:
-    if not chain.starts_settled:
-        return March(chain, jnp.zeros(()))
-    step = chain.kernel(False).step()
-    last = _forward(jnp.zeros(()), no_steps(chain.start), step, lambda n, row: True)
-    return March(chain._replace(start=_law(last.row), starts_settled=False), last.unsettled)
+def settled_by_marching(start: Array, step: Step) -> tuple[Array, Array]:
+    """As `quasi_stationary`."""
+    last = _forward(jnp.zeros(()), no_steps(start), step, lambda n, row: True)
+    return _law(last.row), last.unsettled
 
 
 def _forward(

@@ -33,6 +33,9 @@ class SurvivalOverTime(_OverTime):
 
     is_probability: ClassVar[bool] = True
 
+    def horizon(self, at: Array) -> Array:
+        return jnp.nanmax(at)
+
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(self.changed)
         opened, row, early = _open(chain, self.changed, at, lambda row: row.survival)

@@ -22,9 +22,18 @@ Adder: TypeAlias = Callable[[Tree, Array, Array], Tree]
 
 
 class Atoms(Law):
+    needs_grid = True
+
     def total(self, add: Adder[Tree], zero: Tree, least: float = 1e-300) -> Tree:
         """A sum over the atoms, weighted by their chances. Those under `least` may be left out."""
         raise NotImplementedError
+
+    def around(self, z: Array) -> tuple[Array, Array]:
+        """The nearest values below z and above it; infinite where there is none."""
+        raise NotImplementedError
+
+    def cdf(self, z: Array) -> Array:
+        return self.tails(z, z)[0]
 
     def sf(self, z: Array) -> Array:
         return self.tails(z, z)[1]
@@ -80,7 +89,6 @@ class Counts(Atoms):
         return jnp.round(values / self.scale + self.offset)
 
     def around(self, z: Array) -> tuple[Array, Array]:
-        """The nearest values below z and above it; infinite where there is none."""
         lower = jnp.clip(jnp.floor(z / self.scale + self.offset), -1, self.most)
         counts = jnp.stack([lower, lower + 1])
         counts = jnp.where(counts < 0, -np.inf, jnp.where(counts > self.most, np.inf, counts))
@@ -142,6 +150,15 @@ class Listed(Atoms):
     def total(self, add: Adder[Tree], zero: Tree, least: float = 0.0) -> Tree:
         return add(zero, self.values, self.chances)
 
+    def around(self, z: Array) -> tuple[Array, Array]:
+        is_below = self.values <= z
+        return self.values.max(where=is_below, initial=-np.inf), self.values.min(
+            where=~is_below, initial=np.inf
+        )
+
+    def negated(self) -> "Listed":
+        return Listed(-self.values, self.chances)
+
     @property
     def outline(self) -> Outline:
         centre = self.chances @ self.values
@@ -149,4 +166,5 @@ class Listed(Atoms):
         return Outline(*lax.stop_gradient((self.values.min(), self.values.max(), centre, spread)))
 
     def unless(self, condition: Array, other: "Listed") -> "Listed":
-        return Listed(self.values, jnp.where(condition, other.chances, self.chances))
+        pairs = (other.values, self.values), (other.chances, self.chances)
+        return Listed(*(jnp.where(condition, *pair) for pair in pairs))

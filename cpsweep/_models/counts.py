@@ -4,22 +4,21 @@ In all three, log Λ = unit · (X - k) for the count X, so the CUSUM is Page's w
 Poisson counts, unit = log(ratio) and k = mean · (ratio - 1) / unit.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, held, is_traced, namespace, to_float64
 from .._base.labels import labelled_like, warn_if_paired_against_labels
-from .._base.options import require_option
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
-from .base import Sampler, ratio_rules
-from .options import Mirrorable, Observed, PageUnits
+from .base import Model, Sampler, ratio_rules
+from .count_draws import Draws, OnHost, Tabulated
+from .options import Observed, PageUnits
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
 MOST_COUNT = 1e9
@@ -58,6 +57,13 @@ class _CountModel(Observed, PageUnits):
         return dict(
             ("k", k) if name in change and k is not None else (name, v) for name, v in pairs
         )
+
+    def _at(self, values: Mapping[str, Any]) -> Model:
+        model: Any = super()._at(values)
+        if "k" not in values:
+            return model
+        others = {n: v for n, v in model._numbers().items() if n not in self._change_names()}
+        return model.from_k(k=values["k"], **others)
 
     def _with_mean(self, mean: np.ndarray) -> Self:
         """For counts that have this mean in control. A k that it was made from stays."""
@@ -105,7 +111,12 @@ class _CountModel(Observed, PageUnits):
         # Few sizes, as each is compiled.
         counts = np.arange(4 ** np.ceil(np.log2(max(length + 2, 256)) / 2))
         cdfs = [law.cdf(first + counts) for law, first in zip(laws, firsts, strict=True)]
-        return _Tabulated(self, jnp.asarray(firsts), jnp.asarray(np.stack(cdfs)))
+        return Draws(self, Tabulated(jnp.asarray(firsts), jnp.asarray(np.stack(cdfs))))
+
+    def _moving_sampler(self) -> Sampler:
+        return Draws(
+            self, OnHost(*(self._panjer(self._ratio(changed)) for changed in (False, True)))
+        )
 
     def _rules(self) -> Iterator[Rule]:
         yield from self._own_rules()
@@ -163,32 +174,6 @@ def _inverse(rising: Callable[[Numeric], Array], value: Numbers, shape: tuple[in
         low, high = rising(ends)
         x = x - (rising(x) - value) * (ends[1] - ends[0]) / (high - low)
     return x
-
-
-class _Tabulated(NamedTuple):
-    """Draws counts by inverting their distribution functions: before the change, and after it."""
-
-    model: _CountModel
-    firsts: Array
-    cdfs: Array
-
-    def _draw(self, key: Array, changed: Array, count: int) -> Array:
-        row, uniform = changed.astype(int), jax.random.uniform(key, (count,))
-        return self.firsts[row] + jnp.searchsorted(self.cdfs[row], uniform, side="right")
-
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        k, unit = self.model._line()
-        return unit * (self._draw(key, changed, count) - k)
-
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
-        mean, deviation = self.model._moments()
-        return (self._draw(key, changed, count) - mean) / deviation
-
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        return self.model._log_ratio_at(deviations)
-
-    def _mirrored(self) -> Sampler:
-        return require_option(self.model, Mirrorable)._mirrored()._sampler()
 
 
 def _mean_rules(mean: Array) -> Iterator[Rule]:

@@ -45,6 +45,24 @@ class Law:
     edge_order: Array | float = 0.5
     # A law that cpsweep did not write has its total probability checked in every solve.
     trusted = True
+    # Whether it comes from a table. Its tails may then be long, and its edges move with the change.
+    is_tabulated = False
+    # Whether it has atoms, peaks or kinks, so that no polynomial fits the solutions.
+    needs_grid = False
+    # The size of the density's finest features, in spreads. A Gaussian's is 1.
+    detail: Array | float = 1.0
+
+    @property
+    def edges(self) -> list[tuple[Array, Array | float]]:
+        """Each with its order."""
+        places = (
+            [self.lower, self.upper]
+            if self.edge_count == 2
+            else [self.edge]
+            if self.edge_count
+            else []
+        )
+        return [(place, self.edge_order) for place in places]
 
     def pdf(self, z: Array) -> Array:
         raise NotImplementedError
@@ -63,6 +81,14 @@ class Law:
 
     def root_pdf(self, root: Array) -> Array:
         """The density of the square root of the distance from the edge."""
+        raise NotImplementedError
+
+    def cdf_integrals(self, ends: Array) -> Array:
+        """Between each of these rising points and the next, for the grid."""
+        raise NotImplementedError
+
+    def error(self, rarest: Array, span: Array | float) -> Array:
+        """What a table's own error costs a measure of events so rare, over so many spreads."""
         raise NotImplementedError
 
     @property

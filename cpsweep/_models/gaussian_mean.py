@@ -4,9 +4,10 @@ From N(0, 1) to N(θ, 1), log Λ = θ (X - θ/2), so each step is Gaussian too.
 """
 
 import functools
+import inspect
 import math
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +18,12 @@ from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced, na
 from .._base.labels import labelled_like
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
+from .._errors import InputError
+from .base import Variant
 from .normal import Normal
 from .options import Drawable, Estimable, Mirrorable
+from .sample import Sample
+from .tabulated.frozen import Frozen, FrozenDistribution, read_frozen
 
 _SERIES_LIMIT = 3.0
 
@@ -28,27 +33,92 @@ class GaussianMean(Mirrorable, Estimable, Drawable):
 
     Args:
         theta: the shift that the detector is built for; any sign, but not 0.
-        actual: the shift that really happens; by default `theta`.
+        actual: the shift that really happens; by default `theta`. It may be a `Drift` or a
+            `Profile`.
+        noise: what the data really have in place of N(0, 1): a frozen continuous SciPy
+            distribution, or a 1-D sample. It is taken as given, and not standardised. It does not
+            broadcast.
     """
 
     theta: Parameter
     actual: OptionalParameter = default(None)
+    noise: FrozenDistribution | ArrayLike | None = None
 
+    _settings: ClassVar[tuple[str, ...]] = ("noise",)
+    _added: ClassVar[tuple[str, ...]] = ("noise",)
     _unchanged: ClassVar[float] = 0.0
     _units: ClassVar[tuple[str, ...]] = ("mean", "sd")
 
+    def __init_subclass__(cls) -> None:
+        # A user's own class takes no noise, and may mean something else by that name.
+        if not cls.__module__.startswith("cpsweep."):
+            cls._settings, cls._added = tuple(n for n in cls._settings if n != "noise"), ()
+            cls.__annotations__ = {"noise": ClassVar} | inspect.get_annotations(cls)
+        super().__init_subclass__()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self._has_noise or isinstance(self.noise, Sample):
+            return
+        if hasattr(self.noise, "rvs"):
+            read_frozen("noise", self.noise)
+        elif not isinstance(self.noise, Frozen):
+            object.__setattr__(self, "noise", Sample("noise", self.noise))
+
+    def __repr__(self) -> str:
+        written = super().__repr__()
+        return (
+            written.replace(repr(self.noise), repr(self._noise_read))
+            if self._has_noise
+            else written
+        )
+
     @classmethod
-    def from_k(cls, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
+    def from_k(
+        cls,
+        k: ArrayLike,
+        actual: ArrayLike | None = None,
+        noise: FrozenDistribution | ArrayLike | None = None,
+    ) -> Self:
         """The model for Page's reference value `k`, which is half the shift."""
+        given: dict[str, Any] = {} if noise is None else {"noise": noise}
         if is_traced(k):
-            return cls(2 * jnp.asarray(k), actual)
+            return cls(2 * jnp.asarray(k), actual, **given)
         value = as_floats("k", k)
         require(Rule("k", value, value > 0, "must be positive; for a fall, give a negative theta"))
-        model = cls(labelled_like(k, 2 * value), actual)
+        model = cls(labelled_like(k, 2 * value), actual, **given)
         if hasattr(k, "axes"):
             # pandas' labels, for `monitor`.
             vars(model)["_given_k"] = k
         return model
+
+    @property
+    def _has_noise(self) -> bool:
+        return "noise" in self._settings and self.noise is not None
+
+    @property
+    def _is_tabulated(self) -> bool:  # type: ignore[override]
+        return self._has_noise
+
+    @property
+    def _noise_read(self) -> Frozen | Sample:
+        return self.noise if isinstance(self.noise, Sample) else read_frozen("noise", self.noise)
+
+    @property
+    def _is_plain(self) -> bool:
+        return super()._is_plain and not self._has_noise
+
+    def _noises(self) -> dict[str, Any]:
+        return {repr(self._noise_read): self._noise_read} if self._has_noise else {}
+
+    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+        if not self._has_noise:
+            return super()._for_solver(uses_likelihood)
+        if self._shape is not None:
+            raise InputError("noise does not go with a Drift or a Profile; leave one of them out")
+        from .noise import with_noise
+
+        return [Variant(with_noise(self))]
 
     def log_ratio(self, changed: bool) -> Normal:
         return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))
@@ -72,10 +142,10 @@ class GaussianMean(Mirrorable, Estimable, Drawable):
         return self.theta if self.actual is None else self.actual
 
     def _mirrored(self) -> Self:
-        return type(self)(-self.theta, self._mean(True))
+        return self._replace(theta=-self.theta, actual=self._mean(True))
 
     def _misjudged(self, u: Numbers, s: Numbers) -> "Misjudged":
-        return Misjudged(self.theta, self.actual, u * self._direction, s)
+        return Misjudged(self.theta, self.actual, u=u * self._direction, s=s)
 
     @property
     def _has_mirrored_steps(self) -> bool:
@@ -119,9 +189,6 @@ class Misjudged(GaussianMean):
 
     def _standardised(self, changed: bool) -> Normal:
         return Normal((self._mean(changed) - self.u) / self.s, 1 / self.s)
-
-    def _mirrored(self) -> Self:
-        return self._replace(theta=-self.theta, actual=self._mean(True))
 
 
 @functools.cache

@@ -104,3 +104,6 @@ class Drawable(Model):
 
     def _sampler(self) -> Sampler:
         return self  # type: ignore[return-value]
+
+    def _moving_sampler(self) -> Sampler:
+        return self._sampler()

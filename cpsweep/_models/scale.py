@@ -27,23 +27,27 @@ class _ScaleChange(Observed, PageUnits, Drawable):
 
     _unchanged: ClassVar[float] = 1.0
 
-    def _gamma(self) -> tuple[Array | float, Array, Array]:
-        """The shape, the mean that the detector is built for, and the mean that really comes."""
+    def _gamma(self) -> tuple[Array | float, Array]:
+        """The shape, and the mean that the detector is built for."""
+        raise NotImplementedError
+
+    def _changed_mean(self) -> Array:
+        """The one that really comes."""
         raise NotImplementedError
 
     def _line(self) -> tuple[Array, Array]:
         """log Λ is linear in the observation: its intercept and its slope."""
-        shape, ratio, _ = self._gamma()
+        shape, ratio = self._gamma()
         return -shape * namespace(ratio).log(ratio), shape * (ratio - 1) / ratio
 
     def log_ratio(self, changed: bool) -> Gamma:
-        shape, _, actual = self._gamma()
+        (shape, _), actual = self._gamma(), self._changed_mean()
         intercept, slope = self._line()
         scale = jnp.abs(slope) / shape * (actual if changed else 1)
         return Gamma(intercept, jnp.sign(slope), scale, shape)
 
     def _standardised(self, changed: bool) -> Gamma:
-        shape, _, actual = self._gamma()
+        (shape, _), actual = self._gamma(), self._changed_mean()
         root = jnp.sqrt(shape)
         return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
 
@@ -67,7 +71,7 @@ class _ScaleChange(Observed, PageUnits, Drawable):
         return -intercept / slope, abs(slope)
 
     def _draw(self, key: Array, changed: Array, count: int) -> Array:
-        shape, _, actual = self._gamma()
+        (shape, _), actual = self._gamma(), self._changed_mean()
         return self._draw_gamma(key, count) / shape * jnp.where(changed, actual, 1)
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
@@ -112,9 +116,11 @@ class GaussianVariance(_ScaleChange):
 
     _units: ClassVar[tuple[str, ...]] = ("sd",)
 
-    def _gamma(self) -> tuple[Array | float, Array, Array]:
-        actual = self.sd_ratio if self.actual is None else self.actual
-        return self.df / 2, self.sd_ratio**2, actual**2
+    def _gamma(self) -> tuple[Array | float, Array]:
+        return self.df / 2, self.sd_ratio**2
+
+    def _changed_mean(self) -> Array:
+        return (self.sd_ratio if self.actual is None else self.actual) ** 2
 
     def _rules(self) -> Iterator[Rule]:
         yield from ratio_rules("sd_ratio", self.sd_ratio, self.actual)
@@ -134,8 +140,11 @@ class Exponential(_ScaleChange):
 
     _units: ClassVar[tuple[str, ...]] = ("mean",)
 
-    def _gamma(self) -> tuple[Array | float, Array, Array]:
-        return 1.0, self.mean_ratio, self.mean_ratio if self.actual is None else self.actual
+    def _gamma(self) -> tuple[Array | float, Array]:
+        return 1.0, self.mean_ratio
+
+    def _changed_mean(self) -> Array:
+        return self.mean_ratio if self.actual is None else self.actual
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
         return jax.random.exponential(key, (count,))

@@ -5,6 +5,7 @@ on one side or the other is still paired by position.
 """
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -72,9 +73,12 @@ def with_fields_per_stream(part: _Part, streams: Streams) -> _Part:
     # `from_k` turns k into another field, which may have lost its labels.
     if (k := vars(part).get("_given_k")) is not None:
         model: Any = part
-        (change,), made_from = model._change_names(), model.from_k
+        settings = {name: getattr(model, name) for name in model._settings}
+        (change,), made_from = model._change_names(), partial(model.from_k, **settings)
         given = {name: value for name, value in given.items() if name != change} | {"k": k}
-    aligned = {name: per_stream(name, value, streams) for name, value in given.items()}
+    # A shape of change is no number, and has no labels.
+    shape = getattr(part, "_shape", None)
+    aligned = {n: v if v is shape else per_stream(n, v, streams) for n, v in given.items()}
     return part if all(aligned[name] is given[name] for name in given) else made_from(**aligned)
 
 

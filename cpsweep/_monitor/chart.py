@@ -81,7 +81,7 @@ def to_chart(
     variables |= {name: (dims[:-1], values) for name, values in per_stream.items()}
     attrs = {
         "procedure": procedure._label_with(),
-        "model": type(model).__name__,
+        "model": model._name,
         "statistic": procedure._statistic_name,
         "cpsweep_version": __version__,
     }

@@ -92,9 +92,7 @@ def _in_control(grid: Grid, given: dict[str, Any]) -> tuple[np.ndarray, np.ndarr
         require(finite(name, value))
         if name not in model._units and not np.all(value == {"mean": 0, "sd": 1}[name]):
             takes = f"it takes {model._units[0]}" if model._units else "its data come as they are"
-            raise InputError(
-                f"{name} has no meaning for {type(model).__name__}, as {takes}; leave it out"
-            )
+            raise InputError(f"{name} has no meaning for {model._name}, as {takes}; leave it out")
         if name == "sd" or model._units == ("mean",):
             require(Rule(name, value, value > 0, "must be positive"))
     centre, deviation = model._in_control(**{n: v for n, v in units.items() if n in model._units})

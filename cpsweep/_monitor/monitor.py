@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from .._base.arrays import ArrayLike, as_floats
+from .._base.options import require_option
 from .._base.rules import exactly_one
 from .._calibrate import calibrate
 from .._errors import InputError, warn
 from .._models.base import Model
+from .._models.options import Monitorable
 from .._procedures.detector import Detector
 from .._questions.estimation import Estimation
 from .._questions.grid import require_kinds
@@ -52,6 +54,7 @@ def monitor(
         previous: the result for the data before these. It has the threshold and the estimates.
     """
     require_kinds(procedure, model)
+    require_option(model, Monitorable)
     streams = read_streams("data", data)
     if streams.dims and runs_backward(labels_along(streams.coords, streams.dims[-1])):
         warn(

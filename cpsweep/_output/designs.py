@@ -21,7 +21,7 @@ def design_rows(
     shape = found.arl.shape
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
     columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
-    columns |= procedure._numbers() | model._numbers()
+    columns |= procedure._numbers() | model._axes()
     columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
     if found.h is not None:
         columns |= {"k": found.k, "h": found.h}

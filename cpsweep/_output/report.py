@@ -42,6 +42,10 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
             "With a baseline, the ARL and the delays are means over the estimated parameters. With "
             "a confidence too, they are the levels that the chart keeps with that probability."
         )
+    if sweep.assume_gaussian:
+        parts.append(
+            "Each threshold meets its target on Gaussian data. The results are with the noise."
+        )
     across = main_axis(dataset)
     if "point" in sweep.axes or across is None or sweep.measures:
         points = np.arange(min(sweep.size, MOST_ROWS))

@@ -19,8 +19,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 def rows_of(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
     """The procedure and the parameters, then the results, then the columns that pass through."""
     rows, positions = sweep.values_at(points), sweep.positions(points)
-    labels = np.array([entry.label for entry in sweep.entries], dtype=object)
-    rows["procedure"] = labels[rows["procedure"]]
+    rows |= {name: labels[rows[name]] for name, labels in sweep.labels.items()}
     rows.pop("threshold", None)
     shown = {name: column.values[positions[column.axis]] for name, column in sweep.shown.items()}
     return rows | {name: values[points] for name, values in results.items()} | shown

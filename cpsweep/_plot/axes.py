@@ -34,7 +34,7 @@ def design_axes(dataset: xr.Dataset) -> list[str]:
 
 def main_axis(dataset: xr.Dataset) -> str | None:
     """The axis to run along: the threshold's if it is long enough for a curve, else the longest."""
-    axes = design_axes(dataset)
+    axes = [axis for axis in design_axes(dataset) if not is_text(dataset, axis)]
     curves = [axis for axis in axes if axis in LEVELS and dataset.sizes[axis] >= 6]
     return max(curves or axes[::-1], key=lambda axis: dataset.sizes[axis], default=None)
 
@@ -54,8 +54,16 @@ def slices(dataset: xr.Dataset, axes: Sequence[str], most: int) -> Iterator[dict
 
 
 def describe(dataset: xr.Dataset, positions: dict[str, int]) -> str:
-    parts = (f"{symbol(axis)} = {float(dataset[axis][at]):.4g}" for axis, at in positions.items())
-    return ", ".join(parts)
+    return ", ".join(f"{symbol(a)} = {written(dataset, a, at, 4)}" for a, at in positions.items())
+
+
+def is_text(dataset: xr.Dataset, axis: str) -> bool:
+    return dataset[axis].dtype.kind in "OUST"
+
+
+def written(dataset: xr.Dataset, axis: str, at: int, digits: int) -> str:
+    value = dataset[axis].values[at]
+    return str(value) if is_text(dataset, axis) else f"{float(value):.{digits}g}"
 
 
 def symbol(axis: str) -> str:

@@ -21,11 +21,13 @@ from .axes import (
     measure_axes,
     procedure_name,
     slices,
+    written,
 )
+from .robustness import draw_robustness, has_broken_promises
 from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
 _MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
-_LONGEST_INNER_LABEL = 32
+_LONGEST_INNER_LABEL, _LONGEST_NAME = 32, 200
 _TITLES = {
     "arl": "ARL to false alarm",
     "threshold": "Threshold",
@@ -45,6 +47,7 @@ _TITLES = {
     "k": "Reference value k",
     "theta": "Design shift θ",
     "actual": "Actual change",
+    "drift": "Drift for each observation",
     "smoothing": "Smoothing λ",
     "within": "Observations within which a false alarm counts",
     "start": "Start",
@@ -58,17 +61,21 @@ def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
     across = main_axis(dataset)
     others = [axis for axis in design_axes(dataset) if axis != across]
     # With one procedure and one other axis, lines side by side say more than panels do.
-    if not others or (len(others) == 1 and dataset.sizes.get("procedure", 1) == 1):
+    is_single = len(others) == 1 and dataset.sizes.get("procedure", 1) == 1
+    if not others or is_single or has_broken_promises(dataset):
         return {"figure-1": {}}
     shared = [axis for axis in others if "procedures" not in dataset[axis].attrs]
     named = {}
     for positions in slices(dataset, shared[:1], _MOST_FACETS):
-        parts = [f"{axis}-{float(dataset[axis][at]):.6g}" for axis, at in positions.items()]
-        named[re.sub(r"[^a-z0-9_.+-]", "", f"figure-{''.join(parts) or 1}".lower())] = positions
+        parts = [f"{axis}-{written(dataset, axis, at, 6)}" for axis, at in positions.items()]
+        name = re.sub(r"[(,]", "_", f"figure-{''.join(parts) or 1}".lower())
+        named[re.sub(r"[^a-z0-9_.+-]", "", name)[:_LONGEST_NAME]] = positions
     return named
 
 
 def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
+    if has_broken_promises(dataset):
+        return draw_robustness(dataset)
     across = main_axis(dataset)
     extra = [(name, axis) for name, axis in measure_axes(dataset).items() if name in dataset]
     wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]

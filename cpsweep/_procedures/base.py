@@ -83,6 +83,13 @@ class Procedure(Constrained, Runnable):
 def one_step_level(step: Law, arl: Array) -> Array:
     """Roughly the level that a single step passes once in `arl` times. No threshold is lower."""
     outline = step.outline
+    if step.is_tabulated:
+        # Its tails may reach very far.
+        def level(u: Array) -> Array:
+            return outline.centre + outline.spread * jnp.sinh(u)
+
+        low, high = jnp.arcsinh((jnp.stack(outline[:2]) - outline.centre) / outline.spread)
+        return level(bisect(lambda u: step.sf(level(u)) * arl < 1, low, high, steps=24))
     if step.edge_count or not step.trusted:
         return bisect(lambda z: step.sf(z) * arl < 1, outline.low, outline.high, steps=24)
     # Through single precision: only a guess, and a tenth of the code to compile.

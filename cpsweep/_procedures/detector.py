@@ -6,11 +6,12 @@ particular chart.
 """
 
 import re
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.arrays import Numeric
 from .._base.parameters import Parameterised
 from .._models.base import Model
 from .dynamics import Dynamics
@@ -35,6 +36,10 @@ class Detector(Parameterised):
     @property
     def _sides(self) -> str:
         return "one"
+
+    def _watches(self, model: Any) -> Numeric:
+        """1 if it alarms only on a rise of the observations, -1 if only on a fall, and else 0."""
+        return 0.0 if self._sides == "two" else model._direction
 
     @property
     def _label(self) -> str:

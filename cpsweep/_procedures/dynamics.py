@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jax import Array
 
+from .._models.course import Course
 from .._models.distribution import Law
 
 
@@ -78,6 +79,10 @@ class Recursion(NamedTuple):
     starts_settled: bool = False
     # With two walks, the first one's step before the change, if it is not `before` too.
     first_before: Law | None = None
+    # If the model moves in time. The laws above are then those of a typical time.
+    course: Course | None = None
+    # Whether it takes the grid, though it may keep to a lattice.
+    takes_grid: bool = False
 
 
 class Automaton(NamedTuple):
@@ -90,6 +95,9 @@ class Automaton(NamedTuple):
     after: Array
     # On discrete data, any threshold above the first and up to the second gives this automaton.
     plateau: tuple[Array, Array] | None = None
+    # Those that the probabilities come from, for their errors.
+    steps: tuple[Law, ...] = ()
+    course: Course | None = None
 
 
 Dynamics: TypeAlias = Recursion | Automaton

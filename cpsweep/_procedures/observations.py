@@ -43,6 +43,9 @@ class ObservationChart(Runnable, AllowsBaseline):
     def _sides(self) -> str:
         return "two" if self.sides == "two" else "one"
 
+    def _watches(self, model: Model) -> float:
+        return {"upper": 1.0, "lower": -1.0, "two": 0.0}[self.sides]
+
     def _laws(self, model: Model) -> tuple[Law, Law]:
         """Before the change, and after it."""
         before, after = map(require_option(model, Observed)._standardised, (False, True))

@@ -110,8 +110,3 @@ class Tunable(Detector):
 
 class FiniteState(Detector):
     """Its `_dynamics` is an `Automaton`."""
-
-
-def is_exact_on(procedure: Detector, model: Model) -> bool:
-    """For discrete data: whether the chart's states can be listed, so that it needs no grid."""
-    return isinstance(procedure, FiniteState) or (procedure._tabular and model._is_counts)

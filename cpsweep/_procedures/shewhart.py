@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from .._base.extremes import clipped
-from .._models.atoms import TIE, Counts
+from .._models.atoms import TIE, Atoms, Listed
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from . import large_deviations
@@ -78,12 +78,14 @@ class Shewhart(ObservationChart, Constrained, FiniteState):
         with_limit = np.c_[successors, np.full(len(successors), len(successors))]
         laws = self._laws(model)
         before, after = map(chances, laws)
-        return Automaton(with_limit, before, after, self._plateau(laws[0], threshold))
+        return Automaton(with_limit, before, after, self._plateau(laws, threshold), laws)
 
-    def _plateau(self, law: Law, limit: Array) -> tuple[Array, Array] | None:
-        if not isinstance(law, Counts):
+    def _plateau(self, laws: tuple[Any, Any], limit: Array) -> tuple[Array, Array] | None:
+        if not isinstance(laws[0], Atoms):
             return None
-        sides = [law, law.negated()] if self.sides == "two" else [law]
+        # Counts keep their values at the change, but a sample's move.
+        sides = list(laws if isinstance(laws[0], Listed) else laws[:1])
+        sides += [law.negated() for law in sides if self.sides == "two"]
         lows, highs = jnp.array([side.around(limit) for side in sides]).T
         return jnp.maximum(lows.max(), 0), highs.min()
 

@@ -39,7 +39,7 @@ def is_sound(procedure: Detector, model: Model, threshold: Array) -> Array | boo
 
 def faults(procedure: Detector, model: Model, threshold: Array) -> Array:
     """Which of `FAULTS` the design has."""
-    dynamics = procedure._dynamics(model, threshold)
+    dynamics = procedure._dynamics(model._typical(), threshold)
     if not isinstance(dynamics, Recursion):
         return jnp.zeros(len(FAULTS), bool)
     steps = dynamics.before, dynamics.after[0]

@@ -14,6 +14,7 @@ from .._base.arrays import Numbers, Numeric, namespace
 from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
+from .._models.atoms import TIE
 from .._models.base import Model, Sampler
 from .._models.options import Mirrorable
 from .cusum import PageChart, corrected_diffusion_level, reflected_track
@@ -76,7 +77,9 @@ class TwoSidedCusum(PageChart):
         start = None if self.start is None else jnp.log(jnp.where(self.start >= 1, self.start, 1))
         window = None
         if self.shewhart is not None:
-            window = Window(*(model._log_ratio_at(sign * self.shewhart) for sign in (-1, 1)))
+            low, high = (model._log_ratio_at(sign * self.shewhart) for sign in (-1, 1))
+            # A value of a sample that is on the limit is an alarm.
+            window = Window(low + TIE * model._is_discrete, high - TIE * model._is_discrete)
         track = reflected_track(threshold, start)
         first = None if model._is_centred else model._mirrored().log_ratio(False)
         return Recursion(track, model.log_ratio(False), after, window=window, first_before=first)

@@ -19,6 +19,7 @@ from .._solver.calibration.search import Problem, Targets
 from .._solver.job import Job
 from .._solver.method import method_for
 from .._solver.point import Solution
+from .answers import answered
 from .characteristics import described
 from .estimation import KNOWN, Estimation
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
@@ -75,6 +76,10 @@ def make_goal(
 
 
 def calibrated(goal: Goal) -> Characteristics:
+    return answered(goal.grid, lambda part: _calibrated(goal._replace(grid=part)))
+
+
+def _calibrated(goal: Goal) -> Characteristics:
     grid, targets = goal.grid, goal.targets()
     roots, (averages, _, error) = calibrate(goal.criterion, targets)
     grid.refuse(roots.unreachable, lambda row: _out_of_reach(goal, roots.threshold[row], row))

@@ -9,13 +9,17 @@ from .._result import Characteristics
 from .._solver.job import Job
 from .._solver.point import Point, Solution
 from .._solver.solve import solve
+from .answers import answered
 from .grid import Grid
 from .page import has_page_units, in_page_units
 
 
 def characteristics(grid: Grid) -> Characteristics:
-    points = grid.points()
-    return described(grid, points, solve(Job(AllAverages()), points))
+    def ask(part: Grid) -> Characteristics:
+        points = part.points()
+        return described(part, points, solve(Job(AllAverages()), points))
+
+    return answered(grid, ask)
 
 
 def described(grid: Grid, points: Point, solved: Solution) -> Characteristics:

@@ -1,6 +1,7 @@
 """The conditional delay, survival and quantiles over a grid."""
 
 from collections.abc import Container
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from .._errors import InputError
 from .._measures.averages import ConditionalDelay
 from .._measures.distribution import Quantile, Survival
 from .._solver.job import Job
-from .._solver.point import Solution
 from .._solver.solve import solve
+from .answers import answered
 from .grid import Grid
 
 # The name of each measure's own argument.
@@ -23,21 +24,33 @@ def arguments_beside(names: Container[object]) -> dict[str, str]:
     return ARGUMENTS | ({"quantile": "quantile_p"} if "p" in names else {})
 
 
-def measured(name: str, grid: Grid, changed: bool) -> Solution:
+class Measured(NamedTuple):
+    threshold: Numbers
+    values: Numbers
+    error: Numbers
+    converged: Numbers
+
+
+def measured(name: str, grid: Grid, changed: bool) -> Measured:
     if not isinstance(changed, bool | np.bool_):
         raise InputError(f"changed must be True or False, got {changed!r:.80}")
-    points = grid.keeping(argument_rule(name, grid.point.at)).points()
-    xp = grid.xp
+    grid = grid.keeping(argument_rule(name, grid.point.at))
+    return answered(grid, lambda part: _measured(name, part, bool(changed)))
+
+
+def _measured(name: str, grid: Grid, changed: bool) -> Measured:
+    points, xp = grid.points(), grid.xp
     if name == "quantile":
-        values, error = solve(Job(Quantile(bool(changed))), held(points))
+        values, error = solve(Job(Quantile(changed)), held(points))
         # The margin keeps a p that equals P(T <= n) from rounding up to n + 1.
         values = xp.ceil(values - 1e-9)
     elif name == "survival":
-        values, error = solve(Job(Survival(bool(changed))), points)
+        values, error = solve(Job(Survival(changed)), points)
         values = xp.where(values < 0, 0.0, xp.where(values > 1, 1.0, values))
     else:
         values, error = solve(Job(ConditionalDelay()), points)
-    return Solution(values.reshape(grid.shape), error.reshape(grid.shape))
+    columns = points.threshold, values, error, error <= points.rtol
+    return Measured(*(column.reshape(grid.shape) for column in columns))
 
 
 def argument_rule(name: str, at: Numbers) -> Rule:

@@ -29,7 +29,12 @@ class Estimation(NamedTuple):
                 )
         elif not (isinstance(model, Estimable) and model._is_built_in()):
             raise InputError(
-                f"baseline is for GaussianMean, not {type(model).__name__}; leave it out, which "
+                f"baseline is for GaussianMean, not {model._name}; leave it out, which takes the "
+                "in-control parameters as known"
+            )
+        elif not model._is_plain:
+            raise InputError(
+                "baseline does not go with a noise, a Drift or a Profile; leave it out, which "
                 "takes the in-control parameters as known"
             )
         elif not (isinstance(procedure, AllowsBaseline) and procedure._is_built_in()):

@@ -20,7 +20,8 @@ from .._base.labels import warn_if_paired_against_labels
 from .._base.options import option
 from .._base.rules import Mask, Rule, check, common_shape, exactly_one, finite, probability
 from .._errors import InputError
-from .._models.base import Model
+from .._models.base import Model, Variant
+from .._procedures.course import drift_rules
 from .._procedures.detector import Detector
 from .._procedures.options import Constrained
 from .._procedures.soundness import FAULTS, faults
@@ -36,6 +37,8 @@ Named: TypeAlias = tuple[str, ArrayLike | None]
 
 NO_ARGUMENT: Named = ("at", 0.0)
 _CHECKED_POINTS = 4096
+# It stands in until the kind of point is known.
+_ANY_RTOL = 0.5
 
 
 class Grid(NamedTuple):
@@ -46,10 +49,22 @@ class Grid(NamedTuple):
     traced: bool
     # Under a transformation, bad values are masked here instead of refused.
     valid: Mask
+    # Where points are of several kinds, each kind's model. `point` has the first.
+    variants: tuple[Variant, ...] = ()
+    is_rtol_given: bool = True
 
     @property
     def xp(self) -> ModuleType:
         return jnp if self.traced else np
+
+    def parts(self) -> list["Grid"]:
+        """One for each kind of point, with the others masked."""
+        kinds = (self.of_kind(self.point._replace(model=m), where) for m, where in self.variants)
+        return list(kinds) or [self]
+
+    def of_kind(self, point: Point, where: Mask) -> "Grid":
+        point = point if self.is_rtol_given else _with_default_rtol(point)
+        return self._replace(point=point, valid=self.valid & where, variants=())
 
     def keeping(self, *rules: Rule) -> "Grid":
         return self._replace(valid=self.valid & check(rules, self.traced))
@@ -90,7 +105,7 @@ class Grid(NamedTuple):
 
     def describe(self, index: int) -> str:
         point = jax.tree.map(float, self.sample(index))
-        return f"{point.procedure} with {point.model}"
+        return f"{point.procedure} with {point.model._described()}"
 
 
 def threshold_grid(
@@ -133,11 +148,12 @@ def make_grid(
         return [(name, to_float64(name, value)) for name, value in arguments]
 
     estimation.require_applies(procedure, model)
-    if rtol is None:
-        rtol = default_rtol(procedure, model, estimation.baseline is not None)
+    variants = model._for_solver(procedure._uses_likelihood)
+    (model, valid), is_mixed = variants[0], len(variants) > 1
     estimated = converted(*estimation.named())
-    fields = converted(*procedure._numbers().items(), *model._numbers().items())
-    (argument,), others = converted(at), converted(("rtol", rtol), level)
+    fields = converted(*procedure._numbers().items(), *model._named_leaves())
+    given = "rtol", _ANY_RTOL if rtol is None else rtol
+    (argument,), others = converted(at), converted(given, level)
     shape = common_shape([*fields, argument, *others, *estimated])
     (_, tolerance), (_, values) = others
     structure = jax.tree.structure((procedure, model))
@@ -145,16 +161,23 @@ def make_grid(
     point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
     baseline, confidence = map(dict(estimated).get, Estimation._fields)
     point = point._replace(baseline=baseline, confidence=confidence)
+    point = _with_default_rtol(point) if rtol is None else point
 
     def rules() -> Iterator[Rule]:
         yield from (finite(*pair) for pair in [*fields, *others])
         yield from procedure._rules()
-        yield from model._rules()
+        yield from model._without_shape()._rules()
+        yield from drift_rules(procedure, model)
         yield probability("rtol", tolerance)
         yield from estimation_rules(point)
 
     traced = is_traced((point, values))
-    return Grid(point, shape, traced, check(rules(), traced)), values
+    valid = check(rules(), traced) & (is_mixed or valid)
+    return Grid(point, shape, traced, valid, tuple(variants) * is_mixed, rtol is not None), values
+
+
+def _with_default_rtol(point: Point) -> Point:
+    return point._replace(rtol=np.array(default_rtol(point)))
 
 
 def warn_about_labels(procedure: Detector, model: Model, *others: Named) -> None:

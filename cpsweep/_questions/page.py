@@ -1,13 +1,12 @@
 """Page's units for a CUSUM: the reference value k, the decision interval h and the head start."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
 from .._base.options import require_option
-from .._base.rules import Rule, check, common_shape, finite
+from .._base.rules import Rule, check
 from .._errors import InputError
 from .._models.base import Model
 from .._models.options import PageUnits
@@ -78,10 +77,5 @@ def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) ->
 
 
 def _checked(model: Model, rule: Rule) -> Model:
-    numbers = {name: to_float64(name, value) for name, value in model._numbers().items()}
-    given = [*numbers.items(), (rule.name, to_float64(rule.name, rule.value))]
-    common_shape(given)
-    model = jax.tree.unflatten(jax.tree.structure(model), numbers.values())
-    finites = [finite(*pair) for pair in given]
-    check([*finites, *model._rules(), rule], is_traced((model, rule.value)))
-    return model
+    require_option(model, PageUnits)
+    return model._without_shape()._checked(rule)[0]

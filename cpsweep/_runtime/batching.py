@@ -3,10 +3,14 @@
 Memory bounds that size on a GPU. On a CPU it is also kept under what LAPACK would split.
 """
 
+import math
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._base.arrays import Numbers
 from .backend import Cost, Task
 from .packing import Packing
 
@@ -20,11 +24,14 @@ _MOST_ROWS = 8**5
 _GPU_RATIO = 8
 # For a light task: the memory of a row, and the batch on a CPU.
 _LIGHT_FLOATS, _LIGHT_CPU_BATCH = 2048, 32
+# A row may shift, scale and sum what it looks up.
+_COPIES_OF_AN_ENTRY = 8
 
 
-def batch_size(cost: Cost | None, platform: str, memory: int) -> int:
+def batch_size(cost: Cost | None, inputs: Packing, platform: str, memory: int) -> int:
     """The largest that suits the device."""
-    size = min(memory // (8 * (cost.floats if cost else _LIGHT_FLOATS)), _MOST_ROWS)
+    looked_up = _COPIES_OF_AN_ENTRY * sum(math.prod(shelf.shape) for shelf in inputs.shelves)
+    size = min(memory // (8 * ((cost.floats if cost else _LIGHT_FLOATS) + looked_up)), _MOST_ROWS)
     if platform == "cpu" and cost is None:
         size = min(size, _LIGHT_CPU_BATCH)
     elif platform == "cpu" and cost is not None:
@@ -44,13 +51,19 @@ def fitted(largest: int, rows: int) -> int:
 
 
 def map_batch(
-    task: Task, inputs: Packing, batch: int, table: Array, count: Array, index: Array | int = 0
+    task: Task,
+    inputs: Packing,
+    batch: int,
+    table: Array,
+    count: Array,
+    entries: Sequence[Numbers],
+    index: Array | int = 0,
 ) -> Array:
     """The packed outputs of one batch from the first `count` rows."""
     outputs = Packing.of_row(task.blank)
 
     def run_row(row: Array) -> Array:
-        return jnp.asarray(outputs.pack(jnp, task(inputs.unpack(row))))
+        return jnp.asarray(outputs.pack(jnp, task(inputs.unpack(row, entries))))
 
     if batch == 1:
         (row,) = lax.dynamic_slice_in_dim(table, index, 1, allow_negative_indices=False)
@@ -59,12 +72,14 @@ def map_batch(
     return jax.vmap(run_row)(table[jnp.minimum(index * batch + jnp.arange(batch), count - 1)])
 
 
-def map_table(task: Task, inputs: Packing, batch: int, table: Array, count: Array) -> Array:
+def map_table(
+    task: Task, inputs: Packing, batch: int, table: Array, count: Array, entries: Sequence[Numbers]
+) -> Array:
     """The packed outputs of the first `count` rows. The count is data, so it never recompiles."""
     capacity, width = -(-len(table) // batch) * batch, Packing.of_row(task.blank).width
 
     def run_batch(index: Array, results: Array) -> Array:
-        values = map_batch(task, inputs, batch, table, count, index)
+        values = map_batch(task, inputs, batch, table, count, entries, index)
         return lax.dynamic_update_slice_in_dim(
             results, values, index * batch, 0, allow_negative_indices=False
         )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Numbers, Tree, count_rows, put, repeated
+from .._base.library import Library
 from .._base.rules import Mask
 from . import devices
 from .backend import Backend, Task
@@ -42,7 +43,7 @@ class Host(Backend):
             return super().map(task, rows, where)
         inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
         placement = devices.current()
-        works = _share_out(task, inputs, inputs.pack(np, rows), placement)
+        works = _share_out(task, inputs, inputs.pack(np, rows), inputs.libraries(rows), placement)
         return outputs.unpack(np.concatenate(run_all(works, placement)))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
@@ -54,7 +55,7 @@ class Host(Backend):
         works, start, placement = [], 0, devices.current()
         for index in np.flatnonzero(counts)[::-1]:
             own = table[start : start + counts[index]]
-            works += _share_out(tasks[index], inputs, own, placement)
+            works += _share_out(tasks[index], inputs, own, inputs.libraries(rows), placement)
             start += counts[index]
         results = np.full((len(choice), outputs.width), blank)
         if works:
@@ -93,7 +94,7 @@ def briefly() -> Iterator[None]:
 
 @functools.lru_cache(maxsize=512)
 def largest_program(task: Task, inputs: Packing, platform: str, memory: int) -> Program:
-    batch = batch_size(task.cost, platform, memory)
+    batch = batch_size(task.cost, inputs, platform, memory)
     if platform != "cpu":
         # A loop over batches would make the host wait for each, and gain nothing.
         return Program(task, inputs, batch, batch)
@@ -101,7 +102,7 @@ def largest_program(task: Task, inputs: Packing, platform: str, memory: int) -> 
         rows = _FLOATS_PER_CALL // (inputs.width + _packed_blank(task)[0].width)
     else:
         rows = _ENTRIES_PER_CALL // task.cost.entries
-    batches = min(rows, _MOST_INPUTS // inputs.width) // batch
+    batches = min(rows, _MOST_INPUTS // inputs.full_width) // batch
     return Program(task, inputs, batch, max(1, batches) * batch)
 
 
@@ -111,7 +112,9 @@ def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
     return outputs, outputs.pack(np, task.blank)
 
 
-def _share_out(task: Task, inputs: Packing, table: Numbers, placement: Placement) -> list[Work]:
+def _share_out(
+    task: Task, inputs: Packing, table: Numbers, libraries: Sequence[Library], placement: Placement
+) -> list[Work]:
     program = largest_program(
         task, inputs, placement.platform, placement.memory // placement.workers
     )
@@ -122,4 +125,5 @@ def _share_out(task: Task, inputs: Packing, table: Numbers, placement: Placement
     else:
         size = fitted(program.batch, -(-len(table) // len(placement.devices)))
         program = Program(task, inputs, size, size)
-    return [Work(program, np.asarray(table[at : at + size])) for at in range(0, len(table), size)]
+    parts = (np.asarray(table[at : at + size]) for at in range(0, len(table), size))
+    return [Work(program, part, libraries) for part in parts]

@@ -4,6 +4,7 @@ The number of rows in use is data, so a grid of a new size compiles nothing.
 """
 
 import functools
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from .._base.library import Library
 from .backend import Cost, Task
 from .batching import map_batch, map_table
 from .devices import sharding_on
@@ -61,25 +63,30 @@ class Program:
         is_large = self.cost is not None and self.cost.entries > _LARGE_ENTRIES
         return _CPU_OPTIONS | ({} if is_large else _SMALL_ROW_OPTIONS)
 
-    def traceable(self, table: Array, count: Array) -> Array:
+    def traceable(self, table: Array, count: Array, *entries: Array) -> Array:
         run = map_batch if self.capacity == self.batch else map_table
-        return run(self.task, self.inputs, self.batch, table, count)
+        return run(self.task, self.inputs, self.batch, table, count, entries)
 
     def input_shapes(self, device: Any = None) -> tuple[jax.ShapeDtypeStruct, ...]:
         sharding = device and sharding_on(device)
-        return (
-            jax.ShapeDtypeStruct((self.capacity, self.inputs.width), np.float64, sharding=sharding),
-            jax.ShapeDtypeStruct((), np.int64, sharding=sharding),
-        )
+        table, *entries = self.inputs.shapes(self.capacity, sharding)
+        return table, jax.ShapeDtypeStruct((), np.int64, sharding=sharding), *entries
 
     def is_compiled(self, device: Any) -> bool:
         return executable_of(self, device).is_ready
 
-    def run(self, table: np.ndarray, device: Any, turn: AbstractContextManager[Any]) -> np.ndarray:
+    def run(
+        self,
+        table: np.ndarray,
+        device: Any,
+        turn: AbstractContextManager[Any],
+        libraries: Sequence[Library] = (),
+    ) -> np.ndarray:
         """Only the device's own work is inside `turn`."""
-        padded = np.empty((self.capacity, table.shape[1]))
-        padded[: len(table)] = table
-        return executable_of(self, device).run(turn, padded, np.int64(len(table)))[: len(table)]
+        padded, count = np.empty((self.capacity, table.shape[1])), len(table)
+        padded[:count] = table
+        entries = self.inputs.lend(libraries, padded, count)
+        return executable_of(self, device).run(turn, padded, np.int64(count), *entries)[:count]
 
     def compile(self, device: Any) -> Any:
         lowered = jax.jit(self.traceable).lower(*self.input_shapes(device))

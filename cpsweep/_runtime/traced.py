@@ -26,6 +26,7 @@ class Traced(Backend):
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, outputs = Packing.of_rows(rows), Packing.of_row(tasks[0].blank)
         table = inputs.pack(jnp, rows)
+        entries = [library.stacked() for library in inputs.libraries(rows)]
         results = outputs.pack(jnp, repeated(tasks[0].blank, len(table), jnp))
         # Each task may get a single row, and pad it to a whole batch.
         largest = min(max(len(table) // (2 * len(tasks)), _LEAST_BATCH), _MOST_BATCH)
@@ -34,8 +35,8 @@ class Traced(Backend):
             own = where & (choice == index)
             place = jnp.where(own, jnp.cumsum(own) - 1, len(table))
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
-            batch = min(batch_size(task.cost, self._platform, _MEMORY), largest, len(table))
-            found = map_table(task, inputs, batch, gathered, jnp.sum(own))[place]
+            batch = min(batch_size(task.cost, inputs, self._platform, _MEMORY), largest, len(table))
+            found = map_table(task, inputs, batch, gathered, jnp.sum(own), entries)[place]
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)
 

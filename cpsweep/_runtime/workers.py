@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.library import Library
 from . import devices
 from .blas import single_threaded_blas
 from .executable import is_out_of_memory
@@ -32,6 +33,7 @@ _threads = Threads("cpsweep")
 class Work(NamedTuple):
     program: Program
     table: np.ndarray
+    libraries: Sequence[Library]
 
 
 def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndarray]:
@@ -49,7 +51,7 @@ def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndar
         with own_settings(x64=True, device=device):
             while (index := _next_of(waiting)) is not None:
                 stop_if_abandoned(context)
-                results[index] = _run_within_memory(*works[index], device, placement)
+                results[index] = _run_within_memory(works[index], device, placement)
 
     costs = (work.program.cost for work in works)
     is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
@@ -96,16 +98,15 @@ def _turns(device: Any, workers: int) -> _Turns:
 _shrunk: dict[tuple[Program, Any], Program] = {}
 
 
-def _run_within_memory(
-    program: Program, table: np.ndarray, device: Any, placement: devices.Placement
-) -> np.ndarray:
+def _run_within_memory(work: Work, device: Any, placement: devices.Placement) -> np.ndarray:
+    program, table, libraries = work
     while True:
         attempt = _shrunk.get((program, device), program)
         try:
             if placement.meter:
                 turn = placement.meter.call(program.cost, program.batch, len(table))
-                return attempt.run(table, device, turn)
-            return attempt.run(table, device, _turns(device, placement.workers))
+                return attempt.run(table, device, turn, libraries)
+            return attempt.run(table, device, _turns(device, placement.workers), libraries)
         except Exception as error:
             if not is_out_of_memory(error):
                 raise

@@ -8,6 +8,7 @@ Estimate = tuple[float, float]
 
 # The search for the worst change point ends when fewer than this share of the runs reach it.
 _LEAST_SURVIVING = 0.2
+_LEAST_FOR_A_ROW = 10
 
 
 def mean(values: np.ndarray) -> Estimate:
@@ -18,14 +19,15 @@ def mean(values: np.ndarray) -> Estimate:
 
 def stationary_delay(simulator: Simulator, in_control: Runs) -> Estimate:
     """A distant change falls in a run with odds set by its length, and uniformly within it."""
-    delays = simulator.run(in_control.sampled, changed=True).length
+    delays = simulator.run(in_control.sampled, changed=True, began=in_control.sampled_length).length
     weights = in_control.length / in_control.length.mean()
     estimate = (weights * delays).mean()
     return estimate, mean(weights * (delays - estimate))[1]
 
 
 def conditional_delay(simulator: Simulator, change_point: float) -> Estimate:
-    return mean(simulator.run(_survivors(simulator, change_point), changed=True).length)
+    survivors = _survivors(simulator, change_point)
+    return mean(simulator.run(survivors, changed=True, began=change_point).length)
 
 
 def worst_delay(simulator: Simulator) -> Estimate:
@@ -38,6 +40,20 @@ def worst_delay(simulator: Simulator) -> Estimate:
             return conditional_delay(simulator, max(bounds, key=bounds.__getitem__))
         delay, error = mean(simulator.run(survivors, changed=True).length)
         bounds[change_point], change_point = delay - error, max(1, 2 * change_point)
+
+
+def worst_row(simulator: Simulator, rows: int) -> Estimate:
+    """Race a cycle's rows, dropping the quicker half each time; then measure the last afresh."""
+    fresh, left, (totals, counts) = simulator.fresh, np.arange(rows), np.zeros((2, rows))
+    while len(left) > 1:
+        began = np.resize(left, max(fresh.shape[-1], _LEAST_FOR_A_ROW * len(left)))
+        delays = simulator.run(fresh[..., np.zeros_like(began)], changed=True, began=began).length
+        totals, counts = (
+            totals + np.bincount(began, delays, rows),
+            counts + np.bincount(began, None, rows),
+        )
+        left = left[np.argsort(-totals[left] / counts[left])[: (len(left) + 1) // 2]]
+    return mean(simulator.run(fresh, changed=True, began=left[0]).length)
 
 
 def quantile(lengths: np.ndarray, p: float) -> Estimate:

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import Numbers
+from .._base.arrays import Numbers, Numeric
 from .._base.options import require_option
 from .._errors import InputError
 from .._models.base import Model, Sampler
 from .._procedures.detector import Detector
 from .._procedures.options import Runnable
+from .clock import Moving, sampler_at, source_of
 
 _AT_ONCE, _STEPS = 2048, 16
 _MOST_OBSERVATIONS = 10**10
@@ -25,8 +26,11 @@ class Runs(NamedTuple):
     statistic: Any
     length: Any
     alarmed: Any
-    # The statistic at a moment drawn uniformly from those before the alarm.
+    # The statistic at a moment drawn uniformly from those before the alarm, and the length then.
     sampled: Any
+    sampled_length: Any
+    # The observations before it began.
+    began: Any
 
 
 class Simulator:
@@ -34,10 +38,10 @@ class Simulator:
         self, procedure: Detector, model: Model, threshold: Numbers, runs: int, key: Array
     ) -> None:
         procedure = require_option(procedure, Runnable)
-        self._design, self._key, self._calls = (procedure, model._sampler(), threshold), key, 0
+        self._design, self._key, self._calls = (procedure, source_of(model), threshold), key, 0
         self._runs = runs
         self.fresh = np.asarray(procedure._first_statistic(runs))
-        if steps := procedure._settling_steps(model, jnp.asarray(threshold)):
+        if steps := procedure._settling_steps(model._typical(), jnp.asarray(threshold)):
             self._require_affordable(steps)
             self.fresh = np.asarray(_settle(*self._design, self.fresh, steps, key))
             if np.isnan(self.fresh).any():
@@ -46,10 +50,20 @@ class Simulator:
                     "quasi-stationary start; use a higher threshold"
                 )
 
-    def run(self, statistic: np.ndarray, changed: bool, limit: float = np.inf) -> Runs:
+    def run(
+        self, statistic: np.ndarray, changed: bool, limit: float = np.inf, began: Numeric = 0.0
+    ) -> Runs:
         """Continue from each statistic until its alarm, or for `limit` observations."""
         count = statistic.shape[-1]
-        runs = Runs(statistic.copy(), np.zeros(count), np.zeros(count, bool), statistic.copy())
+        lengths = np.zeros((2, count))
+        runs = Runs(
+            statistic.copy(),
+            lengths[0],
+            np.zeros(count, bool),
+            statistic.copy(),
+            lengths[1],
+            np.full(count, began, float),
+        )
         # A finished run hands its place to a waiting one.
         active, started = np.zeros(0, int), 0
         while True:
@@ -78,7 +92,7 @@ class Simulator:
 @jax.jit
 def _settle(
     procedure: Runnable,
-    model: Sampler,
+    source: Sampler | Moving,
     threshold: Array,
     statistic: Array,
     steps: Array,
@@ -88,6 +102,7 @@ def _settle(
 
     def observe(step: Array, statistic: Array) -> Array:
         keys = jax.random.split(jax.random.fold_in(jax.random.fold_in(key, 0), step))
+        model = sampler_at(source, *jnp.zeros((2, len(statistic))))
         statistic = procedure._observe(statistic, model, keys[0], jnp.asarray(False))
         alive = ~procedure._alarms(statistic, threshold)
         (survivors,) = jnp.nonzero(alive, size=len(alive))
@@ -101,7 +116,7 @@ def _settle(
 @jax.jit
 def _advance(
     procedure: Runnable,
-    model: Sampler,
+    source: Sampler | Moving,
     threshold: Array,
     runs: Runs,
     changed: Array,
@@ -113,12 +128,15 @@ def _advance(
         going = ~runs.alarmed & (runs.length < limit)
         length = runs.length + going
         resample = going & (jax.random.uniform(keys[0], length.shape) * length < 1)
+        model = sampler_at(source, runs.began, runs.length)
         statistic = procedure._observe(runs.statistic, model, keys[1], changed)
         return Runs(
             jnp.where(going, statistic, runs.statistic),
             length,
             runs.alarmed | (going & procedure._alarms(statistic, threshold)),
             jnp.where(resample, runs.statistic, runs.sampled),
+            jnp.where(resample, runs.length, runs.sampled_length),
+            runs.began,
         ), None
 
     keys = jax.random.split(jax.random.fold_in(key, call), (_STEPS, 2))

@@ -12,10 +12,12 @@ from .._base.rules import common_shape, require, require_count, whole_number
 from .._models.base import Model
 from .._procedures.detector import Detector
 from .._procedures.options import Constrained
+from .._questions.answers import require_alarms
 from .._questions.distribution import argument_rule
 from .._questions.grid import threshold_grid, warn_about_labels
 from .._runtime.settings import own_settings
 from .._solver.job import structure_of
+from .._solver.point import Point
 from . import Simulation, estimates
 from .runs import Simulator
 
@@ -51,26 +53,26 @@ def simulate(
     asked = _extra_measures(change_point, n, p)
     shape = common_shape([("the design", np.broadcast_to(0, grid.shape)), *asked.items()])
     grid = grid._replace(shape=shape)
-    points, arguments = grid.points(), {name: grid.flat(at) for name, at in asked.items()}
-    structure_of(points)  # It refuses a model that the procedure cannot read.
+    arguments = {name: grid.flat(at) for name, at in asked.items()}
 
-    has_start = option(procedure, Constrained)._start is not None
     names = ["arl", "sadd", "stadd", *asked]
     found = np.empty((math.prod(shape), len(names), 2))
     with jax.enable_x64(True), stage("Simulating", len(found)) as progress:
-        for row in range(len(found)):
-            point = take(points, row)
-            key = jax.random.fold_in(jax.random.key(seed), row)
-            simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
-            wanted = {name: float(at[row]) for name, at in arguments.items()}
-            found[row] = _estimate(simulator, has_start, wanted, changed)
-            progress.advance()
+        for part in grid.parts():
+            points = part.points()
+            structure_of(points)  # It refuses a model that the procedure cannot read.
+            require_alarms(part, rows := np.flatnonzero(points.threshold > 0))
+            for row in rows:
+                key = jax.random.fold_in(jax.random.key(seed), row)
+                wanted = {name: float(at[row]) for name, at in arguments.items()}
+                found[row] = _estimate(take(points, row), runs, key, wanted, changed)
+                progress.advance()
     fields = {
         name + suffix: found[:, i, j].reshape(shape)
         for i, name in enumerate(names)
         for j, suffix in enumerate(("", "_se"))
     }
-    return Simulation(np.array(points.threshold).reshape(shape), **fields)
+    return Simulation(np.array(grid.points().threshold).reshape(shape), **fields)
 
 
 def _extra_measures(
@@ -88,14 +90,16 @@ def _extra_measures(
 
 
 def _estimate(
-    simulator: Simulator, has_start: bool, wanted: dict[str, float], changed: bool
+    point: Point, runs: int, key: jax.Array, wanted: dict[str, float], changed: bool
 ) -> list[estimates.Estimate]:
+    simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
     before, after = (simulator.run(simulator.fresh, changed=flag) for flag in (False, True))
-    found = [
-        estimates.mean(before.length),
-        estimates.worst_delay(simulator) if has_start else estimates.mean(after.length),
-        estimates.stationary_delay(simulator, before),
-    ]
+    sadd, course = estimates.mean(after.length), point.model._course()
+    if course is not None and course.is_cycle:
+        sadd = estimates.worst_row(simulator, int(course.length))
+    elif option(point.procedure, Constrained)._start is not None:
+        sadd = estimates.worst_delay(simulator)
+    found = [estimates.mean(before.length), sadd, estimates.stationary_delay(simulator, before)]
     lengths = (after if changed else before).length
     if "conditional_delay" in wanted:
         found.append(estimates.conditional_delay(simulator, wanted["conditional_delay"]))

@@ -20,10 +20,13 @@ from .._base.arrays import Numbers, choose, take
 from .._base.rules import Mask
 from .._chains import refinement
 from .._chains.discretisation import Discretisation
+from .._chains.silence import can_alarm
 from .._measures.base import Measure
 from .._measures.reading import Reading
+from .._procedures.dynamics import Recursion
 from .._procedures.soundness import is_sound
 from .._runtime.backend import Cost
+from .._runtime.packing import Packing
 from .._runtime.settings import own_settings
 from .point import Point, Sloped, Solution
 
@@ -78,8 +81,11 @@ class Plan:
 
     def __call__(self, point: Point) -> Array:
         horizon = (self.measure or Measure()).horizon(jnp.asarray(point.at))
-        process = refinement.prepare(point.dynamics(), self.needs_change)
+        process = refinement.prepare(dynamics := point.dynamics(), self.needs_change)
         suits = refinement.suitable(process, self.discretisations, horizon)
+        # An automaton that never alarms is solved at once, and its infinite ARL guides a search.
+        if point.model._must_alarm and isinstance(dynamics, Recursion):
+            suits &= can_alarm(dynamics, False) & can_alarm(dynamics, self.needs_change)
         return suits & is_sound(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
@@ -93,6 +99,7 @@ class Attempt:
     has_head_start: bool
     # Whether the coarse resolution is compiled. Without it, a solve claims the least error.
     can_check: bool = True
+    is_cycle: bool = False
 
     @property
     def blank(self) -> Solution:
@@ -105,7 +112,8 @@ class Attempt:
         matrices = measure.matrices(self.has_head_start) * (self.sides * kind.states) ** 2
         values, is_wide = np.size(measure.blank), np.ndim(measure.blank) > 1
         floats = copies * (8 * kind.footprint + matrices + 16 * values) + values * kind.states
-        entries, iterates = kind.footprint + 32 * values * is_wide, kind.iterates or is_wide
+        entries = kind.footprint + 32 * values * is_wide
+        iterates = kind.iterates or is_wide or self.is_cycle
         return Cost(floats, entries, kind.states, 3 * copies, iterates, 3 * self.can_check)
 
     def __call__(self, request: Request) -> Solution:
@@ -149,24 +157,33 @@ class Attempt:
         _, (fine, extra_error), each = last
         may_vanish = measure.is_probability or kind.has_exact_zeros
         error = kind.error((each - fine) / jnp.maximum(fine, kind.resolution * may_vanish), process)
+        if point.model._is_tabulated:
+            extra_error += refinement.error_of_tables(process, _rarest(fine, point.at))
         error = lax.stop_gradient(jnp.maximum(error, extra_error)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 
 
+def _rarest(values: Array, at: Numbers) -> Array:
+    """About the least chance in one step that can matter to run lengths, or to probabilities."""
+    steps = jnp.nan_to_num(at, posinf=0).max()
+    return jnp.where(values < 1, values / (1 + steps), 1 / values).min()
+
+
 def structure_of(points: Point) -> refinement.Structure:
     """Found by tracing the dynamics once for each kind of design, with no numbers."""
-    return _structure_of(jax.tree.structure(points))
+    return _structure_of(Packing.of_rows(points._replace(at=points.rtol)))
 
 
 @functools.lru_cache(maxsize=256)
-def _structure_of(tree: Any) -> refinement.Structure:
+def _structure_of(packing: Packing) -> refinement.Structure:
     found = []
 
-    def look(point: Point) -> None:
+    def look(table: Array, *entries: Array) -> None:
+        point = packing.unpack(table[0], entries)
         found.append(refinement.structure_of(point.dynamics()))
 
     with own_settings(x64=True):
-        jax.eval_shape(look, jax.tree.unflatten(tree, [1.0] * tree.num_leaves))
+        jax.eval_shape(look, *packing.shapes(rows=1))
     return found[0]
 
 

@@ -10,9 +10,6 @@ from functools import partial
 from typing import NamedTuple
 
 from .._base.arrays import Numbers
-from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import is_exact_on
 from .._runtime.backend import Backend
 from .baseline import passes
 from .calibration import curves, device_steps, estimated, guess, newton, one_solver, staircase
@@ -56,8 +53,9 @@ def method_for(backend: Backend, points: Point) -> Method:
     return method._replace(shortcut=one_solver.with_derivatives)
 
 
-def default_rtol(procedure: Detector, model: Model, has_baseline: bool = False) -> float:
-    """What the method for this design reaches at a modest cost."""
-    if has_baseline:
+def default_rtol(point: Point) -> float:
+    """What the method for this kind of point reaches at a modest cost."""
+    if point.baseline is not None:
         return 1e-6
-    return 1e-3 if model._is_discrete and not is_exact_on(procedure, model) else 1e-8
+    needs_grid = point.model._is_rough or (point.model._is_discrete and not point.is_exact)
+    return 1e-3 if needs_grid else 1e-8

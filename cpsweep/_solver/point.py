@@ -12,8 +12,14 @@ import jax.numpy as jnp
 
 from .._base.arrays import Numbers
 from .._models.base import Model
+from .._procedures.course import dynamics_of
 from .._procedures.detector import Detector
-from .._procedures.dynamics import Dynamics
+from .._procedures.dynamics import Dynamics, Recursion
+from .._procedures.options import FiniteState
+
+
+class OnGrid(NamedTuple):
+    """A mark. It has no leaves, so it is part of a point's structure."""
 
 
 class Point(NamedTuple):
@@ -28,6 +34,14 @@ class Point(NamedTuple):
     # then its mean over the estimates, or the level that it keeps with this confidence.
     baseline: Numbers | None = None
     confidence: Numbers | None = None
+    # Set for counts that are too large for the exact method.
+    on_grid: OnGrid | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """For discrete data: whether the chart's states are listed, so that it needs no grid."""
+        is_banded = self.procedure._tabular and self.model._is_counts and self.model._is_plain
+        return isinstance(self.procedure, FiniteState) or (is_banded and self.on_grid is None)
 
     @property
     def is_built_in(self) -> bool:
@@ -38,7 +52,9 @@ class Point(NamedTuple):
         return self._replace(**{name: None})  # type: ignore[arg-type]
 
     def dynamics(self) -> Dynamics:
-        return self.procedure._dynamics(self.model, jnp.asarray(self.threshold))
+        found = dynamics_of(self.procedure, self.model, jnp.asarray(self.threshold))
+        is_moved = self.on_grid is not None and isinstance(found, Recursion)
+        return found._replace(takes_grid=True) if is_moved else found  # type: ignore[call-arg]
 
     def parameters(self) -> dict[str, Any]:
         """The leaves that have derivatives, under names like "model.theta" and "threshold"."""

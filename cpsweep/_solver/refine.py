@@ -22,6 +22,8 @@ _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
 # For fewer points, a closely fitting discretisation saves less than its program takes to load.
 _REPAYING_POINTS = 2048
+# And fewer on a tabulated law take a loose one, which the next family will find compiled.
+_TABULATED_POINTS = 64
 
 
 class _Progress(NamedTuple):
@@ -42,12 +44,16 @@ def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
     kind = structure_of(points)
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
     usable = kind.discretisations(job.use | Use.JIT if backend.is_traced else job.use)
-    if backend.is_brief and len(points.rtol) < _REPAYING_POINTS:
+    repaying = _REPAYING_POINTS if backend.is_brief else _TABULATED_POINTS * kind.is_tabulated
+    if len(points.rtol) < repaying:
         usable = tuple(each for each in usable if Use.IN_BULK not in kind.schedule[each]) or usable
     usable = (
         tuple(each for each in usable if job.persists or each.states <= _MODEST_STATES) or usable
     )
-    return [Attempt(job, each, kind.sides, kind.has_head_start) for each in usable]
+    return [
+        Attempt(job, each, kind.sides, kind.has_head_start, is_cycle=kind.is_cycle)
+        for each in usable
+    ]
 
 
 def refine_with(
@@ -95,4 +101,4 @@ def wanted_error(points: Point) -> Numbers:
 
 def must_check(points: Point) -> Numbers:
     """Which points need their own error estimate even if a later solve will check the result."""
-    return (points.rtol < _PREDICTED_RTOL) | (not points.is_built_in)
+    return (points.rtol < _PREDICTED_RTOL) | (points.model._is_tabulated or not points.is_built_in)

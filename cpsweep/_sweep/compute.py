@@ -1,11 +1,12 @@
 """Computing any set of a sweep's points."""
 
 import itertools
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Numbers
 from .._base.rules import require
 from .._errors import InputError
 from .._models.base import Model
@@ -13,12 +14,11 @@ from .._procedures.detector import Detector
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
 from .._questions.distribution import argument_rule, measured
-from .._questions.estimation import Estimation
-from .._questions.grid import Grid, threshold_grid
+from .._questions.estimation import KNOWN, Estimation
+from .._questions.grid import NO_ARGUMENT, Grid, Named, make_grid, threshold_grid
 from .._questions.page import from_page, has_page_units, in_page_units
 from .._result import VARIABLES
 from .._runtime.overlap import overlapped
-from .._solver.point import Point
 from .definition import COLUMN_OF, Entry, Results, Sweep
 
 Values = dict[str, np.ndarray]
@@ -41,6 +41,8 @@ def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, Members, V
     """The points that have one procedure and the same columns given, with those columns."""
     values = sweep.values_at(points)
     kinds = values["procedure"]
+    if sweep.noises:
+        kinds = kinds * len(sweep.noises) + values["noise"]
     for column in values.values():
         missing = np.isnan(column)
         if missing.any():
@@ -61,10 +63,10 @@ def _members_of_each(kinds: np.ndarray) -> list[Members]:
 
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
     """The checked grid of thresholds or targets."""
-    (procedure, model), rtol = design(sweep, entry, values), sweep.rtol_of(entry, values)
+    (procedure, model), rtol = design(sweep, entry, values), sweep.given_rtol
     for name in sweep.measures:
         require(argument_rule(name, values[sweep.arguments[name]]))
-    if not has_change(sweep, values) and (
+    if not sweep.model._has_change(values) and (
         sweep.changed or values.keys() & {"change_point", "target_sadd"}
     ):
         main = sweep.model._change_names()[0]
@@ -73,16 +75,19 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
         raise InputError(
             f"limit belongs to EWMA and Shewhart charts, not to {entry.label}; give the threshold"
         )
-    own = {*entry.fields, *model._number_names()}
+    own = {*entry.fields, *model._axis_names()}
     estimation = Estimation(
         *(None if name in own else values.get(name) for name in Estimation._fields)
     )
+    if sweep.assume_gaussian:
+        estimation.require_applies(procedure, model)
     if sweep.measures and estimation.baseline is not None:
         raise InputError(
             f"{sweep.measures[0]} is for known parameters; leave out baseline, or that measure"
         )
     target = {name: values.get(COLUMN_OF.get(name, name)) for name in Target._fields}
     if any(value is not None for value in target.values()):
+        model = model._replace(noise=None) if sweep.assume_gaussian else model
         return make_goal(procedure, model, Target(**target), rtol, estimation)
     threshold = values.get("threshold", values.get("limit"))
     return threshold_grid(
@@ -91,14 +96,7 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
 
 
 def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
-    names = [name for name in sweep.model._number_names() if name in values]
-    given, kind = {name: values[name] for name in names}, type(sweep.model)
-    if "k" in values and kind._is_counts and hasattr(kind, "from_k"):
-        model = kind.from_k(k=values["k"], **given)
-    else:
-        model = sweep.model._replace(**given)
-    if not has_change(sweep, values):
-        model = model._replace(actual=model._unchanged)
+    model = sweep.model_at(values)
     fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
     if "head_start" in fields:
         fields["start"] = from_page("head_start", fields.pop("head_start"), entry.template, model)
@@ -135,12 +133,6 @@ def require_reachable(sweep: Sweep) -> None:
         compute(sweep, part)
 
 
-def has_change(sweep: Sweep, values: Container[str]) -> bool:
-    """A procedure that is built for no change can be asked about its false alarms alone."""
-    is_designed = all(name in values for name in sweep.model._change_names())
-    return is_designed or "actual" in values or "k" in values
-
-
 def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Values) -> Results:
     # The axes of the other measures come last, and the design is the same along them.
     repeats = np.prod([sweep.axes.get(argument, 1) for argument in sweep.arguments.values()])
@@ -151,13 +143,26 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
     found = calibrated(asked) if isinstance(asked, Goal) else characteristics(asked)
     results = {name: getattr(found, name)[spread] for name in VARIABLES}
-    if not has_change(sweep, values):
+
+    def at_thresholds(argument: Named) -> Grid:
+        """Some of them may be NaN, which a caller's could not be."""
+        level = "threshold", np.ones(len(points))
+        grid, _ = make_grid(*design(sweep, entry, values), sweep.given_rtol, argument, level, KNOWN)
+        return grid.at_threshold(results["threshold"])
+
+    def include(error: Numbers, converged: Numbers) -> None:
+        results.update(
+            error=np.maximum(results["error"], error), converged=results["converged"] & converged
+        )
+
+    if sweep.assume_gaussian:
+        true = characteristics(at_thresholds(NO_ARGUMENT))
+        results |= {name: getattr(true, name) for name in ("arl", "sadd", "stadd")}
+        include(true.error, true.converged)
+    if not sweep.model._has_change(values):
         results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
     for name in sweep.measures:
-        procedure, model = design(sweep, entry, values)
-        at, rtol = values[sweep.arguments[name]], np.array(sweep.rtol_of(entry, values))
-        point = Point(procedure, model, results["threshold"], at, rtol)
-        grid = Grid(point, points.shape, traced=False, valid=True)
-        results[name], error = measured(name, grid, sweep.changed)
-        results["error"] = np.maximum(results["error"], error)
-    return results | {"converged": results["error"] <= sweep.rtol_of(entry, values)}
+        at = values[sweep.arguments[name]]
+        _, results[name], *outcome = measured(name, at_thresholds((name, at)), sweep.changed)
+        include(*outcome)
+    return results

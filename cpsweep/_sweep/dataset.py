@@ -12,9 +12,9 @@ FORMAT_VERSION = 1
 
 
 def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
-    labels = np.array([entry.label for entry in sweep.entries], dtype=object)
-    procedure = sweep.columns["procedure"]
-    columns = sweep.columns | {"procedure": Column(procedure.axis, labels[procedure.values])}
+    columns = dict(sweep.columns)
+    for name, labels in sweep.labels.items():
+        columns[name] = Column(columns[name].axis, labels[columns[name].values])
     if sweep.is_run_in_counts:
         results = results | page_units_at(sweep, results["threshold"], np.arange(sweep.size))
     # In a table of points these may be given for some and found for others.
@@ -39,12 +39,14 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
         "cpsweep_version": __version__,
         "jax_version": jax.__version__,
         "device": device,
-        "model": type(sweep.model).__name__,
+        "model": sweep.model._name,
         "rtol": sweep.rtol,
         "changed": int(sweep.changed),
     }
     if sweep.model._is_discrete:
         dataset.attrs["discrete"] = 1
+    if sweep.assume_gaussian:
+        dataset.attrs["assume_gaussian"] = 1
     return dataset
 
 

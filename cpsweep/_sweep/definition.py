@@ -2,17 +2,17 @@
 
 import hashlib
 import math
-from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._models.base import Model
+from .._models.base import Model, Variant
 from .._procedures.detector import Detector
 from .._questions.distribution import arguments_beside
 from .._questions.estimation import Estimation
 from .._solver.method import default_rtol
+from .._solver.point import Point
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
 LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
@@ -53,6 +53,10 @@ class Sweep:
     changed: bool = False
     # Columns that are only shown: the user's own text, and k where it was given for theta.
     shown: dict[str, Column] = field(default_factory=dict)
+    # By their labels. If there are any, the column "noise" holds positions among them.
+    noises: dict[str, Any] = field(default_factory=dict)
+    # Whether thresholds meet their targets without the noise, and so miss them with it.
+    assume_gaussian: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,27 +68,64 @@ class Sweep:
 
     @property
     def rtol(self) -> float:
-        """The loosest of its procedures'."""
-        return max(self.rtol_of(entry, self.columns) for entry in self.entries)
-
-    def rtol_of(self, entry: Entry, given: Container[str]) -> float:
-        """For points that have the columns `given`."""
-        if self.given_rtol is None:
-            return default_rtol(
-                entry.template, self.model, self.has_baseline and "baseline" in given
+        """The loosest of its kinds of point."""
+        if self.given_rtol is not None:
+            return self.given_rtol
+        unused = np.zeros(())
+        return max(
+            default_rtol(
+                Point(
+                    entry.template,
+                    model,
+                    unused,
+                    unused,
+                    unused,
+                    unused if self.has_baseline else None,
+                )
             )
-        return self.given_rtol
+            for entry in self.entries
+            for model, _ in self._variants(entry)
+        )
+
+    def _variants(self, entry: Entry) -> list[Variant]:
+        if not self.model._is_tabulated:
+            return [Variant(self.model)]
+        models = map(self.model_at, self.on_own_axes(self.entries.index(entry)))
+        return [
+            each for model in models for each in model._for_solver(entry.template._uses_likelihood)
+        ]
+
+    @property
+    def labels(self) -> dict[str, np.ndarray]:
+        """For each column that holds positions."""
+        listed = {"procedure": [entry.label for entry in self.entries], "noise": list(self.noises)}
+        return {name: np.array(labels, dtype=object) for name, labels in listed.items() if labels}
+
+    def model_at(self, values: dict[str, np.ndarray]) -> Model:
+        """For points that share their noise."""
+        model = self.model._at(values)
+        if self.noises:
+            model = model._replace(noise=list(self.noises.values())[values["noise"].flat[0]])
+        return model if self.model._has_change(values) else model._with_no_change()
+
+    def on_own_axes(self, position: int) -> list[dict[str, np.ndarray]]:
+        """One procedure's columns for each noise. They broadcast, so nothing large is allocated."""
+        values = {}
+        for name, (axis, column) in self.columns.items():
+            shape = [-1 if axis == other else 1 for other in self.axes]
+            values[name] = column[position] if axis == "procedure" else column.reshape(shape)
+        return [values | {"noise": np.array(i)} for i in range(len(self.noises))] or [values]
 
     @property
     def has_baseline(self) -> bool:
         """A user's own model or procedure may have a field of that name."""
         fields = {name for entry in self.entries for name in entry.fields}
-        return "baseline" in self.columns.keys() - fields - set(self.model._number_names())
+        return "baseline" in self.columns.keys() - fields - set(self.model._axis_names())
 
     @property
     def arguments(self) -> dict[str, str]:
         """The column for each measure's own argument."""
-        return arguments_beside(self.model._number_names())
+        return arguments_beside(self.model._axis_names())
 
     @property
     def is_run_in_counts(self) -> bool:
@@ -120,8 +161,12 @@ class Sweep:
         outline = (entries, type(self.model).__name__, self.axes, self.rtol, self.changed)
         digest = hashlib.sha256(repr(outline).encode())
         if self.model._is_discrete or self.has_baseline:
-            settings = [getattr(self.model, name) for name in self.model._settings]
+            settings = [getattr(self.model, n) for n in self.model._settings if n != "noise"]
             digest.update(repr((settings, self.given_rtol)).encode())
+        noises = [(label, noise.identity) for label, noise in self.noises.items()]
+        if noises or self.model._identity():
+            further = noises, self.model._identity(), self.assume_gaussian, self.given_rtol
+            digest.update(repr(further).encode())
         for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:
             digest.update(repr((name, axis)).encode())
             if values.dtype == object:

@@ -27,14 +27,16 @@ def grid_sweep(
     procedure_axis: bool = True,
     fields: Fields | None = None,
     to_solve: bool = True,
+    noises: Fields | None = None,
+    assume_gaussian: bool = False,
 ) -> Sweep:
     """`questions` holds the one level that is given, and any `CONDITIONS` and measures' arguments.
 
-    `fields` are the model's columns; by default, those that it was made from.
+    `fields` are the model's columns, and `noises` its noises by their labels; by default, its own.
     """
     if not procedures:
         raise InputError("procedures is empty; name at least one")
-    arguments = arguments_beside(model._number_names())
+    arguments = arguments_beside(model._axis_names())
     column_of = COLUMN_OF | {"p": arguments["quantile"]}
     given = {column_of.get(k, k): v for k, v in questions.items() if v is not None}
     offered = [name for name in LEVEL_KEYS if name in questions]
@@ -44,7 +46,15 @@ def grid_sweep(
     axis = "procedure" if procedure_axis else None
     columns = {"procedure": Column(axis, np.arange(len(procedures)))}
     columns |= _procedure_columns([own for _, own in procedures])
-    fields = model._as_given() if fields is None else fields
+    fields = model._axes() if fields is None else fields
+    noises = noises or model._noises()
+    if noises:
+        columns["noise"] = Column("noise" if len(noises) > 1 else None, np.arange(len(noises)))
+    if assume_gaussian and not (noises and given.keys() & {"target_arl", "alpha", "target_sadd"}):
+        raise InputError(
+            "assume_gaussian calibrates without the noise and evaluates with it, so it needs a "
+            "noise, and a target such as arl"
+        )
     for name, value in [*fields.items(), *((name, given[name]) for name in order)]:
         if name in columns:
             raise InputError(f"two fields are named {name!r}, and axes need distinct names")
@@ -56,7 +66,9 @@ def grid_sweep(
         if tolerance.axis:
             raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
         rtol = float(tolerance.values[0])
-    sweep = Sweep(_entries(procedures), model, axes, columns, rtol, changed)
+    sweep = Sweep(
+        _entries(procedures), model, axes, columns, rtol, changed, {}, noises, assume_gaussian
+    )
     require_grid_size(sweep.size)
     _check(sweep, to_solve)
     return sweep
@@ -109,13 +121,9 @@ def _entries(procedures: Sequence[tuple[Detector, Fields]]) -> tuple[Entry, ...]
 
 
 def _check(sweep: Sweep, to_solve: bool) -> None:
-    """Check every value now, with each on its own axis, so that nothing large is allocated."""
     for position, entry in enumerate(sweep.entries):
-        values = {}
-        for name, (axis, column) in sweep.columns.items():
-            shape = [-1 if axis == other else 1 for other in sweep.axes]
-            values[name] = column[position] if axis == "procedure" else column.reshape(shape)
         try:
-            check_designs(sweep, entry, values, to_solve)
+            for values in sweep.on_own_axes(position):
+                check_designs(sweep, entry, values, to_solve)
         except BadValueError as error:
             raise InputError(error.reason) from None

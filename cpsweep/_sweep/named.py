@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._catalogue import (
+    fixed_fields,
     make_model,
     placeholder,
     procedure_keys,
@@ -25,25 +26,31 @@ def named_sweep(
     questions: Fields,
     rtol: float | None,
     changed: bool,
-    to_solve: bool = True,
+    **options: bool,
 ) -> Sweep:
+    """The options are those of `grid_sweep`. A tuple of noises is an axis."""
     for template, own in procedures:
         require_fields(template._label, own, procedure_keys(template), template._required_names())
-    templates, (change,) = [template for template, _ in procedures], kind._change_names()
-    if kind._is_counts:
+    templates, change = [template for template, _ in procedures], "".join(kind._change_names())
+    several = fields["noise"] if isinstance(fields.get("noise"), tuple) else ()
+    fields = fields | {"noise": several[0]} if several else fields
+    if kind._is_counts and "k" in fields:
         # Each list is an axis, so they need not broadcast as `from_k` would have them.
         require_model_fields(kind, fields, templates)
-        model = placeholder(kind)
-        numbers = model._numbers() | fields
-        order = ["k" if name == change and "k" in fields else name for name in kind._number_names()]
-        columns = {name: numbers[name] for name in order if name in numbers}
+        model = placeholder(kind, fields)
+        numbers = model._axes() | fields
+        order = ["k" if name == change else name for name in model._axis_names()]
+        columns = {
+            n: numbers[n] for n in order if n in numbers and n not in fixed_fields(kind, fields)
+        }
     else:
         model = make_model(kind, fields, templates)
-        columns = model._numbers()
-    if not fields.keys() & {change, "k"}:
+        columns = model._axes()
+    if change and not fields.keys() & {change, "k"}:
         del columns[change]
+    noises = {repr(noise): noise for noise in several}
     sweep = grid_sweep(
-        procedures, model, questions, rtol, changed, fields=columns, to_solve=to_solve
+        procedures, model, questions, rtol, changed, fields=columns, noises=noises, **options
     )
     if "k" in fields and "k" not in columns:
         return replace(

@@ -6,25 +6,28 @@ import numpy as np
 
 from .._questions.distribution import ARGUMENTS
 from .._simulate.simulate import simulate
-from .compute import design, groups, has_change
+from .compute import design, groups
 from .definition import Results, Sweep
 
 
 def simulated(sweep: Sweep, runs: Any, seed: int) -> Results:
-    ((entry, _, values),) = groups(sweep, np.arange(sweep.size))
-    procedure, model = design(sweep, entry, values)
-    found = simulate(
-        procedure,
-        model,
-        values.get("threshold", values.get("limit")),
-        h=values.get("h"),
-        runs=runs,
-        seed=seed,
-        changed=sweep.changed,
-        **{ARGUMENTS[name]: values[sweep.arguments[name]] for name in sweep.measures},
-    )
-    results = {name: column for name, column in vars(found).items() if column is not None}
-    if not has_change(sweep, values):
+    results: Results = {}
+    for entry, members, values in groups(sweep, np.arange(sweep.size)):
+        procedure, model = design(sweep, entry, values)
+        found = simulate(
+            procedure,
+            model,
+            values.get("threshold", values.get("limit")),
+            h=values.get("h"),
+            runs=runs,
+            seed=seed,
+            changed=sweep.changed,
+            **{ARGUMENTS[name]: values[sweep.arguments[name]] for name in sweep.measures},
+        )
+        for name, column in vars(found).items():
+            if column is not None:
+                results.setdefault(name, np.empty(sweep.size))[members] = column
+    if not sweep.model._has_change(sweep.columns):
         delays = ["sadd", "sadd_se", "stadd", "stadd_se"]
         results |= dict.fromkeys(delays, np.full(sweep.size, np.nan))
     return results

@@ -37,7 +37,7 @@ class Designs:
         free: Mapping[str, Any] | None,
         target: Target,
         objective: Objective,
-        rtol: float,
+        rtol: float | None,
     ) -> None:
         self._parts, self._target, self._rtol = (procedure, model), target, rtol
         self._objective, self._bounds = objective, _checked_bounds(procedure, model, free)
@@ -159,7 +159,11 @@ class Designs:
 
 
 def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, Bounds]:
-    names = procedure._number_names() + model._number_names()
+    names = procedure._number_names() + model._tunable_names()
+    if not names:
+        raise InputError(
+            f"{procedure._label} with {model._name} has no field to tune; use calibrate"
+        )
     if not isinstance(free, Mapping) or not free:
         raise InputError(
             f'free must give the bounds of each parameter, as in {{"{names[0]}": (0.1, 3)}}; '

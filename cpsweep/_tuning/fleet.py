@@ -43,7 +43,7 @@ class Fleet:
         free: Any,
         budget: ArrayLike | None,
         objective: Objective,
-        rtol: float,
+        rtol: float | None,
     ) -> None:
         if free is not None and (not isinstance(free, dict) or list(free) != ["arl"]):
             raise InputError(

@@ -6,7 +6,7 @@ from .._run_length import conditional_delay
 from .result import Tuning
 
 
-def lower_bound(tuning: Tuning, rtol: float) -> np.ndarray:
+def lower_bound(tuning: Tuning, rtol: float | None) -> np.ndarray:
     """For the ARLs of Shiryaev-Roberts procedures with a start r, which are optimal for this mean.
 
     It weighs the delay from the start by r, and the stationary delay by the ARL.

@@ -53,7 +53,7 @@ class OnTarget:
     the changes that may really happen.
     """
 
-    def __init__(self, names: Sequence[str], rtol: float, with_units: bool) -> None:
+    def __init__(self, names: Sequence[str], rtol: float | None, with_units: bool) -> None:
         """`names` are the parameters to differentiate by, such as "model.theta" or "target".
 
         Page's k and h take time to differentiate, so they come only `with_units`.
@@ -93,7 +93,9 @@ class OnTarget:
         along = np.array([shifts[name] for name in self._names])
         self._remember(_Last(found["threshold"].ravel(), along, values))
         error = error.reshape(goal.grid.shape)
-        return Characteristics(**found, error=error, converged=error <= self._rtol), slopes
+        return Characteristics(
+            **found, error=error, converged=error <= goal.grid.point.rtol
+        ), slopes
 
     def checked(self, procedure: Detector, model: Model, target: Target) -> Characteristics:
         goal = make_goal(procedure, model, target, self._rtol)

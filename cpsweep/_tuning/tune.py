@@ -14,7 +14,6 @@ from .._questions.calibration import Target
 from .._questions.grid import require_kinds, warn_about_labels
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
-from .._solver.method import default_rtol
 from .descent import descend
 from .designs import Designs
 from .fleet import Fleet
@@ -57,10 +56,9 @@ def tune(
         tolerance: converged means a relative slope below this over a parameter's whole range.
     """
     require_kinds(procedure, model)
-    require_smooth(type(model))
-    rtol = default_rtol(procedure, model) if rtol is None else rtol
     if is_traced((procedure, model, arl, alpha, budget, weights)):
         raise InputError("tune does not work under jit, vmap or grad; it batches by broadcasting")
+    _require_smooth(procedure, model)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError(f"optimizer must be like optax.adam(0.05), got {optimizer!r:.80}")
     steps = require_count("steps", steps, least=0, most=1_000_000)
@@ -101,10 +99,21 @@ def tune(
     )
 
 
-def require_smooth(kind: type[Model]) -> None:
-    if kind._is_discrete:
+def _require_smooth(procedure: Detector, model: Model) -> None:
+    variants = model._for_solver(procedure._uses_likelihood)
+    if len(variants) > 1:
         raise InputError(
-            f"tune cannot descend on {kind.__name__} data: their run lengths are step functions of "
-            "the threshold and of the design, so no slope points to a better one. Use sweep, or a "
-            "sweep file, over the values that you would try, and pick the best."
+            f"the pairs of {model} need different methods, as only some have an edge or a log Λ "
+            "that turns; tune them apart"
         )
+    if variants[0].model._is_discrete:
+        raise has_no_slopes(model._name)
+
+
+def has_no_slopes(name: str) -> InputError:
+    return InputError(
+        f"tune cannot descend on {name} data whose steps have atoms, such as counts or a sample: "
+        "their run lengths are step functions of the threshold and of the design, so no slope "
+        "points to a better one. Use sweep, or a sweep file, over the values that you would try, "
+        "and pick the best."
+    )

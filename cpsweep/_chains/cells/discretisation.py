@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..chain import Chain, Opening, Step
+from ..chain import Chain, Cycle, Kernel, Opening, Step, step_of
+from ..coupled import Coupled, coupled_start, shared_alarm
 from ..discretisation import Quadrature
 from ..walk import Walk
-from .kernel import Coarse, Iterated, coarse_inverse, step_of
+from .kernel import Coarse, Iterated, coarse_inverse
 from .layout import lay_out, split
 from .paths import likeliest_paths, only_roots
 from .weights import weigh
@@ -23,6 +24,8 @@ from .weights import weigh
 _COARSE_NODES = 96
 _SPARE_CELLS = 8
 _COARSER = 0.41
+# Of the coarse grid's rate of alarms, which may be too high.
+_SHARE_OF_RATE = 0.1
 # On the error estimate; found on random designs.
 _MARGIN = 4
 # The share of the nodes that each resolution uses, and by how many cells it moves the limits.
@@ -66,22 +69,14 @@ class Cells:
     def suits(self, walk: Walk) -> Array:
         return walk.width / walk.spread < self.size / 8
 
-    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain]:
-        track, widening = walk.track, walk.recursion.widening
-        paths, roots = (
-            likeliest_paths(walk, self.depth, min(self.size // 32, 1024)),
-            only_roots(walk),
-        )
-        rough = lay_out(walk, _COARSE_NODES, 0, spare=1)
-        start = jnp.arange(len(paths.carried) + self.size) == paths.roots - 1
+    def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
+        track, recursion, widening = walk.track, walk.recursion, walk.recursion.widening
+        paths = likeliest_paths(walk, self.depth, min(self.size // 32, 1024))
+        roots, rough = only_roots(walk), lay_out(walk, _COARSE_NODES, 0, spare=1)
+        start = (jnp.arange(len(paths.carried) + self.size) == paths.roots - 1).astype(float)
+        is_coupled = len(recursion.after) == 2
 
-        def inverse_for(changed: Array) -> Array:
-            weights = weigh(walk, walk.step(changed), rough, roots, _COARSE_NODES, track)
-            return coarse_inverse(lax.stop_gradient(weights))
-
-        inverses = lax.map(inverse_for, jnp.arange(len(walk.steps)) > 0)
-
-        def chain(quadrature: Quadrature) -> Chain:
+        def chain(quadrature: Quadrature) -> Chain | Cycle:
             cells, shift = map(jnp.asarray, quadrature)
             layout = lay_out(walk, cells, shift, _SPARE_CELLS)
             nodes = layout.nodes(self.size)
@@ -92,24 +87,34 @@ class Cells:
                 [jnp.zeros(len(paths.carried)), layout.shares(track, self.size)]
             )
 
-            def kernel(changed: Array | bool) -> Iterated:
-                inverse = jnp.where(changed, inverses[-1], inverses[0])
-                coarse = lax.stop_gradient(Coarse(inverse, *split(places), weight))
-                weights = weigh(walk, walk.step(changed), layout, paths, self.size, track)
-                return Iterated(weights, coarse)
+            def kernel(changed: Array | bool, laws: Walk = walk) -> Kernel:
+                def of_side(side: Array | int) -> Iterated:
+                    step = laws.step(changed, side)
+                    few = lax.stop_gradient(weigh(laws, step, rough, roots, _COARSE_NODES, track))
+                    coarse = lax.stop_gradient(Coarse(coarse_inverse(few), *split(places), weight))
+                    return Iterated(weigh(laws, step, layout, paths, self.size, track), coarse)
+
+                if not is_coupled:
+                    return of_side(0)
+                sides = lax.map(of_side, jnp.arange(2))
+                least = _SHARE_OF_RATE * lax.map(Iterated.rough_rate, sides).max()
+                return Coupled(
+                    sides._replace(least_rate=jnp.full(2, least)), shared_alarm(laws, changed)
+                )
 
             def opening_step(n: Array, changed: bool) -> Step:
                 assert widening is not None
                 limits = widening.track(n + 1)
-                return step_of(weigh(walk, walk.step(changed), layout, paths, self.size, limits))
+                weights = weigh(walk, walk.step(changed), layout, paths, self.size, limits)
+                return step_of(weights, len(start))
 
             return Chain(
                 kernel,
-                start.astype(float),
+                coupled_start(start) if is_coupled else start,
                 track.start is not None,
-                walk.recursion.starts_settled,
+                recursion.starts_settled,
                 Opening(widening.length, opening_step) if widening else None,
                 is_dense=False,
-            )
+            ).following(recursion.course, lambda n, changed: kernel(changed, walk.in_course(n)))
 
         return chain

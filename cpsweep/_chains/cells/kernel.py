@@ -5,13 +5,13 @@ coarse one.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..chain import Step, Totals
+from ..chain import Step, Totals, step_of
 from .weights import Weights
 
 # The iteration stops at this relative error. Where rounding prevents that, this much is let pass.
@@ -52,6 +52,8 @@ def coarse_inverse(weights: Weights) -> Array:
 class Iterated(NamedTuple):
     weights: Weights
     coarse: Coarse
+    # Of two walks, one may almost never alarm. Its rate then need only be small beside this.
+    least_rate: Array | float = 0.0
 
     @property
     def defect(self) -> Array:
@@ -59,7 +61,10 @@ class Iterated(NamedTuple):
         return jnp.asarray(_LARGEST_ERROR)
 
     def step(self) -> Step:
-        return step_of(self.weights)
+        return step_of(self.weights, len(self.weights.below))
+
+    def rough_rate(self) -> Array:
+        return self.coarse.correct(self.step().alarm)[0]
 
     def solve(self, reward: Array | None = None) -> Totals:
         """I - K is nearly singular when alarms are rare, and `_system` is not.
@@ -67,13 +72,14 @@ class Iterated(NamedTuple):
         If it takes y to the chance of an alarm, then (I - K)(1 - y) is y at the origin everywhere.
         """
         system, alarm = _system(self.weights), self.step().alarm
+        least = lax.stop_gradient(self.least_rate)
 
         def solved(wanted: Array) -> Array:
             found = lax.custom_linear_solve(
-                system, wanted, lambda system, b: _iterate(system, self.coarse.correct, b)
+                system, wanted, lambda system, b: _iterate(system, self.coarse.correct, b, least)
             )
             miss = jnp.abs(system(found) - wanted).max() + 2e-16
-            return jnp.where(miss <= _LARGEST_ERROR * found[0], found, jnp.nan)
+            return jnp.where(miss <= _LARGEST_ERROR * (found[0] + least), found, jnp.nan)
 
         if reward is None:
             found, is_plain = solved(alarm)[None], jnp.asarray(True)
@@ -81,13 +87,10 @@ class Iterated(NamedTuple):
             # A reward of 1 everywhere is the steps again, and 0 takes no time to solve for.
             is_plain = (reward == 1).all()
             found = lax.map(solved, jnp.stack([alarm, jnp.where(is_plain, 0, reward)]))
-        steps, rate, gain = 1 - found[0], found[0, 0], found[-1]
-        return Totals(steps, jnp.where(is_plain, steps, rate * gain + gain[0] * steps), rate)
-
-
-def step_of(weights: Weights) -> Step:
-    multiplier: Any = weights
-    return Step(multiplier, 1 - weights @ jnp.ones(len(weights.below)))
+        steps, rate = (each / (1 - found[0, 0]) for each in (1 - found[0], found[0, 0]))
+        gain = jnp.where(is_plain, 0, found[-1])
+        reward = jnp.where(is_plain, steps, rate * gain + gain[0] * steps)
+        return Totals(steps, reward, rate, excess=gain - gain[0] * steps)
 
 
 def _system(weights: Weights) -> _Map:
@@ -103,12 +106,13 @@ class _Iterate(NamedTuple):
     images: Array
 
 
-def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array) -> Array:
+def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Array | float) -> Array:
     """Truncated conjugate residuals. The largest residual bounds the error of the run length."""
     most = min(_MOST_STEPS, _MOST_WORK / len(wanted)) ** 0.5
 
     def goes_on(state: _Iterate) -> Array:
-        allowed = _TOLERANCE * jnp.abs(state.solution[0]) + 2e-16 * jnp.abs(state.solution).max()
+        allowed = _TOLERANCE * (jnp.abs(state.solution[0]) + least)
+        allowed += 2e-16 * jnp.abs(state.solution).max()
         return (jnp.abs(state.residual).max() > allowed) & (state.round < most)
 
     def improve(state: _Iterate) -> _Iterate:

@@ -50,8 +50,10 @@ def only_roots(walk: Walk) -> Paths:
 
 
 def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
-    """`breadth` of them at each depth. A mix of many cases has none: no path is likely."""
-    if isinstance(walk.before, Listed) and len(walk.before.values) > 4 * _REACH:
+    """`breadth` of them at each depth. There are none if no path is likely, or if rows vary."""
+    step, course = walk.before, walk.recursion.course
+    has_few = isinstance(step, Listed) and len(step.values) <= 4 * _REACH
+    if not (has_few or isinstance(step, Counts)) or (course and course.is_cycle):
         return only_roots(walk)
     track, counts, roots = walk.track, _counts(walk), only_roots(walk).carried
     atoms = [_atoms(law, counts) for law in walk.steps]

@@ -10,9 +10,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..._base.extremes import clipped, largest
 from ..._models.atoms import Atoms
 from ..._models.distribution import Law
-from ..._procedures.dynamics import Track
+from ..._procedures.dynamics import Track, Window
+from ..chain import Operator
 from ..walk import Walk
 from .layout import Layout, is_inside, split
 from .paths import Paths
@@ -20,7 +22,7 @@ from .paths import Paths
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Weights:
+class Weights(Operator):
     # Of the step's chances by the number of cells that it moves.
     spectrum: Array
     # From each place that can be carried, the chance of falling below the lowest node.
@@ -48,15 +50,11 @@ class Weights:
         exact = (jnp.concatenate([on_paths, on_grid])[self.sources] * self.amounts).sum(axis=1)
         return (low + self.fraction * (high - low)).at[self.parent].add(exact)
 
-    def __rmatmul__(self, law: Array) -> Array:
-        return jax.vjp(self.__matmul__, law)[1](law)[0]
-
 
 def weigh(
     walk: Walk, step: Law, layout: Layout, paths: Paths, count: int, limits: Track
 ) -> Weights:
     """On `count` nodes, for a step that ends within `limits`."""
-    assert isinstance(step, Atoms)
     track, window, first_node = walk.track, walk.recursion.window, len(paths.carried)
 
     def cells_moved(lengths: Array) -> tuple[Array, Array]:
@@ -64,14 +62,23 @@ def weigh(
         return split(jnp.clip(moved, -count - 1, count))
 
     def surviving(lengths: Array, chances: Array) -> Array:
-        return chances if window is None else jnp.where(lengths > window.high, 0, chances)
+        if window is None:
+            return chances
+        is_under = False if window.low is None else lengths <= window.low
+        return jnp.where((lengths > window.high) | is_under, 0, chances)
 
     def add(chances: Array, lengths: Array, weights: Array) -> Array:
         (moved, part), weights = cells_moved(lengths), surviving(lengths, weights)
         places = jnp.concatenate([moved, moved + 1]) + count + 1
         return chances.at[places].add(jnp.concatenate([weights * (1 - part), weights * part]))
 
-    chances = step.total(add, jnp.zeros(2 * count + 3), least=1e-20)
+    if isinstance(step, Atoms):
+        chances = step.total(add, jnp.zeros(2 * count + 3), least=1e-20)
+    else:
+        moves = (
+            layout.floor - layout.carried_floor + layout.cell * jnp.arange(-count - 1, count + 3)
+        )
+        chances = jnp.diff(_cdf_integrals(step, window, moves) / layout.cell, prepend=0)
     around = jnp.concatenate([chances[count + 1 : -2], jnp.zeros(1), chances[2 : count + 1]])
     nodes = layout.nodes(count)
     carried = jnp.concatenate([paths.carried, track.carry(jnp.clip(nodes, walk.floor, track.top))])
@@ -97,3 +104,13 @@ def weigh(
         jnp.c_[ends, first_node + jnp.clip(landed, 0, count - 1)],
         amounts * surviving(lengths, branch_chances)[:, None],
     )
+
+
+def _cdf_integrals(step: Law, window: Window | None, ends: Array) -> Array:
+    """Of the steps that sound no alarm. Each is the weight of all the nodes up to its lower end."""
+    if window is None:
+        return step.cdf_integrals(ends)
+    found = step.cdf_integrals(clipped(ends, window.low, window.high))
+    for sign, limit in ((1, window.high), (-1, window.low)):
+        found += 0 if limit is None else sign * step.cdf(limit) * jnp.diff(largest(ends, limit))
+    return found

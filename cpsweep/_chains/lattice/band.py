@@ -138,8 +138,13 @@ class Lattice(NamedTuple):
         return (30 + jnp.minimum(self.h * against / lasting, 700)) / rate
 
 
-def is_lattice(recursion: Recursion) -> bool:
+def has_bands(recursion: Recursion) -> bool:
     return isinstance(recursion.before, Counts) and recursion.track.steady_drift
+
+
+def is_lattice(recursion: Recursion) -> bool:
+    """Whether it is solved by its excursions."""
+    return has_bands(recursion) and recursion.course is None and not recursion.takes_grid
 
 
 def make_lattice(recursion: Recursion, with_change: bool) -> Lattice:

@@ -7,7 +7,9 @@ a value, for an n that an excursion is likely enough to reach.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .band import Band, Lattice
+from ..._models.atoms import TIE
+from ..._procedures.dynamics import Recursion
+from .band import Band, Lattice, make_lattice
 
 _CHUNK = 128
 # No discretisation solves a design with more ages to try.
@@ -19,6 +21,15 @@ def plateau_of(lattice: Lattice) -> tuple[Array, Array]:
     ages = lattice.most_ages
     down, up = lax.map(lambda band: _gaps(band, ages, lattice.before.most), lattice.bands())
     return jnp.maximum(lattice.h - down.min(), 0), lattice.h + up.min()
+
+
+def off_the_lattice(recursion: Recursion) -> Recursion:
+    """The same chart, with its limit in the middle of its plateau, where a grid meets no tie."""
+    track, lattice = recursion.track, make_lattice(recursion, with_change=True)
+    middle = jnp.abs(lattice.before.scale) * jnp.stack(plateau_of(lattice)).mean()
+    return recursion._replace(
+        track=track._replace(top=jnp.where(track.top > 2 * TIE, middle, track.top))
+    )
 
 
 def _gaps(band: Band, ages: Array, most_count: Array) -> tuple[Array, Array]:

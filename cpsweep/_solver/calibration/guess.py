@@ -53,7 +53,7 @@ class FirstGuess:
             if dynamics.window is not None:
                 cap = criterion.if_geometric(dynamics.window.chance_outside(step), at)
         arl = criterion.like_arl(jnp.asarray(target.value), at, drift)
-        guess = point.procedure._log_threshold_near(point.model, arl)
+        guess = point.procedure._log_threshold_near(point.model._typical(), arl)
         return Guess(jnp.where(jnp.isfinite(guess), guess, 0.0), cap)
 
 

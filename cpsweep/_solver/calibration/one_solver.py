@@ -40,7 +40,8 @@ def single_point(problem: Problem, job: Job) -> tuple[Roots, Solution] | None:
     """In one call to one small program; None if that does not apply or is not accurate enough."""
     method, criterion, point, target = problem
     kind = structure_of(point)
-    if len(target) != 1 or not point.is_built_in or FOR_ONE_QUESTION not in kind.schedule:
+    is_plain = point.is_built_in and not (kind.is_tabulated or kind.is_cycle or kind.has_onset)
+    if len(target) != 1 or not is_plain or FOR_ONE_QUESTION not in kind.schedule:
         return None
     sloped = job if job.derivatives else job.differentiated("threshold")
     task = SinglePoint(

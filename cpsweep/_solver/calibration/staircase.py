@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace
 from ..._measures.averages import AllAverages
-from ..._procedures.options import is_exact_on
 from ..job import Job
 from .guess import lowest_log_threshold
 from .plateaus import PlateauOf
@@ -88,7 +87,7 @@ def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Num
     """As `newton.search`."""
     method, criterion, points, target = problem
     backend, xp, procedure = method.backend, method.backend.xp, points.procedure
-    way, is_exact = criterion.easier_way, is_exact_on(procedure, points.model)
+    way, is_exact = criterion.easier_way, points.is_exact
     lowest = lowest_log_threshold(points)
     slope = 1.0 if procedure._uses_likelihood else _LIMIT_SLOPE
     if not procedure._uses_likelihood:

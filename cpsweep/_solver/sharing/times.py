@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.arrays import put, repeated, take
 from ..._base.rules import Mask
 from ..._measures.over_time import BLOCKS, STEPS
-from ..job import Job
+from ..job import Job, structure_of
 from ..point import Point, Solution, Solver
 from .groups import Groups, find_groups
 
@@ -24,7 +24,7 @@ _LATEST = 2.0**60
 def solve_over_time(solve: Solver, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Points that share a chain all get the error of the worst of them."""
     measure = job.measure.over_time
-    if measure is None or len(points.rtol) < _LEAST_POINTS:
+    if measure is None or len(points.rtol) < _LEAST_POINTS or not structure_of(points).is_squared:
         return solve(job, points, checked)
     times = np.where(points.threshold > 0, np.nan_to_num(points.at, posinf=_LATEST), np.nan)
     designs = find_groups(points.without("at"), times, _LEAST_POINTS)

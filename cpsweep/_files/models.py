@@ -1,0 +1,91 @@
+"""Reading the [model] of a sweep file or a tuning file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._catalogue import (
+    distribution_named,
+    distribution_written,
+    further_keys,
+    model_keys,
+    model_named,
+    normalised,
+    with_time,
+)
+from .._errors import InputError
+from .._models.base import Model
+from .._sweep.grid import Fields
+from .designs import CSV_OPTIONS, format_of
+from .lists import read_case_mix, read_column
+from .settings import Section
+from .text import Notify, located
+
+
+def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model], Fields]:
+    section = file.section("model")
+    kind = model_named(section.text("kind"), section.names())
+    section.allowing(["kind", *further_keys(kind), *model_keys(kind)])
+    varying = _names(section, "varying")
+
+    def numbers(key: str) -> np.ndarray:
+        """Those in the sweep file, or a column of another."""
+        if (source := _file_of(section, key)) is None:
+            return section.values(key)
+        place = source.path("file", beside), source.text("column"), notify, format_of(source)
+        return read_case_mix(kind, *place) if key == "risks" else read_column([key], *place)[0]
+
+    def noise(given: Any) -> Any:
+        is_named = isinstance(given, str) or (isinstance(given, dict) and not _is_file(given))
+        return _distribution("noise", given) if is_named else numbers("noise")
+
+    long_lists = [key for key in (*varying, "risks", "profile") if key in section]
+    fields: Fields = section.values_of(k for k in [*model_keys(kind), "drift"] if k not in varying)
+    fields |= {key: numbers(key) for key in long_lists}
+    for role in kind._settings if "before" in kind._settings else ():
+        fields |= {role: _distribution(role, section.raw(role))} if role in section else {}
+    if "noise" in section:
+        given = section.raw("noise")
+        is_several = isinstance(given, list) and any(isinstance(g, str | dict) for g in given)
+        fields["noise"] = (
+            tuple(_distribution("noise", g) for g in given) if is_several else noise(given)
+        )
+    return kind, with_time(fields, varying)
+
+
+def _names(section: Section, key: str) -> list[str]:
+    given = section.raw(key) if key in section else []
+    names = [given] if isinstance(given, str) else given
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise InputError(f'{key} must list keys of [model], as in ["mean"]; got {given!r:.60}')
+    return [normalised(name) for name in names]
+
+
+def _is_file(table: dict[str, Any]) -> bool:
+    return bool({"file", "column"} & set(map(normalised, table)))
+
+
+def _file_of(model: Section, key: str) -> Section | None:
+    """A path, or a table with a `file` and its `column`."""
+    given = model.raw(key)
+    if isinstance(given, str):
+        return Section(key, {"file": given})
+    if not (isinstance(given, dict) and _is_file(given)):
+        return None
+    if "file" not in (source := model.section(key).allowing(["file", "column", *CSV_OPTIONS])):
+        raise InputError(f'{key} needs its file, as in {{ file = "cases.csv", column = "{key}" }}')
+    return source
+
+
+def _distribution(key: str, given: Any) -> Any:
+    """Text like "t(5)", or a table of its `name` and its parameters, which may be ranges."""
+    with located(key):
+        if isinstance(given, str):
+            return distribution_written(given)
+        if not (isinstance(given, dict) and "name" in (table := Section(key, given))):
+            raise InputError(
+                f'give a distribution like "t(5)" or {{ name = "t", df = 5 }}; got {given!r:.60}'
+            )
+        parameters = table.values_of(name for name in table.names() if name != "name")
+        return distribution_named(normalised(table.text("name") or ""), keywords=parameters)

@@ -1,0 +1,135 @@
+"""The paper's equations on a cycle of rows, by one pass back through it: a lap.
+
+With Kₙ for row n, and M = K₁…K_P for a whole lap,
+
+    φ = (J + K₁J + K₁K₂J + …) + Mφ
+
+at the first row. ψ is the same with each row's φ₀ in place of J. Where the kernels are matrices, M
+is one too, and this is one solve. On a grid M can only be applied, until it forgets its start.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._base.arrays import choose
+from .._chains.chain import Cycle, Step
+from .._chains.matrix import Matrix
+
+# On a grid: the relative error that is left, that of an alarm's chance, and the work allowed.
+_TOLERANCE, _ROUNDING = 1e-6, 1e-15
+_MOST_WORK, _MOST_STEPS = 2e8, 50_000
+# After this many laps from the start, the likeliest state is one that is often visited.
+_SETTLING_LAPS = 16
+
+
+class Lap(NamedTuple):
+    """From each state at a row, to the end of the cycle."""
+
+    # The observations until then or an alarm; and if there are `delays`, the sum of those.
+    sums: Array
+    alarmed: Array
+    # M, where it is a matrix.
+    weights: Array | None
+    # φ₀ at that row. Then, of the rows so far: the worst from the start, and φ₀ at a chosen one.
+    delays: Array | None
+    worst: Array
+    chosen: Array
+
+
+def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | float = 0.0) -> Lap:
+    """Back from the end to the first row. `delays` is φ₀ there, and `row` is the one to choose."""
+    states = len(cycle.start)
+
+    def step_back(state: tuple[Array, Lap]) -> tuple[Array, Lap]:
+        n, later = state[0] - 1, state[1]
+        step, rewards = cycle.kernel(n, changed).step(), jnp.ones((1, states))
+        if later.delays is not None:
+            phi_0 = 1 + cycle.kernel(n, True).step().weights @ later.delays
+            delay, rewards = cycle.start @ phi_0, jnp.stack([rewards[0], phi_0])
+            worst = jnp.where(delay <= later.worst, later.worst, delay)
+            later = later._replace(
+                delays=phi_0, worst=worst, chosen=jnp.where(n == row, phi_0, later.chosen)
+            )
+        if later.weights is None:
+            moved = _applied(step, jnp.concatenate([later.sums, 1 - later.alarmed[None]]))
+            return n, later._replace(sums=rewards + moved[:-1], alarmed=1 - moved[-1])
+        moved = _applied(step, jnp.concatenate([later.sums, later.alarmed[None]]))
+        weights = step.weights @ later.weights
+        return n, later._replace(
+            sums=rewards + moved[:-1], alarmed=step.alarm + moved[-1], weights=weights
+        )
+
+    sums, weights = (
+        jnp.zeros((1 + (delays is not None), states)),
+        jnp.eye(states) if cycle.is_dense else None,
+    )
+    end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0])
+    return lax.while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end))[1]
+
+
+def for_ever(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:
+    """The lap's sums over a whole run, from each state at the first row; and their extra error."""
+    if first.weights is None:
+        return _by_forgetting(cycle, changed, first)
+    held = lax.stop_gradient(first.weights)
+
+    def settle(_: int, law: Array) -> Array:
+        return law @ held / (jnp.abs(law @ held).max() + 1e-300)
+
+    home = np.arange(len(held)) == jnp.argmax(lax.fori_loop(0, _SETTLING_LAPS, settle, cycle.start))
+    whole = Matrix(first.weights.T, first.alarmed, home, defect=jnp.zeros(()))
+    totals = lax.map(whole.solve, first.sums)
+    return totals.reward / totals.rate[:, None], whole.defect
+
+
+class _Forgetting(NamedTuple):
+    steps: Array
+    # A lap's sums, its alarm and J, carried back through the laps before it.
+    carried: Array
+    # The sums over the whole laps so far, and the chance of outlasting those.
+    sums: Array
+    lasting: Array
+
+
+def _by_forgetting(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:
+    """Once the start is forgotten, what is carried back is one function times a constant each.
+
+    Those constants are a lap's means over the settled law, and the laps to come are geometric.
+    """
+
+    def whole(state: _Forgetting) -> tuple[Array, Array]:
+        carried, likeliest = state.carried, jnp.argmax(state.carried[-1])
+        peaks = carried[:, likeliest]
+        departures = jnp.abs(carried / peaks[:, None] - carried[-1] / peaks[-1]).max(axis=1)
+        rounding = _ROUNDING * jnp.sqrt(cycle.length + state.steps) * peaks[-1] / peaks[-2]
+        is_over = state.lasting.max() < _ROUNDING
+        rest = jnp.where(is_over, 0, state.lasting * (peaks[:-2] / peaks[-2])[:, None])
+        share, unsettled = (rest / (state.sums + rest)).max(), 2 * departures.max()
+        # While no alarm is in sight from some state, the rest is not known even roughly.
+        error = jnp.where(unsettled < 1, share * unsettled, jnp.where(peaks[-2] > 0, 1, np.inf))
+        return state.sums + rest, jnp.where(is_over, 0, jnp.stack([error, share * rounding]))
+
+    def goes_on(state: _Forgetting) -> Array:
+        error, rounding = whole(state)[1]
+        most = min(_MOST_STEPS, _MOST_WORK / len(cycle.start))
+        return ~(error < _TOLERANCE + 10 * rounding) & (state.steps < most)
+
+    def step_back(later: _Forgetting) -> _Forgetting:
+        n = (-1 - later.steps) % cycle.length
+        carried = _applied(cycle.kernel(n, changed).step(), later.carried)
+        lapped = later.sums + carried[:-2], carried[-1] - carried[-2]
+        return _Forgetting(later.steps + 1, carried, *choose(n == 0, lapped, later[2:]))
+
+    carried = jnp.concatenate([first.sums, first.alarmed[None], jnp.ones_like(first.alarmed)[None]])
+    unlapped = _Forgetting(jnp.zeros(()), carried, first.sums, 1 - first.alarmed)
+    sums, errors = whole(lax.while_loop(goes_on, step_back, unlapped))
+    return sums, jnp.abs(errors).sum()
+
+
+def _applied(step: Step, functions: Array) -> Array:
+    """To each row."""
+    return jax.vmap(lambda values: step.weights @ values)(functions)

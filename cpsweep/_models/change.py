@@ -1,0 +1,203 @@
+"""A change from any continuous SciPy distribution to any other.
+
+The law of log Λ, or for EWMA and Shewhart charts that of the standardised observation, is tabulated
+from the densities alone.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from .._base.arrays import Numeric
+from .._base.library import Library, Lookup
+from .._base.progress import counted
+from .._base.rules import common_shape
+from .._errors import InputError
+from .base import Model, Sampler, Variant
+from .distribution import Law
+from .options import Mirrorable, Monitorable, Observed, PageUnits
+from .tabulated import laws
+from .tabulated.frozen import Frozen, FrozenDistribution, Member, read_frozen
+
+_REFUSALS: dict[type, str] = {
+    PageUnits: "Change has no k and h; give the threshold. For a limit h on the sum of the log "
+    "likelihood ratios, that is exp(h).",
+    Mirrorable: "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a Cusum "
+    "for each direction, or give GaussianMean a noise",
+    Monitorable: "monitor does not take Change; use another built-in model",
+}
+# log Λ that stays under this is rounding error.
+_NO_CHANGE = 1e-9
+
+
+class Change(Model):
+    """Observations from `before` turn into observations from `after`.
+
+    Each is a frozen continuous SciPy distribution, such as `stats.weibull_min(2, scale=1.5)`. Their
+    array parameters broadcast. EWMA and Shewhart charts standardise by the mean and the deviation
+    of `before`.
+
+    Args:
+        before: in control.
+        after: the one that the detector is built for.
+        actual: the one that really comes; by default `after`.
+    """
+
+    before: FrozenDistribution
+    after: FrozenDistribution
+    actual: FrozenDistribution | None = None
+
+    _settings: ClassVar[tuple[str, ...]] = ("before", "after", "actual")
+    _refusals: ClassVar[dict[type, str]] = _REFUSALS
+    _is_tabulated: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._frozen()
+
+    def __repr__(self) -> str:
+        return f"Change({', '.join(f'{role}={each}' for role, each in self._frozen().items())})"
+
+    def _frozen(self) -> dict[str, Frozen]:
+        roles = self._settings[: 2 if self.actual is None else 3]
+        return {role: read_frozen(role, getattr(self, role)) for role in roles}
+
+    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+        frozen, parameters = self._frozen(), self._axes()
+        shape = common_shape(parameters.items())
+        columns = [np.broadcast_to(values, shape).ravel() for values in parameters.values()]
+        table = np.reshape(columns, (len(columns), int(np.prod(shape)))).T
+        distinct, which = np.unique(table, axis=0, return_inverse=True)
+        if not 0 < len(distinct) <= laws.MOST_ENTRIES:
+            raise InputError(
+                f"Change has {len(distinct):,} different sets of parameters, and takes 1 to "
+                f"{laws.MOST_ENTRIES:,} at a time; split the grid into parts"
+            )
+        ends = np.cumsum([len(each.parameters) for each in frozen.values()])
+        sources = [
+            _source(
+                [
+                    each.member(own)
+                    for each, own in zip(frozen.values(), np.split(row, ends), strict=False)
+                ],
+                uses_likelihood,
+            )
+            for row in distinct
+        ]
+        entries = [laws.tabulate(each) for each in counted("Tabulating", sources, len(sources))]
+        kinds, which, variants = (
+            np.array([entry.kind for entry in entries]),
+            which.reshape(shape),
+            [],
+        )
+        for kind in dict.fromkeys(entry.kind for entry in entries):
+            own = np.flatnonzero(kinds == kind)
+            library = Library([entries[i].numbers for i in own], [sources[i] for i in own])
+            index = np.searchsorted(own, which).clip(max=len(own) - 1).astype(float)
+            model = TabulatedChange(Lookup(index, library), kind)
+            variants.append(Variant(model, len(own) == len(kinds) or kinds[which] == kind))
+        return variants
+
+    def _as_designed(self) -> "Change":
+        return Change(self.before, self.after)
+
+    @classmethod
+    def _change_names(cls) -> list[str]:
+        return []
+
+    def _axis_names(self) -> list[str]:
+        return list(self._axes())
+
+    def _axes(self) -> dict[str, Any]:
+        pairs = self._frozen().items()
+        return {f"{role}_{n}": v for role, each in pairs for n, v in each.parameters.items()}
+
+    def _at(self, values: Mapping[str, Any]) -> "Change":
+        def at(role: str, each: Frozen) -> Any:
+            own = {n: np.asarray(values.get(f"{role}_{n}", v)) for n, v in each.parameters.items()}
+            return Frozen(each.family, own)
+
+        return Change(*(at(*pair) for pair in self._frozen().items()))
+
+    @property
+    def _name(self) -> str:
+        return f"Change({', '.join(each.family.name or '?' for each in self._frozen().values())})"
+
+    def _identity(self) -> str:
+        return repr([each.identity for each in self._frozen().values()])
+
+
+class TabulatedChange(Observed):
+    """`Change`, for the solver. It holds the laws that one kind of chart reads."""
+
+    entry: Lookup
+    kind: laws.Kind
+
+    _settings: ClassVar[tuple[str, ...]] = ("kind",)
+    _refusals: ClassVar[dict[type, str]] = _REFUSALS
+    _is_tabulated: ClassVar[bool] = True
+    _must_alarm: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        source = self.entry.source
+        members = dict.fromkeys([*(source.ratio or ()), *source.members])
+        return f"Change({', '.join(map(str, members))})"
+
+    @property
+    def _is_discrete(self) -> bool:  # type: ignore[override]
+        return self.kind == "atoms"
+
+    @property
+    def _is_rough(self) -> bool:  # type: ignore[override]
+        return self.kind not in laws.TABLES
+
+    def log_ratio(self, changed: bool) -> Law:
+        return laws.law_in(self.kind, self.entry.entry[int(changed)])
+
+    def _standardised(self, changed: bool) -> Law:
+        return self.log_ratio(changed)
+
+    def _log_ratio_at(self, deviations: Numeric) -> Array:
+        raise InputError(
+            "a CUSUM with Change takes no shewhart limit, as log Λ need not rise with the "
+            "observation; leave it out, or give GaussianMean a noise"
+        )
+
+    def _as_designed(self) -> "TabulatedChange":
+        return self
+
+    def _sampler(self) -> Sampler:
+        return _Draws(laws.Inverse.of(self.entry.source))  # type: ignore[return-value]
+
+
+class _Draws(NamedTuple):
+    inverse: laws.Inverse
+
+    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+        return self.inverse.draw(key, count, changed.astype(int))
+
+    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
+        return self._draw_log_ratio(key, changed, count)
+
+
+def _source(members: list[Member], uses_likelihood: bool) -> laws.Source:
+    before, after = members[:2]
+    x = before.loc + before.scale * np.array([-7.3, -1.1, -0.3, 0.2, 0.45, 0.9, 1.7, 3.1, 11.3])
+    old, new = (member.call("logpdf", x) for member in (before, after))
+    if (
+        np.isfinite(old).any() and np.allclose(old, new, rtol=0, atol=_NO_CHANGE)
+    ) or before == after:
+        raise InputError(
+            f"before and after are the same distribution, {before}; give the change to detect as "
+            "after. For data that stay in control, give this one as actual."
+        )
+    if uses_likelihood:
+        return laws.Source((before, members[-1]), ratio=(before, after))
+    mean, deviation = float(before.call("mean")), float(before.call("std"))
+    if not np.isfinite([mean, deviation]).all():
+        raise InputError(
+            f"{before} has no finite standard deviation, which an EWMA or a Shewhart chart "
+            "standardises by; use Cusum or ShiryaevRoberts, or give it to GaussianMean as noise"
+        )
+    return laws.Source((before, members[-1]), units=(mean, deviation))

@@ -1,0 +1,79 @@
+"""Changes that have a shape, to give as a model's `actual`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base.arrays import Numbers, namespace, to_float64
+from .._base.parameters import Parameter, Parameterised
+from .._base.rules import Rule, finite
+from .._errors import InputError
+from .course import LONGEST, Onset, Series
+
+
+class Shape(Parameterised):
+    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+        """With the values of `actual` that the model must accept, and rules of its own."""
+        raise NotImplementedError
+
+
+class Drift(Shape):
+    """A change that grows steadily: by `rate` with each changed observation.
+
+    For `GaussianMean` the n-th changed observation has the mean `rate * n`. Where the change is a
+    factor, that factor is `1 + rate * n`.
+
+    Args:
+        rate: it broadcasts. A one-sided chart needs it towards its limit.
+    """
+
+    rate: Parameter
+
+    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+        rate = to_float64("drift", self.rate)
+        requirement = "must not be negative, as a factor would pass 0; for a fall, give a Profile"
+        rules = (
+            finite("drift", rate),
+            Rule("drift", rate, (rate >= 0) | (not unchanged), requirement),
+        )
+        return Onset(rate=rate), [], iter(rules)
+
+
+class Profile(Shape):
+    """A change that is different for the first few changed observations, and then stays.
+
+    Args:
+        values: `actual` for the first changed observation, the second, and so on. The last stays
+            for ever. They do not broadcast.
+    """
+
+    values: Parameter
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.values, np.ndarray):
+            _require_list(self.values)
+
+    def __str__(self) -> str:
+        return f"Profile({np.array2string(np.asarray(self.values), separator=', ', threshold=8)})"
+
+    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+        values = _require_list(to_float64("profile", self.values))
+        xp, rule = namespace(values), finite("profile", values)
+        onset = Onset(values=Series.of("profile", values), count=np.array(float(len(values))))
+        rule = rule if xp is np else rule._replace(holds=xp.all(rule.holds))
+        return onset, [values.min(), values.max()], iter([rule])
+
+
+def _require_list(values: Numbers) -> Numbers:
+    if values.ndim != 1 or not values.size:
+        got = f"has shape {values.shape}" if values.size else "is empty"
+        raise InputError(
+            f"the profile {got}; give one list, of actual at the first changed observation, the "
+            "second, and so on"
+        )
+    if len(values) > LONGEST:
+        raise InputError(
+            f"the profile has {len(values):,} values, and the limit is {LONGEST:,}; end it sooner"
+        )
+    return values

@@ -1,0 +1,179 @@
+"""A model whose parameters change from row to row, in a cycle that repeats for ever."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._base.arrays import as_floats, namespace
+from .._base.parameters import Parameter
+from .._base.rules import Mask, Rule, common_shape
+from .._errors import InputError
+from .base import Model, Variant
+from .course import LONGEST, Course, Series, is_series
+from .options import Monitorable, Observed, PageUnits
+
+_REFUSALS: dict[type, str] = {
+    PageUnits: "Varying has no k and h, as they would change from row to row; give the threshold",
+    Monitorable: "monitor takes a model that is the same at every row, and so not Varying",
+}
+# The axis of a sweep along which whole cycles differ.
+_CYCLES = "cycle"
+
+
+class Varying(Model):
+    """Seasonal means, changing denominators or unequal subgroups.
+
+    A run begins at the first row. `sadd` is the delay from a fresh statistic, at the worst row.
+
+    Args:
+        model: the last axis of its fields is time, and repeats for ever. Their other axes
+            broadcast, so a field that is the same at every row needs a last axis of length 1.
+    """
+
+    model: Model
+
+    _refusals: ClassVar[dict[type, str]] = _REFUSALS
+
+    def __post_init__(self) -> None:
+        model = self.model
+        if not (isinstance(model, Observed) and model._is_built_in()):
+            got = type(model).__name__ if isinstance(model, Model) else f"{model!r:.80}"
+            raise InputError(
+                "Varying takes GaussianMean, GaussianVariance, Exponential, Poisson, Binomial or "
+                f"NegativeBinomial, not {got}; for each case's own risk, give it a Binomial"
+            )
+        if not model._is_plain:
+            raise InputError(
+                "Varying goes with no noise, Drift or Profile; give its model a number for actual, "
+                "and no noise"
+            )
+
+    @property
+    def _is_discrete(self) -> bool:  # type: ignore[override]
+        return self.model._is_discrete
+
+    @property
+    def _name(self) -> str:
+        return f"Varying({self.model._name})"
+
+    @property
+    def _is_plain(self) -> bool:
+        return False
+
+    def _checked(self, *more: Rule) -> tuple["Varying", Mask]:
+        model, valid = self.model._checked(*more)
+        return Varying(model), valid
+
+    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+        model, valid = self.model._checked()
+        fields = model._numbers()
+        length = (common_shape(fields.items()) or (1,))[-1]
+        if not 0 < length <= LONGEST:
+            remedy = "give a part of it" if length else "give a value for each row"
+            raise InputError(f"the cycle has {length:,} rows, and takes 1 to {LONGEST:,}; {remedy}")
+        in_time = {
+            name: Series.of(name, value) if _moves(value) else value.reshape(value.shape[:-1])
+            for name, value in fields.items()
+        }
+        rows = Rows(
+            jax.tree.unflatten(jax.tree.structure(model), in_time.values()), np.array(float(length))
+        )
+        return [Variant(rows, namespace(valid).all(valid, axis=-1) if np.ndim(valid) else valid)]
+
+    def _as_designed(self) -> "Varying":
+        return Varying(self.model._as_designed())
+
+    def _tunable_names(self) -> list[str]:
+        return []
+
+    def _axis_names(self) -> list[str]:
+        return [*self.model._number_names(), _CYCLES]
+
+    def _axes(self) -> dict[str, Any]:
+        """A field that moves is no axis, unless it has several cycles: those are numbered."""
+        fields = {name: as_floats(name, value) for name, value in self.model._numbers().items()}
+        axes = {name: v.reshape(v.shape[:-1]) for name, v in fields.items() if not _moves(v)}
+        several = [(name, v[..., 0]) for name, v in fields.items() if _moves(v) and v.ndim > 1]
+        shape = common_shape(several)
+        return axes | (
+            {_CYCLES: np.arange(float(np.prod(shape))).reshape(shape)} if several else {}
+        )
+
+    def _at(self, values: Mapping[str, Any]) -> "Varying":
+        def at(name: str, field: Any) -> Any:
+            if name in values:
+                return np.asarray(values[name])[..., None]
+            is_several = np.ndim(field) > 1 and _moves(field)
+            return (
+                np.asarray(field)[values[_CYCLES].astype(int) % len(field)] if is_several else field
+            )
+
+        fields = {name: at(name, getattr(self.model, name)) for name in self.model._number_names()}
+        return Varying(self.model._replace(**fields))
+
+    def _has_change(self, values: Mapping[str, Any]) -> bool:
+        moving = {name: v for name, v in self.model._numbers().items() if _moves(v)}
+        return self.model._has_change({**values, **moving})
+
+    def _with_no_change(self) -> "Varying":
+        return Varying(self.model._with_no_change())
+
+    def _change_names(self) -> list[str]:  # type: ignore[override]
+        return self.model._change_names()
+
+    def _identity(self) -> str:
+        moving = ((n, as_floats(n, v)) for n, v in self.model._numbers().items() if _moves(v))
+        parts = [
+            (n, v.shape, hashlib.sha256(v.astype("<f8").tobytes()).hexdigest()) for n, v in moving
+        ]
+        return repr((self.model._name, parts))
+
+
+class Rows(Model):
+    """`Varying`, for the solver: each field of `model` that moves is a `Series`."""
+
+    model: Model
+    length: Parameter
+
+    _refusals: ClassVar[dict[type, str]] = _REFUSALS
+    _must_alarm: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        pass
+
+    def __str__(self) -> str:
+        first = jax.tree.map(float, self._row(jnp.zeros(())))
+        return f"Varying, whose first of {float(self.length):,.0f} rows is {first}"
+
+    @property
+    def _is_discrete(self) -> bool:  # type: ignore[override]
+        return self.model._is_discrete
+
+    def _named_leaves(self) -> list[tuple[str, Any]]:
+        return [*self.model._named_leaves(), ("length", self.length)]
+
+    def _as_designed(self) -> "Rows":
+        return Rows(self.model._as_designed(), self.length)
+
+    def _row(self, time: jax.Array) -> Model:
+        row = time % self.length
+        return jax.tree.map(
+            lambda f: f.at(row) if is_series(f) else f, self.model, is_leaf=is_series
+        )
+
+    def _course(self) -> Course:
+        moving = [field.values for field in self.model._numbers().values() if is_series(field)]
+        rows = jnp.arange(float(max(map(len, moving), default=1)))
+        # The row whose first moving field is nearest to its mean.
+        first = jnp.resize(moving[0], rows.shape) if moving else rows
+        is_used = rows < self.length
+        typical = jnp.where(is_used, jnp.abs(first - first.mean(where=is_used)), np.inf).argmin()
+        return Course(True, self.length, self._row, typical.astype(float), rows % self.length)
+
+
+def _moves(field: Any) -> bool:
+    return np.ndim(field) > 0 and np.shape(field)[-1] != 1
