@@ -72,6 +72,14 @@ class Opening(NamedTuple):
     step: Callable[[Array, bool], Step]
 
 
+class Shortcut(NamedTuple):
+    """An earlier end of an onset and quicker weights, which will do for a mean."""
+
+    length: Array
+    weights: Callable[[Array], Any]
+    extra_error: Array | float = 0.0
+
+
 class Onset(NamedTuple):
     """The first `length` changed observations, if each has its own kernel, as in a profile."""
 
@@ -79,8 +87,7 @@ class Onset(NamedTuple):
     length: Array
     # After so many changed observations. That at `length` rules for ever after.
     kernel: Callable[[Array], Kernel]
-    # Quicker weights, and an earlier end, if there are any that will do for a mean.
-    shortcut: tuple[Array, Callable[[Array], Any]] | None = None
+    shortcut: Shortcut | None = None
 
 
 class Averages(NamedTuple):

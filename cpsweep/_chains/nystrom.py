@@ -18,7 +18,7 @@ from .chain import Chain, Cycle
 from .discretisation import Quadrature
 from .mirrored import is_mirrored, mirrored_averages
 from .quadrature import evened_gauss
-from .tilted import can_tilt, early_end, tilted_weights
+from .tilted import can_tilt, tilted
 from .walk import Walk
 
 # The least relative error that the fine and the coarse rule allow themselves.
@@ -63,7 +63,7 @@ class Nystrom:
             if isinstance(found, Cycle):
                 return found
             if found.onset is not None and can_tilt(walk, self.size):
-                shortcut = early_end(walk, points), tilted_weights(walk, points, weights)
+                shortcut = tilted(walk, points, weights)
                 return found._replace(onset=found.onset._replace(shortcut=shortcut))
             if is_mirrored(walk.recursion):
                 return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))

@@ -92,7 +92,9 @@ DISCRETE: Schedule = {
     Cells(2**18, depth=48): Use.EAGER,
 }
 # Each row of a cycle costs a step of its own, and rows that differ blur one another's jumps.
-DISCRETE_CYCLE: Schedule = {Cells(2**10, depth=0): Use.ALL, **DISCRETE}
+DISCRETE_CYCLE: Schedule = {Cells(2**10, depth=0, least_cells=128): Use.EAGER, **DISCRETE}
+# Counts that are too large for the bands are nearly continuous, so the first grid is seldom short.
+LARGE_COUNTS: Schedule = dict.fromkeys(DISCRETE, Use.EAGER) | {Cells(2**12, depth=10): Use.ALL}
 # They come before the grid, for a CUSUM on counts whose laws move in time.
 MOVING_BANDS: Schedule = {
     MovingBands(16, 128): Use.EAGER,
@@ -155,6 +157,8 @@ def structure_of(dynamics: Dynamics) -> Structure:
         schedule = TABULATED_EDGED if step.edge_count else TABULATED_SMOOTH
     if step.needs_grid:
         schedule = LATTICE if is_lattice(dynamics) else DISCRETE_CYCLE if is_cycle else DISCRETE
+        if dynamics.takes_grid:
+            schedule = LARGE_COUNTS
         if dynamics.course and has_bands(dynamics) and dynamics.track.start is None:
             schedule = {**MOVING_BANDS, **schedule}
     elif dynamics.window is not None or dynamics.track.corners:

@@ -9,7 +9,6 @@ also tells beforehand when a drift has ended every run.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -18,7 +17,7 @@ from jax import Array, lax
 
 from .._base.extremes import clipped
 from .._models.normal import Normal
-from .chain import Operator
+from .chain import Operator, Shortcut
 from .walk import Walk
 
 # In deviations: the longest move, and the largest mean, at which no factor overflows.
@@ -51,8 +50,8 @@ class _Tilted(Operator):
         return inside + self.below * jnp.where(self.lowest, values[1], values[0])
 
 
-def tilted_weights(walk: Walk, points: Array, weights: Array) -> Callable[[Array], Operator]:
-    """After so many changed observations. Where the interval is too wide, they are NaN."""
+def tilted(walk: Walk, points: Array, weights: Array) -> Shortcut:
+    """Where the interval is too wide its error is 1, which sends the point on to more nodes."""
     track, deviation, middle = walk.track, walk.spread, walk.floor + walk.width / 2
     carried = walk.carried(walk.floor + walk.width * points)
     others = 1, len(carried) - len(points) - 1
@@ -63,7 +62,8 @@ def tilted_weights(walk: Walk, points: Array, weights: Array) -> Callable[[Array
         * jnp.pad(weights, others)
         * (width / math.sqrt(2 * math.pi))
     )
-    moves = jnp.where(jnp.abs(c).max() + width / 2 < _LONGEST_MOVE, moves, np.nan)
+    fits = jnp.abs(c).max() + width / 2 < _LONGEST_MOVE
+    moves, c = jnp.where(fits, moves, 0), jnp.where(fits, c, 0)
     # As in assembly.py.
     lowest = jnp.asarray(not track.steady_drift) & (walk.floor > track.barrier)
 
@@ -73,10 +73,10 @@ def tilted_weights(walk: Walk, points: Array, weights: Array) -> Callable[[Array
         below = 0.0 if track.two_sided else step.cdf(walk.floor - carried)
         return _Tilted(jnp.exp(-mean * (c + mean / 2)), moves, jnp.exp(mean * y), below, lowest)
 
-    return at
+    return Shortcut(jnp.where(fits, _early_end(walk, points), 0), at, jnp.where(fits, 0, 1))
 
 
-def early_end(walk: Walk, points: Array) -> Array:
+def _early_end(walk: Walk, points: Array) -> Array:
     """The onset's length; for a drift, when its last steps have surely crossed the interval."""
     course, track = walk.recursion.course, walk.track
     assert course is not None

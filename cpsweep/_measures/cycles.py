@@ -14,7 +14,7 @@ from .._base.arrays import choose
 from .._chains.cells.discretisation import Cells
 from .._chains.chain import Averages, Cycle
 from .._chains.nystrom import Nystrom
-from .laps import for_ever, lap
+from .laps import as_far_as_runs_last, for_ever, lap
 from .powers import STEADY_STATE
 from .reading import Reading
 from .timeline import Moment, shortfall
@@ -96,7 +96,8 @@ class Laps(NamedTuple):
         )
 
     def _phi(self, changed: bool) -> tuple[Array, Array]:
-        (phi,), extra_error = for_ever(self.cycle, changed, lap(self.cycle, changed))
+        cycle = as_far_as_runs_last(self.cycle, changed) if changed else self.cycle
+        (phi,), extra_error = for_ever(cycle, changed, lap(cycle, changed))
         return phi, extra_error
 
     def _forward(self, changed: bool, latest: Array, p: Array | None = None) -> _Run:

@@ -22,6 +22,8 @@ from .._chains.matrix import Matrix
 # On a grid: the relative error that is left, that of an alarm's chance, and the work allowed.
 _TOLERANCE, _ROUNDING = 1e-6, 1e-15
 _MOST_WORK, _MOST_STEPS = 2e8, 50_000
+# The chances of lasting that long, from all states together.
+_OUTLASTING, _OUTLASTING_ON_GRID = 1e-18, 1e-10
 # After this many laps from the start, the likeliest state is one that is often visited.
 _SETTLING_LAPS = 16
 
@@ -69,6 +71,21 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
     )
     end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0])
     return lax.while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end))[1]
+
+
+def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
+    """Without the rows that next to no run from the first one reaches, whatever its state."""
+    negligible = _OUTLASTING if cycle.is_dense else _OUTLASTING_ON_GRID
+
+    def forward(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        n, lasting = state
+        return n + 1, lax.stop_gradient(lasting @ cycle.kernel(n, changed).step().weights)
+
+    def goes_on(state: tuple[Array, Array]) -> Array:
+        return (state[0] < cycle.length) & (state[1].sum() > negligible)
+
+    rows, _ = lax.while_loop(goes_on, forward, (jnp.zeros(()), jnp.ones_like(cycle.start)))
+    return cycle._replace(length=rows)
 
 
 def for_ever(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._chains.chain import Chain, Opening
+from .._chains.chain import Chain, Opening, Shortcut
 from .reading import Reading
 
 # In steps times the numbers that a step makes: some seconds on a processor.
@@ -38,7 +38,7 @@ def shaped_delays(chain: Chain) -> Reading:
     """φ₀ from each state: solved for the last kernel, then φ ← J + Kₙφ back through the others."""
     assert chain.onset is not None
     length, kernel, shortcut = chain.onset
-    length, weights = shortcut or (length, lambda n: kernel(n).step().weights)
+    length, weights, extra_error = shortcut or Shortcut(length, lambda n: kernel(n).step().weights)
     negligible = _OUTLASTING if chain.is_dense else _OUTLASTING_ON_GRID
     last, cut_short = _held_from(
         chain, length, weights, jnp.ones_like(chain.start), negligible, np.inf
@@ -51,7 +51,7 @@ def shaped_delays(chain: Chain) -> Reading:
     _, phi_0 = lax.while_loop(
         lambda state: state[0] > 0, earlier, (last, totals.steps / totals.rate)
     )
-    return Reading(phi_0, K.defect + cut_short + negligible)
+    return Reading(phi_0, K.defect + extra_error + cut_short + negligible)
 
 
 def _held_from(
@@ -74,4 +74,5 @@ def _held_from(
 
     first = jnp.zeros(()), lax.stop_gradient(law)
     cut, left = lax.while_loop(lambda state: is_left(*state) & (state[0] < most), forward, first)
-    return jnp.where(is_drift, cut, length), jnp.where(is_left(cut, left), np.inf, 0)
+    has_failed = is_left(cut, left)
+    return jnp.where(is_drift, cut * ~has_failed, length), jnp.where(has_failed, np.inf, 0)

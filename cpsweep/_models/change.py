@@ -28,8 +28,8 @@ _REFUSALS: dict[type, str] = {
     "for each direction, or give GaussianMean a noise",
     Monitorable: "monitor does not take Change; use another built-in model",
 }
-# log Λ that stays under this is rounding error.
-_NO_CHANGE = 1e-9
+# log Λ that stays under this, at these quantiles of both, is rounding error.
+_NO_CHANGE, _COMPARED_AT = 1e-9, np.array([0.001, 0.02, 0.13, 0.31, 0.47, 0.71, 0.89, 0.98, 0.999])
 
 
 class Change(Model):
@@ -183,11 +183,8 @@ class _Draws(NamedTuple):
 
 def _source(members: list[Member], uses_likelihood: bool) -> laws.Source:
     before, after = members[:2]
-    x = before.loc + before.scale * np.array([-7.3, -1.1, -0.3, 0.2, 0.45, 0.9, 1.7, 3.1, 11.3])
-    old, new = (member.call("logpdf", x) for member in (before, after))
-    if (
-        np.isfinite(old).any() and np.allclose(old, new, rtol=0, atol=_NO_CHANGE)
-    ) or before == after:
+    x = np.concatenate([member.call("ppf", _COMPARED_AT) for member in (before, after)])
+    if np.allclose(before.call("logpdf", x), after.call("logpdf", x), rtol=0, atol=_NO_CHANGE):
         raise InputError(
             f"before and after are the same distribution, {before}; give the change to detect as "
             "after. For data that stay in control, give this one as actual."

@@ -106,7 +106,9 @@ class Varying(Model):
     def _at(self, values: Mapping[str, Any]) -> "Varying":
         def at(name: str, field: Any) -> Any:
             if name in values:
-                return np.asarray(values[name])[..., None]
+                column = np.asarray(values[name])
+                # A constant stays one, as the checks pair each of its values with every row.
+                return column.flat[:1] if column.size and not np.ptp(column) else column[..., None]
             is_several = np.ndim(field) > 1 and _moves(field)
             return (
                 np.asarray(field)[values[_CYCLES].astype(int) % len(field)] if is_several else field

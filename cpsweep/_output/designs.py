@@ -21,7 +21,9 @@ def design_rows(
     shape = found.arl.shape
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
     columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
-    columns |= procedure._numbers() | model._axes()
+    # Beside a shape of change, such a chart's model has only a placeholder for the designed one.
+    unused = [] if procedure._uses_likelihood or model._shape is None else model._change_names()
+    columns |= procedure._numbers() | {n: v for n, v in model._axes().items() if n not in unused}
     columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
     if found.h is not None:
         columns |= {"k": found.k, "h": found.h}

@@ -26,6 +26,7 @@ _GPU_RATIO = 8
 _LIGHT_FLOATS, _LIGHT_CPU_BATCH = 2048, 32
 # A row may shift, scale and sum what it looks up.
 _COPIES_OF_AN_ENTRY = 8
+_LONG_ENTRIES = 4096
 
 
 def batch_size(cost: Cost | None, inputs: Packing, platform: str, memory: int) -> int:
@@ -33,7 +34,8 @@ def batch_size(cost: Cost | None, inputs: Packing, platform: str, memory: int) -
     looked_up = _COPIES_OF_AN_ENTRY * sum(math.prod(shelf.shape) for shelf in inputs.shelves)
     size = min(memory // (8 * ((cost.floats if cost else _LIGHT_FLOATS) + looked_up)), _MOST_ROWS)
     if platform == "cpu" and cost is None:
-        size = min(size, _LIGHT_CPU_BATCH)
+        # What a row looks up may be long, and then padding is not light.
+        size = min(size, 1 if looked_up > _LONG_ENTRIES else _LIGHT_CPU_BATCH)
     elif platform == "cpu" and cost is not None:
         operations = cost.unknowns**2 * max(cost.unknowns, cost.right_hand_sides)
         size = 1 if cost.iterates else min(size, (LAPACK_SPLIT - 1) // operations)

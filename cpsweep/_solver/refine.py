@@ -62,8 +62,8 @@ def refine_with(
     """As `refine`, where each attempt is wrapped in a task that takes `rows` to a `Solution`."""
     xp, job, wanted = backend.xp, attempts[0].job, wanted_error(points)
     candidates = tuple(attempt.discretisation for attempt in attempts)
-    # Where an iteration has run out of time, it would on a finer grid too.
-    persists = job.persists and not candidates[0].iterates
+    # Where an iteration has run out of time, it would on a finer grid too; and so would a drift.
+    persists = job.persists and not (candidates[0].iterates or structure_of(points).has_onset)
 
     def step(state: _Progress) -> _Progress:
         pending, index = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)

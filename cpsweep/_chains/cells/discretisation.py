@@ -38,6 +38,8 @@ class Cells:
 
     size: int
     depth: int
+    # It is not tried with fewer than this for each deviation of a step.
+    least_cells: int = 8
 
     # Its steps go through a Fourier transform.
     resolution: ClassVar[float] = 1e-10
@@ -67,7 +69,7 @@ class Cells:
         return _MARGIN * (bend + bias + jump).max()
 
     def suits(self, walk: Walk) -> Array:
-        return walk.width / walk.spread < self.size / 8
+        return walk.width / walk.spread < self.size / self.least_cells
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
         track, recursion, widening = walk.track, walk.recursion, walk.recursion.widening
