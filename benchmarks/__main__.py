@@ -9,7 +9,7 @@ import jax
 from cpsweep._cli.gpu_plan import figures
 from cpsweep._runtime import devices
 
-from . import accuracy, counts, estimates, peer, processes, questions, warm
+from . import accuracy, counts, estimates, laws, peer, processes, questions, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -25,8 +25,8 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, questions, counts, estimates, gradient, cold, gpu, scale, accuracy or "
-        "discrete; by default all but the last two",
+        help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
+        "accuracy, discrete or random-laws; by default all but the last three",
     )
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
@@ -35,12 +35,15 @@ def main() -> None:
         "questions": (questions.HEADER, questions.rows(arguments.workload)),
         "counts": (counts.HEADER, counts.rows()),
         "estimates": (estimates.HEADER, estimates.rows()),
+        "laws": (laws.HEADER, laws.rows(arguments.workload)),
+        "cycles": (laws.CYCLE_HEADER, laws.cycle_rows(arguments.workload)),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
         "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
+        "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -52,7 +55,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-2]:
+    for part in arguments.parts or list(tables)[:-3]:
         show(*tables[part])
 
 

@@ -61,6 +61,20 @@ delays <- function(p) {
   function(r) xgrsr.arl(theta / 2, h, theta, zr = floor, MPT = TRUE, q = n, r = r)
 }
 
+# The delay alone, by spc's default method or by its quickest.
+drift <- function(p, mode = "Gan") {
+  k <- p$theta / 2; h <- p$h; rate <- p$drift
+  function(r) xDcusum.arl(k, h, rate, mode = mode, r = r)
+}
+drift_knoth <- function(p) drift(p, "Knoth")
+
+# Without its change of variable, which is the quicker here.
+student <- function(p) {
+  l <- p$smoothing; limit <- p$threshold; theta <- p$theta
+  function(r) c(xtewma.arl(l, limit, 5, 0, mode = "identity", r = r),
+                xtewma.arl(l, limit, 5, theta, mode = "identity", r = r))
+}
+
 # With its own defaults.
 prerun <- function(p) {
   l <- p$smoothing; arl <- p$arl; m <- p$baseline
@@ -78,8 +92,8 @@ is_curve <- job %in% c("survival", "delays")
 rows <- if (is_curve) list(points[1, ]) else split(points, seq_len(nrow(points)))
 calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
-  run_lengths = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd), best_ewma = p$sadd,
-  prerun = p$threshold, points$value))
+  run_lengths = , student = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd),
+  best_ewma = , drift = , drift_knoth = p$sadd, prerun = p$threshold, points$value))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
 # The counts are kept beside the points, for the next round of timing.
 kept <- paste0(arguments[2], ".nodes")
@@ -90,6 +104,8 @@ if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
     return(1000)
   }
   if (is_curve) return(least_nodes(calls[[1]], points$value, p$from))
+  if (job == "student") return(least_nodes(student(p), c(p$arl, p$sadd)))
+  if (startsWith(job, "drift")) return(least_nodes(get(job)(p), p$sadd))
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)
 }))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import cpsweep as cp
 from cpsweep._base import provenance
@@ -37,7 +38,7 @@ def reference(name):
 
 def assert_reference_calls(rows):
     names = {name: getattr(cp, name) for name in cp.__all__}
-    names |= {"exp": np.exp, "geomspace": np.geomspace, "inf": np.inf}
+    names |= {"exp": np.exp, "geomspace": np.geomspace, "inf": np.inf, "stats": stats}
     solved = functools.cache(lambda call: eval(call, names))
     for row in rows.itertuples():
         call, field = re.fullmatch(r"(.*?)(?:\.(\w+))?", row.call).groups()

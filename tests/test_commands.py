@@ -137,6 +137,8 @@ def test_an_unconverged_answer_sets_the_exit_status():
         "head_start",
         "run_length",
         "runs_rules",
+        "beta",
+        "seasonal_counts",
     ],
 )
 def test_the_example_sweeps_converge(name, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import cpsweep as cp
 from cpsweep._measures import averages, criteria, distribution
@@ -48,6 +49,10 @@ JOBS = {
     "quantile": (Job(distribution.Quantile(False)), cp.Cusum(), G(1)),
     "counts": (AVERAGES, cp.Cusum(), cp.Poisson(4, 2)),
     "grid": (AVERAGES, cp.ShiryaevRoberts(), cp.Poisson(4, 2)),
+    "tables": (AVERAGES, cp.Ewma(0.2), cp.Change(stats.expon(), stats.expon(0, [2, 3]))),
+    "histogram": (AVERAGES, cp.TwoSidedCusum(), G(1, noise=stats.laplace())),
+    "drift": (AVERAGES, cp.Cusum(), G(1, cp.Drift(0.1))),
+    "cycle": (AVERAGES, cp.Cusum(), cp.Varying(cp.Poisson([4, 5], 2))),
 }
 
 
@@ -78,9 +83,9 @@ def test_every_program_lowers_for_cuda_with_no_host_callback(name):
     points, tasks = attempts(name)
     # Discretisations of one kind differ only in their sizes.
     smallest = {type(task.discretisation): task for task in tasks[::-1]}.values()
-    work = [(task, Request(points, np.ones(1, bool))) for task in smallest]
+    work = [(task, Request(points, points.rtol > 0)) for task in smallest]
     work.append((Plan(tuple(task.discretisation for task in tasks), True), points))
-    work.append((FirstGuess(criteria.FalseAlarmArl()), Targets(points, np.ones(1))))
+    work.append((FirstGuess(criteria.FalseAlarmArl()), Targets(points, points.rtol)))
     for task, rows in work:
         assert_lowers_for_cuda(task, Packing.of_rows(rows))
 

@@ -7,6 +7,7 @@ import shutil
 import jax
 import pytest
 from jax.scipy.stats import norm
+from scipy import stats
 
 import cpsweep as cp
 from cpsweep._base.arrays import take
@@ -58,6 +59,8 @@ class OwnGaussian(cp.Model):
 
 MODELS = [cp.GaussianMean(1), cp.GaussianVariance(2, 3), cp.Exponential(2)]
 MODELS += [cp.Poisson(4, 2), cp.RiskAdjusted([0.1, 0.2], 2), OwnGaussian()]
+FURTHER_MODELS = [cp.Change(stats.gamma(3), stats.gamma(4.5)), cp.GaussianMean(1, noise=stats.t(5))]
+FURTHER_MODELS += [cp.GaussianMean(1, cp.Drift(0.1)), cp.Varying(cp.GaussianMean([1, 2]))]
 WHAT_WORKS = re.findall(
     r"^\| `(.*)` \| ((?:yes|no) .*) \|$", (ROOT / "docs/charts.md").read_text("utf-8"), re.MULTILINE
 )
@@ -67,9 +70,11 @@ WHAT_WORKS = re.findall(
 def test_the_table_of_what_works_with_what(chart, cells):
     """test_problems.py puts each chart through every verb. Here each pair is traced or refused."""
     procedure = eval(f"cp.{chart}")
-    *works, has_units, is_worst = (cell == "yes" for cell in cells.split(" | "))
-    assert (procedure._tabular, procedure._uses_likelihood) == (has_units, is_worst)
-    for model, expected in zip(MODELS, works, strict=True):
+    works, models = [cell == "yes" for cell in cells.split(" | ")], FURTHER_MODELS
+    if len(works) > len(models):
+        (*works, has_units, is_worst), models = works, MODELS
+        assert (procedure._tabular, procedure._uses_likelihood) == (has_units, is_worst)
+    for model, expected in zip(models, works, strict=True):
         if not expected:
             with pytest.raises(cp.InputError):
                 cp.evaluate(procedure, model, 3)

@@ -52,7 +52,7 @@ def test_only_the_catalogue_knows_particular_charts_and_models():
         "estimates",
     }
     # The approximations are for one model by definition, and `bench` runs examples.
-    allowed = {"_procedures", "_models", "_catalogue.py", "_approximations.py", "workloads.py"}
+    allowed = {"_procedures", "_models", "_catalogue", "_approximations.py", "workloads.py"}
     for path, tree in SOURCES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and not allowed & set(path.parts):

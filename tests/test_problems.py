@@ -44,7 +44,7 @@ def named(problem):
         **problem.procedure._numbers(),
         **problem.procedure._variant,
     }
-    settings = {name: list(getattr(problem.model, name)) for name in problem.model._settings}
+    settings = {"risks": list(problem.model.risks)} if kind == "risk_adjusted" else {}
     return procedure, {"kind": kind, **problem.model._numbers(), **settings}
 
 
@@ -52,7 +52,9 @@ def test_the_list_covers_the_catalogue():
     assert {type(each.procedure) for each in PROBLEMS.values()} == set(
         map(type, _catalogue.PROCEDURES.values())
     )
-    assert {type(each.model) for each in PROBLEMS.values()} == set(_catalogue.MODELS.values())
+    # test_laws.py and test_model_files.py do the same for `Change`, which has no numeric fields.
+    models = {type(each.model) for each in PROBLEMS.values()}
+    assert models | {cp.Change} == set(_catalogue.MODELS.values())
 
 
 def test_evaluate(problem):
@@ -136,7 +138,7 @@ def test_a_command(problem):
 
 def test_a_table_of_points(problem, tmp_path):
     procedure, model = named(problem)
-    shared = [f"{name} = {model.pop(name)!r}" for name in ("kind", *problem.model._settings)]
+    shared = [f"{name} = {model.pop(name)!r}" for name in ("kind", "risks") if name in model]
     row = {"procedure": procedure.pop("kind"), **procedure, **model}
     row["threshold"] = problem.threshold
     (tmp_path / "points.csv").write_text(f"{','.join(row)}\n{','.join(map(str, row.values()))}")

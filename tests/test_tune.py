@@ -35,6 +35,12 @@ def test_unknown_shift_is_as_good_as_a_dense_sweep(tmp_path):
     assert_allclose(rows.groupby("procedure").objective.first(), best, rtol=1e-5)
 
 
+def test_the_best_ewma_for_each_drift(tmp_path):
+    for row in tuned("drift", tmp_path).itertuples():
+        near = cp.Ewma(row.smoothing * np.array([0.97, 1, 1.03]))
+        assert cp.calibrate(near, G(1, cp.Drift(row.drift)), 370).sadd.argmin() == 1
+
+
 def test_each_ewma_is_as_good_as_a_dense_sweep(tmp_path):
     rows = tuned("ewma", tmp_path)
     corners = rows.iloc[[0, 9, 55, 90, 99]]

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from .._procedures.dynamics import Automaton, Dynamics
+from .._procedures.dynamics import Automaton, Dynamics, Recursion
 from .cells.discretisation import Cells
 from .collocation import Collocation
 from .discretisation import Discretisation
@@ -148,29 +148,40 @@ class Structure(NamedTuple):
 
 def structure_of(dynamics: Dynamics) -> Structure:
     is_cycle = dynamics.course is not None and dynamics.course.is_cycle
-    timing = {"has_onset": dynamics.course is not None and not is_cycle, "is_cycle": is_cycle}
+    has_onset = dynamics.course is not None and not is_cycle
     if isinstance(dynamics, Automaton):
-        return Structure({Finite(len(dynamics.successors)): Use.ALL}, **timing)
-    step = dynamics.before
-    schedule = EDGED if step.edge_count else SMOOTH
-    if step.is_tabulated:
-        schedule = TABULATED_EDGED if step.edge_count else TABULATED_SMOOTH
-    if step.needs_grid:
-        schedule = LATTICE if is_lattice(dynamics) else DISCRETE_CYCLE if is_cycle else DISCRETE
-        if dynamics.takes_grid:
-            schedule = LARGE_COUNTS
-        if dynamics.course and has_bands(dynamics) and dynamics.track.start is None:
-            schedule = {**MOVING_BANDS, **schedule}
-    elif dynamics.window is not None or dynamics.track.corners:
-        # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
-        schedule = {
-            d: use | Use.SEARCH for d, use in schedule.items() if isinstance(d, Collocation)
-        }
-    has_head_start, has_window = dynamics.track.start is not None, dynamics.window is not None
-    sides = len(dynamics.after)
+        schedule: Schedule = {Finite(len(dynamics.successors)): Use.ALL}
+        return Structure(schedule, has_onset=has_onset, is_cycle=is_cycle)
     return Structure(
-        schedule, sides, has_head_start, has_window, is_tabulated=step.is_tabulated, **timing
+        _for_atoms(dynamics, is_cycle) if dynamics.before.needs_grid else _for_a_density(dynamics),
+        sides=len(dynamics.after),
+        has_head_start=dynamics.track.start is not None,
+        has_window=dynamics.window is not None,
+        has_onset=has_onset,
+        is_cycle=is_cycle,
+        is_tabulated=dynamics.before.is_tabulated,
     )
+
+
+def _for_a_density(recursion: Recursion) -> Schedule:
+    step = recursion.before
+    smooth, edged = (TABULATED_SMOOTH, TABULATED_EDGED) if step.is_tabulated else (SMOOTH, EDGED)
+    schedule = edged if step.edge_count else smooth
+    if recursion.window is None and not recursion.track.corners:
+        return schedule
+    # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
+    return {d: use | Use.SEARCH for d, use in schedule.items() if isinstance(d, Collocation)}
+
+
+def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
+    """Or for a rough density."""
+    if is_lattice(recursion):
+        return LATTICE
+    if recursion.takes_grid:
+        return LARGE_COUNTS
+    grids = DISCRETE_CYCLE if is_cycle else DISCRETE
+    has_moving_bands = has_bands(recursion) and recursion.track.start is None
+    return {**MOVING_BANDS, **grids} if has_moving_bands else grids
 
 
 def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:

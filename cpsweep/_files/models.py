@@ -36,22 +36,24 @@ def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model]
         place = source.path("file", beside), source.text("column"), notify, format_of(source)
         return read_case_mix(kind, *place) if key == "risks" else read_column([key], *place)[0]
 
-    def noise(given: Any) -> Any:
-        is_named = isinstance(given, str) or (isinstance(given, dict) and not _is_file(given))
-        return _distribution("noise", given) if is_named else numbers("noise")
-
     long_lists = [key for key in (*varying, "risks", "profile") if key in section]
     fields: Fields = section.values_of(k for k in [*model_keys(kind), "drift"] if k not in varying)
     fields |= {key: numbers(key) for key in long_lists}
-    for role in kind._settings if "before" in kind._settings else ():
-        fields |= {role: _distribution(role, section.raw(role))} if role in section else {}
-    if "noise" in section:
-        given = section.raw("noise")
-        is_several = isinstance(given, list) and any(isinstance(g, str | dict) for g in given)
-        fields["noise"] = (
-            tuple(_distribution("noise", g) for g in given) if is_several else noise(given)
-        )
+    if "before" in kind._settings:
+        fields |= {n: _distribution(n, section.raw(n)) for n in kind._settings if n in section}
+    given = section.raw("noise")
+    if _is_named(given):
+        fields["noise"] = _distribution("noise", given)
+    elif isinstance(given, list) and any(map(_is_named, given)):
+        fields["noise"] = tuple(_distribution("noise", each) for each in given)
+    elif given is not None:
+        fields["noise"] = numbers("noise")
     return kind, with_time(fields, varying)
+
+
+def _is_named(given: Any) -> bool:
+    """Whether it is a distribution, and not a sample."""
+    return isinstance(given, str) or (isinstance(given, dict) and not _is_file(given))
 
 
 def _names(section: Section, key: str) -> list[str]:

@@ -99,9 +99,6 @@ class Change(Model):
             variants.append(Variant(model, len(own) == len(kinds) or kinds[which] == kind))
         return variants
 
-    def _as_designed(self) -> "Change":
-        return Change(self.before, self.after)
-
     @classmethod
     def _change_names(cls) -> list[str]:
         return []

@@ -16,9 +16,10 @@ from .._base.labels import labelled_like, warn_if_paired_against_labels
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
-from .base import Model, Sampler, ratio_rules
+from .base import Sampler, ratio_rules
 from .count_draws import Draws, OnHost, Tabulated
 from .options import Observed, PageUnits
+from .shaped import Shapeable
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
 MOST_COUNT = 1e9
@@ -27,7 +28,7 @@ _LONGEST_TAIL = 1e5
 _LARGEST_LOG = 600.0
 
 
-class _CountModel(Observed, PageUnits):
+class _CountModel(Observed, PageUnits, Shapeable):
     """log Λ = unit · (X - k), where the change multiplies the `rate` of `Counts` by exp(unit)."""
 
     _unchanged: ClassVar[float] = 1.0
@@ -58,7 +59,7 @@ class _CountModel(Observed, PageUnits):
             ("k", k) if name in change and k is not None else (name, v) for name, v in pairs
         )
 
-    def _at(self, values: Mapping[str, Any]) -> Model:
+    def _at(self, values: Mapping[str, Any]) -> Self:
         model: Any = super()._at(values)
         if "k" not in values:
             return model

@@ -70,7 +70,7 @@ class Series:
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Onset:
     """Stands for a model's `actual`: a drift at a `rate`, or a profile of `count` values."""
 
@@ -78,10 +78,8 @@ class Onset:
     values: Series | None = None
     count: Numbers | None = None
 
-    def __str__(self) -> str:
-        return (
-            f"Drift({self.rate})" if self.values is None else f"Profile(<{self.count:,.0f} values>)"
-        )
+    def __repr__(self) -> str:
+        return f"Drift({self.rate})" if self.values is None else f"Profile(<{self.count} values>)"
 
     def course(self, model: Any) -> Course:
         rate, values, first = self.rate, self.values, jnp.zeros(())

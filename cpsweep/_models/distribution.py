@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from .._base.bisection import bisect
-from .._base.extremes import largest
+from .._base.extremes import largest, smallest
 
 Function = Callable[[Array], Array]
 
@@ -30,6 +30,11 @@ class Outline(NamedTuple):
     high: Array
     centre: Array
     spread: Array
+
+    def moved(self, shift: Array, scale: Array) -> "Outline":
+        """That of `shift + scale * Z`."""
+        low, high, centre = (shift + scale * each for each in self[:3])
+        return Outline(smallest(low, high), largest(low, high), centre, abs(scale) * self.spread)
 
 
 class Law:

@@ -23,12 +23,13 @@ from .base import Variant
 from .normal import Normal
 from .options import Drawable, Estimable, Mirrorable
 from .sample import Sample
+from .shaped import Shapeable
 from .tabulated.frozen import Frozen, FrozenDistribution, read_frozen
 
 _SERIES_LIMIT = 3.0
 
 
-class GaussianMean(Mirrorable, Estimable, Drawable):
+class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     """N(0, 1) turns into N(theta, 1).
 
     Args:
@@ -67,11 +68,9 @@ class GaussianMean(Mirrorable, Estimable, Drawable):
 
     def __repr__(self) -> str:
         written = super().__repr__()
-        return (
-            written.replace(repr(self.noise), repr(self._noise_read))
-            if self._has_noise
-            else written
-        )
+        if not self._has_noise:
+            return written
+        return written.replace(repr(self.noise), repr(self._noise_read))
 
     @classmethod
     def from_k(
@@ -116,6 +115,7 @@ class GaussianMean(Mirrorable, Estimable, Drawable):
             return super()._for_solver(uses_likelihood)
         if self._shape is not None:
             raise InputError("noise does not go with a Drift or a Profile; leave one of them out")
+        # It is a subclass of this one.
         from .noise import with_noise
 
         return [Variant(with_noise(self))]

@@ -1,7 +1,7 @@
 """What a model may opt into, by inheriting from these in place of `Model`.
 
 The law of log Λ is enough for CUSUM and Shiryaev-Roberts. Each option adds what another chart or
-verb needs, and `_refusal` is the error for a model that lacks it.
+verb needs, and `_refusal` is the error for a model that lacks it. shaped.py has one more.
 """
 
 from collections.abc import Iterator
@@ -104,6 +104,3 @@ class Drawable(Model):
 
     def _sampler(self) -> Sampler:
         return self  # type: ignore[return-value]
-
-    def _moving_sampler(self) -> Sampler:
-        return self._sampler()

@@ -19,11 +19,12 @@ from .atoms import Counts, Listed
 from .base import ratio_rules
 from .counts import Binomial
 from .options import Drawable, Monitorable, Observed, PageUnits
+from .shaped import Shapeable
 
 MOST_RISKS = 1_000_000
 
 
-class RiskAdjusted(Monitorable, Drawable):
+class RiskAdjusted(Monitorable, Drawable, Shapeable):
     """Each case fails with a chance that the chart knows, and the odds are multiplied.
 
     Args:

@@ -18,11 +18,12 @@ from .._base.rules import Rule
 from .base import ratio_rules
 from .gamma import Gamma
 from .options import Drawable, Observed, PageUnits
+from .shaped import Shapeable
 
 MAX_DF = 10_000
 
 
-class _ScaleChange(Observed, PageUnits, Drawable):
+class _ScaleChange(Observed, PageUnits, Drawable, Shapeable):
     """Gamma observations of mean 1, whose mean is multiplied at the change."""
 
     _unchanged: ClassVar[float] = 1.0

@@ -54,9 +54,6 @@ class Profile(Shape):
         if isinstance(self.values, np.ndarray):
             _require_list(self.values)
 
-    def __str__(self) -> str:
-        return f"Profile({np.array2string(np.asarray(self.values), separator=', ', threshold=8)})"
-
     def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
         values = _require_list(to_float64("profile", self.values))
         xp, rule = namespace(values), finite("profile", values)

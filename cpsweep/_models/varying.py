@@ -84,12 +84,6 @@ class Varying(Model):
         )
         return [Variant(rows, namespace(valid).all(valid, axis=-1) if np.ndim(valid) else valid)]
 
-    def _as_designed(self) -> "Varying":
-        return Varying(self.model._as_designed())
-
-    def _tunable_names(self) -> list[str]:
-        return []
-
     def _axis_names(self) -> list[str]:
         return [*self.model._number_names(), _CYCLES]
 
@@ -98,10 +92,10 @@ class Varying(Model):
         fields = {name: as_floats(name, value) for name, value in self.model._numbers().items()}
         axes = {name: v.reshape(v.shape[:-1]) for name, v in fields.items() if not _moves(v)}
         several = [(name, v[..., 0]) for name, v in fields.items() if _moves(v) and v.ndim > 1]
-        shape = common_shape(several)
-        return axes | (
-            {_CYCLES: np.arange(float(np.prod(shape))).reshape(shape)} if several else {}
-        )
+        if several:
+            shape = common_shape(several)
+            axes[_CYCLES] = np.arange(float(np.prod(shape))).reshape(shape)
+        return axes
 
     def _at(self, values: Mapping[str, Any]) -> "Varying":
         def at(name: str, field: Any) -> Any:
@@ -109,10 +103,9 @@ class Varying(Model):
                 column = np.asarray(values[name])
                 # A constant stays one, as the checks pair each of its values with every row.
                 return column.flat[:1] if column.size and not np.ptp(column) else column[..., None]
-            is_several = np.ndim(field) > 1 and _moves(field)
-            return (
-                np.asarray(field)[values[_CYCLES].astype(int) % len(field)] if is_several else field
-            )
+            if np.ndim(field) > 1 and _moves(field):
+                return np.asarray(field)[values[_CYCLES].astype(int) % len(field)]
+            return field
 
         fields = {name: at(name, getattr(self.model, name)) for name in self.model._number_names()}
         return Varying(self.model._replace(**fields))
@@ -143,9 +136,6 @@ class Rows(Model):
 
     _refusals: ClassVar[dict[type, str]] = _REFUSALS
     _must_alarm: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        pass
 
     def __str__(self) -> str:
         first = jax.tree.map(float, self._row(jnp.zeros(())))

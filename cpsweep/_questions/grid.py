@@ -105,7 +105,7 @@ class Grid(NamedTuple):
 
     def describe(self, index: int) -> str:
         point = jax.tree.map(float, self.sample(index))
-        return f"{point.procedure} with {point.model._described()}"
+        return f"{point.procedure} with {point.model}"
 
 
 def threshold_grid(

@@ -159,11 +159,10 @@ class Designs:
 
 
 def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, Bounds]:
-    names = procedure._number_names() + model._tunable_names()
-    if not names:
-        raise InputError(
-            f"{procedure._label} with {model._name} has no field to tune; use calibrate"
-        )
+    # A shape of change, or a whole model, is no number to tune.
+    own = (n for n in model._number_names() if not isinstance(getattr(model, n), Parameterised))
+    if not (names := [*procedure._number_names(), *own]):
+        raise InputError(f"{procedure._label} has no field to tune here; use calibrate")
     if not isinstance(free, Mapping) or not free:
         raise InputError(
             f'free must give the bounds of each parameter, as in {{"{names[0]}": (0.1, 3)}}; '

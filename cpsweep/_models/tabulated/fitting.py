@@ -7,7 +7,6 @@ measure its error. A law that is not smooth fails that test, and gets no table.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from ..distribution import NEGLIGIBLE_TAIL, Outline
 from .accuracy import DEPTHS, Accuracy
@@ -107,6 +106,9 @@ def _best_fit(graph: _Graph, both_tails: bool) -> Fit | None:
 
 
 def _fitted(graph: _Graph, both_tails: bool, reach: float) -> Fit | None:
+    # Every command imports this module, and few need SciPy's.
+    from scipy.interpolate import make_interp_spline
+
     axis, odds = graph.axis, graph.chances.log_odds
     kept = _rising_part(graph.t, odds)
     t, values, odds, below, above, blur = (

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..._base.arrays import choose
-from ..._base.extremes import clipped, largest, smallest
+from ..._base.extremes import clipped, largest
 from ..distribution import Law, Outline
 from .accuracy import BLANK_ACCURACY, Accuracy
 
@@ -76,9 +76,7 @@ class Histogram(Law):
 
     @property
     def outline(self) -> Outline:
-        low, high, centre = (self.shift + self.scale * each for each in self.bins.outline[:3])
-        spread = jnp.abs(self.scale) * self.bins.outline.spread
-        return Outline(smallest(low, high), largest(low, high), centre, spread)
+        return self.bins.outline.moved(self.shift, self.scale)
 
     def unless(self, condition: Array, other: "Histogram") -> "Histogram":
         mine, theirs = ((law.bins, law.shift, law.scale) for law in (self, other))

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from ..._base.arrays import choose
-from ..._base.extremes import largest, smallest
 from ..distribution import EDGE_ROUNDING, Law, Outline
 from .accuracy import BLANK_ACCURACY, Accuracy
 from .axis import Axis, Place
@@ -128,9 +127,7 @@ class Table(Law):
 
     @property
     def outline(self) -> Outline:
-        low, high, centre = (self.shift + self.scale * each for each in self.fit.outline[:3])
-        spread = jnp.abs(self.scale) * self.fit.outline.spread
-        return Outline(smallest(low, high), largest(low, high), centre, spread)
+        return self.fit.outline.moved(self.shift, self.scale)
 
     def unless(self, condition: Array, other: "Table") -> "Table":
         mine, theirs = ((law.fit, law.shift, law.scale) for law in (self, other))

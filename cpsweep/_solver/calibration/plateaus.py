@@ -59,6 +59,7 @@ def _short_decimal(low: Array, high: Array) -> Array:
     """In the middle part of the range."""
     high = jnp.where(high < np.inf, high, 2 * low + 2)
     # Hidden from XLA, which would divide by multiplying, and miss the decimal by a bit.
-    middle, scales = (low + high) / 2, lax.optimization_barrier(10.0 ** np.arange(-6, 16))
+    middle = (low + high) / 2
+    scales = lax.optimization_barrier(jnp.where(middle > 0, 10.0 ** np.arange(-6, 16), 1))
     rounded = jnp.append(jnp.round(middle * scales) / scales, middle)
     return rounded[jnp.argmax(jnp.abs(rounded - middle) <= 0.3 * (high - low))]

@@ -1,0 +1,86 @@
+"""The built-in procedures by name."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from .._errors import InputError, unknown
+from .._procedures.cusum import Cusum
+from .._procedures.detector import Detector
+from .._procedures.ewma import Ewma
+from .._procedures.observations import Sides
+from .._procedures.pollak import ShiryaevRobertsPollak
+from .._procedures.shewhart import Shewhart
+from .._procedures.shiryaev_roberts import ShiryaevRoberts
+from .._procedures.two_sided_cusum import TwoSidedCusum
+from .names import normalised
+
+# Templates: their numeric fields are placeholders.
+PROCEDURES: dict[str, Detector] = {
+    template._label: template
+    for template in (
+        Cusum(),
+        ShiryaevRoberts(),
+        TwoSidedCusum(),
+        *(Ewma(1.0, sides) for sides in get_args(Sides)),
+        *(Shewhart(sides) for sides in get_args(Sides)),
+        ShiryaevRobertsPollak(),
+    )
+}
+# Tables of points for these were written before some columns had a meaning.
+FIRST_PROCEDURES = ("cusum", "sr", "cusum_two_sided", "ewma", "ewma_upper")
+FIRST_FIELDS = ("start", "head_start", "smoothing")
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def procedure_labelled(label: str) -> Detector | None:
+    """The built-in procedure behind a label in a Dataset, if there is one."""
+    return PROCEDURES.get(label.partition("(")[0])
+
+
+def procedure_named(name: Any, settings: Mapping[str, Any] = {}) -> Detector:
+    key = normalised(str(name))
+    if key not in PROCEDURES:
+        raise unknown("procedure", name, PROCEDURES)
+    return with_settings(PROCEDURES[key], settings)
+
+
+def with_settings(template: Detector, settings: Mapping[str, Any]) -> Detector:
+    if "sides" in settings:
+        template = _with_sides(template, settings["sides"])
+    for name, value in settings.items():
+        if name == "sides":
+            continue
+        if name not in template._settings:
+            raise InputError(f"{template._label} has no {name}; leave it out")
+        if isinstance(value, str) and isinstance(getattr(template, name), str | bool):
+            value = _FLAGS.get(normalised(value), normalised(value))
+        template = template._replace(**{name: value})
+    return template
+
+
+def _with_sides(template: Detector, sides: Any) -> Detector:
+    choice, choices = normalised(str(sides)).removesuffix("_sided"), ["one", *get_args(Sides)]
+    if choice not in choices:
+        raise unknown("sides", sides, choices)
+    has = "two" if template._sides == "two" else getattr(template, "sides", "upper")
+    if choice in (has, template._sides):
+        return template
+    if has == "two" and "sides" in template._settings:
+        return template._replace(sides="upper" if choice == "one" else choice)
+    if choice == "two" and f"{template._label}_two_sided" in PROCEDURES:
+        return PROCEDURES[f"{template._label}_two_sided"]
+    falls = ", and give the model a fall" if choice == "lower" and template._uses_likelihood else ""
+    raise InputError(f"{template._label} cannot have sides = {sides!r}; leave sides out{falls}")
+
+
+def procedure_keys(procedure: Detector) -> list[str]:
+    has_head_start = procedure._tabular and "start" in procedure._number_names()
+    return procedure._number_names() + ["head_start"] * has_head_start
+
+
+def all_procedure_keys() -> list[str]:
+    return list(dict.fromkeys(key for each in PROCEDURES.values() for key in procedure_keys(each)))
+
+
+def all_settings() -> list[str]:
+    return list(dict.fromkeys(name for each in PROCEDURES.values() for name in each._settings))

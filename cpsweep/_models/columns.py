@@ -1,0 +1,47 @@
+"""A model as a sweep sees it: some named columns of numbers, and whatever else tells it apart."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from .._base.parameters import Parameterised
+
+
+class Sweepable(Parameterised):
+    """The defaults are for a model whose fields are all plain numbers."""
+
+    @property
+    def _name(self) -> str:
+        return type(self).__name__
+
+    @classmethod
+    def _change_names(cls) -> list[str]:
+        """The fields that give the change which the detector is built for."""
+        return cls._required_names()
+
+    def _axis_names(self) -> list[str]:
+        """Of the columns that can be its own."""
+        return self._number_names()
+
+    def _axes(self) -> dict[str, Any]:
+        """The numbers that it was made from. Each list is an axis."""
+        return self._numbers()
+
+    def _at(self, values: Mapping[str, Any]) -> Self:
+        """With those of the columns that are its own."""
+        return self._replace(**{n: values[n] for n in self._number_names() if n in values})
+
+    def _has_change(self, values: Mapping[str, Any]) -> bool:
+        """A procedure that is built for no change can be asked about its false alarms alone."""
+        is_designed = all(name in values for name in self._change_names())
+        return is_designed or "actual" in values or "k" in values
+
+    def _with_no_change(self) -> Self:
+        raise NotImplementedError
+
+    def _noises(self) -> dict[str, Any]:
+        """Its noise under a label, if it has one."""
+        return {}
+
+    def _identity(self) -> str:
+        """For a fingerprint: what is in no column. It must stay empty for released models."""
+        return ""
