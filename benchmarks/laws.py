@@ -119,7 +119,7 @@ def cycle_rows(names: list[str]) -> Iterator[list[str]]:
 def accuracy_rows(names: list[str]) -> Iterator[list[str]]:
     for kind in random_laws.KINDS:
         if not names or kind in names:
-            verdicts = [verdict for _, verdict in random_laws.scan(kind, _DESIGNS) if verdict]
+            verdicts = random_laws.scan(kind, _DESIGNS)
             errors = [verdict.error for verdict in verdicts if not np.isnan(verdict.error)]
             flagged = sum(verdict.is_flagged for verdict in verdicts)
             yield [kind, f"{len(errors)}", f"{flagged}", f"{max(errors):.2g}"]

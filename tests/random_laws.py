@@ -455,10 +455,16 @@ def default_rtol(design):
     return float(threshold_grid(*design[:3]).point.rtol)
 
 
-def scan(kind, count, seed=1, with_distribution=("cusum", "ewma")):
-    """Each design with its verdict."""
+def designs(kind, count, seed=1, with_distribution=("cusum", "ewma")):
+    """The arguments of `judged`. On a grid only the first few have their distributions judged."""
     (draw, charts), random = KINDS[kind], np.random.default_rng(seed)
     for index in range(count):
         chart = charts[index % len(charts)]
         one, n = draw(random, chart), int(random.integers(1, 16))
-        yield one, judged(one, n if chart in with_distribution else None, changed=n < 9)
+        is_wanted = chart in with_distribution and (index < 12 or default_rtol(one) < 1e-3)
+        yield one, n if is_wanted else None, n < 9
+
+
+def scan(*arguments, **options):
+    """The verdicts on the designs that can alarm."""
+    return list(filter(None, (judged(*each) for each in designs(*arguments, **options))))

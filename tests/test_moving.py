@@ -21,9 +21,7 @@ shifts = st.floats(0.5, 2)
 @pytest.mark.parametrize("kind", random_laws.KINDS)
 def test_random_laws(kind):
     count = len(random_laws.KINDS[kind][1])
-    verdicts = [
-        v for _, v in random_laws.scan(kind, count, seed=2, with_distribution=["cusum"]) if v
-    ]
+    verdicts = random_laws.scan(kind, count, seed=2, with_distribution=["cusum"])
     assert np.nanmax([verdict.error for verdict in verdicts]) < 1
     assert not any(verdict.is_flagged for verdict in verdicts)
 
