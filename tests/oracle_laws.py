@@ -67,6 +67,7 @@ def quadratic_over_quadratic(law, top, bottom, outer, inner):
     def cdf(z):
         c, b, a = (p - inner(np.clip(z, -500, 500)) * q for p, q in zip(top, bottom, strict=True))
         root = np.sqrt(np.maximum(b * b - 4 * a * c, 0))
+        a = np.where(a == 0, 1e-12, a)
         between = np.abs(law.cdf((-b + root) / (2 * a)) - law.cdf((-b - root) / (2 * a)))
         return np.where(a > 0, between, 1 - between)
 

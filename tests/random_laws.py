@@ -376,7 +376,8 @@ def varying_counts(random, chart):
 
 
 def large_counts(random, chart):
-    mean, dispersion = between(random, 1e7, 1e8), pick(random, [0, 1e-4])
+    mean, dispersion = pick(random, [(3e7, 0), (1e5, 0.003)])
+    mean *= between(random, 1, 3)
     ratio = 1 + between(random, 0.5, 2) * np.sqrt(1 / mean + dispersion) * random.choice([-1, 1])
     law = (
         partial(oracle_counts.negative_binomial, mean, dispersion)

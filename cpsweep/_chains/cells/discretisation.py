@@ -24,6 +24,8 @@ from .weights import weigh
 _COARSE_NODES = 96
 _SPARE_CELLS = 8
 _COARSER = 0.41
+# In rows times nodes: some minutes on a processor.
+_MOST_IN_A_LAP = 4.1e8
 # Of the coarse grid's rate of alarms, which may be too high.
 _SHARE_OF_RATE = 0.1
 # On the error estimate; found on random designs.
@@ -69,7 +71,10 @@ class Cells:
         return _MARGIN * (bend + bias + jump).max()
 
     def suits(self, walk: Walk) -> Array:
-        return walk.width / walk.spread < self.size / self.least_cells
+        course = walk.recursion.course
+        rows = course.length if course and course.is_cycle else 1
+        is_fine_enough = walk.width / walk.spread < self.size / self.least_cells
+        return is_fine_enough & (rows * self.size <= _MOST_IN_A_LAP)
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
         track, recursion, widening = walk.track, walk.recursion, walk.recursion.widening
