@@ -42,7 +42,7 @@ def _student_coarse(by: float) -> Any:
 def _true_values(point: Any) -> tuple[float, ...]:
     if hasattr(point, "drift"):
         step, k = random_laws.GAUSSIAN, point.theta / 2
-        ages = np.arange(1, 12 + (k + 2.5) / point.drift**0.7 + (k + 0.5) / point.drift)
+        ages = np.arange(1, 20 + 7 / point.drift**0.67 + k / point.drift)
         after = [step.moved(point.drift * age - k) for age in ages]
         run = oracle.run(oracle.cusum(np.exp(point.h)), [step.moved(-k)], after, 1)
     else:
@@ -100,7 +100,7 @@ def cycle_rows(names: list[str]) -> Iterator[list[str]]:
         "Gaussian CUSUM": (cp.Cusum(), lambda size: cp.GaussianMean(0.4 * np.sqrt(size)), 80),
         "Poisson CUSUM": (cp.Cusum(), lambda size: cp.Poisson(size, 1.5), 80),
         "u chart": (cp.Shewhart(), lambda size: cp.Poisson(size, 1.5), 3),
-        "Poisson EWMA": (cp.Ewma(0.2), lambda size: cp.Poisson(size, 1.5), 3),
+        "Poisson EWMA, `rtol=0.01`": (cp.Ewma(0.2), lambda size: cp.Poisson(size, 1.5), 3),
     }
     for name, (procedure, model_of, threshold) in charts.items():
         if names and name not in names:
@@ -109,7 +109,7 @@ def cycle_rows(names: list[str]) -> Iterator[list[str]]:
         for length in (52, 10_000):
             model = cp.Varying(model_of(np.random.default_rng(1).uniform(2, 12, length)))
             for verb, level in ((cp.evaluate, threshold), (cp.calibrate, 500)):
-                run = partial(verb, procedure, model, level)
+                run = partial(verb, procedure, model, level, rtol=0.01 if "rtol" in name else None)
                 # Compiling is a small part of a run that takes so long.
                 first = _seconds(run)
                 cells.append(f"{first if first > 60 else _seconds(run):.2f} s")

@@ -46,7 +46,8 @@ class _Tilted(Operator):
     lowest: Array
 
     def __matmul__(self, values: Array) -> Array:
-        inside = self.leaving * (self.moves * (self.arriving * values)).sum(axis=1)
+        # As a sum of products, XLA would take each exponential again for every row.
+        inside = self.leaving * (self.moves @ (self.arriving * values))
         return inside + self.below * jnp.where(self.lowest, values[1], values[0])
 
 
