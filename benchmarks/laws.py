@@ -12,6 +12,7 @@ from scipy import stats
 import cpsweep as cp
 from tests import oracle_laws as oracle
 from tests import random_laws
+from tests.oracle import characteristics
 
 from . import peer
 
@@ -45,10 +46,11 @@ def _true_values(point: Any) -> tuple[float, ...]:
         ages = np.arange(1, 20 + 7 / point.drift**0.67 + k / point.drift)
         after = [step.moved(point.drift * age - k) for age in ages]
         run = oracle.run(oracle.cusum(np.exp(point.h)), [step.moved(-k)], after, 1)
-    else:
-        step, chart = oracle.observed(_STUDENT), oracle.ewma(point.smoothing, point.threshold, True)
-        run = oracle.run(chart, [step], [step.moved(point.theta)], 1)
-    return run.measures(0, False)[:3]
+        # These ARLs are too long for that solver.
+        arl, *_ = characteristics("cusum", point.theta, point.threshold)
+        return arl, *run.measures(0, False)[1:3]
+    step, chart = oracle.observed(_STUDENT), oracle.ewma(point.smoothing, point.threshold, True)
+    return oracle.run(chart, [step], [step.moved(point.theta)], 1).measures(0, False)[:3]
 
 
 _WORKLOADS: dict[str, tuple[Callable[[float], Any], str]] = {
