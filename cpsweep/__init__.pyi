@@ -18,6 +18,7 @@ from ._models.scale import GaussianVariance as GaussianVariance
 from ._models.shapes import Drift as Drift
 from ._models.shapes import Profile as Profile
 from ._models.varying import Varying as Varying
+from ._monitor.changes.changes import changes as changes
 from ._monitor.monitor import monitor as monitor
 from ._plot.plot import plot as plot
 from ._procedures.base import Procedure as Procedure

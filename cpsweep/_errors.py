@@ -26,6 +26,10 @@ class BadValueError(InputError):
         return f"{self.reason} at index {self.index[0] if len(self.index) == 1 else self.index}"
 
 
+class BadRowError(BadValueError):
+    """One in the data of `monitor`, where the last of the index is the row."""
+
+
 class ConvergenceWarning(RuntimeWarning):
     """Some points could not be brought within `rtol`."""
 

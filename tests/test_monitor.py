@@ -16,13 +16,23 @@ from scipy import stats
 import cpsweep as cp
 from cpsweep._files.series import read_series
 from cpsweep._files.source import Format
-from cpsweep._monitor.diagnostics import _skew_as_normal, diagnose
+from cpsweep._monitor import diagnostics
 
 from .helpers import ROOT, cli
 
 G, TWO_SIDED = cp.GaussianMean, cp.TwoSidedCusum()
 NILE = ROOT / "sweeps/nile.csv"
 STREAM = np.random.default_rng(0).normal(0.3, 1.2, 300)
+
+
+def diagnose(baseline, variance=None):
+    with np.errstate(all="ignore"):
+        tests = (
+            diagnostics.of_measurements(baseline)
+            if variance is None
+            else diagnostics.of_counts(baseline, variance)
+        )
+        return [failure.sentence for failure in diagnostics.failures(tests, [0], 1)]
 
 
 def test_the_tabular_cusum_by_hand():
@@ -166,13 +176,13 @@ def test_a_baseline_of_counts_gives_each_stream_its_rate(model, known):
     assert later.alarm.any()
     assert_allclose(later.statistic, expected.statistic[:, 13:], atol=1e-12)
     assert_allclose(later.h, expected.h)
-    with pytest.raises(cp.InputError, match="leave confidence out"):
-        cp.monitor(cp.Cusum(), model, counts, baseline=20, arl=100, confidence=0.9)
 
 
 def test_the_test_of_skew_is_scipys():
     sample = np.random.default_rng(0).gamma(9, size=30)
-    assert_allclose(_skew_as_normal(stats.skew(sample), 30), stats.skewtest(sample).statistic)
+    assert_allclose(
+        diagnostics._skew_as_normal(stats.skew(sample), 30), stats.skewtest(sample).statistic
+    )
 
 
 def test_unsound_baselines_are_warned_of():

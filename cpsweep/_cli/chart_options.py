@@ -3,21 +3,43 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.rules import Rule, require
 from .._catalogue import PROCEDURES, model_named, normalised, procedure_named, with_settings
 from .._errors import InputError
+from .._files.series import Series
 from .._models.base import Model
-from .._models.options import Estimable
+from .._models.options import Estimable, Rated
+from .._monitor.data.observations import Observations, rules_of
+from .._monitor.faults import Faults
 from .._procedures.detector import Detector
 from .design_options import flag
 
 _CONFIDENCE, _SHIFT, _SMOOTHING = 0.9, 1.0, 0.2
-_COUNT_OPTIONS = ("ratio", "dispersion", "odds_ratio", "trials")
+_FIELDS = ("ratio", "dispersion", "odds_ratio", "trials", "mean_ratio")
+_COLUMNS = ("by", "subgroup", "exclude", "exposure", "trials", "expected", "risk")
+# The field that shows which model a column belongs to.
+_IMPLIED = {"exposure": "ratio", "risk": "odds_ratio"}
 
 
 class Request(NamedTuple):
-    baseline: int
+    by: str | None
+    subgroup: str | None
+    baseline: str | None
+    exclude: str | None
+    rebase: bool
+    expected: str | None
+    risk: str | None
+    shift: float | None
+    ratio: float | None
+    exposure: str | None
+    model: str | None
+    dispersion: float | None
+    odds_ratio: float | None
+    # A number, or a heading.
+    trials: str | None
+    mean_ratio: float | None
     arl: float
     confidence: float | None
     procedure: str
@@ -25,57 +47,71 @@ class Request(NamedTuple):
     smoothing: float | None
     limits: str | None
     rules: str | None
-    model: str | None
-    shift: float | None
-    ratio: float | None
-    dispersion: float | None
-    odds_ratio: float | None
-    trials: float | None
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
+    @property
+    def headings(self) -> dict[str, str]:
+        """By the option that names each."""
+        named = self.given(*_COLUMNS).items()
+        return {o: name for o, name in named if o != "trials" or _as_number(name) is None}
 
-def arguments_of(request: Request) -> dict[str, Any]:
-    """All but the data."""
+
+def arguments_of(request: Request, series: Series) -> dict[str, Any]:
     kind = _kind(request)
-    procedure = _procedure(request, kind)
-    shared = {"procedure": procedure, "baseline": request.baseline, "arl": request.arl}
-    if kind._is_counts:
-        return shared | {"model": _count_model(kind, request, procedure)}
-    confidence = {"confidence": _CONFIDENCE} | request.given("confidence")
-    return shared | confidence | {"model": _gaussian_model(kind, request)}
+    procedure, index = _procedure(request, kind), None
+    if request.baseline is None and not (kind._is_counts and request.given("expected", "risk")):
+        raise InputError(
+            "say which rows are normal, as in --baseline 25 or --baseline 2015..2019. Only counts "
+            "with --expected or --risk need no baseline."
+        )
+    if series.labels is not None:
+        index = pd.Index(series.labels, dtype=object)
+    baseline = request.baseline and _as_number(request.baseline)
+    if issubclass(kind, Rated):
+        model = _rate_model(kind, request, procedure, series)
+    else:
+        model = _gaussian_model(kind, request)
+    return {
+        "procedure": procedure,
+        "model": model,
+        "data": pd.Series(series.values, index, name=series.name),
+        "baseline": request.baseline if baseline is None else baseline,
+        **({} if kind._is_counts else {"confidence": _CONFIDENCE}),
+        **request.given("arl", "confidence", "rebase"),
+        **series.columns,
+    }
 
 
-def model_of_the_data(request: Request) -> Model:
-    """One that says which values are valid, though the change to detect may not be given."""
-    kind = _kind(request)
-    return kind(**dict.fromkeys(kind._required_names(), 0.5) | request.given("trials"))
+def _as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() else number
 
 
 def _kind(request: Request) -> type[Model]:
-    options = request.given(*_COUNT_OPTIONS)
-    if request.model == "counts" or (request.model is None and options):
-        kind = model_named(
-            None,
-            ["mean", *options]
-            if "trials" not in options and "odds_ratio" not in options
-            else options,
-        )
+    options = request.given(*_FIELDS)
+    implied = [*options, *(_IMPLIED[name] for name in request.given(*_IMPLIED))]
+    if request.model == "counts" or (request.model is None and implied):
+        is_a_mean = not {"trials", "odds_ratio", "mean_ratio"}.intersection(implied)
+        kind = model_named(None, ["mean", *implied] if is_a_mean else implied)
     else:
         kind = model_named(request.model)
-    if not (kind._is_counts or issubclass(kind, Estimable)):
+    if not issubclass(kind, Rated | Estimable):
         raise InputError(
-            f"the command takes Gaussian data or counts; for {request.model}, use "
+            f"the command takes Gaussian data, counts or waiting times; for {request.model}, use "
             "cpsweep.monitor in Python"
         )
-    for name in options.keys() - set(kind._number_names()):
+    (change,) = kind._change_names()
+    # For waiting times, --ratio may stand for --mean-ratio.
+    own = {*kind._number_names(), *["ratio"] * (change == "mean_ratio" and change not in options)}
+    for name in options.keys() - own:
         raise InputError(f"{flag(name)} does not go with {kind.__name__} data; leave it out")
-    for name in request.given("shift", "confidence") if kind._is_counts else ():
-        raise InputError(
-            f"{flag(name)} is for Gaussian data. Counts take {flag(kind._change_names()[0])}, "
-            "and their baseline is taken as known."
-        )
+    if request.shift is not None and issubclass(kind, Rated):
+        raise InputError(f"--shift is for Gaussian data; {kind.__name__} data take {flag(change)}")
     return kind
 
 
@@ -83,14 +119,18 @@ def _procedure(request: Request, kind: type[Model]) -> Detector:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
     settings = request.given("limits", "rules", "sides")
     if template._uses_likelihood:
-        if kind._is_counts and sides:
+        if issubclass(kind, Rated) and sides:
             raise InputError(
-                f"leave --sides out: for counts, {flag(kind._change_names()[0])} gives the side"
+                f"leave --sides out: here {flag(kind._change_names()[0])} gives the side"
             )
         if sides == "lower":
             # Its model says that the change is a fall.
             settings["sides"] = "upper"
-        elif not sides and not kind._is_counts and f"{template._label}_two_sided" in PROCEDURES:
+        elif (
+            not sides
+            and issubclass(kind, Estimable)
+            and f"{template._label}_two_sided" in PROCEDURES
+        ):
             settings["sides"] = "two"
     procedure = with_settings(template, settings)
     if "smoothing" in procedure._number_names():
@@ -107,14 +147,26 @@ def _gaussian_model(kind: Any, request: Request) -> Model:
     return kind(-abs(shift) if is_fall else shift)
 
 
-def _count_model(kind: Any, request: Request, procedure: Detector) -> Model:
-    fields, (change,) = request.given(*_COUNT_OPTIONS), kind._change_names()
-    if change not in fields and procedure._uses_likelihood:
-        raise InputError(
-            f"say which change to detect, as in {flag(change)} 2 for a rise or 0.5 for a fall"
+def _rate_model(kind: Any, request: Request, procedure: Detector, series: Series) -> Model:
+    fields, (change,) = request.given(*_FIELDS), kind._change_names()
+    if "ratio" in fields:
+        fields[change] = fields.pop("ratio")
+    if "trials" in fields:
+        trials = _as_number(fields["trials"])
+        fields["trials"] = 1 if trials is None else trials
+    # Of waiting times, it is the shorter ones that people watch for.
+    is_fall = procedure._uses_likelihood or procedure._label.endswith("lower")
+    # The rate, and any dispersion, are left for `monitor` to estimate.
+    model = kind(
+        **dict.fromkeys(kind._required_names()) | {change: 0.5 if is_fall else 2.0} | fields
+    )
+    if change in fields or not (procedure._uses_likelihood and kind._is_counts):
+        return model
+    if not series.columns:
+        # If they are not counts at all, that is the first thing to know.
+        Faults(1, None).check(
+            rules_of(model, Observations(series.values), {"observation": series.name})
         )
-    if "dispersion" in kind._number_names() and "dispersion" not in fields:
-        raise InputError("negative binomial counts need --dispersion")
-    usual = {change: 0.5 if procedure._label.endswith("lower") else 2.0}
-    # The rate is left for `monitor` to estimate.
-    return kind(**dict.fromkeys(kind._required_names()) | usual | fields)
+    raise InputError(
+        f"say which change to detect, as in {flag(change)} 2 for a rise or 0.5 for a fall"
+    )

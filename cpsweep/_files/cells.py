@@ -74,6 +74,18 @@ def read_observations(
     return values, next(iter(first_with), "")
 
 
+def read_flags(name: str, cells: Sequence[str], lines: Sequence[int], mark: str) -> np.ndarray:
+    """Numbers, yes or no, or an x for yes; NaN where missing."""
+    values = _plain_numbers(cells, mark)
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if not is_missing(cell := cells[row], is_data=True):
+            if cell.lower() not in (*YES_OR_NO, "x"):
+                remedy = "write 1 or yes in the rows to leave out, and 0, no or nothing in the rest"
+                raise _refusal(name, cell, lines[row], remedy)
+            values[row] = YES_OR_NO.get(cell.lower(), 1)
+    return values
+
+
 def read_texts(cells: Sequence[str], mark: str) -> np.ndarray:
     """As written, except that a column of numbers with decimal commas gets points."""
     if mark == "," and all("." not in c and read_number(c, mark) is not None for c in cells if c):

@@ -1,23 +1,25 @@
-"""Reading one column of observations from a file, with a label for each."""
+"""Reading one column of observations from a file, with whatever else is known of each row."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._catalogue import normalised
-from .._errors import InputError, unknown
-from .._models.base import Model
-from .._monitor.known import require_observations
-from .._monitor.times import runs_backward
-from .cells import SAVE_IN_EXCEL, read_observations
-from .points import check_rows
+from .._errors import BadRowError, InputError, unknown
+from .._monitor.data.times import runs_backward
+from .cells import SAVE_IN_EXCEL, read_flags, read_observations, read_parameters
 from .source import Format, Wanted, open_table
 from .summaries import may_end_with_a_total
-from .table import read_cells
+from .table import Cells, read_cells
 from .text import Notify, located
 from .workbook import Uncalculated
+
+# The options whose columns hold labels. Those of any other hold numbers, but for `exclude`.
+_LABELS = ("by", "subgroup")
 
 
 class Series(NamedTuple):
@@ -25,43 +27,77 @@ class Series(NamedTuple):
     # NaN where missing.
     values: np.ndarray
     lines: np.ndarray
-    # Text, as it was written; by default the observation's number.
-    labels: np.ndarray
+    # Text, as it was written.
+    labels: np.ndarray | None
     # "%" or a currency, if the values were written with one; "yes" if they were yes or no.
     unit: str
+    # By the option that named them: the further columns, under their headings. `by` has a list.
+    columns: dict[str, Any]
 
 
 def read_series(
-    path: Path, column: str | None, time: str | None, form: Format, notify: Notify
+    path: Path,
+    column: str | None,
+    time: str | None,
+    form: Format,
+    notify: Notify,
+    further: Mapping[str, str] = {},
 ) -> Series:
+    """`further` has the heading for each option that names a column, such as `exposure`."""
     with located(path):
-        names = {normalised(name) for name in (column, time) if name}
-        source = open_table(path, form, Wanted(names, True, column or "value"), notify)
-        column = _chosen(list(filter(None, source.header)), column, time)
-        key, labelled = normalised(column), [normalised(time)] if time else []
-        found = read_cells(source, [key], labelled, is_data=True, counts_gaps=True)
-        values, unit = read_observations(key, found.columns[key], found.lines, found.decimal_mark)
-        if labelled:
-            labels = _labels(labelled[0], found.columns[labelled[0]], found.lines)
-        else:
-            labels = np.arange(1, len(values) + 1).astype(str).astype(object)
+        given = (column, time, *further.values(), *further.get("by", "").split(","))
+        wanted = Wanted({normalised(name) for name in given if name}, True, column or "value")
+        source = open_table(path, form, wanted, notify)
+        headings = list(filter(None, source.header))
+        named = {option: _split(option, name, headings) for option, name in further.items()}
+        column = _chosen(headings, column, named | ({"time": [time]} if time else {}))
+        keys = {option: list(map(normalised, names)) for option, names in named.items()}
+        numeric = [normalised(column)] + [
+            k[0] for o, k in keys.items() if o not in (*_LABELS, "exclude")
+        ]
+        groups = [key for option in (*_LABELS, "exclude") for key in keys.get(option, ())]
+        labelled = [normalised(time)] if time else []
+        found = read_cells(source, numeric, labelled, is_data=True, counts_gaps=True, groups=groups)
+        values, unit = read_observations(
+            numeric[0], found.columns[numeric[0]], found.lines, found.decimal_mark
+        )
+        labels = _labels(labelled[0], found) if labelled else None
+        columns = {
+            option: [_column(option, name, found) for name in names]
+            for option, names in named.items()
+        }
     if not source.header_line:
         source.notify(f"it has no header, so line {found.lines[0]} is taken as the first value")
     if may_end_with_a_total(values):
         source.notify(f"line {found.lines[-1]} is the sum of those above; if a total, remove it")
-    if labelled and runs_backward(labels):
-        source.notify(f"{time} runs backward, but rows are taken in the order of the file")
-    return Series(column, values, np.array(found.lines), labels, unit)
+    if labels is not None:
+        for remark in _remarks(str(time), labels, columns, found):
+            source.notify(remark)
+    columns = {option: own if option == "by" else own[0] for option, own in columns.items()}
+    return Series(column, values, np.array(found.lines), labels, unit, columns)
 
 
-def require_valid(path: Path, series: Series, model: Model) -> None:
-    """Refuse, by its line, a value that the model cannot have."""
-    with located(path):
-        check_rows(series.lines, require_observations, model, series.values, series.name)
+@contextlib.contextmanager
+def by_line(path: Path, series: Series) -> Iterator[None]:
+    """An error about one of the rows names its line."""
+    try:
+        yield
+    except BadRowError as error:
+        with located(path):
+            raise InputError(
+                f"line {series.lines[(error.index or (0,))[-1]]}: {error.reason}"
+            ) from None
 
 
-def _chosen(headings: list[str], column: str | None, time: str | None) -> str:
-    for name in filter(None, (column, time)):
+def _split(option: str, name: str, headings: list[str]) -> list[str]:
+    """`by` may list several headings, unless one has the comma in it."""
+    is_list = option == "by" and normalised(name) not in map(normalised, headings)
+    return [part.strip() for part in name.split(",")] if is_list else [name]
+
+
+def _chosen(headings: list[str], column: str | None, named: dict[str, list[str]]) -> str:
+    roles = {normalised(name): option for option, names in named.items() for name in names}
+    for name in [*filter(None, [column]), *(name for names in named.values() for name in names)]:
         if normalised(name) not in map(normalised, headings):
             if len(headings) == 1 and normalised(name) in map(normalised, headings[0].split()):
                 raise InputError(
@@ -69,19 +105,61 @@ def _chosen(headings: list[str], column: str | None, time: str | None) -> str:
                     "put quotes around any heading or cell of several words."
                 )
             raise unknown("column", name, headings)
-    others = [name for name in headings if time is None or normalised(name) != normalised(time)]
+    others = [name for name in headings if normalised(name) not in roles]
     if column is None and len(others) != 1:
         raise InputError(
             f"say which column to monitor, with --column; it has {', '.join(headings):.200}"
         )
     column = column or others[0]
-    if time is not None and normalised(time) == normalised(column):
-        raise InputError(f"{column!r} cannot be both the data and the time; leave --time out")
+    if role := roles.get(normalised(column)):
+        raise InputError(f"{column!r} cannot be both the data and --{role}; choose another column")
     return column
 
 
-def _labels(name: str, cells: Sequence[str], lines: list[int]) -> np.ndarray:
-    for line, cell in zip(lines, cells, strict=True):
+def _column(option: str, heading: str, found: Cells) -> pd.Series:
+    key = normalised(heading)
+    given = key, found.columns[key], found.lines, found.decimal_mark
+    if option in _LABELS:
+        return pd.Series(_labels(key, found), dtype=object, name=heading)
+    if option == "expected":
+        # It may be written with the data's own unit.
+        return pd.Series(read_observations(*given)[0], name=heading)
+    values = read_flags(*given) if option == "exclude" else read_parameters(*given, is_data=True)
+    return pd.Series(values, name=heading)
+
+
+def _labels(name: str, found: Cells) -> np.ndarray:
+    """Equal labels share one string."""
+    cells: Sequence[str] = found.columns[name]
+    for line, cell in zip(found.lines, cells, strict=True):
         if isinstance(cell, Uncalculated):
             raise InputError(f"line {line}: {name} is {cell!r:.60}; {SAVE_IN_EXCEL}")
-    return np.array(list(map(str, cells)), dtype=object)
+    codes, names = pd.factorize(np.array(cells, dtype=object))
+    return np.array(list(map(str, names)), dtype=object)[codes]
+
+
+def _remarks(time: str, labels: np.ndarray, columns: dict[str, Any], found: Cells) -> Iterator[str]:
+    """On the order of the labels, and on any that repeat within a stream."""
+    table = pd.DataFrame(dict(enumerate([labels, *columns.get("by", ())])), dtype=object)
+    in_first_stream = (table.iloc[:, 1:] == table.iloc[0, 1:]).all(axis=1).to_numpy()
+    if runs_backward(pd.unique(labels[in_first_stream])):
+        yield f"{time} runs backward, but rows are taken in the order of the file"
+    repeats = table.duplicated().to_numpy() & (labels != "")
+    if "subgroup" in columns or not repeats.any():
+        return
+    at, others = (
+        int(repeats.argmax()),
+        {n: c for n, c in found.columns.items() if n != normalised(time)},
+    )
+    # A column of streams has few values, and tells the repeats apart.
+    splitting = (
+        name
+        for name, cells in others.items()
+        if 2 * len(set(cells)) <= len(labels) and not table.assign(by=cells).duplicated().any()
+    )
+    name = next(splitting, "COLUMN")
+    streams = f"add {name} to --by" if "by" in columns else f"add --by {name}"
+    yield (
+        f"{time} repeats, first as {labels[at]!r:.40} on line {found.lines[at]}. If the table has "
+        f"several streams, {streams}; if it has several values at a time, add --subgroup {time}."
+    )

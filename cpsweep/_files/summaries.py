@@ -44,6 +44,8 @@ class Summaries:
     mark: str
     # If not, it is a table of designs, whose columns of text may hold anything.
     is_data: bool
+    # Of the columns that name streams or subgroups. "Total" may be a stream like any other.
+    groups: Collection[int] = ()
 
     def found(self) -> dict[int, str]:
         """The index of each such row, with what shows it to be one."""
@@ -69,6 +71,8 @@ class Summaries:
             # One search of the whole column is far quicker than one of each cell.
             if WORD.search(text := "\n".join(counts)) and STATISTIC.search(text):
                 labels = set(filter((STATISTIC if self.is_data else _SUMMARY).search, counts))
+                if place in self.groups:
+                    labels = {label for label in labels if counts[label] == 1 and label != cells[0]}
                 rows = (row for row in range(1, len(cells)) if cells[row] in labels)
                 yield from ((row, place, cells[row], counts[cells[row]] == 1) for row in rows)
 

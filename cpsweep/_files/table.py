@@ -53,10 +53,12 @@ def read_cells(
     labels: Collection[str],
     is_data: bool,
     counts_gaps: bool = False,
+    groups: Collection[str] = (),
 ) -> Cells:
     """The table's own rows, without comments, notes or, under data, totals.
 
-    With `counts_gaps`, an empty line within a single column is a missing value.
+    With `counts_gaps`, an empty line within a single column is a missing value. `groups` are
+    further columns to read as text, in which a label that repeats is no sign of a total.
     """
     header, names = source.header, list(map(normalised, source.header))
     rows, comments = _without_comments(source, is_data)
@@ -70,7 +72,8 @@ def read_cells(
     table: list[Sequence[str]] = list(zip(*(_fitted(row, source) for row in rows), strict=False))
     numbered = (pair for at in places for pair in zip(lines, table[at], strict=True))
     mark = source.decimal or decimal_mark(numbered, source.delimiter)
-    end = _start_of_totals(source, lines, Summaries(table, places, keys, mark, is_data))
+    grouping = [at for at, name in enumerate(names) if name in groups]
+    end = _start_of_totals(source, lines, Summaries(table, places, keys, mark, is_data, grouping))
     lines, table = lines[:end], [cells[:end] for cells in table]
 
     if notes:
@@ -86,7 +89,7 @@ def read_cells(
         by_line = dict(zip(lines, table[0], strict=True))
         lines = [line for line in range(lines[0], lines[-1] + 1) if line not in comments]
         table = [[by_line.get(line, "") for line in lines]]
-    return Cells(lines, _name_columns(source, table, lines, {*numeric, *labels}), mark)
+    return Cells(lines, _name_columns(source, table, lines, {*numeric, *labels, *groups}), mark)
 
 
 def _without_comments(source: Source, is_data: bool) -> tuple[list[Row], set[int]]:

@@ -18,7 +18,7 @@ from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
 from .base import Sampler, ratio_rules
 from .count_draws import Draws, OnHost, Tabulated
-from .options import Observed, PageUnits
+from .options import PageUnits, Rated
 from .shaped import Shapeable
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
@@ -28,7 +28,7 @@ _LONGEST_TAIL = 1e5
 _LARGEST_LOG = 600.0
 
 
-class _CountModel(Observed, PageUnits, Shapeable):
+class _CountModel(Rated, PageUnits, Shapeable):
     """log Λ = unit · (X - k), where the change multiplies the `rate` of `Counts` by exp(unit)."""
 
     _unchanged: ClassVar[float] = 1.0
@@ -49,7 +49,7 @@ class _CountModel(Observed, PageUnits, Shapeable):
 
     def _ratio(self, changed: bool) -> Array | float:
         designed, actual = (getattr(self, name) for name in (*self._change_names(), "actual"))
-        return 1.0 if not changed else designed if actual is None else actual
+        return self._factor_in_control if not changed else designed if actual is None else actual
 
     def _as_given(self) -> dict[str, Any]:
         # The ratio for one k differs from mean to mean, so it would be no axis.
@@ -88,7 +88,7 @@ class _CountModel(Observed, PageUnits, Shapeable):
 
     def _log_ratio_at(self, deviations: Numeric) -> Array:
         (mean, deviation), (k, unit) = self._moments(), self._line()
-        return unit * (mean - k) + jnp.abs(unit) * deviation * deviations
+        return unit * (mean - k) + abs(unit) * deviation * deviations
 
     @property
     def _direction(self) -> Array:

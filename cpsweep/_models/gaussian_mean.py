@@ -127,7 +127,7 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
         return Normal(self._mean(changed), jnp.ones_like(self.theta))
 
     def _log_ratio_at(self, deviations: Numeric) -> Array:
-        return jnp.abs(self.theta) * deviations - self.theta**2 / 2
+        return abs(self.theta) * deviations - self.theta**2 / 2
 
     @property
     def _direction(self) -> Array:
@@ -146,6 +146,9 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
 
     def _misjudged(self, u: Numbers, s: Numbers) -> "Misjudged":
         return Misjudged(self.theta, self.actual, u=u * self._direction, s=s)
+
+    def _pooled(self, freedom: Numbers) -> "Pooled":
+        return Pooled(self.theta, self.actual, freedom=freedom)
 
     @property
     def _has_mirrored_steps(self) -> bool:
@@ -189,6 +192,16 @@ class Misjudged(GaussianMean):
 
     def _standardised(self, changed: bool) -> Normal:
         return Normal((self._mean(changed) - self.u) / self.s, 1 / self.s)
+
+
+class Pooled(GaussianMean):
+    """Its deviation was estimated with so many degrees of `freedom`, whatever the baseline."""
+
+    theta: Parameter
+    freedom: Parameter = default(1.0)
+
+    def _freedom(self, baseline: Numbers) -> Numbers:
+        return self.freedom
 
 
 @functools.cache

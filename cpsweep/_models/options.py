@@ -60,6 +60,13 @@ class Observed(Monitorable):
     def _log_ratio_of(self, standardised: Array, risk: Array | None) -> Array:
         return self._log_ratio_at(self._direction * standardised)
 
+    def _in_cycles(self, lengths: np.ndarray) -> Model:
+        """As `Varying`, where each point's cycle is only the first so many rows."""
+        # It is built on this class.
+        from .varying import Ragged
+
+        return Ragged(self, lengths)
+
 
 class PageUnits(Model):
     """log Λ is linear in the observation, so a CUSUM on it is Page's tabular one."""
@@ -97,6 +104,29 @@ class Estimable(Model):
     def _misjudged(self, u: Numbers, s: Numbers) -> Model:
         """As seen by a chart that estimated the mean as u, in the change's direction, and sd s."""
         raise NotImplementedError
+
+    def _freedom(self, baseline: Numbers) -> Numbers:
+        """The degrees of freedom of that deviation."""
+        return baseline - 1
+
+    def _pooled(self, freedom: Numbers) -> Model:
+        """For the means of subgroups, whose deviation comes from within them."""
+        raise NotImplementedError
+
+
+class Rated(Observed):
+    """One rate fixes its law, as for counts and waiting times, so a baseline need only give that."""
+
+    @property
+    def _factor_in_control(self) -> Array | float:
+        """The true rate, or the true odds, over those that the chart is built for."""
+        return 1.0 if not self._is_built_in() else vars(self).get("truth", 1.0)
+
+    def _misjudged_by(self, truth: Numbers) -> Model:
+        # Those are subclasses of this one.
+        from .misjudged_rates import misjudged
+
+        return misjudged(self, truth)
 
 
 class Drawable(Model):

@@ -17,7 +17,7 @@ from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule
 from .base import ratio_rules
 from .gamma import Gamma
-from .options import Drawable, Observed, PageUnits
+from .options import Drawable, Observed, PageUnits, Rated
 from .shaped import Shapeable
 
 MAX_DF = 10_000
@@ -36,25 +36,27 @@ class _ScaleChange(Observed, PageUnits, Drawable, Shapeable):
         """The one that really comes."""
         raise NotImplementedError
 
+    def _mean(self, changed: bool) -> Array | float:
+        return self._changed_mean() if changed else 1.0
+
     def _line(self) -> tuple[Array, Array]:
         """log Λ is linear in the observation: its intercept and its slope."""
         shape, ratio = self._gamma()
         return -shape * namespace(ratio).log(ratio), shape * (ratio - 1) / ratio
 
     def log_ratio(self, changed: bool) -> Gamma:
-        (shape, _), actual = self._gamma(), self._changed_mean()
-        intercept, slope = self._line()
-        scale = jnp.abs(slope) / shape * (actual if changed else 1)
+        (shape, _), (intercept, slope) = self._gamma(), self._line()
+        scale = jnp.abs(slope) / shape * self._mean(changed)
         return Gamma(intercept, jnp.sign(slope), scale, shape)
 
     def _standardised(self, changed: bool) -> Gamma:
-        (shape, _), actual = self._gamma(), self._changed_mean()
+        shape, _ = self._gamma()
         root = jnp.sqrt(shape)
-        return Gamma(-root, 1.0, (actual if changed else 1) / root, shape)
+        return Gamma(-root, 1.0, self._mean(changed) / root, shape)
 
     def _log_ratio_at(self, deviations: Numeric) -> Array:
         intercept, slope = self._line()
-        return intercept + slope + jnp.abs(slope) * deviations / jnp.sqrt(self._gamma()[0])
+        return intercept + slope + abs(slope) * deviations / self._gamma()[0] ** 0.5
 
     @property
     def _direction(self) -> Array:
@@ -128,7 +130,7 @@ class GaussianVariance(_ScaleChange):
         yield Rule("df", self.df, (self.df >= 1) & (self.df <= MAX_DF), f"must be 1 to {MAX_DF}")
 
 
-class Exponential(_ScaleChange):
+class Exponential(_ScaleChange, Rated):
     """Exponential observations whose mean goes from 1 to `mean_ratio`.
 
     Args:
@@ -146,6 +148,9 @@ class Exponential(_ScaleChange):
 
     def _changed_mean(self) -> Array:
         return self.mean_ratio if self.actual is None else self.actual
+
+    def _mean(self, changed: bool) -> Array | float:
+        return self._changed_mean() if changed else self._factor_in_control
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
         return jax.random.exponential(key, (count,))

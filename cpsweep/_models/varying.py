@@ -18,7 +18,8 @@ from .options import Monitorable, Observed, PageUnits
 
 _REFUSALS: dict[type, str] = {
     PageUnits: "Varying has no k and h, as they would change from row to row; give the threshold",
-    Monitorable: "monitor takes a model that is the same at every row, and so not Varying",
+    Monitorable: "monitor takes no Varying; give it the plain model, and each row's own exposure, "
+    "trials, expected or risk",
 }
 # The axis of a sweep along which whole cycles differ.
 _CYCLES = "cycle"
@@ -79,10 +80,12 @@ class Varying(Model):
             name: Series.of(name, value) if _moves(value) else value.reshape(value.shape[:-1])
             for name, value in fields.items()
         }
-        rows = Rows(
-            jax.tree.unflatten(jax.tree.structure(model), in_time.values()), np.array(float(length))
-        )
+        moving = jax.tree.unflatten(jax.tree.structure(model), in_time.values())
+        rows = Rows(moving, self._lengths(length))
         return [Variant(rows, namespace(valid).all(valid, axis=-1) if np.ndim(valid) else valid)]
+
+    def _lengths(self, rows: int) -> np.ndarray:
+        return np.array(float(rows))
 
     def _axis_names(self) -> list[str]:
         return [*self.model._number_names(), _CYCLES]
@@ -126,6 +129,15 @@ class Varying(Model):
             (n, v.shape, hashlib.sha256(v.astype("<f8").tobytes()).hexdigest()) for n, v in moving
         ]
         return repr((self.model._name, parts))
+
+
+class Ragged(Varying):
+    """Cycles of unequal `lengths`, padded to the longest."""
+
+    lengths: Parameter
+
+    def _lengths(self, rows: int) -> np.ndarray:
+        return np.asarray(self.lengths, float)
 
 
 class Rows(Model):

@@ -1,1 +1,12 @@
-"""Running a chart on data."""
+"""Running charts on people's data. `monitor` goes down this list.
+
+data/           the caller's arrays, tables and labels, as a row for each stream
+baseline.py     which observations are in control
+processes/      for each kind of data: the estimates, and each row's law in control
+promise.py      the threshold that keeps the promise, from the solver
+diagnostics.py  tests of what that promise assumes
+readings.py     the statistic, the limits and the alarms; running.py is its loop on the device
+rebase.py       the same, with a new baseline after each change
+chart.py        the result, as a Dataset; memory.py adds what a later call needs
+changes/        from that Dataset's alarms to changes
+"""

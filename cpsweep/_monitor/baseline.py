@@ -1,90 +1,134 @@
-"""Estimating the process in control from the first observations of each stream.
+"""Which observations of each stream are its baseline: the first so many, or a range of labels."""
 
-Measurements give a mean and a standard deviation. Counts give a rate, which then takes the place of
-the model's own.
-"""
-
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.rules import require_count
 from .._errors import InputError
-from .._models.base import Model
 from .._models.estimates import MOST_BASELINE
-from .diagnostics import diagnose
+from .data.labels import time_labels
+from .data.observations import Observations
+from .data.streams import Streams
+from .faults import Faults
 
-# With fewer, a promise that is to hold with any confidence needs a chart that sees almost nothing.
-_LEAST_FOR_A_PROMISE = 10
+
+class Range(NamedTuple):
+    """Both ends are in it."""
+
+    first: Any
+    last: Any
+
+    def __str__(self) -> str:
+        return f"{self.first}..{self.last}"
 
 
-class Estimates(NamedTuple):
-    model: Model
-    # The mean and sd of measurements.
-    units: dict[str, np.ndarray]
-    # The position after each stream's baseline.
+class Baselines(NamedTuple):
+    # For each stream, the places in time of its baseline, padded with -1.
+    places: np.ndarray
+    # The place where its monitoring begins.
     ends: np.ndarray
-    # A sentence for each assumption that the baseline contradicts.
-    warnings: list[str]
 
 
-def estimate(model: Model, data: np.ndarray, size: float, has_confidence: bool) -> Estimates:
-    """From the first `size` values along the last axis that are not missing."""
-    shape, least = (
-        data.shape[:-1],
-        _LEAST_FOR_A_PROMISE if has_confidence or model._is_counts else 2,
-    )
-    values, ends = _take_baseline(data.reshape(-1, data.shape[-1]), size, least)
-    if not model._is_counts:
-        mean, deviation = (each.reshape(shape) for each in _mean_and_deviation(values))
-        return Estimates(
-            model, {"mean": mean, "sd": deviation}, ends.reshape(shape), diagnose(values)
-        )
-    counts: Any = _with_rate(model, values, shape)
-    # A design that broadcasts further is tested at its least variance.
-    variance = np.asarray(counts._in_control()[1]) ** 2
-    variance = variance.min(axis=tuple(range(variance.ndim - len(shape))))
-    warnings = diagnose(values, np.resize(variance, len(values)))
-    return Estimates(counts, {}, ends.reshape(shape), warnings)
-
-
-def _with_rate(model: Any, baseline: np.ndarray, shape: tuple[int, ...]) -> Model:
-    mean = baseline.mean(axis=1).reshape(shape)
-    has_no_rate = (mean == 0) | (mean == np.asarray(getattr(model, "trials", np.nan)))
-    if has_no_rate.any():
-        stream = int(has_no_rate.argmax()) % len(baseline)
+def read_baseline(given: Any, least: int) -> int | Range:
+    if isinstance(given, slice):
+        given = given.start, given.stop
+    elif isinstance(given, str):
+        # In "01.03...20.03." the first label ends with a dot of its own.
+        first, dots, last = given.rpartition("..")
+        given = (first.strip(), last.strip()) if dots else given
+    if isinstance(given, tuple) and len(given) == 2 and all(e not in (None, "") for e in given):
+        return Range(*given)
+    if isinstance(given, str | tuple):
         raise InputError(
-            f"the baseline is constant{_of(stream, baseline)}: every count is "
-            f"{baseline[stream, 0]:g}, which gives no rate to compare with. Take a longer one."
+            f"baseline must be a number of observations, or both ends of a range of labels as in "
+            f"1871..1895; got {given!r:.60}"
         )
-    return model._with_mean(mean)
+    return require_count("baseline", given, least, MOST_BASELINE)
 
 
-def _take_baseline(values: np.ndarray, size: float, least: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each stream (a row): its baseline, and the position after that."""
-    size = require_count("baseline", size, least, MOST_BASELINE)
-    taken, ends = np.empty((len(values), size)), np.empty(len(values), int)
-    for stream, row in enumerate(values):
-        (present,) = np.nonzero(~np.isnan(row))
-        if len(present) < size:
-            raise InputError(
-                f"the baseline is to have {size:,} observations, but{_of(stream, values)} there "
-                f"are only {len(present):,}; choose a shorter one, or give more data"
-            )
-        taken[stream], ends[stream] = row[present[:size]], present[size - 1] + 1
-    return taken, ends
+def usable_rows(rows: Observations) -> np.ndarray:
+    is_present = ~np.isnan(rows.observation)
+    return is_present if rows.excluded is None else is_present & (rows.excluded == 0)
 
 
-def _mean_and_deviation(baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean, deviation = baseline.mean(axis=1), baseline.std(axis=1, ddof=1)
-    if (is_constant := deviation <= 1e-14 * np.abs(mean)).any():
-        stream = int(is_constant.argmax())
+def choose_baselines(
+    wanted: int | Range, least: int, rows: Observations, streams: Streams, faults: Faults
+) -> Baselines:
+    is_usable, kind = usable_rows(rows), "observations" if rows.spread is None else "subgroups"
+    kind += " that are not excluded" * (rows.excluded is not None)
+    chosen, ends = [], np.zeros(len(is_usable), int)
+    in_range = None if isinstance(wanted, int) else _in_range(wanted, streams, len(is_usable))
+    for stream, usable in enumerate(is_usable):
+        if in_range is None:
+            places = np.flatnonzero(usable)[:wanted]  # type: ignore[misc]
+            ends[stream] = places.max(initial=-1) + 1
+            if len(places) != wanted:
+                faults.add(
+                    stream,
+                    f"the baseline is to have {wanted:,} {kind}, but there are only "
+                    f"{len(places):,}; choose a shorter one, or give more data",
+                )
+        else:
+            places = np.flatnonzero(usable & in_range[stream])
+            ends[stream] = np.flatnonzero(in_range[stream]).max(initial=-1) + 1
+            if not least <= len(places) <= MOST_BASELINE:
+                faults.add(
+                    stream,
+                    f"the baseline {wanted} has {len(places):,} {kind}, and needs {least} to "
+                    f"{MOST_BASELINE:,}; choose another range",
+                )
+        chosen.append(places)
+    return Baselines(padded(chosen), ends)
+
+
+def padded(places: list[np.ndarray]) -> np.ndarray:
+    table = np.full((len(places), max(1, *map(len, places))), -1)
+    for row, own in zip(table, places, strict=True):
+        row[: len(own)] = own
+    return table
+
+
+def _in_range(wanted: Range, streams: Streams, count: int) -> np.ndarray:
+    """By stream and time. Where labels differ, one stream that has both ends is enough."""
+    length, shared = streams.values.shape[-1], time_labels(streams)
+    is_ragged = streams.has_own_labels
+    if is_ragged:
+        codes, names = pd.factorize(streams.coords["label"].values.ravel(), use_na_sentinel=False)
+        codes = np.where(streams.coords["row"].values < 0, -1, codes.reshape(count, length))
+    else:
+        labels = pd.RangeIndex(1, length + 1) if shared is None else shared
+        codes, names = pd.factorize(labels, use_na_sentinel=False)
+        codes = codes[None]
+    kind = "label" if is_ragged or shared is not None else "row"
+    is_first, is_last = (np.isin(codes, _matches(end, pd.Index(names), kind)) for end in wanted)
+    first, last = is_first.argmax(axis=1), length - 1 - is_last[:, ::-1].argmax(axis=1)
+    has_both = np.asarray(is_first.any(axis=1) & is_last.any(axis=1))
+    if not has_both.any():
+        raise InputError(f"no stream has both ends of the baseline {wanted}; choose other labels")
+    if (first > last)[has_both].any():
         raise InputError(
-            f"the baseline is constant{_of(stream, baseline)}: every value is {mean[stream]:.8g}, "
-            "so there is no standard deviation to estimate. Take a longer one."
+            f"the baseline {wanted} runs backward, as {wanted.last} comes before {wanted.first} in "
+            f"the data; write {Range(wanted.last, wanted.first)}"
         )
-    return mean, deviation
+    places = np.arange(length)
+    inside = has_both[:, None] & (places >= first[:, None]) & (places <= last[:, None])
+    inside = np.where(has_both[:, None], inside, np.isin(codes, codes[inside]))
+    return np.broadcast_to(inside, (count, length))
 
 
-def _of(stream: int, values: np.ndarray) -> str:
-    return f" in stream {stream}" if len(values) > 1 else ""
+def _matches(end: Any, names: pd.Index, kind: str) -> np.ndarray:
+    """As written; or, as pandas finds it, so that 2024-03 is every date in that month."""
+    found = np.flatnonzero(names.astype(str) == str(end))
+    if not found.size:
+        with contextlib.suppress(KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+            key = float(end) if pd.api.types.is_numeric_dtype(names) else end
+            found = np.atleast_1d(np.arange(len(names))[names.get_loc(key)])
+    if not found.size:
+        raise InputError(
+            f"the baseline names the {kind} {str(end)!r:.60}, which the data do not have; their "
+            f"{kind}s run from {names[0]} to {names[-1]}"
+        )
+    return found

@@ -7,85 +7,63 @@ import xarray as xr
 
 from .. import __version__
 from .._base.options import require_option
-from .._models.options import Observed
-from .._questions.page import has_page_units, in_page_units
-from .running import Design, Output
-from .streams import Streams
+from .._procedures.options import Runnable
+from .beginning import Beginning
+from .data.streams import Streams
+from .readings import Readings
+from .request import Request
 
 
-def to_chart(
-    streams: Streams,
-    shape: tuple[int, ...],
-    design: Design,
-    output: Output,
-    first: np.ndarray,
-    offset: int,
-    kept: dict[str, np.ndarray],
-) -> xr.Dataset:
-    """`output` is scaled in place, as it is large. `kept` adds values that broadcast to `shape`."""
-    length = streams.values.shape[-1]
-    procedure, model = design.procedure, design.model
-    centre, deviation = design.centre[:, None], design.deviation[:, None]
-    statistic, sums, upper, lower = output.statistic, output.sums, output.limit, None
-    if not procedure._uses_likelihood:
-        statistic *= deviation
-        statistic += centre
-        sides = getattr(procedure, "sides", "two" if procedure._sides == "two" else "upper")
-        upper, lower = (
-            centre + sign * deviation * upper if sides != unwatched else None
-            for sign, unwatched in ((1, "lower"), (-1, "upper"))
-        )
-    elif has_page_units(procedure, model):
-        log_ratio_at = require_option(model, Observed)._log_ratio_at
-        per_unit = np.asarray(log_ratio_at(1.0) - log_ratio_at(0.0))[:, None]
-        statistic *= deviation / per_unit
-        sums *= deviation / per_unit
-        upper = upper * deviation / per_unit
+def to_chart(request: Request, beginning: Beginning, readings: Readings, offset: int) -> xr.Dataset:
+    """`readings` are of the usable streams. Positions count from `offset`."""
+    streams, shape, model = request.streams, request.shape, request.process.model
+    procedure = require_option(request.process.procedure, Runnable)
+    length, faults = streams.values.shape[-1], request.faults
+    shown = {name: values for name, values in beginning.fit.items() if not name.startswith("_")}
+    if beginning.in_baseline is not None:
+        readings["in_baseline"] = beginning.in_baseline | readings.get("in_baseline", False)
+    found = {n: _for_all(v, beginning.usable, faults.count) for n, v in (shown | readings).items()}
+    found = request.rows.named() | found
+    if "excluded" in found:
+        found["excluded"] = found["excluded"] > 0
+    if streams.is_long:
+        warnings = np.array([" ".join(own) for own in beginning.warnings], object)
+        found |= {"problem": faults.reasons, "problem_row": faults.culprits, "warnings": warnings}
+    dims, labels = _labels(streams, shape, taken={*found, "position"})
 
-    series = {
-        "observation": np.broadcast_to(streams.values, (*shape, length)),
-        "statistic": statistic,
-        "alarm": output.side != 0,
-        "side": output.side,
-        "change_point": output.change_point,
-        "upper_limit": upper,
-        "lower_limit": lower,
-    }
-    if len(sums):
-        if (falls := np.asarray(model._direction) < 0).any():
-            sums[:, falls] = sums[::-1, falls]
-        series |= {"upper": sums[0], "lower": sums[1]}
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        """What never changes takes no memory."""
+    def variable(values: np.ndarray) -> tuple[Any, np.ndarray]:
+        if values.ndim == 1:
+            return dims[:-1], values.reshape(shape)
+        # What never changes takes no memory.
         values = values.reshape(*shape, -1)
-        return values if values.shape[-1] == length else np.broadcast_to(values, (*shape, length))
+        is_whole = values.shape[-1] == length
+        return dims, values if is_whole else np.broadcast_to(values, (*shape, length))
 
-    over_time = {name: spread(values) for name, values in series.items() if values is not None}
-    constants = {
-        "threshold": design.threshold,
-        "centre": design.centre,
-        "deviation": design.deviation,
-    }
-    if has_page_units(procedure, model):
-        constants["k"], constants["h"] = in_page_units(model, design.threshold)
-    constants["first_monitored"] = offset + first
-    per_stream = {name: np.reshape(values, shape) for name, values in constants.items()}
-    per_stream |= {name: np.broadcast_to(values, shape) for name, values in kept.items()}
-    dims, labels = _labels(streams, shape, taken={*over_time, *per_stream, "position"})
     positions = offset + np.arange(length)
     if dims[-1] not in labels.coords:
         labels.coords[dims[-1]] = positions
     labels.coords["position"] = dims[-1], positions
-    variables: dict[str, Any] = {name: (dims, values) for name, values in over_time.items()}
-    variables |= {name: (dims[:-1], values) for name, values in per_stream.items()}
-    attrs = {
+    attrs: dict[str, Any] = {
         "procedure": procedure._label_with(),
         "model": model._name,
         "statistic": procedure._statistic_name,
         "cpsweep_version": __version__,
     }
-    return xr.Dataset(variables, labels.coords, attrs)
+    attrs |= {"long_table": 1} if streams.is_long else {}
+    variables = {name: variable(values) for name, values in found.items()}
+    return xr.Dataset(variables, labels.coords, attrs | beginning.attrs)
+
+
+def _for_all(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
+    """With NaN for a stream that has no design, or with no alarm."""
+    if len(usable) == count:
+        return values
+    is_flag = values.dtype in (bool, np.int8)
+    whole = np.full(
+        (count, *values.shape[1:]), 0 if is_flag else np.nan, values.dtype if is_flag else float
+    )
+    whole[usable] = values
+    return whole
 
 
 def _labels(

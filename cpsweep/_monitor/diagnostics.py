@@ -4,61 +4,120 @@ The promise about false alarms rests on both. Each failure is a sentence that sa
 that promise.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .resampling import Redraw, is_extreme, shuffled, with_the_same_total
+from . import resampling
 
 # For each test. With three tests, a sound baseline fails one about one time in thirty.
 _LEVEL = 0.012
-_LEAST_TESTED = 8
+LEAST_TESTED = 8
+_TOO_OFTEN = "so false alarms will come far more often than promised."
+# For each stream, how to draw other baselines.
+_Redraws = Callable[[int], resampling.Redraw]
 
 
-class _Test(NamedTuple):
+class Test(NamedTuple):
     # For each stream: the chance of so extreme a baseline, and the figure that the sentence quotes.
     chance: np.ndarray
     figure: np.ndarray
     sentence: str
     # Its part of the level, where a test has two sides.
     share: float = 1.0
-    # For counts, a failure is confirmed on other baselines: the statistic of each, and how to draw
-    # them for a given variance.
-    statistic: Callable[[np.ndarray], np.ndarray] | None = None
-    redraw: Callable[[float], Redraw] = lambda variance: shuffled
+    # Where that chance is only rough: whether a stream's failure at a level stands, by resampling.
+    confirm: Callable[[int, float], bool] = lambda stream, level: True
+
+
+class Failure(NamedTuple):
+    stream: int
+    chance: float
+    # Before and after its figure is filled in.
+    form: str
+    sentence: str
 
 
 class BaselineWarning(UserWarning):
     """A test has failed, so the promise about false alarms may not hold."""
 
 
-def diagnose(baseline: np.ndarray, variance: np.ndarray | None = None) -> list[str]:
-    """A sentence for each. `variance` is that of each stream's counts; None for normal data."""
-    streams, size = baseline.shape
-    if size < _LEAST_TESTED:
-        return []
+def failures(tests: list[Test], streams: Sequence[int] | np.ndarray, among: int) -> list[Failure]:
+    """The tests are of these `streams`. Among many, some would fail by chance at the usual level."""
+    return [
+        Failure(streams[at], test.chance[at], test.sentence, test.sentence.format(test.figure[at]))
+        for test in tests
+        for level in [_LEVEL * test.share / among]
+        for at in np.flatnonzero(test.chance < level).tolist()
+        if test.confirm(at, level)
+    ]
+
+
+def in_sentences(found: list[Failure], names: Sequence[object] | np.ndarray) -> list[str]:
+    """One for each test that any of the streams failed."""
     sentences = []
-    with np.errstate(all="ignore"):
-        of_law = _not_normal(baseline) if variance is None else _too_spread(baseline, variance)
-        for test in [*_dependent(baseline), *of_law]:
-            # Among many streams, some would fail by chance.
-            level = _LEVEL * test.share / streams
-            failed = list(np.flatnonzero(test.chance < level))
-            if variance is not None and test.statistic:
-                redraws = {at: test.redraw(np.broadcast_to(variance, streams)[at]) for at in failed}
-                failed = [
-                    at
-                    for at in failed
-                    if is_extreme(baseline[at], test.statistic, redraws[at], level)
-                ]
-            if failed:
-                worst = min(failed, key=test.chance.__getitem__)
-                among = f"In {len(failed):,} of {streams:,} streams, most of all stream {worst}: "
-                text = test.sentence.format(test.figure[worst])
-                sentences.append(among + text if streams > 1 else text[0].upper() + text[1:])
+    for form in dict.fromkeys(failure.form for failure in found):
+        failed = [failure for failure in found if failure.form == form]
+        stream, _, _, text = min(failed, key=lambda failure: failure.chance)
+        among = (
+            f"In {len(failed):,} of {len(names):,} streams, most of all stream {names[stream]}: "
+        )
+        sentences.append(among + text if len(names) > 1 else text[0].upper() + text[1:])
     return sentences
+
+
+def of_measurements(baseline: np.ndarray) -> list[Test]:
+    return [*_dependent(baseline), *_not_normal(baseline)]
+
+
+def of_counts(baseline: np.ndarray, variance: np.ndarray) -> list[Test]:
+    """Where a stream's counts have one law, with this variance."""
+    variance = np.broadcast_to(variance, len(baseline))
+    return [
+        *_dependent(baseline, lambda at: resampling.shuffled),
+        _too_spread(baseline, variance, lambda at: resampling.with_the_same_total(variance[at])),
+    ]
+
+
+def of_unequal_counts(counts: np.ndarray, means: np.ndarray, variances: np.ndarray) -> list[Test]:
+    """On Pearson's residuals."""
+    residuals = (counts - means) / np.sqrt(variances)
+
+    def redraw(at: int) -> resampling.Redraw:
+        return resampling.residuals_of(means[at], variances[at])
+
+    return [*_dependent(residuals, redraw), _too_spread(residuals, np.ones(()), redraw)]
+
+
+def of_waits(baseline: np.ndarray) -> list[Test]:
+    spread = _too_spread(baseline, baseline.mean(axis=1) ** 2, lambda at: resampling.waits)
+    sentence = (
+        "the waits in the baseline have {:.1f} times the variance of exponential ones, as when "
+        f"events come in clusters, {_TOO_OFTEN}"
+    )
+    dependent = _dependent(baseline, lambda at: resampling.shuffled)
+    return [*dependent, spread._replace(sentence=sentence)]
+
+
+def between_subgroups(standardised: np.ndarray, freedom: np.ndarray) -> Test:
+    """The analysis of variance, on means that were standardised by the deviation within."""
+    others = standardised.shape[1] - 1
+    ratio = (standardised**2).sum(axis=1) / others
+    return Test(
+        special.fdtrc(others, freedom, ratio),
+        ratio,
+        "the means of the baseline's subgroups have {:.1f} times the variance that the spread "
+        f"within them explains, {_TOO_OFTEN} If that is normal, chart the means as single values.",
+    )
+
+
+def _confirmation(
+    baseline: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray], redraw: _Redraws | None
+) -> Callable[[int, float], bool]:
+    return lambda at, level: (
+        redraw is None or resampling.is_extreme(baseline[at], statistic, redraw(at), level)
+    )
 
 
 def _centred(baseline: np.ndarray) -> np.ndarray:
@@ -69,14 +128,14 @@ def _squares(baseline: np.ndarray) -> np.ndarray:
     return (_centred(baseline) ** 2).sum(axis=1)
 
 
-def _squared_steps(baseline: np.ndarray) -> np.ndarray:
-    return (np.diff(baseline) ** 2).sum(axis=1)
+def _ratio(baseline: np.ndarray) -> np.ndarray:
+    return (np.diff(baseline) ** 2).sum(axis=1) / _squares(baseline)
 
 
-def _dependent(baseline: np.ndarray) -> Iterator[_Test]:
+def _dependent(baseline: np.ndarray, redraw: _Redraws | None = None) -> Iterator[Test]:
     """By von Neumann's ratio, whose law is nearly a beta one."""
     n, centred, squares = baseline.shape[1], _centred(baseline), _squares(baseline)
-    ratio = _squared_steps(baseline) / squares
+    ratio = _ratio(baseline)
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
     low, high = (special.betainc(shape, shape, x) for x in (ratio / 4, 1 - ratio / 4))
     lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
@@ -85,15 +144,15 @@ def _dependent(baseline: np.ndarray) -> Iterator[_Test]:
     )
     more = f"{found} will come far more often than promised."
     fewer = f"{found} will be rarer than promised, and changes slower to show."
-    yield _Test(low, lagged, more, 0.8, lambda rows: -_squared_steps(rows))
-    yield _Test(high, lagged, fewer, 0.2, _squared_steps)
+    yield Test(low, lagged, more, 0.8, _confirmation(baseline, lambda rows: -_ratio(rows), redraw))
+    yield Test(high, lagged, fewer, 0.2, _confirmation(baseline, _ratio, redraw))
 
 
-def _not_normal(baseline: np.ndarray) -> Iterator[_Test]:
+def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
     n, centred = baseline.shape[1], _centred(baseline)
     scaled = centred / centred.std(axis=1, ddof=1, keepdims=True)
     skew = (centred**3).mean(axis=1) / centred.std(axis=1) ** 3
-    yield _Test(
+    yield Test(
         2 * special.ndtr(-np.abs(_skew_as_normal(skew, n))),
         skew,
         "the baseline is skewed ({:.1f}), so false alarms on the side of its long tail will come "
@@ -102,7 +161,7 @@ def _not_normal(baseline: np.ndarray) -> Iterator[_Test]:
     # Grubbs's test.
     farthest = np.abs(scaled).max(axis=1)
     t = farthest * np.sqrt(n * (n - 2) / np.maximum((n - 1) ** 2 - n * farthest**2, 0))
-    yield _Test(
+    yield Test(
         2 * n * special.stdtr(n - 2, -t),
         farthest,
         "the baseline has an outlier, {:.1f} standard deviations from its mean: if such values "
@@ -121,13 +180,12 @@ def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
     return np.arcsinh(scaled * np.sqrt((spread - 1) / 2)) / np.sqrt(np.log(spread) / 2)
 
 
-def _too_spread(baseline: np.ndarray, variance: np.ndarray) -> Iterator[_Test]:
+def _too_spread(baseline: np.ndarray, variance: np.ndarray, redraw: _Redraws) -> Test:
     n, index = baseline.shape[1] - 1, _squares(baseline) / variance
-    yield _Test(
+    return Test(
         special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "
-        "model allows, so false alarms will come far more often than promised.",
-        statistic=_squares,
-        redraw=with_the_same_total,
+        f"model allows, {_TOO_OFTEN}",
+        confirm=_confirmation(baseline, _squares, redraw),
     )

@@ -1,4 +1,4 @@
-"""What a chart keeps in its attributes, so that a later call can continue it."""
+"""What a chart keeps in its attributes, and how a later call takes up from there."""
 
 import hashlib
 from typing import Any
@@ -7,38 +7,92 @@ import jax
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._models.base import Model
+from .._base.arrays import take
+from .._base.rules import exactly_one
+from .._errors import InputError, warn
+from .._questions.page import from_page
+from .baseline import read_baseline
+from .beginning import Beginning
+from .changes.history import History, history_after
+from .data.observations import Observations
+from .data.streams import labels_along
+from .diagnostics import BaselineWarning
+from .processes.base import Fit
+from .readings import Chart
+from .rebase import PENDING
+from .request import Request
 from .running import Design, State
-from .streams import Streams, labels_along
+
+_FIT = "state_fit_"
+# Rows whose mean size is outside those of the design by this factor draw a warning.
+_UNLIKE = 1.5
+_ANOTHER_DESIGN = (
+    "previous was run with another procedure, model, threshold, mean or sd; give the same ones, or "
+    "leave it out to start afresh"
+)
 
 
-def remember(chart: xr.Dataset, design: Design, state: State, axes: int) -> None:
+def remember(chart: xr.Dataset, last: Chart, state: State, axes: int) -> None:
+    """Of the fit, it keeps what the chart's own variables do not show for each stream."""
     chart.attrs |= {f"state_{name}": np.ravel(part) for name, part in state._asdict().items()}
+    shown = _constants_of(chart)
+    chart.attrs |= {_FIT + n: v.astype(float) for n, v in last.fit.items() if n not in shown}
     chart.attrs |= {
         "state_position": int(chart["position"][-1]) + 1,
-        "state_design": _digest(design),
+        "state_design": _digest(last.design),
+        "state_axes": axes,
     }
-    chart.attrs["state_axes"] = axes
 
 
 def require_whole_chart(previous: Any) -> None:
     if not isinstance(previous, xr.Dataset) or "state_design" not in previous.attrs:
         raise InputError(f"previous must be a result of monitor, got {type(previous).__name__}")
-    positions, count = np.ravel(previous["position"]), previous["threshold"].size
+    positions, count = np.ravel(previous["position"]), int(previous["first_monitored"].count())
     is_cut = not positions.size or positions[-1] + 1 != previous.attrs["state_position"]
     if is_cut or count != np.size(previous.attrs["state_restarts"]):
         raise InputError("previous has lost its end or some streams; give the result as it came")
 
 
-def recall(previous: xr.Dataset, design: Design, like: State) -> State:
-    if previous.attrs["state_design"] != _digest(design):
-        raise InputError(
-            "previous was run with another procedure, model, threshold, mean or sd; give the same "
-            "ones, or leave it out to start afresh"
-        )
-    parts = like._asdict().items()
-    return State(*(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts))
+def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) -> Beginning:
+    _require_same_streams(previous, request)
+    _require_same_options(previous, request, baseline, rebase)
+    constants, numbers = _constants_of(previous), request.numbers
+    is_usable = ~np.isnan(constants["first_monitored"])
+    usable, warnings = np.flatnonzero(is_usable), [list[str]() for _ in is_usable]
+    if request.streams.is_long:
+        request.faults.reasons[~is_usable] = constants.pop("problem")[~is_usable]
+        warnings = [[text] if text else [] for text in constants.pop("warnings")]
+        del constants["problem_row"]
+    fit, attrs = take(constants, usable), previous.attrs
+    fit |= {n.removeprefix(_FIT): np.ravel(v) for n, v in attrs.items() if n.startswith(_FIT)}
+    if "converged" in fit:
+        fit["converged"] = fit["converged"].astype(bool)
+    process, rows = request.process.of(usable), request.rows.of(usable)
+    units = {name: numbers[name][usable] for name in ("mean", "sd") if name in numbers}
+    if units or (process.model._is_counts and not process.has_baseline):
+        given = process.as_given(units, rows)
+        names = "centre", "sd" if "sd" in given else "deviation"
+        if not all(np.allclose(given[name], fit[name], 1e-6, 0) for name in names):
+            raise InputError(_ANOTHER_DESIGN)
+    if levels := {name: numbers[name][usable] for name in ("threshold", "h") if name in numbers}:
+        name, model = exactly_one(**levels), process.design_model(fit)
+        level = from_page("h", levels["h"], process.procedure, model) if name == "h" else None
+        fit["threshold"] = np.asarray(levels.get("threshold", level))
+    _warn_of_unlike_rows(fit, process.sizes(rows))
+    kept = {n: v for n, v in attrs.items() if not n.startswith("history")}
+    in_baseline = (
+        np.zeros(rows.observation.shape, bool) if "in_baseline" in previous.data_vars else None
+    )
+    return Beginning(usable, fit, np.zeros(len(usable), int), in_baseline, kept, warnings, [])
+
+
+def recall(previous: xr.Dataset, chart: Chart) -> tuple[State, History]:
+    if previous.attrs["state_design"] != _digest(chart.design):
+        raise InputError(_ANOTHER_DESIGN)
+    parts = chart.fresh()._asdict().items()
+    state = State(*(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts))
+    pending = np.fmin.reduce(chart.fit.get(PENDING, np.full(1, np.nan)))
+    return state, history_after(previous, state.began, pending)
 
 
 def _digest(design: Design) -> str:
@@ -51,8 +105,20 @@ def _digest(design: Design) -> str:
     return digest.hexdigest()
 
 
-def require_same_streams(previous: xr.Dataset, streams: Streams, shape: tuple[int, ...]) -> None:
-    before = previous["threshold"]
+def _constants_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
+    """Its variables that have a value for each stream, flattened."""
+    like = chart["first_monitored"].variable
+    return {
+        str(name): values.variable.set_dims(like.sizes).values.ravel()
+        for name, values in chart.items()
+        if set(values.dims) <= set(like.dims)
+    }
+
+
+def _require_same_streams(previous: xr.Dataset, request: Request) -> None:
+    before, streams, shape = previous["first_monitored"], request.streams, request.shape
+    if streams.is_long != bool(previous.attrs.get("long_table")):
+        raise InputError(f"previous was run with{'out' * streams.is_long} by; do the same here")
     if before.shape != shape or streams.values.ndim != previous.attrs["state_axes"]:
         raise InputError(
             f"previous has streams of shape {before.shape}, and the data have shape "
@@ -69,29 +135,43 @@ def require_same_streams(previous: xr.Dataset, streams: Streams, shape: tuple[in
             raise InputError(f"previous has other labels along {new!r}; give the same, in order")
 
 
-def with_estimates_of(previous: xr.Dataset, model: Any) -> Model:
-    """Counts keep the rate that was estimated from the baseline."""
-    is_estimated = model._is_counts and "baseline" in previous.attrs
-    return model._with_mean(previous["centre"].values) if is_estimated else model
-
-
-def constants_of(previous: xr.Dataset) -> dict[str, np.ndarray]:
-    """Its variables that have a value for each stream."""
-    like = previous["threshold"].variable
-    return {
-        str(name): values.variable.set_dims(like.sizes).values
-        for name, values in previous.items()
-        if set(values.dims) <= set(like.dims)
+def _require_same_options(
+    previous: xr.Dataset, request: Request, baseline: Any, rebase: bool
+) -> None:
+    """A later call may repeat the arguments that designed the first, and must give its columns."""
+    baseline = baseline if baseline is None else str(read_baseline(baseline, 2))
+    given = {"baseline": baseline, "rebase": rebase or None}
+    given |= {name: request.numbers.get(name) for name in ("arl", "confidence")}
+    known: dict[str, Any] = {
+        "baseline": str(previous.attrs.get("baseline")),
+        "rebase": previous.attrs.get("rebase"),
     }
-
-
-def require_same_promise(previous: xr.Dataset, **given: object) -> None:
-    """A later call may repeat the arguments that designed the first."""
-    known = {"baseline": previous.attrs.get("baseline"), "confidence": previous.get("confidence")}
-    known["arl"] = previous.get("target_arl")
+    known |= {"arl": previous.get("target_arl"), "confidence": previous.get("confidence")}
     for name, value in given.items():
-        if value is not None and not np.all(np.asarray(known[name]) == np.asarray(value)):
+        was = np.ravel(known[name])
+        if value is not None and not np.all((was == value) | (was != was)):
             raise InputError(
-                f"previous was not designed with {name} = {value!r:.40}; leave {name} out, or "
-                "leave previous out to start afresh"
+                f"previous was not designed with {name} = {np.ravel(value)[0]!s:.40}; leave {name} "
+                "out, or leave previous out to start afresh"
             )
+    optional = {"excluded", "spread", *["risk"] * ("risks" in request.process.model._settings)}
+    for name in set(Observations._fields) - optional:
+        if (name in previous.data_vars) != (is_given := name in request.rows.named()):
+            option = name.removesuffix("_size")
+            raise InputError(f"previous was run with{'out' * is_given} {option}; do the same here")
+
+
+def _warn_of_unlike_rows(fit: Fit, sizes: np.ndarray | None) -> None:
+    if sizes is None or "_least_size" not in fit:
+        return
+    with np.errstate(invalid="ignore"):
+        mean = np.nansum(sizes, axis=1) / (~np.isnan(sizes)).sum(axis=1)
+    is_unlike = (mean < fit["_least_size"] / _UNLIKE) | (mean > fit["_most_size"] * _UNLIKE)
+    if is_unlike.any():
+        at = is_unlike.argmax()
+        warn(
+            f"these rows have a size of {mean[at]:.4g} on average, but the threshold was set for "
+            f"{fit['_least_size'][at]:.4g} to {fit['_most_size'][at]:.4g}, so the promise may not "
+            "hold for them. Run all the data again in one call.",
+            BaselineWarning,
+        )

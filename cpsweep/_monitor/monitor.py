@@ -1,25 +1,26 @@
 """`monitor`: read the data, estimate the process from a baseline, calibrate, and run the chart."""
 
+from typing import TypeAlias
+
 import numpy as np
 import xarray as xr
 
-from .._base.arrays import ArrayLike, as_floats
-from .._base.options import require_option
-from .._base.rules import exactly_one
-from .._calibrate import calibrate
-from .._errors import InputError, warn
+from .._base.arrays import ArrayLike
+from .._errors import warn
 from .._models.base import Model
-from .._models.options import Monitorable
 from .._procedures.detector import Detector
-from .._questions.estimation import Estimation
-from .._questions.grid import require_kinds
-from .alignment import per_stream, with_fields_per_stream
-from .baseline import estimate
+from .._runtime.settings import own_settings
+from .beginning import Beginning, begin
+from .changes.history import NO_HISTORY
+from .chart import to_chart
 from .diagnostics import BaselineWarning
-from .known import chart_of, require_observations
-from .memory import require_same_promise, require_whole_chart, with_estimates_of
-from .streams import labels_along, read_streams
-from .times import runs_backward
+from .memory import recall, remember, require_whole_chart, resume
+from .readings import Chart
+from .rebase import Rebasing
+from .request import Request, read_request
+
+# Of any kind: text, dates or numbers.
+Labels: TypeAlias = object
 
 
 def monitor(
@@ -31,15 +32,24 @@ def monitor(
     mean: ArrayLike | None = None,
     sd: ArrayLike | None = None,
     *,
-    baseline: int | None = None,
+    baseline: int | str | slice | tuple[object, object] | None = None,
     arl: ArrayLike | None = None,
     confidence: ArrayLike | None = None,
+    exclude: ArrayLike | None = None,
+    rebase: bool = False,
+    exposure: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
+    expected: ArrayLike | None = None,
+    risk: ArrayLike | None = None,
     risks: ArrayLike | None = None,
+    subgroup: Labels = None,
+    by: Labels = None,
     previous: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """Run a chart on data, restarting after each alarm. The design broadcasts over the streams.
+    """Run a chart on data, restarting after each alarm. `changes` then groups the alarms.
 
-    Where the data and an argument both have labels, they are paired by those.
+    The design broadcasts over the streams. Where the data and an argument both have labels, they
+    are paired by those.
 
     Args:
         data: in its own units, with time as the last axis; or a Series, a DataArray, or a DataFrame
@@ -47,69 +57,59 @@ def monitor(
         threshold, h, arl: one of them. For `arl`, the threshold is calibrated.
         mean, sd: of the process in control; by default 0 and 1. `GaussianVariance` takes only `sd`,
             `Exponential` only `mean` (by default 1), and discrete models neither.
-        baseline: instead, estimate them from so many observations, which are not monitored. For
-            counts the estimate replaces the model's `mean` or `p`, which may be None.
-        confidence: as in `calibrate`.
-        risks: for `RiskAdjusted`, each case's own. By default the model's, in order.
+        baseline: instead, estimate them from so many observations, or from a range of labels such
+            as "1871..1895". Monitoring begins after it. For counts the estimate replaces the
+            model's `mean` or `p`, which may be None; a `dispersion` of None is estimated too.
+        confidence: that the chart's true ARL is `arl` or more, in spite of the estimates' errors.
+        exclude: rows where it is true, or not 0, are left out of the baseline.
+        rebase: after each change, take a new baseline of the same length from where it began.
+        exposure, trials: each row's denominator, for Poisson or negative binomial counts and for
+            binomial ones. The model's `mean` is then a rate.
+        expected, risk: each row's mean, or its chance of a failure, from a model of your own.
+            Counts then need no baseline.
+        risks: for `RiskAdjusted`, the same as `risk`. By default the model's, in order.
+        subgroup: a label for each row. Consecutive rows with one label are charted as their mean,
+            beside a chart of their spread.
+        by: a label for each row, or several columns of them, which split the data into streams.
+            One that is unusable then has a `problem`, and does not stop the others.
         previous: the result for the data before these. It has the threshold and the estimates.
     """
-    require_kinds(procedure, model)
-    require_option(model, Monitorable)
-    streams = read_streams("data", data)
-    if streams.dims and runs_backward(labels_along(streams.coords, streams.dims[-1])):
-        warn(
-            "the data's times run backward, but the values are taken in the order given, newest "
-            "first. Sort them, as with sort_index() or sortby().",
-            UserWarning,
-        )
-    procedure = with_fields_per_stream(procedure, streams)
-    model = with_fields_per_stream(model, streams)
-    given = {"threshold": threshold, "h": h, "mean": mean, "sd": sd, "arl": arl}
-    threshold, h, mean, sd, arl = (per_stream(name, v, streams) for name, v in given.items())
-    confidence = per_stream("confidence", confidence, streams)
-    units = {name: v for name, v in {"mean": mean, "sd": sd}.items() if v is not None}
+    numbers = {"threshold": threshold, "h": h, "arl": arl, "confidence": confidence}
+    columns = {"exposure": exposure, "trials": trials, "expected": expected, "risk": risk}
+    others = {"risks": risks, "subgroup": subgroup, "by": by, "exclude": exclude}
+    has_baseline = baseline is not None
     if previous is not None:
         require_whole_chart(previous)
-        require_same_promise(previous, baseline=baseline, arl=arl, confidence=confidence)
-        if threshold is None and h is None:
-            threshold = previous["threshold"].values
-        model = with_estimates_of(previous, model)
-        return chart_of(procedure, model, streams, (threshold, h), units, risks, previous=previous)
-
-    # The solver allows for the error of a mean and a deviation, and takes a rate as known.
-    estimation = Estimation(None if model._is_counts else baseline, confidence)
-    if model._is_counts and confidence is not None:
-        raise InputError("the rate of counts is taken as known; leave confidence out")
-    estimation.require_applies(procedure, model)
-    if exactly_one(threshold=threshold, h=h, arl=arl) != "arl" and confidence is not None:
-        raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
-    first, promise, warnings = np.zeros((), int), {}, list[str]()
-    if baseline is not None:
-        if units:
-            raise InputError(f"give baseline or {' and '.join(units)}, not both")
-        require_observations(model, streams.values)
-        estimates = estimate(model, streams.values, baseline, confidence is not None)
-        model, units, first, warnings = estimates
-    if arl is not None:
-        promise = _calibrated(procedure, model, arl, estimation)
-        threshold = promise["threshold"]
-    chart = chart_of(procedure, model, streams, (threshold, h), units, risks, first, promise)
-    if baseline is not None:
-        chart.attrs |= {"baseline": int(baseline), "warnings": " ".join(warnings)}
-    for sentence in warnings:
+        has_baseline = "baseline" in previous.attrs
+    given = numbers | {"mean": mean, "sd": sd}, columns | others
+    request = read_request(procedure, model, data, *given, has_baseline, previous)
+    if previous is None:
+        beginning = begin(request, baseline, rebase)
+    else:
+        beginning = resume(previous, request, baseline, rebase)
+    chart = _run(request, beginning, previous)
+    for sentence in beginning.sentences:
         warn(sentence, BaselineWarning)
     return chart
 
 
-def _calibrated(
-    procedure: Detector, model: Model, arl: ArrayLike, estimation: Estimation
-) -> dict[str, np.ndarray]:
-    """The threshold, with what is promised of it."""
-    baseline, confidence = estimation
-    found = calibrate(procedure, model, arl, baseline=baseline, confidence=confidence)
-    if np.isnan(found.threshold).any():
-        remedy = "a longer baseline, or a lower arl or confidence" if baseline else "a lower arl"
-        raise InputError(f"no threshold could be found for that promise; try {remedy}")
-    promise = {name: getattr(found, name) for name in ("threshold", "arl", "sadd", "converged")}
-    asked = {"target_arl": arl, "confidence": confidence}
-    return promise | {name: as_floats(name, v) for name, v in asked.items() if v is not None}
+@own_settings(x64=True)
+def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) -> xr.Dataset:
+    usable, fit, first = beginning[:3]
+    chart, rows = Chart.of(request.process.of(usable), fit), request.rows.of(usable)
+    if (is_faulty := request.faults.reasons[usable] != "").any():
+        rows = rows._replace(observation=np.where(is_faulty[:, None], np.nan, rows.observation))
+    state, history, offset = chart.fresh(), NO_HISTORY, 0
+    if previous is not None:
+        (state, history), offset = recall(previous, chart), int(previous.attrs["state_position"])
+    if beginning.attrs.get("rebase"):
+        rebasing = Rebasing(chart, rows, history, offset, request.faults, usable)
+        readings, state = rebasing.run(state, first)
+        chart = Chart.of(chart.process, rebasing.fit)
+    else:
+        readings, state = chart.read(rows, state, first, np.full(len(usable), offset))
+    result = to_chart(request, beginning, readings, offset)
+    remember(result, chart, state, request.streams.values.ndim)
+    if previous is not None:
+        result.attrs |= history.as_attributes(result)
+    return result

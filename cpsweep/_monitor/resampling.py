@@ -1,4 +1,4 @@
-"""Exact tests on a baseline of counts, by drawing others that are as likely if the model holds.
+"""Tests on a baseline of counts or waits, by drawing others that are as likely if the model holds.
 
 Where most counts are 0, one pair of neighbouring events, or one count of 3, decides a test. The
 usual beta and chi-square laws then overstate how rare that is.
@@ -62,5 +62,31 @@ def with_the_same_total(variance: float) -> Redraw:
             # Drawing the rarer outcome with replacement spreads it a little more.
             total = min(total, size * trials - total)
         return random.multinomial(total, shares, count)
+
+    return redraw
+
+
+def waits(baseline: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Given their total, exponential waits are Dirichlet."""
+    return baseline.sum() * random.dirichlet(np.ones(len(baseline)), count)
+
+
+def residuals_of(means: np.ndarray, variances: np.ndarray) -> Redraw:
+    """Pearson's, of counts with these moments, each baseline with its own rate fitted again."""
+    dispersion = (variances - means) / means**2
+
+    def redraw(baseline: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+        shape = count, len(means)
+        if (dispersion * means < -1e-9).all():
+            trials = np.round(-1 / dispersion)
+            counts = random.binomial(trials.astype(int), means / trials, shape)
+        elif (dispersion * means > 1e-9).all():
+            counts = random.poisson(random.gamma(1 / dispersion, means * dispersion, shape))
+        else:
+            counts = random.multinomial(round(means.sum()), means / means.sum(), count)
+        fitted = (
+            means + variances * (counts.sum(axis=1, keepdims=True) - means.sum()) / variances.sum()
+        )
+        return (counts - fitted) / np.sqrt(variances)
 
     return redraw

@@ -84,27 +84,29 @@ def run(
     starts: np.ndarray | None,
     state: State,
     values: np.ndarray,
-    risks: np.ndarray | None,
+    by_row: dict[str, np.ndarray],
     first: np.ndarray,
-    offset: int,
+    offset: np.ndarray,
 ) -> tuple[Output, State]:
-    """Each stream from its `first` observation; positions count from `offset`.
+    """Each stream from its `first` observation; its positions count from its `offset`.
 
-    `starts` is a sample of the statistic's first values, if those are random.
+    `starts` is a sample of the statistic's first values, if those are random. `by_row` has what
+    differs from row to row: the centre, the deviation, a case's risk, or fields of the model.
     """
     count, length = values.shape
     batch = min(16 ** int(np.ceil(np.log2(count) / 4)), _MOST_STREAMS)
-    state, found = jax.tree.map(np.array, state), _room_for(design, state, length, offset)
+    state, found = jax.tree.map(np.array, state), _room_for(design, state, length, offset.max())
     for top in range(0, count, batch):
         kept = min(batch, count - top)
         rows, streams = slice(top, top + kept), top + np.arange(batch) % kept
         own, now = take(design, streams), take(state, (..., streams))
         for start in range(0, length, _BLOCK):
             times, positions = slice(start, start + _BLOCK), start + np.arange(_BLOCK)
-            known = None if risks is None else _padded(risks[streams, times])
+            known = {name: _padded(each[streams, times]) for name, each in by_row.items()}
             is_watched = positions[:, None] >= first[streams]
             block = np.where(is_watched, _padded(values[streams, times]), np.nan)
-            now, output = _advance(own, starts, streams, now, (block, known, offset + positions))
+            places = positions[:, None] + offset[streams]
+            now, output = _advance(own, starts, streams, now, (block, known, places))
             for whole, part in zip(found, output, strict=True):
                 if (target := whole[..., rows, times]).size:
                     by_stream = np.moveaxis(np.asarray(part), 0, -1)
@@ -146,9 +148,12 @@ def _advance(
     procedure, model, threshold = design.procedure, design.model, jnp.asarray(design.threshold)
     unused = jnp.zeros((), bool)
 
-    def observe(state: State, now: tuple[Array, Array | None, Array]) -> tuple[State, Output]:
-        value, risk, position = now
-        source = _Recorded(model, (value - design.centre) / design.deviation, risk)
+    def observe(state: State, now: tuple[Array, dict[str, Array], Array]) -> tuple[State, Output]:
+        value, known, position = now
+        centre, deviation = (known.get(n, getattr(design, n)) for n in ("centre", "deviation"))
+        fields = {name: known[name] for name in model._number_names() if name in known}
+        own = model._replace(**fields) if fields else model
+        source = _Recorded(own, (value - centre) / deviation, known.get("risk"))
         statistic = procedure._observe(state.statistic, source, unused, unused)
         is_seen = ~jnp.isnan(value)
         alarms = is_seen & procedure._alarms(statistic, threshold)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._catalogue import procedure_labelled
+from .._monitor.view import Stream
 from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._sweep.definition import LEVELS
 
@@ -74,6 +75,17 @@ def procedure_name(label: str) -> str:
     base, bracket, rest = label.partition("(")
     known = procedure_labelled(label)
     return f"{known._title if known else base} {bracket}{rest}".strip()
+
+
+def chart_name(stream: Stream) -> str:
+    """With the name that a Shewhart chart of such data goes by."""
+    name = procedure_name(stream.attrs["procedure"])
+    if stream.attrs["statistic"] != "Observation":
+        return name
+    kinds = {"exposure": "u", "trials": "p", "spread": "X-bar"}
+    return next(
+        (f"{name} ({kind} chart)" for column, kind in kinds.items() if column in stream), name
+    )
 
 
 def full_name(own: xr.Dataset, label: str) -> str:

@@ -4,6 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from .._monitor.changes.changes import is_chart
 from .._tuning.result import Tuning
 from .chart import draw_chart
 from .curves import draw_sweep, facets
@@ -17,7 +18,7 @@ def plot(results: xr.Dataset | Tuning) -> Figure:
     """
     if isinstance(results, Tuning):
         return draw_history([results])
-    if isinstance(results, xr.Dataset) and "alarm" in results and "statistic" in results.attrs:
+    if isinstance(results, xr.Dataset) and is_chart(results):
         return draw_chart(results)
     needed = ("arl", "sadd", "stadd", "converged")
     if not isinstance(results, xr.Dataset) or any(name not in results for name in needed):

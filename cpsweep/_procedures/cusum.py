@@ -78,7 +78,9 @@ class Cusum(PageChart, Procedure):
     shewhart: OptionalParameter = default(None)
 
     _added: ClassVar[tuple[str, ...]] = ("shewhart",)
+    # Again, as a class with its own ξ inherits neither.
     _tabular: ClassVar[bool] = True
+    _statistic_name: ClassVar[str] = PageChart._statistic_name
 
     @property
     def _title(self) -> str:

@@ -12,6 +12,7 @@ from jax import Array
 
 from ..._base.options import option
 from ..._measures.base import UNKNOWN
+from ..._models.options import Estimable
 from ..._procedures.options import AllowsBaseline
 from ..point import Point
 
@@ -40,4 +41,5 @@ def growth(point: Point) -> Array:
     chart = option(point.procedure, AllowsBaseline)
     rates = chart._rate_function(point.model, jnp.asarray(point.threshold), offsets)
     assert point.baseline is not None
-    return (2 * rates / (point.baseline * (1 + offsets**2) - 1)).max()
+    freedom = option(point.model, Estimable)._freedom(point.baseline)
+    return (2 * rates / (freedom + point.baseline * offsets**2)).max()

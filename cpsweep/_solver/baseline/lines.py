@@ -16,6 +16,7 @@ from jax import Array
 
 from ..._base.arrays import Numbers
 from ..._models.estimates import (
+    Baseline,
     deviation_above,
     deviation_log_density,
     mean_above,
@@ -63,12 +64,12 @@ class Lines:
         return across, along, (line < count[0]) & (node < count[1])
 
     def estimates(
-        self, xp: ModuleType, across: Numbers, along: Numbers, m: Numbers
+        self, xp: ModuleType, across: Numbers, along: Numbers, m: Baseline
     ) -> tuple[Numbers, Numbers]:
         """u and s."""
         v, w = (across, along) if self.along_deviation else (along, across)
-        x = _AT_ONE + w * (1 + math.exp(-_AT_ONE)) / (_KNEE * xp.sqrt(2 * (m - 1)))
-        return self.unwarped(xp, v) / xp.sqrt(m), _KNEE * xp.logaddexp(x, 0)
+        x = _AT_ONE + w * (1 + math.exp(-_AT_ONE)) / (_KNEE * xp.sqrt(2 * m.freedom))
+        return self.unwarped(xp, v) / xp.sqrt(m.size), _KNEE * xp.logaddexp(x, 0)
 
     def unwarped(self, xp: ModuleType, v: Numbers) -> Numbers:
         return _RIDGE * xp.sinh(v / _RIDGE) if self.has_ridge else v
@@ -86,22 +87,22 @@ class Lines:
         nearby = jnp.hypot(*(parts @ wave(0.95 * np.pi * line) for wave in (np.cos, np.sin)))
         return exact if self.is_folded else jnp.maximum(exact, nearby / 1.5)
 
-    def chance_beyond(self, along: Array, held_m: Array, m: Array) -> Array:
+    def chance_beyond(self, along: Array, held_m: Baseline, m: Baseline) -> Array:
         """Of the estimate that varies along a line."""
         u, s = self.estimates(jnp, along, along, held_m)
         if self.along_deviation:
-            return deviation_above(jnp.asarray(s), m)
-        return mean_above(jnp.asarray(u), m)
+            return deviation_above(jnp.asarray(s), m.freedom)
+        return mean_above(jnp.asarray(u), m.size)
 
-    def log_weights(self, window: Window, held_m: Array, m: Array) -> tuple[Array, Array]:
+    def log_weights(self, window: Window, held_m: Baseline, m: Baseline) -> tuple[Array, Array]:
         """Of each line, and of each node on its line. The nodes were placed for `held_m`."""
         across, along, _ = self.places(jnp, window)
         ones = jnp.ones_like(across), jnp.ones_like(along)
         (u, s), (du, ds) = jax.jvp(
             lambda x, y: self.estimates(jnp, x, y, held_m), (across, along), ones
         )
-        of_mean = mean_log_density(u, m) + jnp.log(du)
-        of_deviation = deviation_log_density(s, m) + jnp.log(ds)
+        of_mean = mean_log_density(u, m.size) + jnp.log(du)
+        of_deviation = deviation_log_density(s, m.freedom) + jnp.log(ds)
         line, node = (of_mean, of_deviation) if self.along_deviation else (of_deviation, of_mean)
         halves = jnp.where(self.is_folded & (across > 0), 2, 1)
         return line + jnp.log(halves * window.spacing[0]), node + jnp.log(window.spacing[1])

@@ -18,6 +18,7 @@ from ..._base.arrays import Numbers, choose, put, repeated, take
 from ..._base.options import option
 from ..._base.rules import Mask
 from ..._chains.refinement import Use
+from ..._models.estimates import Baseline
 from ..._models.options import Estimable
 from ..._procedures.options import AllowsBaseline
 from ..._runtime.backend import Backend
@@ -105,14 +106,15 @@ on_host = partial(_over_estimates, _in_fitting_shapes)
 
 def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _Rows) -> Summary:
     points, last, is_pilot = rows
-    xp, m = backend.xp, points.baseline
-    assert m is not None
+    assert points.baseline is not None
+    xp, freedom = backend.xp, option(points.model, Estimable)._freedom(points.baseline)
+    m = Baseline(points.baseline, freedom)
     is_crowded = (last.window.sizes > np.array(lines.shape)).any(axis=1)
     window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
     across, along, used = lines.places(xp, window)
     used &= last.can_improve[:, None, None]
     slots = backend.selected(used)
-    estimates = lines.estimates(xp, across, along, m[:, None, None])
+    estimates = lines.estimates(xp, across, along, take(m, np.s_[:, None, None]))
     at_nodes = (*estimates, used, _laxity(xp, lines, window))
     u, s, is_used, laxity = (xp.broadcast_to(each, used.shape).ravel()[slots] for each in at_nodes)
     known = points._replace(baseline=None, confidence=None)

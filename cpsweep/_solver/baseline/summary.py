@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._base.arrays import Numbers, take
+from ..._models.estimates import Baseline
 from ..._runtime.backend import Cost
 from ..job import ERROR_FLOOR, Job
 from ..point import Sloped, Solution
@@ -32,7 +33,7 @@ class Nodes(NamedTuple):
     # Its leaves have an axis for the line and one for the node.
     solved: Solution
     window: Window
-    baseline: Numbers
+    baseline: Baseline
     confidence: Numbers | None
     rtol: Numbers
     # What the two rules may differ by.
@@ -126,9 +127,9 @@ class Summarise:
         return summary._replace(solution=Solution(Sloped(found, slopes), error))
 
     def _summary(self, nodes: Nodes, values: Any, moved: dict[str, Array]) -> Summary:
-        lines, m = self.lines, jnp.asarray(nodes.baseline + moved.get("baseline", 0))
+        lines, m = self.lines, Baseline(*(n + moved.get("baseline", 0) for n in nodes.baseline))
         *_, used = lines.places(jnp, nodes.window)
-        of_line, of_node = lines.log_weights(nodes.window, jnp.asarray(nodes.baseline), m)
+        of_line, of_node = lines.log_weights(nodes.window, nodes.baseline, m)
         stacked = jnp.stack(jax.tree.leaves(values))
         is_known = (stacked < np.inf) & (nodes.solved.error < np.inf)
         table = _Table(
@@ -170,7 +171,7 @@ class Summarise:
         return logs, _Errors(shares.max(axis=0), disagreement.max(), jnp.zeros(()), inherited.max())
 
     def _levels(
-        self, table: _Table, nodes: Nodes, m: Numbers, confidence: Numbers
+        self, table: _Table, nodes: Nodes, m: Baseline, confidence: Numbers
     ) -> tuple[Array, _Errors]:
         lines, promises = self.lines, self.job.measure.promises
         signs = np.array([1 if promise.rises else -1 for promise in promises])
@@ -179,7 +180,7 @@ class Summarise:
 
         def chance_beyond(place: Array) -> Array:
             along = firsts + place * nodes.window.spacing[1]
-            return lines.chance_beyond(*map(jnp.asarray, (along, nodes.baseline, m)))
+            return lines.chance_beyond(jnp.asarray(along), nodes.baseline, m)
 
         def level_of(values: Array, probability: Array) -> Level:
             given = table.errors, table.used, table.line_weights

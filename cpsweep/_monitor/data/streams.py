@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.arrays import as_floats, is_traced
-from .._errors import InputError
+from ..._base.arrays import as_floats, is_traced
+from ..._errors import InputError
 from .times import time_dimension
 
 MOST_VALUES = 200_000_000
@@ -22,6 +22,17 @@ class Streams(NamedTuple):
     coords: xr.Coordinates
     # Of a Series or a DataArray.
     name: Hashable = None
+    # Whether they come from a long table; see long_tables.py.
+    is_long: bool = False
+
+    @property
+    def has_own_labels(self) -> bool:
+        """Whether each stream has its own labels in time, in the coordinate `label`."""
+        return self.is_long and "label" in self.coords
+
+    @property
+    def time(self) -> str:
+        return self.dims[-1] if self.dims else "time"
 
     def named(self, shape: tuple[int, ...]) -> tuple[str, ...]:
         """The axes, once designs have broadcast the streams to `shape`."""

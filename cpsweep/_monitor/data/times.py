@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import warn
+from ..._errors import warn
 
 _TIME_WORD = re.compile(
     r"t|(date)?time(stamp|step)?s?"

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.arrays import as_floats
-from .._base.parameters import Parameterised
-from .._errors import InputError
+from ..._base.arrays import as_floats
+from ..._base.parameters import Parameterised
+from ..._errors import InputError
 from .streams import Streams, as_pandas, labels_along
 
 _Part = TypeVar("_Part", bound=Parameterised)

@@ -1,0 +1,95 @@
+"""`changes`: a chart's alarms as a table of changes."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._errors import InputError
+from .grouping import Change, completed, through_its_baseline
+from .history import Record
+
+_TIMES = ("began", "first_alarm", "last_alarm", "ended")
+
+
+class Found(NamedTuple):
+    # In the order of the chart's flattened streams.
+    stream: int
+    is_of_spread: bool
+    change: Change
+    # Under the names of the columns of `changes`.
+    described: dict[str, Any]
+
+
+def changes(chart: xr.Dataset) -> pd.DataFrame:
+    """The changes in a result of `monitor`: each is a run of alarms that belong together.
+
+    For a chart that continues an earlier one, they are those with an alarm among its own rows, and
+    their starts and counts reach back into the earlier calls.
+
+    Returns:
+        A row for each change, after a column for each axis of the streams. `began`, `first_alarm`
+        and `last_alarm` are labels of the data, and so is `ended`, the first row after the change,
+        if it is over. `alarms` is their number, `side` is "rise" or "fall", and `level` is the mean
+        or the rate while it lasted. For subgroups, `of` is "mean" or "spread".
+    """
+    if not is_chart(chart):
+        raise InputError(f"changes takes a result of monitor, got {type(chart).__name__}")
+    found, (*across, _), shape = (
+        found_in(Record(chart)),
+        chart["alarm"].dims,
+        chart["alarm"].shape[:-1],
+    )
+    places = np.unravel_index(np.array([each.stream for each in found], int), shape or 1)
+    columns: dict[Any, Any] = {
+        dim: chart[dim].values[at] for dim, at in zip(across, places, strict=False)
+    }
+    if "spread" in chart.data_vars:
+        columns["of"] = ["spread" if each.is_of_spread else "mean" for each in found]
+    for name in (*_TIMES, "alarms", "side", "level"):
+        values = [each.described[name] for each in found]
+        columns[name] = pd.array(values, object) if None in values else values
+    return pd.DataFrame(columns)
+
+
+def is_chart(chart: object) -> bool:
+    return isinstance(chart, xr.Dataset) and "alarm" in chart and "statistic" in chart.attrs
+
+
+def found_in(record: Record) -> list[Found]:
+    """By stream, and then in time."""
+    found = [each for stream in record.streams_with_changes() for each in _of_one(record, stream)]
+    return sorted(found, key=lambda each: (each.stream, each.change.first_alarm))
+
+
+def _of_one(record: Record, index: int) -> Iterator[Found]:
+    track, every = record.track(index), record.grouped(index)
+    is_of_spread, stream = divmod(index, len(record.variables["alarm"]))
+
+    def label(position: int) -> Any:
+        text = record.label(index, position)
+        if position < record.offset + record.history.length:
+            with contextlib.suppress(TypeError, ValueError):
+                return pd.Index([text]).astype(record.labels[0].dtype)[0]
+        return text
+
+    for change, following in zip(every, [*every[1:], None], strict=True):
+        if change.last_alarm < record.offset + record.history.length:
+            continue
+        if record.rebases(index):
+            whole = through_its_baseline(change, track)
+        else:
+            before = record.end if following is None else following.began
+            whole = completed(change, track, before, following is None)
+        level = whole.amount / whole.weight
+        described = {
+            **{name: label(getattr(whole, name)) for name in _TIMES[:3]},
+            "alarms": whole.alarms,
+            "side": "rise" if whole.side > 0 else "fall",
+            "level": float(np.sqrt(level) if is_of_spread else level),
+            "ended": label(whole.until + 1) if whole.is_over else None,
+        }
+        yield Found(stream, bool(is_of_spread), whole, described)

@@ -1,0 +1,89 @@
+"""A chart's variables as the arrays that changes are read from."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..._catalogue import MODELS
+
+_DISCRETE = {kind.__name__ for kind in MODELS.values() if kind._is_discrete}
+_WEIGHTS = ("exposure", "trials", "subgroup_size")
+
+
+class Tracks(NamedTuple):
+    """As in `Track`, by stream and time. The charts of subgroups' spread follow as more streams."""
+
+    deviations: np.ndarray
+    amounts: np.ndarray
+    weights: np.ndarray
+    side: np.ndarray
+    change_point: np.ndarray
+    reference: np.ndarray
+
+
+def is_discrete(model: str) -> bool:
+    return model in _DISCRETE
+
+
+def variables_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
+    """By stream and time, where one column stands for all times."""
+    like, length = chart["alarm"].variable, chart["alarm"].shape[-1]
+    *across, time = like.dims
+    found = {}
+    for name, each in chart.data_vars.items():
+        if set(each.dims) <= set(like.dims):
+            sizes = {**{dim: like.sizes[dim] for dim in across}, time: each.sizes.get(time, 1)}
+            found[str(name)] = each.variable.set_dims(sizes).values.reshape(like.size // length, -1)
+    return found
+
+
+def tracks_of(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
+    """`chart` is as from `variables_of`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = _of_the_level(chart, model)
+        if "spread" not in chart:
+            return means
+        return Tracks(*map(np.concatenate, zip(means, _of_the_spread(chart), strict=True)))
+
+
+def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
+    charted, centre, deviation = (
+        chart.get("rate", chart["observation"]),
+        chart["centre"],
+        chart["deviation"],
+    )
+    weights = next((chart[name] for name in _WEIGHTS if name in chart), np.ones(()))
+    amounts, reference = charted * weights, np.array(0.5)
+    if model == "RiskAdjusted":
+        centre = chart.get("risk", np.nanmean(charted, axis=1, keepdims=True))
+        deviation = np.sqrt(centre * (1 - centre))
+    if model in _DISCRETE:
+        # For rare events, half a standard deviation would be far more than a doubling.
+        reference = np.minimum(centre / deviation, 1) / 2
+    if "risk" in chart:
+        weights = weights * chart["risk"]
+    elif "expected" in chart and model in _DISCRETE:
+        weights = chart["expected"]
+    elif "expected" in chart:
+        amounts = amounts - chart["expected"]
+    deviations = np.where(np.isnan(chart["statistic"]), np.nan, (charted - centre) / deviation)
+    return _tracks(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
+
+
+def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Tracks:
+    """Its level is a variance."""
+    freedom, variance = chart["subgroup_size"] - 1, chart["spread"] ** 2
+    deviations = (variance / chart["sd"] ** 2 - 1) * np.sqrt(freedom / 2)
+    deviations[np.isnan(chart["statistic"])] = np.nan
+    side = chart["spread_alarm"].astype(np.int8)
+    return _tracks(deviations, freedom * variance, freedom, side, np.array(np.nan), np.array(0.5))
+
+
+def _tracks(
+    deviations: np.ndarray, amounts: np.ndarray, weights: np.ndarray, *more: np.ndarray
+) -> Tracks:
+    is_missing = np.isnan(amounts)
+    present = (np.where(is_missing, 0, each) for each in (amounts, weights))
+    return Tracks(deviations, *present, *(np.broadcast_to(each, deviations.shape) for each in more))

@@ -1,0 +1,55 @@
+"""What makes a stream unusable: an error, or in a long table a note beside that stream."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._base.rules import Rule, require
+from .._errors import BadRowError, BadValueError, InputError
+
+
+class Faults:
+    def __init__(self, count: int, rows: np.ndarray | None) -> None:
+        """`rows` is given for a long table: by stream and time, where in it each value was."""
+        self.count, self._rows = count, rows
+        self.reasons = np.full(count, "", object)
+        # The table's row that is to blame, or -1.
+        self.culprits = np.full(count, -1)
+
+    @property
+    def are_tolerated(self) -> bool:
+        return self._rows is not None
+
+    def without_any(self, streams: np.ndarray) -> np.ndarray:
+        return streams[self.reasons[streams] == ""]
+
+    def add(self, stream: int, reason: str) -> None:
+        """A stream's first fault is the one that is kept."""
+        if not self.are_tolerated:
+            raise InputError(f"in stream {stream}, {reason}" if self.count > 1 else reason)
+        self.reasons[stream] = self.reasons[stream] or reason
+
+    def check(self, rules: Iterable[Rule]) -> None:
+        """Rules on every value. In a long table they are by stream and time."""
+        for rule in rules:
+            if self._rows is None:
+                try:
+                    require(rule)
+                except BadValueError as error:
+                    raise BadRowError(error.reason, error.index) from None
+                continue
+            value, holds, *bounds = np.broadcast_arrays(rule.value, rule.holds, *rule.bounds)
+            for stream in self.without_any(np.flatnonzero(~holds.all(axis=1))):
+                at = stream, holds[stream].argmin()
+                own = tuple(bound[at] for bound in bounds)
+                try:
+                    require(rule._replace(value=value[at], holds=False, bounds=own))
+                except BadValueError as error:
+                    self.reasons[stream], self.culprits[stream] = error.reason, self._rows[at]
+
+    def require_some_usable(self, names: np.ndarray) -> None:
+        if (self.reasons == "").any():
+            return
+        reason = f"no stream can be monitored. In {names[0]}, {self.reasons[0]}"
+        row = int(self.culprits[0])
+        raise InputError(reason) if row < 0 else BadRowError(reason, (row,))

@@ -1,0 +1,70 @@
+"""Each stream's threshold: the least that keeps the promise in all of that stream's cases."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import take
+from .._base.options import require_option
+from .._calibrate import calibrate
+from .._errors import InputError
+from .._evaluate import evaluate
+from .._models.options import Observed
+from .._procedures.detector import Detector
+from .data.observations import Observations
+from .processes.base import Cases, Fit, Process, numbers_of, of_streams
+
+# On a cycle of counts. The search aims beyond the target by half of this, so the promise holds.
+_CYCLE_RTOL = 0.01
+# As with an h above 0, a CUSUM on a cycle does not alarm at an observation that speaks for no change.
+_LEAST_CUSUM_THRESHOLD = 1.001
+
+
+def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
+    """With the ARL that it keeps, and the delay that it then has."""
+    target, every = fit["target_arl"], process.cases(fit, monitored)
+    found = [_asked(calibrate, process.procedure, each, target[each.streams]) for each in every]
+    is_bounded = process.procedure._tabular and not process.has_one_law
+    threshold = np.full(len(target), _LEAST_CUSUM_THRESHOLD * is_bounded)
+    for cases, own in zip(every, found, strict=True):
+        if np.isnan(own["threshold"]).any():
+            longer = "a longer baseline, or a lower arl or confidence"
+            remedy = longer if "confidence" in fit else "a lower arl"
+            raise InputError(f"no threshold could be found for that promise; try {remedy}")
+        np.maximum.at(threshold, cases.streams, own["threshold"])
+    arl, sadd = np.full_like(threshold, np.inf), np.zeros_like(threshold)
+    converged = np.ones(len(target), bool)
+    for cases, own in zip(every, found, strict=True):
+        if (raised := np.flatnonzero(own["threshold"] < threshold[cases.streams])).size:
+            part = _some(cases, raised)
+            again = _asked(evaluate, process.procedure, part, threshold[part.streams])
+            # What held at the lower threshold still does.
+            own["arl"][raised] = np.fmax(own["arl"][raised], again["arl"])
+            own["sadd"][raised] = np.fmax(own["sadd"][raised], again["sadd"])
+        np.minimum.at(arl, cases.streams, own["arl"])
+        np.maximum.at(sadd, cases.streams, own["sadd"])
+        np.logical_and.at(converged, cases.streams, own["converged"])
+    return {"threshold": threshold, "arl": arl, "sadd": sadd, "converged": converged}
+
+
+def _asked(verb: Callable[..., Any], procedure: Detector, cases: Cases, level: np.ndarray) -> Fit:
+    """`level` is the target or the threshold. Cases that are the same are solved once."""
+    procedure, back = of_streams(procedure, cases.streams), np.arange(len(level))
+    if cases.lengths is None:
+        numbers = *numbers_of(procedure).values(), *numbers_of(cases.model).values(), *cases[2:]
+        table = np.broadcast_arrays(level, *(each for each in numbers if each is not None))
+        _, first, back = np.unique(table, axis=1, return_index=True, return_inverse=True)
+        procedure, cases, level = of_streams(procedure, first), _some(cases, first), level[first]
+        found = verb(
+            procedure, cases.model, level, baseline=cases.baseline, confidence=cases.confidence
+        )
+    else:
+        model = require_option(cases.model, Observed)._in_cycles(cases.lengths)
+        found = verb(procedure, model, level, rtol=_CYCLE_RTOL)
+    names = "threshold", "arl", "sadd", "converged"
+    return {name: getattr(found, name)[back.ravel()] for name in names}
+
+
+def _some(cases: Cases, chosen: np.ndarray) -> Cases:
+    return Cases(cases.streams[chosen], of_streams(cases.model, chosen), *take(cases[2:], chosen))

@@ -1,0 +1,151 @@
+"""Running a chart that takes a new baseline after each change, from where that change began.
+
+The streams go forward together, a window at a time. Each stops early at an alarm, or where its new
+baseline is complete, and those that are then due are designed again in one batch.
+"""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._base.arrays import put, take
+from .baseline import padded, usable_rows
+from .changes.grouping import Track, start_of
+from .changes.history import History
+from .changes.tracks import tracks_of
+from .data.observations import Observations
+from .faults import Faults
+from .fitting import estimated, with_thresholds_where_possible
+from .readings import Chart, Readings
+from .running import State
+
+_WINDOW = 1024
+# In a `Fit`: the position where a new baseline begins, while it is not complete; and its length.
+PENDING, LENGTH = "_rebasing_from", "_rebase_length"
+_UNCHANGING = ("target_arl", "confidence", "first_monitored")
+
+
+class Rebasing:
+    """Places count from the first row of the history."""
+
+    def __init__(
+        self,
+        chart: Chart,
+        rows: Observations,
+        history: History,
+        offset: int,
+        faults: Faults,
+        ids: np.ndarray,
+    ) -> None:
+        self.process, self.fit = chart.process, jax.tree.map(np.array, chart.fit)
+        self.faults, self.ids, self.lead, self.base = (
+            faults,
+            ids,
+            history.length,
+            offset - history.length,
+        )
+        own = rows.named() | {"deviations": np.full(rows.observation.shape, np.nan)}
+        if "excluded" in history.rows:
+            own.setdefault("excluded", np.zeros(rows.observation.shape))
+        blank = np.zeros((faults.count, self.lead))
+        joined = {n: np.hstack([history.rows.get(n, blank)[ids], v]) for n, v in own.items()}
+        self.deviations, self.rows = joined.pop("deviations"), Observations(**joined)
+        self.is_usable, self.length = usable_rows(self.rows), self.deviations.shape[1]
+        self.readings: Readings = {}
+
+    def run(self, state: State, first: np.ndarray) -> tuple[Readings, State]:
+        """`first` is where the monitoring of each stream begins, among the new rows."""
+        state, first = jax.tree.map(np.array, state), first + self.lead
+        cursor = np.full(len(first), self.lead)
+        baselines = {
+            s: self._new_baseline(s) for s in np.flatnonzero(self.fit[PENDING] >= 0).tolist()
+        }
+        while (streams := np.flatnonzero(cursor < self.length)).size:
+            if due := [s for s, own in baselines.items() if own[-1] < cursor[s] < self.length]:
+                self._design_again(np.array(due), [baselines.pop(s) for s in due], cursor)
+            stop = np.minimum(cursor + _WINDOW, self.length)
+            for stream, places in baselines.items():
+                first[stream] = places[-1] + 1
+                stop[stream] = min(stop[stream], first[stream])
+            for stream in self._advance(streams, cursor, stop, first, state):
+                baselines[stream] = self._new_baseline(stream)
+        return {name: values[:, self.lead :] for name, values in self.readings.items()}, state
+
+    def _advance(
+        self,
+        streams: np.ndarray,
+        cursor: np.ndarray,
+        stop: np.ndarray,
+        first: np.ndarray,
+        state: State,
+    ) -> np.ndarray:
+        """Move each cursor to its `stop`, or past an alarm. Returns the streams that alarmed."""
+        fit, start = take(self.fit, streams), cursor[streams]
+        places = start[:, None] + np.arange((stop - cursor)[streams].max())
+        is_inside = places < stop[streams, None]
+        rows = _gathered(self.rows, streams, np.where(is_inside, places, -1))
+        chart, own = Chart.of(self.process.of(streams), fit), take(state, (..., streams))
+        readings, later = chart.read(rows, own, first[streams] - start, self.base + start)
+        shown = {n: v for n, v in fit.items() if not n.startswith("_") and n not in _UNCHANGING}
+        shown = {name: v.reshape(len(streams), -1) for name, v in (shown | readings).items()}
+        shown["in_baseline"] = usable_rows(rows) & (fit[PENDING] >= 0)[:, None]
+        tracks = tracks_of(shown | rows.named(), self.process.model._name)
+        alarmed = np.flatnonzero(shown["alarm"].any(axis=1))
+        is_inside &= np.cumsum(shown["alarm"], axis=1) - shown["alarm"] == 0
+        where = np.repeat(streams, is_inside.sum(axis=1)), places[is_inside]
+        for name, values in shown.items():
+            whole = self.readings.setdefault(
+                name,
+                np.zeros(
+                    self.deviations.shape, float if values.dtype.kind == "f" else values.dtype
+                ),
+            )
+            whole[where] = np.broadcast_to(values, places.shape)[is_inside]
+        self.deviations[where] = tracks.deviations[: len(streams)][is_inside]
+        cursor[streams] += is_inside.sum(axis=1)
+        put(state, (..., streams), later)
+        put(state, (..., streams[alarmed]), take(chart.fresh(), (..., alarmed)))
+        for index in alarmed:
+            at = is_inside[index].sum() - 1
+            self._mark_start(streams[index], places[index, at], take(tracks, (index, at)))
+        return streams[alarmed]
+
+    def _mark_start(self, stream: int, alarm: int, at_alarm: tuple[np.ndarray, ...]) -> None:
+        deviations = self.deviations[stream, : alarm + 1]
+        others = (np.broadcast_to(each, alarm + 1) for each in at_alarm[1:])
+        earliest = int(np.isnan(deviations).argmin())
+        track = Track(self.base, deviations, *others)
+        self.fit[PENDING][stream] = start_of(track, self.base + earliest, self.base + alarm)
+        deviations[:] = np.nan
+
+    def _new_baseline(self, stream: int) -> np.ndarray:
+        """Its places. It grows while it gives no estimate; if the data end first, it ends past them."""
+        start, size = int(self.fit[PENDING][stream]) - self.base, int(self.fit[LENGTH][stream])
+        usable, own = start + np.flatnonzero(self.is_usable[stream, start:]), np.array([stream])
+        while size <= len(usable):
+            if not self.process.of(own).why_unusable(
+                _gathered(self.rows, own, usable[None, :size])
+            ):
+                return usable[:size]
+            size += 1 + size // 10
+        return np.array([self.length])
+
+    def _design_again(
+        self, streams: np.ndarray, places: list[np.ndarray], cursor: np.ndarray
+    ) -> None:
+        process, baseline = self.process.of(streams), _gathered(self.rows, streams, padded(places))
+        old = take(self.fit, streams)
+        fit = estimated(process, old, baseline)
+        if any((fit[n] != old[n]).any() for n in process.sets_threshold if n in fit):
+            given = take(self.rows, streams), cursor[streams], self.faults, self.ids[streams]
+            fit = with_thresholds_where_possible(process, fit, *given)
+        # A stream that has no new design goes on with its old one.
+        is_done = ~np.isnan(fit["threshold"])
+        for name, values in self.fit.items():
+            values[streams[is_done]] = fit[name][is_done]
+        self.fit[PENDING][streams] = np.nan
+
+
+def _gathered(rows: Any, streams: np.ndarray, places: np.ndarray) -> Any:
+    return jax.tree.map(lambda v: np.where(places < 0, np.nan, v[streams[:, None], places]), rows)

@@ -1,0 +1,135 @@
+"""From `monitor`'s arguments to arrays with a row for each stream, whatever their shapes and labels."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+
+from .._base.arrays import as_floats, is_traced
+from .._base.options import require_option
+from .._base.rules import common_shape
+from .._errors import InputError, warn
+from .._models.base import Model
+from .._models.options import Monitorable
+from .._procedures.detector import Detector
+from .._questions.grid import require_kinds
+from .data.alignment import per_stream, with_fields_per_stream
+from .data.labels import read_labels
+from .data.long_tables import as_before, by_stream
+from .data.observations import Observations, read_observations, rules_of
+from .data.streams import Streams, labels_along, read_streams
+from .data.subgroups import in_subgroups
+from .data.times import runs_backward
+from .faults import Faults
+from .processes import process_for
+from .processes.base import Process, numbers_of, of_streams
+
+
+class Request(NamedTuple):
+    # With the caller's labels, and the shape of the streams once the design has broadcast them.
+    streams: Streams
+    shape: tuple[int, ...]
+    # These are flattened to one axis of streams.
+    process: Process
+    rows: Observations
+    numbers: dict[str, np.ndarray]
+    faults: Faults
+
+    @property
+    def names(self) -> np.ndarray:
+        """Of the streams, for messages."""
+        is_long = self.streams.is_long
+        return self.streams.coords["stream"].values if is_long else np.arange(self.faults.count)
+
+
+def read_request(
+    procedure: Detector,
+    model: Model,
+    data: Any,
+    numbers: dict[str, Any],
+    columns: dict[str, Any],
+    has_baseline: bool,
+    previous: xr.Dataset | None,
+) -> Request:
+    """`numbers` have a value for each stream, and `columns` one for each row. None is not given."""
+    require_kinds(procedure, model)
+    require_option(model, Monitorable)
+    if is_traced((procedure, model, numbers)):
+        raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
+    model, columns = _settled(model, {n: v for n, v in columns.items() if v is not None})
+    process_for(procedure, model, columns, has_baseline)  # It refuses what does not go together.
+    streams, rows, headings = _read_data(data, columns, previous)
+    procedure, model = (
+        with_fields_per_stream(procedure, streams),
+        with_fields_per_stream(model, streams),
+    )
+    given = {
+        name: as_floats(name, per_stream(name, value, streams))
+        for name, value in numbers.items()
+        if value is not None
+    }
+    fields = *numbers_of(procedure).items(), *numbers_of(model).items(), *given.items()
+    if previous is not None and streams.values.ndim == previous.attrs["state_axes"]:
+        # Its thresholds may have broadcast the streams.
+        with contextlib.suppress(ValueError):
+            before = previous["first_monitored"].values
+            np.broadcast(before, streams.values[..., 0])
+            fields += (("previous", before),)
+    shape = common_shape([("the streams", streams.values[..., 0]), *fields])
+    if streams.is_long and shape != streams.values.shape[:1]:
+        raise InputError(
+            f"by gives {len(streams.values):,} streams, and the design has the shape {shape}; give "
+            "one design, or one for each stream"
+        )
+    every, length = np.arange(int(np.prod(shape))), streams.values.shape[-1]
+    faults = Faults(len(every), streams.coords["row"].values if streams.is_long else None)
+    faults.check(rules_of(model, rows, headings))
+    rows = jax.tree.map(lambda v: np.broadcast_to(v, (*shape, length)).reshape(-1, length), rows)
+    procedure, model = of_streams(procedure, every, shape), of_streams(model, every, shape)
+    flat = {name: np.broadcast_to(value, shape).flatten() for name, value in given.items()}
+    process = process_for(procedure, model, columns, has_baseline)
+    return Request(streams, shape, process, rows, flat, faults)
+
+
+def _settled(model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+    """Where a column and the model can say the same thing."""
+    if "risks" in columns and "risks" not in model._settings:
+        raise InputError(
+            f"risks is for RiskAdjusted, not {model._name}; leave it out, or give risk"
+        )
+    if "risks" in columns and "risk" in columns:
+        raise InputError("give risk or risks, not both")
+    if "risks" in model._settings and "risk" not in columns:
+        columns["risk"] = columns.pop("risks", np.array(model.risks))
+    if np.isscalar(columns.get("trials")) and "trials" in model._number_names():
+        model = model._replace(trials=columns.pop("trials"))
+    return model, columns
+
+
+def _read_data(
+    data: Any, columns: dict[str, Any], previous: xr.Dataset | None
+) -> tuple[Streams, Observations, dict[str, str]]:
+    streams = read_streams("data", data)
+    labels = {n: read_labels(n, columns[n], streams) for n in ("by", "subgroup") if n in columns}
+    rows, headings = read_observations(
+        streams, {n: v for n, v in columns.items() if n not in labels}
+    )
+    if "by" in labels:
+        owners = labels["by"]
+        if previous is not None and previous.attrs.get("long_table"):
+            owners = as_before(owners, previous.indexes["stream"])
+        streams, rows = by_stream(streams, rows, owners, labels.get("subgroup"))
+    elif "subgroup" in labels:
+        streams, rows, _ = in_subgroups(streams, rows, labels["subgroup"])
+    times = labels_along(streams.coords, streams.time)
+    if streams.has_own_labels:
+        times = streams.coords["label"].values[0, streams.coords["row"].values[0] >= 0]
+    if runs_backward(times):
+        warn(
+            "the data's times run backward, but the values are taken in the order given, newest "
+            "first. Sort them, as with sort_index() or sortby().",
+            UserWarning,
+        )
+    return streams, rows, headings

@@ -1,0 +1,131 @@
+"""A chart that has been run, one stream at a time, as tables, words and figures need it."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .changes.changes import Found, found_in
+from .changes.history import Record
+from .changes.tracks import is_discrete
+
+# Rates are shown per one of these, so that they are not tiny decimals.
+_PER = (1, 1000, 100_000, 1_000_000)
+
+
+class Scale(NamedTuple):
+    """How what is charted is shown."""
+
+    factor: float
+    # Such as "per 1,000 bed days"; empty for the data's own units.
+    unit: str
+
+
+class Stream(NamedTuple):
+    attrs: dict[Any, Any]
+    # Its label along each axis of the streams.
+    place: dict[Any, Any]
+    labels: pd.Index
+    # The position of its first row.
+    offset: int
+    # The chart's variables. One that is the same at all times has one value.
+    variables: dict[str, np.ndarray]
+    found: list[Found]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.variables
+
+    def over_time(self, name: str) -> np.ndarray:
+        return np.broadcast_to(self.variables[name], len(self.labels))
+
+    def first(self, name: str) -> Any:
+        """As designed from the first baseline."""
+        return self.variables[name][:1].item()
+
+    def at_start_of(self, found: Found, name: str) -> float:
+        return float(self.over_time(name)[max(found.change.first_alarm - self.offset, 0)])
+
+    @property
+    def charted(self) -> np.ndarray:
+        return self.variables.get("rate", self.variables["observation"])
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether levels are set against what the caller expects of each row."""
+        return "expected" in self or "risk" in self
+
+    @property
+    def is_discrete(self) -> bool:
+        return is_discrete(self.attrs["model"])
+
+    @property
+    def phases(self) -> np.ndarray:
+        is_monitored = ~np.isnan(self.variables["statistic"])
+        is_baseline = self.variables.get("in_baseline", ~is_monitored)
+        is_excluded = self.variables.get("excluded", np.zeros((), bool))
+        conditions = [
+            np.isnan(self.variables["observation"]),
+            is_monitored,
+            is_baseline,
+            is_excluded,
+        ]
+        names = np.array(["missing", "monitored", "baseline", "excluded", "skipped"], object)
+        return names[np.select(conditions, range(4), 4)]
+
+    @property
+    def clarity(self) -> float:
+        """Of its clearest change."""
+        return max((each.change.clarity for each in self.found), default=-1.0)
+
+
+def streams_in(chart: xr.Dataset) -> list[Stream]:
+    record, by_stream = Record(chart), defaultdict(list)
+    for each in found_in(record):
+        by_stream[each.stream].append(each)
+    (*across, time), shape = chart["alarm"].dims, chart["alarm"].shape[:-1]
+    names, lengths = [chart[dim].values for dim in across], np.full(shape, chart.sizes[time])
+    if chart.attrs.get("long_table"):
+        lengths = (chart["row"].values >= 0).sum(axis=-1)
+
+    def stream(index: int, place: tuple[int, ...]) -> Stream:
+        rows = slice(max(lengths[place], 1))
+        return Stream(
+            chart.attrs,
+            {dim: labels[at] for dim, labels, at in zip(across, names, place, strict=True)},
+            record.labels[index % len(record.labels)][rows],
+            record.offset + record.history.length,
+            {name: values[index, rows] for name, values in record.variables.items()},
+            by_stream[index],
+        )
+
+    return [stream(*pair) for pair in enumerate(np.ndindex(shape))]
+
+
+def ranked(streams: list[Stream]) -> list[Stream]:
+    """Those that have a design, with the clearest change first."""
+    usable = (stream for stream in streams if not np.isnan(stream.first("threshold")))
+    return sorted(usable, key=lambda stream: -stream.clarity)
+
+
+def false_alarms_in(streams: list[Stream]) -> float:
+    """How many to expect in the rows that were monitored. A chart of the spread adds its own."""
+    total = 0.0
+    for stream in ranked(streams):
+        is_monitored = ~np.isnan(stream.variables["statistic"])
+        total += (1 / stream.over_time("arl")[is_monitored]).sum()
+        total += is_monitored.sum() / stream.first("target_arl") * ("spread" in stream)
+    return total
+
+
+def scale_of(streams: list[Stream]) -> Scale:
+    """One for all of them."""
+    if "trials" in streams[0]:
+        return Scale(100, "%")
+    if "exposure" not in streams[0]:
+        return Scale(1, "")
+    rate = np.nanmedian([stream.first("centre") for stream in streams])
+    per = next((per for per in _PER if rate * per >= 0.1), _PER[-1])
+    name = streams[0].attrs.get("exposure", "exposure")
+    return Scale(per, f"per {per:,} {name}" if per > 1 else f"per unit of {name}")

@@ -1,0 +1,108 @@
+"""A monitored stream as a table, and as a record for scripts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._monitor.view import Stream
+from .rows import Rows
+
+_SIDES = np.array(["", "rise", "fall"], dtype=object)
+_SERIES = ("observation", "statistic", "upper", "lower", "upper_limit", "lower_limit", "alarm")
+_FURTHER = ("exposure", "trials", "expected", "risk", "rate", "subgroup_size")
+_OF_SPREAD = ("spread", "spread_limit", "spread_alarm")
+_DESIGN = ("k", "h", "threshold", "arl", "sadd", "confidence")
+
+
+def as_rows(stream: Stream) -> Rows:
+    labels, starts = stream.labels.to_numpy(object), stream.over_time("change_point")
+    rows = {name: np.full(len(labels), label, object) for name, label in stream.place.items()}
+    moments = [n for n in ("centre", "deviation") if n in stream and len(stream.variables[n]) > 1]
+    return rows | {
+        "time": labels,
+        "phase": stream.phases,
+        **{name: stream.over_time(name) for name in _SERIES if name in stream},
+        "side": _SIDES[stream.over_time("side")],
+        "change_point": np.where(np.isnan(starts), "", labels[np.nan_to_num(starts).astype(int)]),
+        **{name: stream.over_time(name) for name in (*_FURTHER, *_OF_SPREAD) if name in stream},
+        **{name: stream.over_time(name) for name in moments},
+    }
+
+
+def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
+    about, rows = stream.attrs, as_rows(stream)
+    record = {
+        "changes": [each.described for each in stream.found if not each.is_of_spread],
+        "column": about["quantity"],
+        "observations": int((rows["phase"] != "missing").sum()),
+        "missing": int((rows["phase"] == "missing").sum()),
+        "monitored": int((rows["phase"] == "monitored").sum()),
+        "baseline": _baseline(stream),
+        "design": {
+            "procedure": about["procedure"],
+            "model": about["model"],
+            about["change"]: about["size"],
+            **{name: _number(stream.first(name)) for name in _DESIGN if name in stream},
+            "converged": bool(stream.variables["converged"].all()),
+            **({"approximate": about["approximate"]} if "approximate" in about else {}),
+        },
+        "alarms": [
+            {
+                "time": rows["time"][at],
+                "observation": float(rows["observation"][at]),
+                "side": rows["side"][at],
+                "change_point": rows["change_point"][at] if start >= 0 else None,
+            }
+            for at in np.flatnonzero(rows["alarm"])
+            for start in [stream.over_time("change_point")[at]]
+        ],
+        "warnings": warnings,
+    }
+    if "spread" in stream:
+        record["spread"] = {
+            "changes": [each.described for each in stream.found if each.is_of_spread],
+            "alarms": [
+                {"time": rows["time"][at], "spread": float(rows["spread"][at])}
+                for at in np.flatnonzero(rows["spread_alarm"])
+            ],
+        }
+    return record
+
+
+def as_records(streams: list[Stream], problems: dict[Any, str]) -> list[dict[str, Any]]:
+    """For a long table. `problems` has the reason of each stream that could not be monitored."""
+    records = []
+    for stream in streams:
+        name = stream.place["stream"]
+        if name in problems:
+            record = {"changes": [], "alarms": [], "warnings": [], "error": problems[name]}
+        else:
+            record = as_record(stream, list(filter(None, [stream.first("warnings")])))
+        records.append({"stream": name} | record)
+    return records
+
+
+def _baseline(stream: Stream) -> dict[str, Any] | None:
+    """The first one."""
+    if "baseline" not in stream.attrs:
+        return None
+    rows = np.flatnonzero(stream.phases[: int(stream.first("first_monitored"))] == "baseline")
+
+    def typical(name: str) -> float:
+        values = stream.over_time(name)[rows]
+        return float(values.mean() if np.ptp(values) else values[0])
+
+    found = {
+        "size": len(rows),
+        "from": stream.labels[rows[0]],
+        "to": stream.labels[rows[-1]],
+        "mean": typical("centre"),
+        "sd": typical("sd" if "sd" in stream else "deviation"),
+        "taken_as_known": "confidence" not in stream,
+    }
+    further = (name for name in ("dispersion", "dispersion_bound") if name in stream)
+    return found | {name: stream.first(name) for name in further}
+
+
+def _number(value: float) -> float | None:
+    return value if np.isfinite(value) else None
