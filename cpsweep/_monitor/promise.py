@@ -13,20 +13,18 @@ from .._evaluate import evaluate
 from .._models.options import Observed
 from .._procedures.detector import Detector
 from .data.observations import Observations
+from .decisive import where_decisive
 from .processes.base import Cases, Fit, Process, numbers_of, of_streams
 
 # On a cycle of counts. The search aims beyond the target by half of this, so the promise holds.
 _CYCLE_RTOL = 0.01
-# As with an h above 0, a CUSUM on a cycle does not alarm at an observation that speaks for no change.
-_LEAST_CUSUM_THRESHOLD = 1.001
 
 
 def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
     """With the ARL that it keeps, and the delay that it then has."""
     target, every = fit["target_arl"], process.cases(fit, monitored)
-    found = [_asked(calibrate, process.procedure, each, target[each.streams]) for each in every]
-    is_bounded = process.procedure._tabular and not process.has_one_law
-    threshold = np.full(len(target), _LEAST_CUSUM_THRESHOLD * is_bounded)
+    found = [_calibrated(process.procedure, each, target[each.streams]) for each in every]
+    threshold = np.zeros(len(target))
     for cases, own in zip(every, found, strict=True):
         if np.isnan(own["threshold"]).any():
             longer = "a longer baseline, or a lower arl or confidence"
@@ -36,7 +34,8 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
     arl, sadd = np.full_like(threshold, np.inf), np.zeros_like(threshold)
     converged = np.ones(len(target), bool)
     for cases, own in zip(every, found, strict=True):
-        if (raised := np.flatnonzero(own["threshold"] < threshold[cases.streams])).size:
+        is_raised = (own["threshold"] < threshold[cases.streams]) & own["is_solved"]
+        if (raised := np.flatnonzero(is_raised)).size:
             part = _some(cases, raised)
             again = _asked(evaluate, process.procedure, part, threshold[part.streams])
             # What held at the lower threshold still does.
@@ -46,6 +45,14 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
         np.maximum.at(sadd, cases.streams, own["sadd"])
         np.logical_and.at(converged, cases.streams, own["converged"])
     return {"threshold": threshold, "arl": arl, "sadd": sadd, "converged": converged}
+
+
+def _calibrated(procedure: Detector, cases: Cases, target: np.ndarray) -> Fit:
+    is_decisive, found = where_decisive(procedure, cases, target)
+    if (rest := np.flatnonzero(~is_decisive)).size:
+        for name, values in _asked(calibrate, procedure, _some(cases, rest), target[rest]).items():
+            found[name][rest] = values
+    return found | {"is_solved": ~is_decisive}
 
 
 def _asked(verb: Callable[..., Any], procedure: Detector, cases: Cases, level: np.ndarray) -> Fit:
