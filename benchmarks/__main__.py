@@ -26,7 +26,7 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
-        "accuracy, discrete or random-laws; by default all but the last three",
+        "streams, accuracy, discrete or random-laws; by default all but the last three",
     )
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
@@ -41,6 +41,7 @@ def main() -> None:
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
         "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
+        "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),

@@ -8,11 +8,15 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from . import peer
 from .workloads import ROOT
 
 COLD_HEADER = ("whole process", "seconds", "units")
 SCALE_HEADER = ("run", "points", "seconds", "ratio", "peak memory")
+STREAMS_HEADER = ("streams of 1,000 rows", "seconds", "ratio", "peak memory")
 _CPSWEEP = (sys.executable, "-m", "cpsweep")
 _REPEATS = 3
 _UNIT = """
@@ -138,3 +142,33 @@ def scale_rows() -> Iterator[list[str]]:
             yield [label, f"{fewer:,}", f"{small:.2f}", "", f"{small_peak / 1e9:.2f} GB"]
             ratio, memory = f"{large / small:.1f}", f"{peak / 1e9:.2f} GB"
             yield [label, f"{10 * fewer:,}", f"{large:.2f}", ratio, memory]
+
+
+def stream_rows() -> Iterator[list[str]]:
+    """The whole command on a long table with exposures, after a run that compiles."""
+    options = "--time day --by site --exposure beds --ratio 1.5 --baseline 100 --confidence 0.9"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def monitor(streams: int) -> tuple[float, float]:
+            file = folder / f"streams{streams}.csv"
+            _long_table(streams, 1000).to_csv(file, index=False)
+            command = *_CPSWEEP, "monitor", file, *options.split(), "--out", file.with_suffix("")
+            return _run(*command, cache=folder)[:2]
+
+        monitor(30)
+        (few, few_peak), (many, peak) = monitor(100), monitor(1000)
+        yield ["100", f"{few:.1f}", "", f"{few_peak / 1e9:.2f} GB"]
+        yield ["1,000", f"{many:.1f}", f"{many / few:.1f}", f"{peak / 1e9:.2f} GB"]
+
+
+def _long_table(streams: int, rows: int) -> pd.DataFrame:
+    """Mean counts from 1 to 50, and a rise by half in every tenth stream."""
+    random = np.random.default_rng(streams)
+    beds = (np.geomspace(200, 10_000, streams) * random.uniform(0.6, 1.4, (rows, streams))).round()
+    rate = np.full((rows, streams), 0.005)
+    rate[rows // 2 :, ::10] *= 1.5
+    days, sites = pd.date_range("2020-01-01", periods=rows), [f"site {n}" for n in range(streams)]
+    index = pd.MultiIndex.from_product([days, sites], names=["day", "site"])
+    columns = {"cases": random.poisson(rate * beds).ravel(), "beds": beds.astype(int).ravel()}
+    return pd.DataFrame(columns, index).reset_index()

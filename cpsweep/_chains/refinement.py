@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
+from .._base.rules import Mask
 from .._procedures.dynamics import Automaton, Dynamics, Recursion
 from .cells.discretisation import Cells
 from .collocation import Collocation
@@ -92,12 +93,17 @@ DISCRETE: Schedule = {
     Cells(2**18, depth=48): Use.EAGER,
 }
 # Each row of a cycle costs a step of its own, and rows that differ blur one another's jumps.
-DISCRETE_CYCLE: Schedule = {Cells(2**10, depth=0, least_cells=128): Use.EAGER, **DISCRETE}
+_LOOSE_GRID = Cells(2**9, depth=0, least_cells=2**20)
+DISCRETE_CYCLE: Schedule = {
+    _LOOSE_GRID: Use.EAGER,
+    Cells(2**10, depth=0, least_cells=128): Use.EAGER,
+    **DISCRETE,
+}
 # Counts that are too large for the bands are nearly continuous, so the first grid is seldom short.
 LARGE_COUNTS: Schedule = dict.fromkeys(DISCRETE, Use.EAGER) | {Cells(2**12, depth=10): Use.ALL}
 # They come before the grid, for a CUSUM on counts whose laws move in time.
+NARROW_BANDS: Schedule = dict.fromkeys([MovingBands(16, 64), MovingBands(16, 128)], Use.EAGER)
 MOVING_BANDS: Schedule = {
-    MovingBands(16, 128): Use.EAGER,
     MovingBands(16, 1024): Use.EAGER,
     MovingBands(64, 256): Use.ALL,
 }
@@ -181,7 +187,11 @@ def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
         return LARGE_COUNTS
     grids = DISCRETE_CYCLE if is_cycle else DISCRETE
     has_moving_bands = has_bands(recursion) and recursion.track.start is None
-    return {**MOVING_BANDS, **grids} if has_moving_bands else grids
+    if not has_moving_bands:
+        return grids
+    # Where the loose grid will do, it is cheaper than the larger bands.
+    loose = {_LOOSE_GRID: Use.EAGER} if is_cycle else {}
+    return {**NARROW_BANDS, **loose, **MOVING_BANDS, **grids}
 
 
 def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:
@@ -202,7 +212,10 @@ def error_of_tables(process: Walk | Automaton | Lattice, rarest: Array) -> Array
 
 
 def suitable(
-    process: Walk | Automaton | Lattice, discretisations: tuple[Discretisation, ...], horizon: Array
+    process: Walk | Automaton | Lattice,
+    discretisations: tuple[Discretisation, ...],
+    horizon: Array,
+    is_loose: Mask = False,
 ) -> Array:
     """Which discretisations are worth trying. The largest collocation always is."""
     if isinstance(process, Automaton):
@@ -211,7 +224,11 @@ def suitable(
         return worth_trying([d for d in discretisations if isinstance(d, Banded)], process, horizon)
     if process.before.needs_grid:
         return jnp.stack(
-            [d.suits(process) for d in discretisations if isinstance(d, Cells | MovingBands)]
+            [
+                d.suits(process, is_loose)
+                for d in discretisations
+                if isinstance(d, Cells | MovingBands)
+            ]
         )
     largest = max((d.size for d in discretisations if isinstance(d, Collocation)), default=0)
     panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)

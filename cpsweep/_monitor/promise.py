@@ -17,7 +17,7 @@ from .decisive import where_decisive
 from .processes.base import Cases, Fit, Process, numbers_of, of_streams
 
 # On a cycle of counts. The search aims beyond the target by half of this, so the promise holds.
-_CYCLE_RTOL = 0.01
+_CYCLE_RTOL = 0.04
 
 
 def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:

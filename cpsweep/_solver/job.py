@@ -32,6 +32,8 @@ from .point import Point, Sloped, Solution
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
 ERROR_FLOOR = 2e-13
+# From this tolerance on, a cycle of counts may take far coarser discretisations.
+_LOOSE_RTOL = 0.03
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ class Plan:
     def __call__(self, point: Point) -> Array:
         horizon = (self.measure or Measure()).horizon(jnp.asarray(point.at))
         process = refinement.prepare(dynamics := point.dynamics(), self.needs_change)
-        suits = refinement.suitable(process, self.discretisations, horizon)
+        suits = refinement.suitable(
+            process, self.discretisations, horizon, point.rtol >= _LOOSE_RTOL
+        )
         # An automaton that never alarms is solved at once, and its infinite ARL guides a search.
         if point.model._must_alarm and isinstance(dynamics, Recursion):
             suits &= can_alarm(dynamics, False) & can_alarm(dynamics, self.needs_change)

@@ -12,7 +12,16 @@ from typing import NamedTuple
 from .._base.arrays import Numbers
 from .._runtime.backend import Backend
 from .baseline import passes
-from .calibration import curves, device_steps, estimated, guess, newton, one_solver, staircase
+from .calibration import (
+    curves,
+    device_steps,
+    estimated,
+    guess,
+    last_probe,
+    newton,
+    one_solver,
+    staircase,
+)
 from .calibration.search import Problem, Roots, relative_miss
 from .job import Job
 from .point import Point, Solution, Solver
@@ -41,7 +50,8 @@ def method_for(backend: Backend, points: Point) -> Method:
     solve = partial(refine if is_known else over_estimates, backend)
     method = Method(backend, solve, solve, newton.search)
     if points.model._is_discrete:
-        return method._replace(search=staircase.search, miss=staircase.miss)
+        method = method._replace(search=staircase.search, miss=staircase.miss)
+        return method._replace(shortcut=last_probe.kept) if on_host else method
     if on_host:
         shared = partial(solve_along_curves, backend, solve)
         method = method._replace(solve_grid=shared, search_grid=curves.search_along_curves)

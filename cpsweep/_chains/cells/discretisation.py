@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._base.rules import Mask
 from ..chain import Chain, Cycle, Kernel, Opening, Step, step_of
 from ..coupled import Coupled, coupled_start, shared_alarm
 from ..discretisation import Quadrature
@@ -22,7 +23,7 @@ from .paths import likeliest_paths, only_roots
 from .weights import weigh
 
 _COARSE_NODES = 96
-_SPARE_CELLS = 8
+_SPARE_CELLS, _LEAST_CELLS = 8, 8
 _COARSER = 0.41
 # In rows times nodes: some minutes on a processor.
 _MOST_IN_A_LAP = 4.1e8
@@ -40,8 +41,8 @@ class Cells:
 
     size: int
     depth: int
-    # It is not tried with fewer than this for each deviation of a step.
-    least_cells: int = 8
+    # It is not tried with fewer than this for each deviation of a step, but for a loose tolerance.
+    least_cells: int = _LEAST_CELLS
 
     # Its steps go through a Fourier transform.
     resolution: ClassVar[float] = 1e-10
@@ -70,10 +71,12 @@ class Cells:
         jump = jnp.abs(out - back - _COARSER * (coarse_out - coarse_back)) / 2
         return _MARGIN * (bend + bias + jump).max()
 
-    def suits(self, walk: Walk) -> Array:
+    def suits(self, walk: Walk, is_loose: Mask) -> Array:
         course = walk.recursion.course
         rows = course.length if course and course.is_cycle else 1
-        is_fine_enough = walk.width / walk.spread < self.size / self.least_cells
+        is_fine_enough = walk.width / walk.spread < self.size / jnp.where(
+            is_loose, _LEAST_CELLS, self.least_cells
+        )
         return is_fine_enough & (rows * self.size <= _MOST_IN_A_LAP)
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:

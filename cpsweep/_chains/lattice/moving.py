@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._base.rules import Mask
 from ..._models.atoms import Counts
 from ..._models.distribution import Law
 from ..chain import Chain, Cycle, Operator, Step, Totals, step_of
@@ -23,7 +24,7 @@ from ..walk import Walk
 from .band import Lattice, make_lattice
 
 # The share of the ages that the coarse resolution keeps, and that of `Lattice.most_ages` to try.
-_COARSER, _ENOUGH = 0.7, 0.6
+_COARSER, _ENOUGH, _ENOUGH_IF_LOOSE = 0.7, 0.6, 0.27
 # In counts: the rounding error of a sum of k over a long cycle.
 _SLACK = 1e-9
 # The chance of an alarm is found by subtraction. Its error is under this while it is over that.
@@ -56,9 +57,10 @@ class MovingBands:
     def error(self, deviations: Array, walk: Walk) -> Array:
         return 2 * jnp.abs(deviations).max()
 
-    def suits(self, walk: Walk) -> Array:
+    def suits(self, walk: Walk, is_loose: Mask) -> Array:
         lattice, units = _lattice(walk), _by_row(walk, lambda each: each.before.scale)
-        fits = (lattice.h <= self.width) & (_ENOUGH * lattice.most_ages <= self.ages)
+        ages = jnp.where(is_loose, _ENOUGH_IF_LOOSE, _ENOUGH) * lattice.most_ages
+        fits = (lattice.h <= self.width) & (ages <= self.ages)
         return fits & (jnp.ptp(units) <= 1e-14 * lattice.unit)
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:
