@@ -129,13 +129,13 @@ def _column(option: str, heading: str, found: Cells) -> pd.Series:
 
 
 def _labels(name: str, found: Cells) -> np.ndarray:
-    """Equal labels share one string."""
+    """Equal labels share one string: a new one, as the file's own would pin the memory around them."""
     cells: Sequence[str] = found.columns[name]
     for line, cell in zip(found.lines, cells, strict=True):
         if isinstance(cell, Uncalculated):
             raise InputError(f"line {line}: {name} is {cell!r:.60}; {SAVE_IN_EXCEL}")
     codes, names = pd.factorize(np.array(cells, dtype=object))
-    return np.array(list(map(str, names)), dtype=object)[codes]
+    return np.array([f"{name} "[:-1] for name in names], dtype=object)[codes]
 
 
 def _remarks(time: str, labels: np.ndarray, columns: dict[str, Any], found: Cells) -> Iterator[str]:

@@ -61,6 +61,12 @@ def read_cells(
     further columns to read as text, in which a label that repeats is no sign of a total.
     """
     header, names = source.header, list(map(normalised, source.header))
+    if groups and source.delimiter:
+        # In a long table most cells repeat, and one copy of each takes half the memory.
+        shared = dict[str, str]().setdefault
+        source = source._replace(
+            rows=((at, list(map(shared, row, row))) for at, row in source.rows)
+        )
     rows, comments = _without_comments(source, is_data)
     first = next(at for at, heading in enumerate(header) if heading or any(rows[0][1][at : at + 1]))
     keys = {first, *(at for at, name in enumerate(names) if is_data and name in labels)}
