@@ -9,7 +9,7 @@ import jax
 from cpsweep._cli.gpu_plan import figures
 from cpsweep._runtime import devices
 
-from . import accuracy, counts, estimates, laws, peer, processes, questions, warm
+from . import accuracy, counts, estimates, laws, peer, processes, promises, questions, warm
 
 _TIMEOUT_SECONDS = 3600
 
@@ -26,7 +26,7 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
-        "streams, accuracy, discrete or random-laws; by default all but the last three",
+        "streams, promises, accuracy, discrete or random-laws; by default all but the last four",
     )
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
@@ -42,6 +42,7 @@ def main() -> None:
         "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
+        "promises": (promises.HEADER, promises.rows(arguments.workload)),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
@@ -56,7 +57,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-3]:
+    for part in arguments.parts or list(tables)[:-4]:
         show(*tables[part])
 
 

@@ -46,6 +46,11 @@ def test_the_tabular_cusum_by_hand():
     assert chart.change_point[chart.alarm].values.tolist() == [1, 8, 9]
 
 
+def test_a_one_sided_cusum_is_drawn_as_a_sum():
+    below = cp.plot(cp.monitor(cp.Cusum(), G(1), STREAM, h=4)).axes[1]
+    assert (below.get_ylabel(), below.get_yscale()) == ("Cumulative sum", "linear")
+
+
 def test_counts_in_their_own_units_with_a_tie():
     chart = cp.monitor(cp.Cusum(), cp.Poisson.from_k(0.3, 0.1), [0] * 14 + [1] + [0] * 10, h=1.5)
     assert_allclose(chart.statistic[13:16], [1.4, 0.5, 0.6])

@@ -38,6 +38,8 @@ THOROUGH = re.compile(
             r"test_the_distribution_of_a_cycle|test_typed_counts_keep|test_large_counts_take",
             r"test_how_wrong|lowers_for_cuda_with_no_host_callback\[(tables|histogram|drift|cycle)",
             r"test_reference_laws\[(densities|noise|varying|large)|a_grid_and_a_table\[(pair|noise)",
+            r"test_whole_procedure.py|test_examples_run\[(tables|charts)|test_rebased_counts",
+            r"test_a_drift_too_slow|test_a_patch_is_neither_stored_nor_overruled\[method",
             r"test_bench_checks_the_device",
             r"test_settings.py",
             r"test_nothing_leaves_the_chosen_device",

@@ -94,7 +94,7 @@ def _as_number(text: str) -> float | None:
 
 def _kind(request: Request) -> type[Model]:
     options = request.given(*_FIELDS)
-    implied = [*options, *(_IMPLIED[name] for name in request.given(*_IMPLIED))]
+    implied = [*options] or [_IMPLIED[name] for name in request.given(*_IMPLIED)]
     if request.model == "counts" or (request.model is None and implied):
         is_a_mean = not {"trials", "odds_ratio", "mean_ratio"}.intersection(implied)
         kind = model_named(None, ["mean", *implied] if is_a_mean else implied)

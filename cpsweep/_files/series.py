@@ -129,7 +129,7 @@ def _column(option: str, heading: str, found: Cells) -> pd.Series:
 
 
 def _labels(name: str, found: Cells) -> np.ndarray:
-    """Equal labels share one string: a new one, as the file's own would pin the memory around them."""
+    """Equal labels share one new string. The file's own would pin the memory around them."""
     cells: Sequence[str] = found.columns[name]
     for line, cell in zip(found.lines, cells, strict=True):
         if isinstance(cell, Uncalculated):

@@ -18,6 +18,7 @@ from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
 from .base import Sampler, ratio_rules
 from .count_draws import Draws, OnHost, Tabulated
+from .count_tails import tail
 from .options import PageUnits, Rated
 from .shaped import Shapeable
 
@@ -103,20 +104,8 @@ class _CountModel(Rated, PageUnits, Shapeable):
 
     def _chance_over(self, step: float, changed: bool) -> np.ndarray:
         """That log Λ reaches `step`, for concrete fields."""
-        from scipy.special import betainc, gammainc, gammaincc
-
-        (k, unit), (rate, base, slope) = self._line(), self._panjer(self._ratio(changed))
-        # The least count that is over the line. For a rise it counts, and for a fall those below.
-        least = np.ceil(k + step / unit - 1e-9 * np.sign(unit))
-        if np.all(np.less(slope, 0)):
-            a, b, x = least, base - least + 1, rate / (1 + rate)
-        else:
-            slope = np.maximum(slope, 1e-300)
-            a, b, x = least, base / slope, rate * slope
-        tail = np.where(unit > 0, betainc(a, b, x), betainc(b, a, 1 - x))
-        poisson = np.where(unit > 0, gammainc(least, rate), gammaincc(least, rate))
-        tail = np.where((b > 1e9) & (slope > 0), poisson, tail)
-        return np.where(least < 1, unit > 0, np.where(b < 1e-300, unit < 0, tail))
+        k, unit = self._line()
+        return tail(*self._panjer(self._ratio(changed)), k + step / unit, unit > 0)
 
     def _page_units(self) -> tuple[Array, Array]:
         k, unit = self._line()

@@ -115,7 +115,7 @@ class Estimable(Model):
 
 
 class Rated(Observed):
-    """One rate fixes its law, as for counts and waiting times, so a baseline need only give that."""
+    """One rate fixes its law, as for counts and waiting times, and a baseline can give that."""
 
     @property
     def _factor_in_control(self) -> Array | float:

@@ -1,4 +1,4 @@
-"""How a first call begins: each stream's estimates and threshold, and what its baseline contradicts."""
+"""How a first call begins: each stream's estimates and threshold, and its baseline's tests."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from .._base.options import option
 from .._base.rules import Rule, exactly_one, require
 from .._errors import InputError
 from .._models.options import Estimable
-from .._procedures.options import AllowsBaseline
+from .._procedures.options import AllowsBaseline, Runnable
 from .._questions.estimation import Estimation
 from .baseline import choose_baselines, read_baseline
 from .diagnostics import Failure, in_sentences
@@ -76,7 +76,7 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
         attrs["approximate"] = caveat
     sentences, warnings = in_sentences(failures, request.names), [list[str]() for _ in first]
     for failure in failures:
-        warnings[failure.stream] += in_sentences([failure], [None])
+        warnings[failure.stream] += in_sentences([failure._replace(stream=0)], [None])
     if baseline is not None:
         attrs["warnings"] = " ".join(sentences)
     return Beginning(
@@ -90,6 +90,8 @@ def _require_consistent(request: Request, rebase: bool) -> None:
     level = exactly_one(**{name: numbers.get(name) for name in ("threshold", "h", "arl")})
     if level == "h" and not process.has_one_law:
         raise InputError("where rows differ, a CUSUM has no k and no h; give threshold, or arl")
+    if level == "arl" and not process.has_one_law and option(procedure, Runnable)._has_moving_limit:
+        raise InputError("exact limits do not go with rows that differ; use fixed limits")
     if not process.has_baseline:
         Estimation(None, numbers.get("confidence")).require_applies(procedure, model)
         for name, is_given in {
@@ -109,7 +111,7 @@ def _require_consistent(request: Request, rebase: bool) -> None:
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
     holds = (confidence > 0) & (confidence < 1)
     require(Rule("confidence", confidence, holds, "must be between 0 and 1, as in 0.9 for 90%"))
-    is_allowed = option(procedure, AllowsBaseline) is procedure and procedure._is_built_in()
+    is_allowed = isinstance(procedure, AllowsBaseline) and procedure._is_built_in()
     if not (is_allowed and model._is_built_in()):
         raise InputError(
             "confidence is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts on built-in "

@@ -44,7 +44,7 @@ class BaselineWarning(UserWarning):
 
 
 def failures(tests: list[Test], streams: Sequence[int] | np.ndarray, among: int) -> list[Failure]:
-    """The tests are of these `streams`. Among many, some would fail by chance at the usual level."""
+    """The tests are of these `streams`. Among many, some would fail at the usual level."""
     return [
         Failure(streams[at], test.chance[at], test.sentence, test.sentence.format(test.figure[at]))
         for test in tests

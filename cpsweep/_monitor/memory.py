@@ -92,7 +92,10 @@ def recall(previous: xr.Dataset, chart: Chart) -> tuple[State, History]:
     parts = chart.fresh()._asdict().items()
     state = State(*(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts))
     pending = np.fmin.reduce(chart.fit.get(PENDING, np.full(1, np.nan)))
-    return state, history_after(previous, state.began, pending)
+    history = history_after(previous, state.began, pending)
+    if pending < previous.attrs["state_position"] - history.length:
+        raise InputError("previous has lost rows of a new baseline; give the result as it came")
+    return state, history
 
 
 def _digest(design: Design) -> str:

@@ -53,7 +53,7 @@ class Chart(NamedTuple):
     def read(
         self, rows: Observations, state: State, first: np.ndarray, offset: np.ndarray
     ) -> tuple[Readings, State]:
-        """Each stream is monitored from its place `first`, and its positions count from `offset`."""
+        """Each stream is monitored from its place `first`. Its positions count from `offset`."""
         usual = self.process.in_control(self.fit, rows)
         moments = {"centre": usual.centre, "deviation": usual.deviation}
         by_row = {

@@ -120,7 +120,7 @@ class Rebasing:
         deviations[:] = np.nan
 
     def _new_baseline(self, stream: int) -> np.ndarray:
-        """Its places. It grows while it gives no estimate; if the data end first, it ends past them."""
+        """It grows while it gives no estimate. If the data end first, it ends past them."""
         start, size = int(self.fit[PENDING][stream]) - self.base, int(self.fit[LENGTH][stream])
         usable, own = start + np.flatnonzero(self.is_usable[stream, start:]), np.array([stream])
         while size <= len(usable):

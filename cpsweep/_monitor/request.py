@@ -1,4 +1,4 @@
-"""From `monitor`'s arguments to arrays with a row for each stream, whatever their shapes and labels."""
+"""From `monitor`'s arguments, of any shapes and labels, to arrays with a row for each stream."""
 
 import contextlib
 from typing import Any, NamedTuple

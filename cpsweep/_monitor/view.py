@@ -84,10 +84,10 @@ def streams_in(chart: xr.Dataset) -> list[Stream]:
     record, by_stream = Record(chart), defaultdict(list)
     for each in found_in(record):
         by_stream[each.stream].append(each)
-    (*across, time), shape = chart["alarm"].dims, chart["alarm"].shape[:-1]
+    (*across, time), shape = record.chart["alarm"].dims, record.chart["alarm"].shape[:-1]
     names, lengths = [chart[dim].values for dim in across], np.full(shape, chart.sizes[time])
     if chart.attrs.get("long_table"):
-        lengths = (chart["row"].values >= 0).sum(axis=-1)
+        lengths = (record.chart["row"].values >= 0).sum(axis=-1)
 
     def stream(index: int, place: tuple[int, ...]) -> Stream:
         rows = slice(max(lengths[place], 1))

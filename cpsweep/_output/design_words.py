@@ -41,7 +41,7 @@ def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
         expected = expected * stream.over_time("trials")[rows] if "trials" in stream else expected
         text = f"a mean of {(seen - expected).mean():.4g} over the expected"
         if stream.is_discrete:
-            text = f"{seen.sum() / expected.sum():.3g} times what was expected, which is taken as usual"
+            text = f"{seen.sum() / expected.sum():.3g} times what was expected, taken as usual"
     elif scale.unit:
         text = f"a rate of {baseline['mean'] * scale.factor:.4g} {scale.unit}".replace(" %", "%")
     if stream.attrs["change"] == "theta":
@@ -70,9 +70,10 @@ def design_in_words(stream: Stream, record: dict[str, Any]) -> list[str]:
             f"in {_delay(delay)}{worst}."
         )
     else:
-        caught = f"{change[0].upper()}{change[1:]} is caught in {_delay(delay)} {rows} on average{worst}."
+        on_average = f"{_delay(delay)} {rows} on average"
+        caught = f"{change.capitalize()} is caught in {on_average}{worst}."
         if "theta" in design:
-            caught = f"With the same confidence, {change} is caught within {_delay(delay)} {rows} on average."
+            caught = f"With the same confidence, {change} is caught within {on_average}."
         promise = f"{_confident(stream, arl)} {caught}"
     chart = f"Chart: {chart_name(stream)}, with {limit}."
     return [chart, " ".join([promise, *_reservations(stream)]), _blind_side(stream)]

@@ -38,8 +38,10 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
     """
     if not is_chart(chart):
         raise InputError(f"changes takes a result of monitor, got {type(chart).__name__}")
+    record = Record(chart)
+    chart = record.chart
     found, (*across, _), shape = (
-        found_in(Record(chart)),
+        found_in(record),
         chart["alarm"].dims,
         chart["alarm"].shape[:-1],
     )

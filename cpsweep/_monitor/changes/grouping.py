@@ -84,7 +84,7 @@ def grouped(track: Track, earlier: Change | None, each_alone: bool) -> list[Chan
 
 
 def return_of(change: Change, track: Track, before: int) -> int | None:
-    """The position by which the rows after its last alarm have shown it to be over, if they have."""
+    """The position by which the rows after its last alarm show it to be over, if they do."""
     shift = min(change.shift / 2, _LARGEST_SHIFT)
     evidence = shift * _sums_after(change, track, before, shift / 2)
     is_over = np.maximum.accumulate(evidence) - evidence >= math.log(_ODDS * change.alarms)
@@ -125,7 +125,7 @@ def start_of(track: Track, earliest: int, alarm: int) -> int:
     if np.isnan(own := track.change_point[at]):
         age = int(np.argmax(sums - track.reference[at] * rows))
     else:
-        age = min(alarm - int(own), len(back) - 1)
+        age = int(np.clip(alarm - own, 0, len(back) - 1))
     while (later := int(np.argmax((sums - sums[age] / rows[age] / 2 * rows)[: age + 1]))) < age:
         age = later
     return alarm - age

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._errors import InputError
 from ..data.observations import Observations
 from .grouping import Change, Track, grouped, return_of
 from .tracks import Tracks, tracks_of, variables_of
 
 # So many rows are kept, or more for a change that needs them; but only so many values in all.
 _ROWS, _MOST_VALUES = 1000, 200_000
+_NEEDED = ("observation", "statistic", "alarm", "side", "change_point")
 _KEPT = ("deviations", "amounts", "weights")
 
 
@@ -34,7 +36,7 @@ class History(NamedTuple):
 
     @staticmethod
     def of(chart: xr.Dataset) -> "History":
-        """It is empty for a first call, and for a part of a chart that lacks its start or streams."""
+        """It is empty for a first call, and for a chart that has lost its start or streams."""
         about = json.loads(chart.attrs.get("history", "{}"))
         if about.get("fits") != _place_of(chart):
             return NO_HISTORY
@@ -64,6 +66,11 @@ class Record:
     """A chart's rows, after those of its history."""
 
     def __init__(self, chart: xr.Dataset) -> None:
+        if not chart["position"].ndim or not chart["position"].size:
+            raise InputError(
+                "the chart has no axis of times left; select a slice of it that has rows"
+            )
+        chart = chart.transpose(..., *chart["position"].dims)
         self.chart, self.history, self.variables = chart, History.of(chart), variables_of(chart)
         self.offset = int(chart["position"][0]) - self.history.length
         self.end = self.offset + self.history.length + chart["position"].size
@@ -108,6 +115,10 @@ def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float
 
     The rows of a new baseline that is not yet complete are kept whatever their number.
     """
+    positions = previous["position"].values
+    is_unbroken = positions.ndim and np.ptp(positions) == len(positions) - 1
+    if not (is_unbroken and set(_NEEDED) <= set(previous.data_vars)):
+        return NO_HISTORY
     record, changes, barriers = Record(previous), {}, {}
     for stream in record.streams_with_changes():
         last = record.grouped(stream)[-1]

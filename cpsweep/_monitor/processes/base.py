@@ -61,7 +61,7 @@ class Process:
 
     @property
     def has_one_law(self) -> bool:
-        """Whether log Λ is the same function of every row, so that a CUSUM may have a k and an h."""
+        """Whether log Λ is the same function in every row, so that a CUSUM has a k and an h."""
         return True
 
     def as_given(self, units: Mapping[Any, Any], rows: Observations) -> Fit:

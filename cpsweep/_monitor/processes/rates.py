@@ -16,7 +16,7 @@ _BOUNDS = ("_truth_low", "_truth_high")
 
 class RateProcess(Process):
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
-        """The true rate over its estimate is under the first, or over the second, by this chance."""
+        """On the true rate over its estimate: lower and upper, each passed with this chance."""
         raise NotImplementedError
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:

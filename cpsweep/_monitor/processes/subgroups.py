@@ -83,7 +83,7 @@ class Subgroups(Process):
     def more_readings(
         self, fit: Fit, rows: Observations, is_watched: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """An S chart. Its limit is passed once in `arl` subgroups, if the variance is at its bound."""
+        """An S chart. With the variance at its bound, one subgroup in `arl` passes the limit."""
         freedom = np.where(rows.subgroup_size > 1, rows.subgroup_size - 1, np.nan)
         chance = 1 / np.reshape(fit.get("target_arl", _SPREAD_ARL), (-1, 1))
         variance = (fit["sd"] ** 2 * fit["_variance_bound"])[:, None]

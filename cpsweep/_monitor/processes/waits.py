@@ -1,4 +1,4 @@
-"""Exponential waiting times. Their total is a gamma variable, so the bound on their mean is exact."""
+"""Exponential waiting times. Their total is a gamma variable, so their mean's bound is exact."""
 
 import numpy as np
 from scipy import special

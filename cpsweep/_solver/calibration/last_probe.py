@@ -1,4 +1,4 @@
-"""On a grid the search's last probe has solved for all the averages, so they are not solved again."""
+"""On a grid, the search's last probe has all the averages, so they are not solved again."""
 
 from typing import Any
 
