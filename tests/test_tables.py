@@ -100,12 +100,24 @@ def test_counts_so_large_that_one_decides():
     chart = cp.monitor(
         CUSUM, DOUBLING, counts, baseline=20, arl=500, confidence=0.9, exposure=exposure
     )
-    assert (chart.alarm.values.tolist(), chart.sadd) == ([False] * 30 + [True] * 30, 1)
+    assert (chart.alarm.values.tolist(), round(float(chart.sadd), 9)) == (
+        [False] * 30 + [True] * 30,
+        1,
+    )
     means = np.array([150, 200.0])
     small = cp.monitor(
         CUSUM, DOUBLING, np.resize(means, 20), arl=500, expected=np.resize(means, 20)
     )
     assert_allclose(small.arl, 1 / stats.poisson.sf(means // np.log(2), means).mean(), 1e-5)
+
+
+def test_events_so_rare_that_one_decides():
+    risks = np.array([1e-3, 1e-5, 2e-3])
+    chart = cp.monitor(
+        CUSUM, cp.Binomial(None, 2), np.zeros(30), arl=500, risk=np.resize(risks, 30)
+    )
+    solved = cp.evaluate(CUSUM, cp.Varying(cp.Binomial(risks, 2)), float(chart.threshold))
+    assert_allclose([chart.arl, chart.sadd], [solved.arl, solved.sadd], 1e-4)
 
 
 @given(st.floats(0.1, 30), st.sampled_from([0.3, 2.0]), st.floats(-3, 3))

@@ -190,7 +190,7 @@ def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
     if not has_moving_bands:
         return grids
     # Where the loose grid will do, it is cheaper than the larger bands.
-    loose = {_LOOSE_GRID: Use.EAGER} if is_cycle else {}
+    loose: Schedule = {_LOOSE_GRID: Use.EAGER} if is_cycle else {}
     return {**NARROW_BANDS, **loose, **MOVING_BANDS, **grids}
 
 

@@ -1,6 +1,6 @@
-"""Counts so large that one of them tells the change from none.
+"""Counts so large, or events so rare, that one observation is evidence enough of the change.
 
-The least threshold then keeps the promise, often by hundreds of orders of magnitude, which is past
+The least threshold then keeps the promise, perhaps by hundreds of orders of magnitude, which is past
 what the solver can find. But at that threshold the chart remembers next to nothing, so each row's
 own chance of an alarm bounds its run lengths.
 """
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._models.base import Model
 from .._procedures.detector import Detector
 from .._procedures.options import AllowsBaseline
 from .processes.base import Cases, Fit
@@ -21,32 +22,48 @@ _SOLVED_ARL, _LONGEST_ARL = 1e250, 1e300
 
 def where_decisive(procedure: Detector, cases: Cases, target: np.ndarray) -> tuple[np.ndarray, Fit]:
     """Which cases those are; and for every case, the threshold with its bounds."""
-    model: Any = cases.model
-    is_plain = isinstance(procedure, AllowsBaseline) and not procedure._numbers()
-    applies = is_plain and procedure._uses_likelihood and procedure._is_built_in()
-    arl, sadd = np.zeros((2, len(target)))
-    if applies and model._is_counts and model._is_plain and model._is_built_in():
-        model = model._checked()[0]
+    model, count = cases.model, len(target)
+    arl, sadd, is_decisive = np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    if _applies(procedure, model):
+        lengths = np.ones(count, int) if cases.lengths is None else cases.lengths
         # The most that is carried from one row to the next: by a CUSUM, and by Shiryaev-Roberts.
         carried = 0.0 if procedure._tabular else np.log(2)
-        lengths = np.ones(len(target), int) if cases.lengths is None else cases.lengths
-        rows = lengths.max()
-        false, true = (
-            np.broadcast_to(np.reshape(chance, (-1, rows)), (len(target), rows))
-            for chance in (
-                model._chance_over(-carried, False),
-                model._chance_over(np.log(_THRESHOLD), True),
-            )
-        )
-        arl, sadd = _mean_wait(false, lengths), 1 / np.maximum(true.min(axis=1), 1e-300)
-    found = {"threshold": np.full(len(target), _THRESHOLD), "arl": arl, "sadd": sadd}
-    enough = np.maximum(target, _SOLVED_ARL) if cases.lengths is None else target
-    return (arl >= enough) & (target > 1), found | {"converged": arl > 0}
+        arl = _mean_wait(_log_lasting(model, -carried, False, lengths), lengths)
+        enough = np.maximum(target, _SOLVED_ARL) if cases.lengths is None else target
+        if (is_decisive := (arl >= enough) & (target > 1)).any():
+            sadd = _worst_wait(_log_lasting(model, np.log(_THRESHOLD), True, lengths), lengths)
+    found = {"threshold": np.full(count, _THRESHOLD), "arl": arl, "sadd": sadd}
+    return is_decisive, found | {"converged": is_decisive.copy()}
 
 
-def _mean_wait(chances: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """For the first alarm, in a cycle of rows with these chances of one."""
-    is_used = np.arange(chances.shape[1]) < lengths[:, None]
-    falls = np.log1p(-np.clip(chances, 1 / _LONGEST_ARL, 1 - 1e-9)) * is_used
-    lasting = np.exp(np.cumsum(falls, axis=1) - falls) * is_used
-    return lasting.sum(axis=1) / -np.expm1(falls.sum(axis=1))
+def _applies(procedure: Detector, model: Model) -> bool:
+    """To a plain CUSUM or Shiryaev-Roberts on plain counts."""
+    is_plain = (
+        isinstance(procedure, AllowsBaseline) and not procedure._numbers() and model._is_plain
+    )
+    is_ours = procedure._is_built_in() and model._is_built_in()
+    return is_plain and is_ours and procedure._uses_likelihood and model._is_counts
+
+
+def _log_lasting(model: Any, step: float, changed: bool, lengths: np.ndarray) -> np.ndarray:
+    """By case and row, the log of the chance that log Λ stays under `step`; 0 past the cycle."""
+    rows = lengths.max()
+    chances = np.reshape(model._checked()[0]._chance_over(step, changed), (-1, rows))
+    is_used = np.arange(rows) < lengths[:, None]
+    return np.log1p(-np.clip(chances, 1 / _LONGEST_ARL, 1 - 1e-16)) * is_used
+
+
+def _mean_wait(log_lasting: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """For the first alarm, from the first row."""
+    is_used = np.arange(log_lasting.shape[1]) < lengths[:, None]
+    reaching = np.exp(np.cumsum(log_lasting, axis=1) - log_lasting) * is_used
+    return reaching.sum(axis=1) / -np.expm1(log_lasting.sum(axis=1))
+
+
+def _worst_wait(log_lasting: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The same from the worst row, by one pass back."""
+    wait = worst = _mean_wait(log_lasting, lengths)
+    for row in reversed(range(log_lasting.shape[1])):
+        wait = (row < lengths) + np.exp(log_lasting[:, row]) * wait
+        worst = np.maximum(worst, wait)
+    return worst

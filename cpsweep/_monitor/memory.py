@@ -157,7 +157,12 @@ def _require_same_options(
                 f"previous was not designed with {name} = {np.ravel(value)[0]!s:.40}; leave {name} "
                 "out, or leave previous out to start afresh"
             )
-    optional = {"excluded", "spread", *["risk"] * ("risks" in request.process.model._settings)}
+    optional = {
+        "observation",
+        "excluded",
+        "spread",
+        *["risk"] * ("risks" in request.process.model._settings),
+    }
     for name in set(Observations._fields) - optional:
         if (name in previous.data_vars) != (is_given := name in request.rows.named()):
             option = name.removesuffix("_size")

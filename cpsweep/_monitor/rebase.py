@@ -27,7 +27,10 @@ _UNCHANGING = ("target_arl", "confidence", "first_monitored")
 
 
 class Rebasing:
-    """Places count from the first row of the history."""
+    """A place counts from the first row of the history, which is at the position `base`.
+
+    `ids` are these streams' numbers among all, of which some may be unusable.
+    """
 
     def __init__(
         self,
@@ -39,12 +42,8 @@ class Rebasing:
         ids: np.ndarray,
     ) -> None:
         self.process, self.fit = chart.process, jax.tree.map(np.array, chart.fit)
-        self.faults, self.ids, self.lead, self.base = (
-            faults,
-            ids,
-            history.length,
-            offset - history.length,
-        )
+        self.faults, self.ids = faults, ids
+        self.lead, self.base = history.length, offset - history.length
         own = rows.named() | {"deviations": np.full(rows.observation.shape, np.nan)}
         if "excluded" in history.rows:
             own.setdefault("excluded", np.zeros(rows.observation.shape))
@@ -58,9 +57,8 @@ class Rebasing:
         """`first` is where the monitoring of each stream begins, among the new rows."""
         state, first = jax.tree.map(np.array, state), first + self.lead
         cursor = np.full(len(first), self.lead)
-        baselines = {
-            s: self._new_baseline(s) for s in np.flatnonzero(self.fit[PENDING] >= 0).tolist()
-        }
+        pending = np.flatnonzero(self.fit[PENDING] >= 0).tolist()
+        baselines = {stream: self._new_baseline(stream) for stream in pending}
         while (streams := np.flatnonzero(cursor < self.length)).size:
             if due := [s for s, own in baselines.items() if own[-1] < cursor[s] < self.length]:
                 self._design_again(np.array(due), [baselines.pop(s) for s in due], cursor)
@@ -91,17 +89,15 @@ class Rebasing:
         shown = {name: v.reshape(len(streams), -1) for name, v in (shown | readings).items()}
         shown["in_baseline"] = usable_rows(rows) & (fit[PENDING] >= 0)[:, None]
         tracks = tracks_of(shown | rows.named(), self.process.model._name)
+        # What follows an alarm in this window is dropped, and read again in the next.
         alarmed = np.flatnonzero(shown["alarm"].any(axis=1))
         is_inside &= np.cumsum(shown["alarm"], axis=1) - shown["alarm"] == 0
         where = np.repeat(streams, is_inside.sum(axis=1)), places[is_inside]
         for name, values in shown.items():
-            whole = self.readings.setdefault(
-                name,
-                np.zeros(
-                    self.deviations.shape, float if values.dtype.kind == "f" else values.dtype
-                ),
-            )
-            whole[where] = np.broadcast_to(values, places.shape)[is_inside]
+            if name not in self.readings:
+                kind = float if values.dtype.kind == "f" else values.dtype
+                self.readings[name] = np.zeros(self.deviations.shape, kind)
+            self.readings[name][where] = np.broadcast_to(values, places.shape)[is_inside]
         self.deviations[where] = tracks.deviations[: len(streams)][is_inside]
         cursor[streams] += is_inside.sum(axis=1)
         put(state, (..., streams), later)
@@ -117,6 +113,7 @@ class Rebasing:
         earliest = int(np.isnan(deviations).argmin())
         track = Track(self.base, deviations, *others)
         self.fit[PENDING][stream] = start_of(track, self.base + earliest, self.base + alarm)
+        # The next change cannot have begun before this alarm.
         deviations[:] = np.nan
 
     def _new_baseline(self, stream: int) -> np.ndarray:
@@ -124,9 +121,8 @@ class Rebasing:
         start, size = int(self.fit[PENDING][stream]) - self.base, int(self.fit[LENGTH][stream])
         usable, own = start + np.flatnonzero(self.is_usable[stream, start:]), np.array([stream])
         while size <= len(usable):
-            if not self.process.of(own).why_unusable(
-                _gathered(self.rows, own, usable[None, :size])
-            ):
+            baseline = _gathered(self.rows, own, usable[None, :size])
+            if not self.process.of(own).why_unusable(baseline):
                 return usable[:size]
             size += 1 + size // 10
         return np.array([self.length])
