@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._files.series import Series
 from .._models.base import Model
 from .._models.options import Estimable, Rated
+from .._monitor.adjustments import Adjustments
 from .._monitor.data.observations import Observations, rules_of
 from .._monitor.faults import Faults
 from .._procedures.detector import Detector
@@ -31,6 +32,12 @@ class Request(NamedTuple):
     rebase: bool
     expected: str | None
     risk: str | None
+    auto: bool
+    season: int | None
+    autoregress: int | None
+    transform: str | None
+    floor: float | None
+    widen: float | None
     shift: float | None
     ratio: float | None
     exposure: str | None
@@ -73,13 +80,15 @@ def arguments_of(request: Request, series: Series) -> dict[str, Any]:
         model = _rate_model(kind, request, procedure, series)
     else:
         model = _gaussian_model(kind, request)
+    # A season has too many rates to take as known.
+    is_known = kind._is_counts and not (request.season or request.auto)
     return {
         "procedure": procedure,
         "model": model,
         "data": pd.Series(series.values, index, name=series.name),
         "baseline": request.baseline if baseline is None else baseline,
-        **({} if kind._is_counts else {"confidence": _CONFIDENCE}),
-        **request.given("arl", "confidence", "rebase"),
+        **({} if is_known else {"confidence": _CONFIDENCE}),
+        **request.given("arl", "confidence", "rebase", *Adjustments._fields),
         **series.columns,
     }
 

@@ -9,6 +9,7 @@ from warnings import catch_warnings, simplefilter
 import click
 
 from .._base.progress import stage
+from .._errors import BadRowError, InputError
 from .common import UNCONVERGED, file_options, notify, output_folder, start_engine
 from .monitor_options import GroupedCommand, chart_options
 from .terminal import echo
@@ -76,7 +77,8 @@ def monitor(
         save_figure(draw_chart(chart, streams), path, _FIGURE)
 
     _print(streams, series, warnings, [str(path / name) for name in names], as_json)
-    for sentence in warnings:
+    # In words, a broken promise has been said first.
+    for sentence in warnings[any(each.is_promise_broken for each in streams) and not as_json :]:
         echo(f"Warning: {sentence}", err=True)
     if not (chart["converged"] | chart["threshold"].isnull()).all():
         echo("The design did not converge, so its figures are approximate.", err=True)
@@ -88,15 +90,21 @@ def _run(file: Path, series: "Series", request: Any) -> tuple["xr.Dataset", list
     from .._files.series import by_line
     from .._monitor.diagnostics import BaselineWarning
     from .._monitor.monitor import monitor
+    from .._output.adjustment_words import with_flags
     from .chart_options import arguments_of
 
     with by_line(file, series), stage("Solving"), catch_warnings(record=True) as caught:
         simplefilter("always", BaselineWarning)
-        chart = monitor(**(arguments := arguments_of(request, series)))
+        try:
+            chart = monitor(**(arguments := arguments_of(request, series)))
+        except BadRowError as error:
+            raise BadRowError(with_flags(error.reason), error.index) from None
+        except InputError as error:
+            raise InputError(with_flags(str(error))) from None
     model = arguments["model"]
-    warnings = [str(each.message) for each in caught if each.category is BaselineWarning]
+    warnings = [with_flags(str(w.message)) for w in caught if w.category is BaselineWarning]
     if series.unit == "yes" and not model._is_counts:
-        warnings.insert(0, _NOT_MEASUREMENTS)
+        warnings.insert(int(chart["promise_broken"].any()), _NOT_MEASUREMENTS)
     if chart["time"].dtype.kind == "i":
         chart = chart.assign_coords(time=(chart["time"].values + 1).astype(str).astype(object))
     (change,) = model._change_names()
@@ -109,19 +117,20 @@ def _print(
     streams: list[Any], series: "Series", warnings: list[str], files: list[str], as_json: bool
 ) -> None:
     from .._monitor.view import false_alarms_in
+    from .._output.adjustment_words import with_flags
     from .._output.chart_record import as_record, as_records
     from .._output.chart_words import in_words, many_in_words
 
     if "problem" in streams[0]:
         problems = {
-            stream.place["stream"]: f"line {series.lines[row]}: " * (row >= 0) + reason
+            stream.place["stream"]: f"line {series.lines[row]}: " * (row >= 0) + with_flags(reason)
             for stream in streams
             for reason, row in [(stream.first("problem"), stream.first("problem_row"))]
             if reason
         }
         record = {"streams": as_records(streams, problems), "warnings": warnings}
         record["expected_false_alarms"] = false_alarms_in(streams)
-        words = many_in_words(streams, problems)
+        words = many_in_words(streams, problems, warnings)
     else:
         record = as_record(streams[0], warnings)
         words = in_words(streams[0], record)

@@ -29,6 +29,19 @@ _GROUPS = {
         ),
         _column("--risk", "Each row's chance of a failure, likewise."),
     ],
+    "Cycles, memory and long tails": [
+        click.option("--auto", is_flag=True, help="Choose those below from the baseline."),
+        click.option("--season", type=int, metavar="N", help="A cycle of N rows, as in 7 or 12."),
+        click.option(
+            "--autoregress",
+            type=int,
+            metavar="P",
+            help="Chart the errors of predicting each measurement from the P before it.",
+        ),
+        _column("--transform", "Of skewed measurements.", "log|sqrt"),
+        _number("--floor", "What stands for a value that the transform cannot take."),
+        _number("--widen", "Keep the limit so many times the baseline's highest, as in 1.1."),
+    ],
     "Measurements": [
         _number("--shift", "The shift to detect, in standard deviations. By default 1.")
     ],
@@ -62,7 +75,7 @@ _GROUPS = {
         ),
         _number(
             "--confidence",
-            "That they are so rare. By default 0.9; for counts, the baseline is taken as known.",
+            "That they are so rare. By default 0.9, but counts with no season have none.",
         ),
     ],
     "The chart": [

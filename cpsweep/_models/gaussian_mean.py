@@ -24,6 +24,7 @@ from .normal import Normal
 from .options import Drawable, Estimable, Mirrorable
 from .sample import Sample
 from .shaped import Shapeable
+from .shapes import Profiles
 from .tabulated.frozen import Frozen, FrozenDistribution, read_frozen
 
 _SERIES_LIMIT = 3.0
@@ -149,6 +150,10 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
 
     def _pooled(self, freedom: Numbers) -> "Pooled":
         return Pooled(self.theta, self.actual, freedom=freedom)
+
+    def _seen_as(self, profiles: np.ndarray) -> Self:
+        is_level = not np.ptp(profiles, axis=-1).any()
+        return self._replace(actual=profiles[..., 0] if is_level else Profiles(profiles))
 
     @property
     def _has_mirrored_steps(self) -> bool:

@@ -110,7 +110,11 @@ class Estimable(Model):
         return baseline - 1
 
     def _pooled(self, freedom: Numbers) -> Model:
-        """For the means of subgroups, whose deviation comes from within them."""
+        """Where its deviation has so many degrees of freedom, as from within subgroups."""
+        raise NotImplementedError
+
+    def _seen_as(self, profiles: np.ndarray) -> Model:
+        """With a profile as `actual`: one for each point, along the last axis."""
         raise NotImplementedError
 
 

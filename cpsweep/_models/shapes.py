@@ -62,6 +62,17 @@ class Profile(Shape):
         return onset, [values.min(), values.max()], iter([rule])
 
 
+class Profiles(Shape):
+    """One for each point, along the last axis of its finite `values`."""
+
+    values: Parameter
+
+    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+        values = np.asarray(self.values)
+        count = np.array(float(values.shape[-1]))
+        return Onset(values=Series.of("profile", values), count=count), [], iter([])
+
+
 def _require_list(values: Numbers) -> Numbers:
     if values.ndim != 1 or not values.size:
         got = f"has shape {values.shape}" if values.size else "is empty"

@@ -84,9 +84,9 @@ def choose_baselines(
     return Baselines(padded(chosen), ends)
 
 
-def padded(places: list[np.ndarray]) -> np.ndarray:
-    table = np.full((len(places), max(1, *map(len, places))), -1)
-    for row, own in zip(table, places, strict=True):
+def padded(lists: list[np.ndarray], padding: float = -1) -> np.ndarray:
+    table = np.full((len(lists), max(1, *map(len, lists))), padding)
+    for row, own in zip(table, lists, strict=True):
         row[: len(own)] = own
     return table
 

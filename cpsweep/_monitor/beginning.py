@@ -11,11 +11,22 @@ from .._errors import InputError
 from .._models.options import Estimable
 from .._procedures.options import AllowsBaseline, Runnable
 from .._questions.estimation import Estimation
+from . import trial
+from .adjustments import domain_rules
+from .auto import chosen
 from .baseline import choose_baselines, read_baseline
 from .diagnostics import Failure, in_sentences
-from .fitting import estimated, failed_tests, widened, with_thresholds_where_possible
-from .processes.base import Fit
+from .fitting import (
+    estimated,
+    failed_tests,
+    for_each_stream,
+    with_delays,
+    with_thresholds_where_possible,
+)
+from .processes import adjusted
+from .processes.base import Fit, Process
 from .rebase import LENGTH, PENDING
+from .remedies import Remedies
 from .request import Request
 
 # With fewer, a promise that is to hold with any confidence needs a chart that sees almost nothing.
@@ -24,8 +35,9 @@ _IN_THE_FIT = {"threshold": "threshold", "h": "_h", "arl": "target_arl", "confid
 
 
 class Beginning(NamedTuple):
-    # The streams that have a design. The rest of this is for those alone.
+    # The streams that have a design. The next four are for those alone.
     usable: np.ndarray
+    process: Process
     fit: Fit
     # The place in this call's rows where monitoring begins.
     first: np.ndarray
@@ -38,59 +50,117 @@ class Beginning(NamedTuple):
     sentences: list[str]
 
 
+class _Streams(NamedTuple):
+    """Those that are still usable."""
+
+    ids: np.ndarray
+    process: Process
+    fit: Fit
+    baseline: Any = None
+
+    def without_faults(self, request: Request, reasons: dict[int, str] | None = None) -> "_Streams":
+        for stream, reason in (reasons or {}).items():
+            request.faults.add(self.ids[stream], reason)
+        request.faults.require_some_usable(request.names)
+        if (kept := np.flatnonzero(request.faults.reasons[self.ids] == "")).size == len(self.ids):
+            return self
+        return _Streams(self.ids[kept], self.process.of(kept), *take(self[2:], kept))
+
+
 def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
-    streams, _, process, rows, numbers, faults = request
+    streams, _, process, rows, numbers, faults, adjustments = request
     _require_consistent(request, rebase)
-    units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
     fit = {kept: numbers[name] for name, kept in _IN_THE_FIT.items() if name in numbers}
-    usable, attrs = faults.without_any(np.arange(faults.count)), dict[str, Any]()
-    first, in_baseline, failures = np.zeros(faults.count, int), None, list[Failure]()
+    fit |= adjustments.as_fit(faults.count)
+    faults.check(domain_rules(fit, rows, request.quantity))
+    every, attrs = np.arange(faults.count), dict[str, Any]()
+    first, in_baseline = np.zeros(faults.count, int), None
     if baseline is None:
-        fit = take(widened(fit | process.as_given(units, rows), faults.count), usable)
+        units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
+        fit = for_each_stream(fit | process.as_given(units, rows), faults.count)
+        own = _Streams(every, process, fit).without_faults(request)
     else:
         least = _LEAST_FOR_A_PROMISE if "confidence" in fit or process.model._is_counts else 2
         wanted = read_baseline(baseline, least)
         attrs["baseline"] = wanted if isinstance(wanted, int) else str(wanted)
         places, first = choose_baselines(wanted, least, rows, streams, faults)
-        chosen = rows.at(places)
-        for stream, reason in process.of(usable).why_unusable(take(chosen, usable)).items():
-            faults.add(usable[stream], reason)
-        usable = faults.without_any(usable)
-        faults.require_some_usable(request.names)
-        fit = estimated(process.of(usable), take(fit, usable), take(chosen, usable))
-        failures = failed_tests(process.of(usable), fit, take(chosen, usable))
-        failures = [each._replace(stream=usable[each.stream]) for each in failures]
+        taken = rows.at(places)._replace(elapsed=np.where(places < 0, np.nan, places))
+        own = _estimated(request, _Streams(every, process, fit, taken))
         if rebase or streams.is_long or rows.excluded is not None or not isinstance(wanted, int):
             in_baseline = np.zeros(rows.observation.shape, bool)
             in_baseline[np.nonzero(places >= 0)[0], places[places >= 0]] = True
-    faults.require_some_usable(request.names)
     if rebase:
         attrs["rebase"] = 1
-        fit |= {LENGTH: fit["_baseline_size"], PENDING: np.full(len(usable), np.nan)}
-    given = fit, rows.of(usable), first[usable], faults, usable
-    fit = with_thresholds_where_possible(process.of(usable), *given)
-    fit, usable = take((fit, usable), faults.reasons[usable] == "")
-    faults.require_some_usable(request.names)
-    fit["first_monitored"] = first[usable]
-    if "confidence" in fit and (caveat := process.caveat(rows)):
-        attrs["approximate"] = caveat
-    sentences, warnings = in_sentences(failures, request.names), [list[str]() for _ in first]
-    for failure in failures:
-        warnings[failure.stream] += in_sentences([failure._replace(stream=0)], [None])
+        own.fit.update({LENGTH: own.fit["_baseline_size"], PENDING: np.full(len(own.ids), np.nan)})
+    if own.process.counts_rows:
+        rows = request.counted(np.zeros(faults.count))
+    given = own.fit, rows.of(own.ids), first[own.ids], faults, own.ids
+    own = own._replace(fit=with_thresholds_where_possible(own.process, *given))
+    own, failures = own.without_faults(request), list[Failure]()
     if baseline is not None:
-        attrs["warnings"] = " ".join(sentences)
+        own, failures = _tried(own, bool(adjustments.auto), adjustments.widen is None)
+        own = own._replace(fit=with_delays(own.process, own.fit, rows.of(own.ids), first[own.ids]))
+    own.fit["first_monitored"] = first[own.ids]
+    if "confidence" in fit and (caveat := own.process.caveat(own.fit, rows)):
+        attrs["approximate"] = caveat
+    attrs |= {"auto": 1} if adjustments.auto else {}
+    warnings, sentences = _in_words(request, own, failures)
+    attrs |= {} if baseline is None else {"warnings": " ".join(sentences)}
     return Beginning(
-        usable, fit, first[usable], take(in_baseline, usable), attrs, warnings, sentences
+        *own[:3], first[own.ids], take(in_baseline, own.ids), attrs, warnings, sentences
     )
+
+
+def _estimated(request: Request, own: _Streams) -> _Streams:
+    own = own.without_faults(request)
+    own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
+    if request.adjustments.auto:
+        process, fit = chosen(own.process, own.fit, own.baseline, request.adjustments)
+    else:
+        process, fit = adjusted(own.process, own.fit), own.fit
+    own = own._replace(process=process, fit=process.completed(fit))
+    own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
+    return own._replace(fit=estimated(own.process, own.fit, own.baseline))
+
+
+def _tried(own: _Streams, is_auto: bool, may_widen: bool) -> tuple[_Streams, list[Failure]]:
+    """With any wider limits; and the tests that the baselines then fail, the promise's first."""
+    _, process, fit, baseline = own
+    failures = failed_tests(process, fit, baseline, among=1 if is_auto else None)
+    if "target_arl" not in fit:
+        return own, failures
+    if is_auto and may_widen:
+        fit = fit | {"baseline_alarms": trial.alarms_in(process, fit, baseline)}
+        doubtful = [failure.stream for failure in failures + trial.broken_promises(fit, 1)]
+        fit["widen"], failures = trial.WIDEN * np.isin(np.arange(len(own.ids)), doubtful), []
+    fit = trial.with_wider_limits(process, fit, baseline)
+    fit = fit | {"baseline_alarms": trial.alarms_in(process, fit, baseline)}
+    broken = trial.broken_promises(fit, len(own.ids))
+    fit["promise_broken"] = np.isin(np.arange(len(own.ids)), [each.stream for each in broken])
+    return own._replace(fit=fit), broken + failures
+
+
+def _in_words(
+    request: Request, own: _Streams, failures: list[Failure]
+) -> tuple[list[list[str]], list[str]]:
+    """For each stream of a long table, and for all together."""
+    remedy = Remedies(request.process.of(own.ids), own.fit, own.baseline)
+    sentences = in_sentences(failures, request.names[own.ids], remedy, request.faults.count)
+    warnings = [list[str]() for _ in range(request.faults.count)]
+    for failure in failures if request.streams.is_long else []:
+        warnings[own.ids[failure.stream]] += in_sentences([failure], own.ids, remedy, 1)
+    return warnings, sentences
 
 
 def _require_consistent(request: Request, rebase: bool) -> None:
     process, numbers = request.process, request.numbers
     procedure, model = process.procedure, process.model
     level = exactly_one(**{name: numbers.get(name) for name in ("threshold", "h", "arl")})
-    if level == "h" and not process.has_one_law:
+    request.adjustments.require_applies(process, level)
+    has_one_law = adjusted(process, request.adjustments.as_fit(1)).has_one_law
+    if level == "h" and not has_one_law:
         raise InputError("where rows differ, a CUSUM has no k and no h; give threshold, or arl")
-    if level == "arl" and not process.has_one_law and option(procedure, Runnable)._has_moving_limit:
+    if level == "arl" and not has_one_law and option(procedure, Runnable)._has_moving_limit:
         raise InputError("exact limits do not go with rows that differ; use fixed limits")
     if not process.has_baseline:
         Estimation(None, numbers.get("confidence")).require_applies(procedure, model)

@@ -16,7 +16,7 @@ from .request import Request
 
 def to_chart(request: Request, beginning: Beginning, readings: Readings, offset: int) -> xr.Dataset:
     """`readings` are of the usable streams. Positions count from `offset`."""
-    streams, shape, model = request.streams, request.shape, request.process.model
+    streams, shape, model = request.streams, request.shape, beginning.process.model
     procedure = require_option(request.process.procedure, Runnable)
     length, faults = streams.values.shape[-1], request.faults
     shown = {name: values for name, values in beginning.fit.items() if not name.startswith("_")}
@@ -50,6 +50,9 @@ def to_chart(request: Request, beginning: Beginning, readings: Readings, offset:
         "cpsweep_version": __version__,
     }
     attrs |= {"long_table": 1} if streams.is_long else {}
+    if "_lags" in beginning.fit:
+        lags = _for_all(beginning.fit["_lags"], beginning.usable, faults.count)
+        attrs["coefficients"] = lags.ravel()
     variables = {name: variable(values) for name, values in found.items()}
     return xr.Dataset(variables, labels.coords, attrs | beginning.attrs)
 
@@ -58,10 +61,9 @@ def _for_all(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
     """With NaN for a stream that has no design, or with no alarm."""
     if len(usable) == count:
         return values
-    is_flag = values.dtype in (bool, np.int8)
-    whole = np.full(
-        (count, *values.shape[1:]), 0 if is_flag else np.nan, values.dtype if is_flag else float
-    )
+    blanks: dict[str, Any] = {"bool": False, "int8": 0, "object": ""}
+    kind = values.dtype if values.dtype.name in blanks else float
+    whole = np.full((count, *values.shape[1:]), blanks.get(values.dtype.name, np.nan), kind)
     whole[usable] = values
     return whole
 

@@ -1,8 +1,8 @@
 """Counts so large, or events so rare, that one observation is evidence enough of the change.
 
-The least threshold then keeps the promise, perhaps by hundreds of orders of magnitude, which is past
-what the solver can find. But at that threshold the chart remembers next to nothing, so each row's
-own chance of an alarm bounds its run lengths.
+The least threshold then keeps the promise, perhaps by hundreds of orders of magnitude, which is
+past what the solver can find. But at that threshold the chart remembers next to nothing, so each
+row's own chance of an alarm bounds its run lengths.
 """
 
 from typing import Any

@@ -1,26 +1,30 @@
 """Diagnostics of a baseline: tests that its values are independent, and of the stated law.
 
 The promise about false alarms rests on both. Each failure is a sentence that says what it does to
-that promise.
+that promise. `places` say where in time a baseline's values were.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from . import resampling
 
 # For each test. With three tests, a sound baseline fails one about one time in thirty.
-_LEVEL = 0.012
+LEVEL = 0.012
+# The kinds of fault.
+DEPENDENCE, SKEW, OUTLIER, SPREAD, PROMISE = "dependence", "skew", "outlier", "spread", "promise"
 LEAST_TESTED = 8
+_BEYOND_DOUBT = 5
 _TOO_OFTEN = "so false alarms will come far more often than promised."
 # For each stream, how to draw other baselines.
 _Redraws = Callable[[int], resampling.Redraw]
 
 
 class Test(NamedTuple):
+    kind: str
     # For each stream: the chance of so extreme a baseline, and the figure that the sentence quotes.
     chance: np.ndarray
     figure: np.ndarray
@@ -34,6 +38,7 @@ class Test(NamedTuple):
 class Failure(NamedTuple):
     stream: int
     chance: float
+    kind: str
     # Before and after its figure is filled in.
     form: str
     sentence: str
@@ -45,49 +50,60 @@ class BaselineWarning(UserWarning):
 
 def failures(tests: list[Test], streams: Sequence[int] | np.ndarray, among: int) -> list[Failure]:
     """The tests are of these `streams`. Among many, some would fail at the usual level."""
-    return [
-        Failure(streams[at], test.chance[at], test.sentence, test.sentence.format(test.figure[at]))
-        for test in tests
-        for level in [_LEVEL * test.share / among]
-        for at in np.flatnonzero(test.chance < level).tolist()
-        if test.confirm(at, level)
-    ]
+    found: dict[tuple[int, str], Failure] = {}
+    for kind, chance, figure, form, share, confirm in tests:
+        level = LEVEL * share / among
+        for at in np.flatnonzero(chance < level).tolist():
+            if (at, kind) not in found and confirm(at, level):
+                sentence = form.format(*np.ravel(figure[at]))
+                found[at, kind] = Failure(streams[at], chance[at], kind, form, sentence)
+    return list(found.values())
 
 
-def in_sentences(found: list[Failure], names: Sequence[object] | np.ndarray) -> list[str]:
-    """One for each test that any of the streams failed."""
+def in_sentences(
+    found: list[Failure], names: np.ndarray, remedy: Callable[[Failure], str | None], among: int
+) -> list[str]:
+    """One for each test that any of the streams failed, unless it needs no more remedy."""
     sentences = []
     for form in dict.fromkeys(failure.form for failure in found):
         failed = [failure for failure in found if failure.form == form]
-        stream, _, _, text = min(failed, key=lambda failure: failure.chance)
-        among = (
-            f"In {len(failed):,} of {len(names):,} streams, most of all stream {names[stream]}: "
-        )
-        sentences.append(among + text if len(names) > 1 else text[0].upper() + text[1:])
+        worst = min(failed, key=lambda failure: failure.chance)
+        if mending := remedy(worst):
+            text = f"{worst.sentence} {mending}"
+            lead = f"In {len(failed):,} of {among:,} streams, most of all stream "
+            lead += f"{names[worst.stream]}: "
+            sentences.append(lead + text if among > 1 else text[0].upper() + text[1:])
     return sentences
 
 
-def of_measurements(baseline: np.ndarray) -> list[Test]:
-    return [*_dependent(baseline), *_not_normal(baseline)]
+def of_measurements(baseline: np.ndarray, places: np.ndarray) -> list[Test]:
+    return [*_dependent(baseline), _recurring(baseline, places), *_not_normal(baseline)]
 
 
-def of_counts(baseline: np.ndarray, variance: np.ndarray) -> list[Test]:
+def of_counts(baseline: np.ndarray, variance: np.ndarray, places: np.ndarray) -> list[Test]:
     """Where a stream's counts have one law, with this variance."""
     variance = np.broadcast_to(variance, len(baseline))
     return [
         *_dependent(baseline, lambda at: resampling.shuffled),
+        _recurring(baseline, places),
         _too_spread(baseline, variance, lambda at: resampling.with_the_same_total(variance[at])),
     ]
 
 
-def of_unequal_counts(counts: np.ndarray, means: np.ndarray, variances: np.ndarray) -> list[Test]:
+def of_unequal_counts(
+    counts: np.ndarray, means: np.ndarray, variances: np.ndarray, places: np.ndarray
+) -> list[Test]:
     """On Pearson's residuals."""
     residuals = (counts - means) / np.sqrt(variances)
 
     def redraw(at: int) -> resampling.Redraw:
         return resampling.residuals_of(means[at], variances[at])
 
-    return [*_dependent(residuals, redraw), _too_spread(residuals, np.ones(()), redraw)]
+    return [
+        *_dependent(residuals, redraw),
+        _recurring(residuals, places),
+        _too_spread(residuals, np.ones(()), redraw),
+    ]
 
 
 def of_waits(baseline: np.ndarray) -> list[Test]:
@@ -105,6 +121,7 @@ def between_subgroups(standardised: np.ndarray, freedom: np.ndarray) -> Test:
     others = standardised.shape[1] - 1
     ratio = (standardised**2).sum(axis=1) / others
     return Test(
+        SPREAD,
         special.fdtrc(others, freedom, ratio),
         ratio,
         "the means of the baseline's subgroups have {:.1f} times the variance that the spread "
@@ -143,16 +160,60 @@ def _dependent(baseline: np.ndarray, redraw: _Redraws | None = None) -> Iterator
         "the baseline shows autocorrelation ({:.2f} from one value to the next), so false alarms"
     )
     more = f"{found} will come far more often than promised."
-    fewer = f"{found} will be rarer than promised, and changes slower to show."
-    yield Test(low, lagged, more, 0.8, _confirmation(baseline, lambda rows: -_ratio(rows), redraw))
-    yield Test(high, lagged, fewer, 0.2, _confirmation(baseline, _ratio, redraw))
+    # Longer lags may well outweigh this one, so it does not say which way.
+    other = f"{found} will not come as promised, and changes may be slow to show."
+    is_low = _confirmation(baseline, lambda rows: -_ratio(rows), redraw)
+    yield Test(DEPENDENCE, low, lagged, more, 0.8, is_low)
+    yield Test(DEPENDENCE, high, lagged, other, 0.2, _confirmation(baseline, _ratio, redraw))
+
+
+def _recurring(baseline: np.ndarray, places: np.ndarray) -> Test:
+    """The highest autocorrelation at any longer lag, which shows a season."""
+    n, lagged = baseline.shape[1], autocorrelations(baseline, places)
+    lagged = lagged[:, 2 : n // 2 + 1]
+    highest = lagged.max(axis=1)
+
+    def is_extreme(at: int, level: float) -> bool:
+        def statistic(rows: np.ndarray) -> np.ndarray:
+            return autocorrelations(rows, places[at, None])[:, 2 : n // 2 + 1].max(axis=1)
+
+        # Only a long tail, or many ties, leaves a margin like this in doubt.
+        return highest[at] ** 2 * n > _BEYOND_DOUBT * kurtosis[at] ** 2 or resampling.is_extreme(
+            baseline[at], statistic, resampling.shuffled, level
+        )
+
+    kurtosis = n * (_centred(baseline) ** 4).sum(axis=1) / _squares(baseline) ** 2
+    return Test(
+        DEPENDENCE,
+        lagged.shape[1] * special.ndtr(-highest * np.sqrt(n)),
+        np.stack([highest, lagged.argmax(axis=1) + 2], axis=1),
+        "the baseline shows autocorrelation ({:.2f} between values {:,.0f} rows apart), so false "
+        "alarms will not come as promised.",
+        0.3,
+        is_extreme,
+    )
+
+
+def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """By stream and lag, from 0. A gap counts as the mean."""
+    places = np.broadcast_to(places - places[:, :1], baseline.shape).astype(int)
+    series = np.zeros((len(baseline), length := places.max() + 1))
+    np.put_along_axis(series, places, _centred(baseline), axis=1)
+    size = fft.next_fast_len(2 * length, real=True)
+    sums = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[:, :length]
+    return sums / sums[:, :1]
+
+
+def skew_of(baseline: np.ndarray) -> np.ndarray:
+    return (_centred(baseline) ** 3).mean(axis=1) / baseline.std(axis=1) ** 3
 
 
 def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
     n, centred = baseline.shape[1], _centred(baseline)
     scaled = centred / centred.std(axis=1, ddof=1, keepdims=True)
-    skew = (centred**3).mean(axis=1) / centred.std(axis=1) ** 3
+    skew = skew_of(baseline)
     yield Test(
+        SKEW,
         2 * special.ndtr(-np.abs(_skew_as_normal(skew, n))),
         skew,
         "the baseline is skewed ({:.1f}), so false alarms on the side of its long tail will come "
@@ -162,6 +223,7 @@ def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
     farthest = np.abs(scaled).max(axis=1)
     t = farthest * np.sqrt(n * (n - 2) / np.maximum((n - 1) ** 2 - n * farthest**2, 0))
     yield Test(
+        OUTLIER,
         2 * n * special.stdtr(n - 2, -t),
         farthest,
         "the baseline has an outlier, {:.1f} standard deviations from its mean: if such values "
@@ -183,6 +245,7 @@ def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
 def _too_spread(baseline: np.ndarray, variance: np.ndarray, redraw: _Redraws) -> Test:
     n, index = baseline.shape[1] - 1, _squares(baseline) / variance
     return Test(
+        SPREAD,
         special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "

@@ -9,7 +9,7 @@ from . import diagnostics
 from .data.observations import Observations
 from .faults import Faults
 from .processes.base import Fit, Process
-from .promise import promised
+from .promise import delays, promised
 
 # With fewer rows after the baseline, a design that depends on the rows takes the baseline's too.
 _LEAST_MONITORED = 10
@@ -17,13 +17,12 @@ _LEAST_MONITORED = 10
 
 def estimated(process: Process, fit: Fit, baseline: Observations) -> Fit:
     size = (~np.isnan(baseline.observation)).sum(axis=1).astype(float)
-    return widened(fit | process.estimates(baseline, fit.get("confidence")), len(size)) | {
-        "_baseline_size": size
-    }
+    found = fit | process.estimates(fit, baseline) | {"_baseline_size": size}
+    return for_each_stream(found, len(size))
 
 
-def widened(fit: Fit, count: int) -> Fit:
-    return {name: np.array(np.broadcast_to(values, count)) for name, values in fit.items()}
+def for_each_stream(fit: Fit, count: int) -> Fit:
+    return {n: np.array(np.broadcast_to(v, (count, *np.shape(v)[1:]))) for n, v in fit.items()}
 
 
 def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
@@ -34,16 +33,34 @@ def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.nda
     if "target_arl" not in fit:
         return fit
     if process.sizes(rows) is not None:
-        is_monitored = np.arange(rows.observation.shape[1]) >= first[:, None]
-        is_few = (is_monitored & ~np.isnan(rows.observation)).sum(axis=1) < _LEAST_MONITORED
-        is_taken = is_monitored | is_few[:, None]
-        rows = rows._replace(observation=np.where(is_taken, rows.observation, np.nan))
+        rows = _monitored(fit, rows, first)
         sizes = np.asarray(process.sizes(rows))
         fit = fit | {
             "_least_size": np.fmin.reduce(sizes, 1),
             "_most_size": np.fmax.reduce(sizes, 1),
         }
     return fit | promised(process, fit, rows)
+
+
+def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
+    """Where the calibration's are not those of the chart as it now is."""
+    is_due = process.distorts_a_change(fit) | (fit.get("widening", 1) > 1)
+    if "sadd" not in fit or not (streams := np.flatnonzero(is_due & (fit["threshold"] > 0))).size:
+        return fit
+    own, sadd = take(fit, streams), fit["sadd"].copy()
+    sadd[streams] = delays(
+        process.of(streams), own, _monitored(own, rows.of(streams), first[streams])
+    )
+    return fit | {"sadd": sadd}
+
+
+def _monitored(fit: Fit, rows: Observations, first: np.ndarray) -> Observations:
+    is_monitored = np.arange(rows.observation.shape[1]) >= first[:, None]
+    count = (is_monitored & ~np.isnan(rows.observation)).sum(axis=1)
+    is_few = count < np.maximum(_LEAST_MONITORED, fit.get("season", 1))
+    return rows._replace(
+        observation=np.where(is_monitored | is_few[:, None], rows.observation, np.nan)
+    )
 
 
 def with_thresholds_where_possible(
@@ -76,12 +93,15 @@ def with_thresholds_where_possible(
     }
 
 
-def failed_tests(process: Process, fit: Fit, baseline: Observations) -> list[diagnostics.Failure]:
+def failed_tests(
+    process: Process, fit: Fit, baseline: Observations, among: int | None = None
+) -> list[diagnostics.Failure]:
+    """Their level is shared `among` so many streams; by default all."""
     failures, sizes = [], fit["_baseline_size"]
     for size in np.unique(sizes[sizes >= diagnostics.LEAST_TESTED]).astype(int):
         streams = np.flatnonzero(sizes == size)
         own = take(baseline, np.s_[streams, :size])
         with np.errstate(all="ignore"):
             tests = process.of(streams).tests(take(fit, streams), own)
-            failures += diagnostics.failures(tests, streams, len(sizes))
+            failures += diagnostics.failures(tests, streams, among or len(sizes))
     return failures

@@ -11,12 +11,14 @@ from .._base.arrays import take
 from .._base.rules import exactly_one
 from .._errors import InputError, warn
 from .._questions.page import from_page
+from .adjustments import NEUTRAL, domain_rules
 from .baseline import read_baseline
 from .beginning import Beginning
 from .changes.history import History, history_after
 from .data.observations import Observations
 from .data.streams import labels_along
 from .diagnostics import BaselineWarning
+from .processes import adjusted
 from .processes.base import Fit
 from .readings import Chart
 from .rebase import PENDING
@@ -24,6 +26,8 @@ from .request import Request
 from .running import Design, State
 
 _FIT = "state_fit_"
+# The parts of a fit that have a list for each stream. An attribute must be flat.
+_LISTS = ("_means", "_lags", "_factors", "_recent_values", "_recent_places")
 # Rows whose mean size is outside those of the design by this factor draw a warning.
 _UNLIKE = 1.5
 _ANOTHER_DESIGN = (
@@ -36,7 +40,9 @@ def remember(chart: xr.Dataset, last: Chart, state: State, axes: int) -> None:
     """Of the fit, it keeps what the chart's own variables do not show for each stream."""
     chart.attrs |= {f"state_{name}": np.ravel(part) for name, part in state._asdict().items()}
     shown = _constants_of(chart)
-    chart.attrs |= {_FIT + n: v.astype(float) for n, v in last.fit.items() if n not in shown}
+    chart.attrs |= {
+        _FIT + n: v.astype(float).ravel() for n, v in last.fit.items() if n not in shown
+    }
     chart.attrs |= {
         "state_position": int(chart["position"][-1]) + 1,
         "state_design": _digest(last.design),
@@ -64,10 +70,12 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
         warnings = [[text] if text else [] for text in constants.pop("warnings")]
         del constants["problem_row"]
     fit, attrs = take(constants, usable), previous.attrs
-    fit |= {n.removeprefix(_FIT): np.ravel(v) for n, v in attrs.items() if n.startswith(_FIT)}
+    kept_fit = {n.removeprefix(_FIT): v for n, v in attrs.items() if n.startswith(_FIT)}
+    fit |= {n: np.reshape(v, (len(usable), -1) if n in _LISTS else -1) for n, v in kept_fit.items()}
+    request.faults.check(domain_rules(constants, request.rows, request.quantity))
     if "converged" in fit:
         fit["converged"] = fit["converged"].astype(bool)
-    process, rows = request.process.of(usable), request.rows.of(usable)
+    process, rows = adjusted(request.process.of(usable), fit), request.rows.of(usable)
     units = {name: numbers[name][usable] for name in ("mean", "sd") if name in numbers}
     if units or (process.model._is_counts and not process.has_baseline):
         given = process.as_given(units, rows)
@@ -83,7 +91,8 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
     in_baseline = (
         np.zeros(rows.observation.shape, bool) if "in_baseline" in previous.data_vars else None
     )
-    return Beginning(usable, fit, np.zeros(len(usable), int), in_baseline, kept, warnings, [])
+    first = np.zeros(len(usable), int)
+    return Beginning(usable, process, fit, first, in_baseline, kept, warnings, [])
 
 
 def recall(previous: xr.Dataset, chart: Chart) -> tuple[State, History]:
@@ -143,26 +152,20 @@ def _require_same_options(
 ) -> None:
     """A later call may repeat the arguments that designed the first, and must give its columns."""
     baseline = baseline if baseline is None else str(read_baseline(baseline, 2))
-    given = {"baseline": baseline, "rebase": rebase or None}
+    given = {"baseline": baseline, "rebase": rebase or None} | request.adjustments.given()
     given |= {name: request.numbers.get(name) for name in ("arl", "confidence")}
-    known: dict[str, Any] = {
-        "baseline": str(previous.attrs.get("baseline")),
-        "rebase": previous.attrs.get("rebase"),
-    }
-    known |= {"arl": previous.get("target_arl"), "confidence": previous.get("confidence")}
+    known: dict[str, Any] = {name: previous.get(name, NEUTRAL.get(name)) for name in given}
+    known |= {name: previous.attrs.get(name) for name in ("rebase", "auto")}
+    known |= {"baseline": str(previous.attrs.get("baseline")), "arl": previous.get("target_arl")}
     for name, value in given.items():
         was = np.ravel(known[name])
-        if value is not None and not np.all((was == value) | (was != was)):
+        if value is not None and not np.all((was == value) | (was != was) | (was == "")):
             raise InputError(
                 f"previous was not designed with {name} = {np.ravel(value)[0]!s:.40}; leave {name} "
                 "out, or leave previous out to start afresh"
             )
-    optional = {
-        "observation",
-        "excluded",
-        "spread",
-        *["risk"] * ("risks" in request.process.model._settings),
-    }
+    optional = {"observation", "excluded", "spread", "elapsed"}
+    optional |= {"risk"} if "risks" in request.process.model._settings else set()
     for name in set(Observations._fields) - optional:
         if (name in previous.data_vars) != (is_given := name in request.rows.named()):
             option = name.removesuffix("_size")

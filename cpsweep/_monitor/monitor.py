@@ -10,10 +10,12 @@ from .._errors import warn
 from .._models.base import Model
 from .._procedures.detector import Detector
 from .._runtime.settings import own_settings
+from .adjustments import Adjustments
 from .beginning import Beginning, begin
 from .changes.history import NO_HISTORY
 from .chart import to_chart
 from .diagnostics import BaselineWarning
+from .gaps import gaps_in_time
 from .memory import recall, remember, require_whole_chart, resume
 from .readings import Chart
 from .rebase import Rebasing
@@ -37,6 +39,12 @@ def monitor(
     confidence: ArrayLike | None = None,
     exclude: ArrayLike | None = None,
     rebase: bool = False,
+    season: int | None = None,
+    autoregress: int | None = None,
+    transform: str | None = None,
+    floor: float | None = None,
+    widen: float | None = None,
+    auto: bool = False,
     exposure: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     expected: ArrayLike | None = None,
@@ -63,6 +71,13 @@ def monitor(
         confidence: that the chart's true ARL is `arl` or more, in spite of the estimates' errors.
         exclude: rows where it is true, or not 0, are left out of the baseline.
         rebase: after each change, take a new baseline of the same length from where it began.
+        season: the rows in a cycle, of which each gets its own mean. A missing one keeps its place.
+        autoregress: chart the errors of predicting each measurement from so many before it.
+        transform: "log" or "sqrt" of the measurements. `floor` stands for any that it cannot take.
+        widen: keep the limit at least this factor above the highest that the statistic reaches in
+            the baseline. That is a rule of thumb, for data that fit no model.
+        auto: choose from the baseline those of the last four that are not given. The chart has
+            the choices under the same names.
         exposure, trials: each row's denominator, for Poisson or negative binomial counts and for
             binomial ones. The model's `mean` is then a rate.
         expected, risk: each row's mean, or its chance of a failure, from a model of your own.
@@ -82,21 +97,28 @@ def monitor(
         require_whole_chart(previous)
         has_baseline = "baseline" in previous.attrs
     given = numbers | {"mean": mean, "sd": sd}, columns | others
-    request = read_request(procedure, model, data, *given, has_baseline, previous)
+    adjustments = Adjustments(season, autoregress, transform, floor, widen, auto)
+    request = read_request(procedure, model, data, *given, adjustments, has_baseline, previous)
     if previous is None:
         beginning = begin(request, baseline, rebase)
     else:
         beginning = resume(previous, request, baseline, rebase)
     chart = _run(request, beginning, previous)
-    for sentence in beginning.sentences:
+    for sentence in beginning.sentences + gaps_in_time(chart):
         warn(sentence, BaselineWarning)
     return chart
 
 
 @own_settings(x64=True)
 def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) -> xr.Dataset:
-    usable, fit, first = beginning[:3]
-    chart, rows = Chart.of(request.process.of(usable), fit), request.rows.of(usable)
+    usable, process, fit, first = beginning[:4]
+    if process.counts_rows:
+        before = np.zeros(request.faults.count)
+        before[usable] = fit.get("_rows_read", 0)
+        request = request._replace(rows=request.counted(before))
+        read = before + (~np.isnan(request.rows.elapsed)).sum(axis=1)
+        fit = fit | {"_rows_read": read[usable]}
+    chart, rows = Chart.of(process, fit), request.rows.of(usable)
     if (is_faulty := request.faults.reasons[usable] != "").any():
         rows = rows._replace(observation=np.where(is_faulty[:, None], np.nan, rows.observation))
     state, history, offset = chart.fresh(), NO_HISTORY, 0
@@ -108,6 +130,7 @@ def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) ->
         chart = Chart.of(chart.process, rebasing.fit)
     else:
         readings, state = chart.read(rows, state, first, np.full(len(usable), offset))
+        chart = chart._replace(fit=process.after(fit, rows))
     result = to_chart(request, beginning, readings, offset)
     remember(result, chart, state, request.streams.values.ndim)
     if previous is not None:

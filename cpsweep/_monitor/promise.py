@@ -1,5 +1,6 @@
 """Each stream's threshold: the least that keeps the promise in all of that stream's cases."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from .._base.arrays import take
 from .._base.options import require_option
 from .._calibrate import calibrate
-from .._errors import InputError
+from .._errors import ConvergenceWarning, InputError
 from .._evaluate import evaluate
 from .._models.options import Observed
 from .._procedures.detector import Detector
@@ -47,6 +48,16 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
     return {"threshold": threshold, "arl": arl, "sadd": sadd, "converged": converged}
 
 
+def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
+    """At each stream's threshold, in the slowest of its known cases; NaN if it is out of reach."""
+    sadd = np.zeros(len(fit["threshold"]))
+    for cases in process.known_cases(fit, monitored):
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            found = _asked(evaluate, process.procedure, cases, fit["threshold"][cases.streams])
+        np.maximum.at(sadd, cases.streams, np.where(found["converged"], found["sadd"], np.nan))
+    return sadd
+
+
 def _calibrated(procedure: Detector, cases: Cases, target: np.ndarray) -> Fit:
     is_decisive, found = where_decisive(procedure, cases, target)
     if (rest := np.flatnonzero(~is_decisive)).size:
@@ -58,7 +69,9 @@ def _calibrated(procedure: Detector, cases: Cases, target: np.ndarray) -> Fit:
 def _asked(verb: Callable[..., Any], procedure: Detector, cases: Cases, level: np.ndarray) -> Fit:
     """`level` is the target or the threshold. Cases that are the same are solved once."""
     procedure, back = of_streams(procedure, cases.streams), np.arange(len(level))
-    if cases.lengths is None:
+    if cases.model._shape is not None:
+        found = verb(procedure, cases.model, level)
+    elif cases.lengths is None:
         numbers = *numbers_of(procedure).values(), *numbers_of(cases.model).values(), *cases[2:]
         table = np.broadcast_arrays(level, *(each for each in numbers if each is not None))
         _, first, back = np.unique(table, axis=1, return_index=True, return_inverse=True)

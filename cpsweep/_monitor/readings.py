@@ -22,6 +22,8 @@ from .running import Design, Output, State, first_state, run
 Readings: TypeAlias = dict[str, np.ndarray]
 
 _RANDOM_STARTS = 20_011
+# A threshold that no data reach.
+_NEVER = 1e300
 
 
 class Chart(NamedTuple):
@@ -55,17 +57,25 @@ class Chart(NamedTuple):
     ) -> tuple[Readings, State]:
         """Each stream is monitored from its place `first`. Its positions count from `offset`."""
         usual = self.process.in_control(self.fit, rows)
-        moments = {"centre": usual.centre, "deviation": usual.deviation}
-        by_row = {
-            name: values for name, values in moments.items() if values.ndim > 1
-        } | usual.fields
-        charted = rows.observation if usual.rate is None else usual.rate
-        output, state = run(self.design, self.starts, state, charted, by_row, first, offset)
-        readings = self._in_data_units(output, usual) | moments
+        output, state = run(self.design, self.starts, state, *_charted(rows, usual), first, offset)
+        readings = self._in_data_units(output, usual)
+        readings |= {"centre": usual.centre, "deviation": usual.deviation}
         if usual.rate is not None:
             readings["rate"] = usual.rate
-        is_watched = ~np.isnan(output.statistic)
-        return readings | self.process.more_readings(self.fit, rows, is_watched), state
+        return readings | self.process.more_readings(self.fit, rows, readings), state
+
+    def heights(self, rows: Observations) -> np.ndarray:
+        """With no restart, the threshold that each row reaches; of a likelihood ratio, its log."""
+        procedure, start = self.design.procedure, np.zeros(len(rows.observation), int)
+        design = self.design._replace(threshold=np.full(len(start), _NEVER))
+        given = _charted(rows, self.process.in_control(self.fit, rows))
+        output, _ = run(design, self.starts, self.fresh(), *given, start, start)
+        if procedure._uses_likelihood:
+            return output.statistic if procedure._tabular else np.log(output.statistic + 1 / _NEVER)
+        way = procedure._watches(design.model)
+        return (way * output.statistic if way else np.abs(output.statistic)) * (
+            _NEVER / output.limit
+        )
 
     def _in_data_units(self, output: Output, usual: InControl) -> Readings:
         """`output` is scaled in place, as it is large."""
@@ -94,6 +104,13 @@ class Chart(NamedTuple):
                 values *= unit
             readings["k"], readings["h"] = map(np.asarray, in_page_units(model, threshold))
         return readings
+
+
+def _charted(rows: Observations, usual: InControl) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The values, and what else differs from row to row."""
+    values = next(v for v in (usual.rate, usual.transformed, rows.observation) if v is not None)
+    moments = {"centre": usual.centre, "deviation": usual.deviation}
+    return values, {name: each for name, each in moments.items() if each.ndim > 1} | usual.fields
 
 
 def _random_starts(grid: Grid) -> np.ndarray | None:

@@ -10,20 +10,26 @@ import jax
 import numpy as np
 
 from .._base.arrays import put, take
+from .adjustments import Adjustments
 from .baseline import padded, usable_rows
 from .changes.grouping import Track, start_of
 from .changes.history import History
 from .changes.tracks import tracks_of
 from .data.observations import Observations
 from .faults import Faults
-from .fitting import estimated, with_thresholds_where_possible
+from .fitting import estimated, with_delays, with_thresholds_where_possible
+from .processes.base import Fit
 from .readings import Chart, Readings
 from .running import State
+from .trial import with_wider_limits
 
 _WINDOW = 1024
 # In a `Fit`: the position where a new baseline begins, while it is not complete; and its length.
 PENDING, LENGTH = "_rebasing_from", "_rebase_length"
-_UNCHANGING = ("target_arl", "confidence", "first_monitored")
+_UNCHANGING = (
+    *("target_arl", "confidence", "first_monitored", "baseline_alarms", "promise_broken"),
+    *Adjustments._fields,
+)
 
 
 class Rebasing:
@@ -100,6 +106,8 @@ class Rebasing:
             self.readings[name][where] = np.broadcast_to(values, places.shape)[is_inside]
         self.deviations[where] = tracks.deviations[: len(streams)][is_inside]
         cursor[streams] += is_inside.sum(axis=1)
+        read = rows._replace(observation=np.where(is_inside, rows.observation, np.nan))
+        self._keep(streams, chart.process.after(fit, read))
         put(state, (..., streams), later)
         put(state, (..., streams[alarmed]), take(chart.fresh(), (..., alarmed)))
         for index in alarmed:
@@ -122,7 +130,7 @@ class Rebasing:
         usable, own = start + np.flatnonzero(self.is_usable[stream, start:]), np.array([stream])
         while size <= len(usable):
             baseline = _gathered(self.rows, own, usable[None, :size])
-            if not self.process.of(own).why_unusable(baseline):
+            if not self.process.of(own).why_unusable(take(self.fit, own), baseline):
                 return usable[:size]
             size += 1 + size // 10
         return np.array([self.length])
@@ -133,14 +141,22 @@ class Rebasing:
         process, baseline = self.process.of(streams), _gathered(self.rows, streams, padded(places))
         old = take(self.fit, streams)
         fit = estimated(process, old, baseline)
-        if any((fit[n] != old[n]).any() for n in process.sets_threshold if n in fit):
-            given = take(self.rows, streams), cursor[streams], self.faults, self.ids[streams]
-            fit = with_thresholds_where_possible(process, fit, *given)
+        rows, first = take(self.rows, streams), cursor[streams]
+        inputs = (name for name in process.sets_threshold if name in fit)
+        if "widen" in fit or not all(np.array_equal(fit[n], old[n], True) for n in inputs):
+            fit = with_thresholds_where_possible(
+                process, fit, rows, first, self.faults, self.ids[streams]
+            )
+        fit = with_delays(process, with_wider_limits(process, fit, baseline), rows, first)
         # A stream that has no new design goes on with its old one.
         is_done = ~np.isnan(fit["threshold"])
-        for name, values in self.fit.items():
-            values[streams[is_done]] = fit[name][is_done]
+        self._keep(streams[is_done], take(fit, is_done))
         self.fit[PENDING][streams] = np.nan
+
+    def _keep(self, streams: np.ndarray, fit: Fit) -> None:
+        """The lists of some streams may be shorter than the longest."""
+        for name, values in self.fit.items():
+            values[streams, *map(slice, fit[name].shape[1:])] = fit[name]
 
 
 def _gathered(rows: Any, streams: np.ndarray, places: np.ndarray) -> Any:

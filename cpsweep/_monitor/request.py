@@ -15,10 +15,11 @@ from .._models.base import Model
 from .._models.options import Monitorable
 from .._procedures.detector import Detector
 from .._questions.grid import require_kinds
+from .adjustments import Adjustments
 from .data.alignment import per_stream, with_fields_per_stream
 from .data.labels import read_labels
 from .data.long_tables import as_before, by_stream
-from .data.observations import Observations, read_observations, rules_of
+from .data.observations import Observations, heading_of, read_observations, rules_of
 from .data.streams import Streams, labels_along, read_streams
 from .data.subgroups import in_subgroups
 from .data.times import runs_backward
@@ -36,12 +37,24 @@ class Request(NamedTuple):
     rows: Observations
     numbers: dict[str, np.ndarray]
     faults: Faults
+    adjustments: Adjustments
 
     @property
     def names(self) -> np.ndarray:
         """Of the streams, for messages."""
         is_long = self.streams.is_long
         return self.streams.coords["stream"].values if is_long else np.arange(self.faults.count)
+
+    @property
+    def quantity(self) -> str:
+        return heading_of(self.streams, "data")
+
+    def counted(self, before: np.ndarray) -> Observations:
+        """The rows with `elapsed`, where each stream has had so many `before`."""
+        elapsed = before[:, None] + np.arange(self.rows.observation.shape[1])
+        if self.streams.is_long:
+            elapsed[self.streams.coords["row"].values < 0] = np.nan
+        return self.rows._replace(elapsed=elapsed)
 
 
 def read_request(
@@ -50,6 +63,7 @@ def read_request(
     data: Any,
     numbers: dict[str, Any],
     columns: dict[str, Any],
+    adjustments: Adjustments,
     has_baseline: bool,
     previous: xr.Dataset | None,
 ) -> Request:
@@ -90,7 +104,7 @@ def read_request(
     procedure, model = of_streams(procedure, every, shape), of_streams(model, every, shape)
     flat = {name: np.broadcast_to(value, shape).flatten() for name, value in given.items()}
     process = process_for(procedure, model, columns, has_baseline)
-    return Request(streams, shape, process, rows, flat, faults)
+    return Request(streams, shape, process, rows, flat, faults, adjustments.checked())
 
 
 def _settled(model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:

@@ -27,6 +27,9 @@ class Stream(NamedTuple):
     attrs: dict[Any, Any]
     # Its label along each axis of the streams.
     place: dict[Any, Any]
+    # Its place among so many, once those axes are flattened.
+    number: int
+    among: int
     labels: pd.Index
     # The position of its first row.
     offset: int
@@ -47,6 +50,17 @@ class Stream(NamedTuple):
     def at_start_of(self, found: Found, name: str) -> float:
         return float(self.over_time(name)[max(found.change.first_alarm - self.offset, 0)])
 
+    def level_before(self, found: Found) -> float:
+        """Without any season. It is the forecast, if the level moved but stayed across its mean."""
+        usual = self.at_start_of(found, "sd" if found.is_of_spread else "centre")
+        if "seasonal_factor" in self:
+            return usual / self.at_start_of(found, "seasonal_factor")
+        if "forecast" in self and (found.described["level"] - usual) * found.change.side < 0:
+            at = max(found.change.began - self.offset, 0)
+            seasonal = self.variables["observation"][at] - self.variables["adjusted"][at]
+            return float(np.nan_to_num(self.variables["forecast"][at] - seasonal, nan=usual))
+        return usual
+
     @property
     def charted(self) -> np.ndarray:
         return self.variables.get("rate", self.variables["observation"])
@@ -57,6 +71,14 @@ class Stream(NamedTuple):
         return "expected" in self or "risk" in self
 
     @property
+    def is_rule_of_thumb(self) -> bool:
+        return "widen" in self and self.first("widen") > 0
+
+    @property
+    def is_promise_broken(self) -> bool:
+        return "promise_broken" in self and bool(self.first("promise_broken"))
+
+    @property
     def is_discrete(self) -> bool:
         return is_discrete(self.attrs["model"])
 
@@ -65,12 +87,8 @@ class Stream(NamedTuple):
         is_monitored = ~np.isnan(self.variables["statistic"])
         is_baseline = self.variables.get("in_baseline", ~is_monitored)
         is_excluded = self.variables.get("excluded", np.zeros((), bool))
-        conditions = [
-            np.isnan(self.variables["observation"]),
-            is_monitored,
-            is_baseline,
-            is_excluded,
-        ]
+        is_missing = np.isnan(self.variables["observation"])
+        conditions = [is_missing, is_monitored, is_baseline, is_excluded]
         names = np.array(["missing", "monitored", "baseline", "excluded", "skipped"], object)
         return names[np.select(conditions, range(4), 4)]
 
@@ -94,6 +112,8 @@ def streams_in(chart: xr.Dataset) -> list[Stream]:
         return Stream(
             chart.attrs,
             {dim: labels[at] for dim, labels, at in zip(across, names, place, strict=True)},
+            index,
+            lengths.size,
             record.labels[index % len(record.labels)][rows],
             record.offset + record.history.length,
             {name: values[index, rows] for name, values in record.variables.items()},

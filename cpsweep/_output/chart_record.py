@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._monitor.view import Stream
+from .adjustment_words import adjustments_of, options_of, with_flags
 from .rows import Rows
 
 _SIDES = np.array(["", "rise", "fall"], dtype=object)
 _SERIES = ("observation", "statistic", "upper", "lower", "upper_limit", "lower_limit", "alarm")
 _FURTHER = ("exposure", "trials", "expected", "risk", "rate", "subgroup_size")
+_OF_FORECASTS = ("forecast", "error", "adjusted", "seasonal_factor")
 _OF_SPREAD = ("spread", "spread_limit", "spread_alarm")
 _DESIGN = ("k", "h", "threshold", "arl", "sadd", "confidence")
 
@@ -18,14 +20,14 @@ def as_rows(stream: Stream) -> Rows:
     labels, starts = stream.labels.to_numpy(object), stream.over_time("change_point")
     rows = {name: np.full(len(labels), label, object) for name, label in stream.place.items()}
     moments = [n for n in ("centre", "deviation") if n in stream and len(stream.variables[n]) > 1]
+    further = [name for name in (*_FURTHER, *_OF_SPREAD, *_OF_FORECASTS) if name in stream]
     return rows | {
         "time": labels,
         "phase": stream.phases,
         **{name: stream.over_time(name) for name in _SERIES if name in stream},
         "side": _SIDES[stream.over_time("side")],
         "change_point": np.where(np.isnan(starts), "", labels[np.nan_to_num(starts).astype(int)]),
-        **{name: stream.over_time(name) for name in (*_FURTHER, *_OF_SPREAD) if name in stream},
-        **{name: stream.over_time(name) for name in moments},
+        **{name: stream.over_time(name) for name in (*further, *moments)},
     }
 
 
@@ -33,6 +35,7 @@ def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
     about, rows = stream.attrs, as_rows(stream)
     record = {
         "changes": [each.described for each in stream.found if not each.is_of_spread],
+        "promise": _standing(stream),
         "column": about["quantity"],
         "observations": int((rows["phase"] != "missing").sum()),
         "missing": int((rows["phase"] == "missing").sum()),
@@ -45,6 +48,8 @@ def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
             **{name: _number(stream.first(name)) for name in _DESIGN if name in stream},
             "converged": bool(stream.variables["converged"].all()),
             **({"approximate": about["approximate"]} if "approximate" in about else {}),
+            **adjustments_of(stream),
+            **({"coefficients": _coefficients(stream)} if "persistence" in stream else {}),
         },
         "alarms": [
             {
@@ -58,6 +63,8 @@ def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
         ],
         "warnings": warnings,
     }
+    if "auto" in about:
+        record["options"] = options_of(stream)
     if "spread" in stream:
         record["spread"] = {
             "changes": [each.described for each in stream.found if each.is_of_spread],
@@ -77,9 +84,20 @@ def as_records(streams: list[Stream], problems: dict[Any, str]) -> list[dict[str
         if name in problems:
             record = {"changes": [], "alarms": [], "warnings": [], "error": problems[name]}
         else:
-            record = as_record(stream, list(filter(None, [stream.first("warnings")])))
+            record = as_record(stream, list(filter(None, [with_flags(stream.first("warnings"))])))
         records.append({"stream": name} | record)
     return records
+
+
+def _standing(stream: Stream) -> str:
+    if stream.is_promise_broken:
+        return "broken"
+    return "rule of thumb" if stream.is_rule_of_thumb else "calibrated"
+
+
+def _coefficients(stream: Stream) -> list[float]:
+    lags = np.reshape(stream.attrs["coefficients"], (stream.among, -1))[stream.number]
+    return lags[~np.isnan(lags)].tolist()
 
 
 def _baseline(stream: Stream) -> dict[str, Any] | None:
@@ -99,6 +117,7 @@ def _baseline(stream: Stream) -> dict[str, Any] | None:
         "mean": typical("centre"),
         "sd": typical("sd" if "sd" in stream else "deviation"),
         "taken_as_known": "confidence" not in stream,
+        "alarms": int(stream.first("baseline_alarms")),
     }
     further = (name for name in ("dispersion", "dispersion_bound") if name in stream)
     return found | {name: stream.first(name) for name in further}

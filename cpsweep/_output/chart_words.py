@@ -9,6 +9,7 @@ import numpy as np
 from .._base.printing import short
 from .._monitor.changes.changes import Found
 from .._monitor.view import Scale, Stream, false_alarms_in, ranked, scale_of
+from .adjustment_words import adjustments_in_words, choices_in_words
 from .design_words import baseline_in_words, design_in_words, promise_to_all, rows_of
 
 _MOST_LISTED, _WIDTH = 20, 100
@@ -20,40 +21,47 @@ def in_words(stream: Stream, record: dict[str, Any]) -> str:
     rows = f"{record['monitored']:,} {rows_of(stream)} of {record['column']}{after}"
     lines = [f"{_counted(len(found), 'change').capitalize()} in the {rows}{':' if found else '.'}"]
     lines += _listed([_change(stream, each, scale) for each in found])
-    paragraphs = [baseline_in_words(stream, record, scale), *design_in_words(stream, record)]
-    return "\n".join([*lines, *map(_filled, filter(None, paragraphs))])
+    adjusted, *options = adjustments_in_words(stream)
+    paragraphs = [baseline_in_words(stream, record, scale), adjusted]
+    lines += map(_filled, filter(None, [*paragraphs, *design_in_words(stream, record)]))
+    # On one line, to be copied.
+    return "\n".join([*_broken([stream], record["warnings"]), *lines, *filter(None, options)])
 
 
-def many_in_words(streams: list[Stream], problems: dict[Any, str]) -> str:
+def _broken(streams: list[Stream], warnings: list[str]) -> list[str]:
+    """It is the first of the warnings."""
+    return [_filled(warnings[0])] if any(each.is_promise_broken for each in streams) else []
+
+
+def many_in_words(streams: list[Stream], problems: dict[Any, str], warnings: list[str]) -> str:
     usable = ranked(streams)
     changed, scale = [stream for stream in usable if stream.found], scale_of(usable)
     monitored = sum(int((stream.phases == "monitored").sum()) for stream in usable)
-    among = (
-        f"{len(changed) or 'None':{',' if changed else ''}} of {_counted(len(usable), 'stream')}"
-    )
-    lines = [
-        f"{among} changed{', the clearest first:' if len(changed) > 1 else ':' if changed else '.'}"
-    ]
+    count = f"{len(changed):,}" if changed else "None"
+    ending = ", the clearest first:" if len(changed) > 1 else ":" if changed else "."
+    lines = _broken(usable, warnings)
+    lines.append(f"{count} of {_counted(len(usable), 'stream')} changed{ending}")
     lines += _listed([_clearest(stream, scale) for stream in changed])
-    most = "up to " * ("confidence" in usable[0])
-    lines.append(
-        _filled(
-            f"If nothing had changed, all the streams together would give {most}about "
-            f"{_rounded(false_alarms_in(usable), 2)} false alarms in these {monitored:,} "
-            f"{rows_of(usable[0])}."
-        )
-    )
+    is_promised = not any(each.is_promise_broken or each.is_rule_of_thumb for each in usable)
+    gives = f"would give {'up to ' * ('confidence' in usable[0])}" if is_promised else "aim at "
+    total = f"about {_rounded(false_alarms_in(usable), 2)} false alarms"
+    rows = f"these {monitored:,} {rows_of(usable[0])}"
+    lead = "If nothing had changed, all" if is_promised else "All"
+    lines.append(_filled(f"{lead} the streams together {gives}{total} in {rows}."))
     if problems:
         lines.append(f"{_counted(len(problems), 'stream')} could not be monitored:")
         lines += _listed([f"{name}: {reason}" for name, reason in problems.items()])
-    return "\n".join([*lines, *map(_filled, promise_to_all(usable[0]))])
+    if "auto" in usable[0].attrs:
+        lines += [
+            "In place of --auto, these repeat its choices:",
+            *_listed(choices_in_words(usable)),
+        ]
+    return "\n".join([*lines, _filled(promise_to_all(usable))])
 
 
 def _clearest(stream: Stream, scale: Scale) -> str:
-    clearest, others = (
-        max(stream.found, key=lambda each: each.change.clarity),
-        len(stream.found) - 1,
-    )
+    clearest = max(stream.found, key=lambda each: each.change.clarity)
+    others = len(stream.found) - 1
     more = f" {_counted(others, 'other change')}." * bool(others)
     return f"{stream.place['stream']}, {_change(stream, clearest, scale)}{more}"
 
@@ -74,8 +82,7 @@ def _levels(stream: Stream, found: Found, scale: Scale) -> str:
         return f"to about {_rounded(level, 3)} times what was expected"
     if stream.is_relative:
         return f"to about {_rounded(abs(level), 3)} {'under' if level < 0 else 'over'} the expected"
-    old = stream.at_start_of(found, "sd" if found.is_of_spread else "centre")
-    old, new = old * scale.factor, level * scale.factor
+    old, new = stream.level_before(found) * scale.factor, level * scale.factor
     decimals = _decimals(new - old, 2)
     unit = f" {scale.unit}".replace(" %", "%").rstrip()
     return f"from {old:.{decimals}f} to about {new:.{decimals}f}{unit}"

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.printing import short
 from .._monitor.view import Scale, Stream
 from .._plot.axes import chart_name
+from .adjustment_words import adjustments_of
 
 _AS_KNOWN = (
     "The baseline is taken as known: the error of its estimate is not allowed for, so false alarms "
@@ -23,12 +24,11 @@ def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> s
     skipped = f" {missing:,} missing value{' was' if missing == 1 else 's were'} skipped."
     if (baseline := record["baseline"]) is None:
         return skipped.strip() * (missing > 0)
+    again = " A new one is taken after each change." * ("rebase" in stream.attrs)
     return (
         f"Baseline: {baseline['size']:,} {rows_of(stream)} of {record['column']}, from "
         f"{baseline['from']} to {baseline['to']}{f' less {excluded:,} excluded' * bool(excluded)}, "
-        f"with {_estimates(stream, baseline, scale)}.{skipped * (missing > 0)}"
-        + " A new one is taken after each change."
-        * ("rebase" in stream.attrs)
+        f"with {_estimates(stream, baseline, scale)}.{skipped * (missing > 0)}{again}"
     )
 
 
@@ -45,49 +45,75 @@ def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
     elif scale.unit:
         text = f"a rate of {baseline['mean'] * scale.factor:.4g} {scale.unit}".replace(" %", "%")
     if stream.attrs["change"] == "theta":
-        text += (
-            f" and standard deviation {baseline['sd']:.6g}{' within them' * ('spread' in stream)}"
-        )
+        text += f" and standard deviation {baseline['sd']:.6g}{_deviation_of(stream)}"
     if "dispersion" in baseline:
         text += f" and dispersion {baseline['dispersion']:.3g}"
     return text
 
 
+def _deviation_of(stream: Stream) -> str:
+    found = adjustments_of(stream)
+    scale = {"log": " of the logarithms", "sqrt": " of the roots"}.get(found.get("transform"), "")
+    return " within them" * ("spread" in stream) + scale + " about the cycle" * ("season" in found)
+
+
 def design_in_words(stream: Stream, record: dict[str, Any]) -> list[str]:
-    design, rows, change = record["design"], rows_of(stream), _change(stream)
+    design = record["design"]
     limit = f"threshold {design['threshold']:.7g}"
     if "h" in design:
-        limit = (
-            f"k = {short(design['k'], 'k', 5)} and h = {short(design['h'], 'h', 5)} {_unit(stream)}"
+        k, h = short(design["k"], "k", 5), short(design["h"], "h", 5)
+        limit = f"k = {k} and h = {h} {_unit(stream)}"
+    promise = _promise(stream, design["arl"] or np.nan, design["sadd"] or np.nan)
+    chart = f"Chart: {chart_name(stream)}, with {limit}."
+    return [chart, " ".join([promise, *_reservations([stream])]), _blind_side(stream)]
+
+
+def _promise(stream: Stream, arl: float, delay: float) -> str:
+    rows, change = rows_of(stream), _change(stream)
+    differ = "rate" in stream or "seasonal_factor" in stream
+    worst = ", where it is slowest" * (differ or (stream.is_relative and stream.is_discrete))
+    caught = f"is caught in {_delay(delay)} {rows} on average{worst}"
+    if not delay < stream.first("target_arl"):
+        caught = "is too small for this chart to catch"
+    aim = f"false alarms {stream.first('target_arl'):,.0f} or more {rows} apart"
+    if stream.is_promise_broken:
+        return f"It was set for {aim}, which the baseline does not bear out."
+    if stream.is_rule_of_thumb:
+        return (
+            f"The limit is a rule of thumb, not a guarantee: at least {stream.first('widen'):g} "
+            f"times the highest that the statistic gets in the baseline. It aims at {aim}. By the "
+            f"model, {change} {caught}."
         )
-    arl, delay = design["arl"] or np.nan, design["sadd"] or np.nan
-    worst = ", where it is slowest" * (
-        "rate" in stream or (stream.is_relative and stream.is_discrete)
-    )
-    if "confidence" not in design:
-        promise = (
+    if "confidence" not in stream:
+        return (
             f"A false alarm comes every {_interval(arl)} {rows} on average, and {change} is caught "
             f"in {_delay(delay)}{worst}."
         )
-    else:
-        on_average = f"{_delay(delay)} {rows} on average"
-        caught = f"{change.capitalize()} is caught in {on_average}{worst}."
-        if "theta" in design:
-            caught = f"With the same confidence, {change} is caught within {on_average}."
-        promise = f"{_confident(stream, arl)} {caught}"
-    chart = f"Chart: {chart_name(stream)}, with {limit}."
-    return [chart, " ".join([promise, *_reservations(stream)]), _blind_side(stream)]
+    if stream.attrs["change"] == "theta":
+        caught = caught.replace("caught in", "caught within")
+        return f"{_confident(stream, arl)} With the same confidence, {change} {caught}."
+    return f"{_confident(stream, arl)} {change.capitalize()} {caught}."
 
 
-def promise_to_all(stream: Stream) -> list[str]:
-    """What holds for each stream of a long table, as for this one."""
-    arl, name = stream.first("target_arl"), chart_name(stream)
-    promise = f"A false alarm comes every {arl:,.0f} {rows_of(stream)} or more, on average."
-    if "confidence" in stream:
-        promise = _confident(stream, arl)
-    own = "baseline and limit" if "baseline" in stream.attrs else "limit"
-    chart = f"Each stream has its own {own}: {name}, for {_change(stream)}."
-    return [" ".join([chart, promise, *_reservations(stream)])]
+def promise_to_all(streams: list[Stream]) -> str:
+    """What holds for the streams of a long table."""
+    stream, rows = streams[0], rows_of(streams[0])
+    arl, own = stream.first("target_arl"), "baseline and " * ("baseline" in stream.attrs)
+    sentences = [
+        f"Each stream has its own {own}limit: {chart_name(stream)}, for {_change(stream)}."
+    ]
+    broken = sum(each.is_promise_broken for each in streams)
+    widened = sum(each.is_rule_of_thumb and not each.is_promise_broken for each in streams)
+    if broken:
+        sentences.append(f"In {broken:,} the promise does not hold.")
+    if widened:
+        sentences.append(f"In {widened:,} the limit is a rule of thumb, not a guarantee.")
+    promise = f"A false alarm comes every {arl:,.0f} {rows} or more, on average."
+    promise = _confident(stream, arl) if "confidence" in stream else promise
+    if broken + widened < len(streams):
+        others = f"In the others, {promise[0].lower()}{promise[1:]}"
+        sentences.append(others if broken or widened else promise)
+    return " ".join(sentences + _reservations(streams))
 
 
 def _confident(stream: Stream, arl: float) -> str:
@@ -96,8 +122,10 @@ def _confident(stream: Stream, arl: float) -> str:
     return f"With {sure} confidence, false alarms come {apart} on average."
 
 
-def _reservations(stream: Stream) -> list[str]:
-    about, found = stream.attrs, []
+def _reservations(streams: list[Stream]) -> list[str]:
+    stream, about, found = streams[0], streams[0].attrs, list[str]()
+    if all(each.is_promise_broken or each.is_rule_of_thumb for each in streams):
+        return found
     if "approximate" in about:
         found.append(f"The confidence is approximate, as {about['approximate']}.")
     if "baseline" not in about:
@@ -133,6 +161,8 @@ def _unit(stream: Stream) -> str:
     """Of k and h."""
     if "spread" in stream:
         return "standard errors"
+    if "error" in stream and adjustments_of(stream).keys() & {"season", "autoregress"}:
+        return "standard deviations of the errors"
     known = {"theta": "standard deviations", "mean_ratio": "mean waits"}
     return known.get(stream.attrs["change"], "counts")
 

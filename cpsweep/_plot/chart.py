@@ -73,10 +73,19 @@ def _title(stream: Stream) -> str:
     else:
         design.append(f"threshold {stream.first('threshold'):.4g}")
     if "arl" in stream:
-        arl = stream.first("arl")
-        design.append(f"ARL {arl:,.0f}" if arl < 1e12 else f"ARL {arl:.0e}")
-    if "confidence" in stream:
-        about = "about " * ("approximate" in stream.attrs)
-        design[-1] += f" or more with {about}{100 * stream.first('confidence'):g}% confidence"
+        design.append(_promise(stream))
     first = f"{subject:.60}: {found}" if subject else found[0].upper() + found[1:]
     return f"{first}\n{'; '.join(design)}"
+
+
+def _promise(stream: Stream) -> str:
+    if stream.is_promise_broken:
+        return "its promise about false alarms does not hold"
+    if stream.is_rule_of_thumb:
+        return "the limit is a rule of thumb"
+    arl = stream.first("arl")
+    promise = f"ARL {arl:,.0f}" if arl < 1e12 else f"ARL {arl:.0e}"
+    if "confidence" not in stream:
+        return promise
+    about = "about " * ("approximate" in stream.attrs)
+    return f"{promise} or more with {about}{100 * stream.first('confidence'):g}% confidence"

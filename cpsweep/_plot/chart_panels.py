@@ -36,8 +36,13 @@ def draw_data(axes: Axes, x: np.ndarray, stream: Stream, scale: Scale, size: flo
     if (is_excluded := stream.phases == "excluded").any():
         style: dict[str, Any] = {"markersize": 6 * size, "color": "black", "label": "Excluded"}
         axes.plot(x[is_excluded], values[is_excluded], "x", **style)
-    if stream.attrs["model"] != "RiskAdjusted":
-        label = "Expected" if stream.is_relative else "Mean in control"
+    if "forecast" in stream:
+        style = {"linewidth": 1.1 if len(x) <= _MOST_DOTS else 0.5, "rasterized": len(x) > 20_000}
+        colour = "black" if is_shewhart else _LINE
+        axes.plot(x, stream.variables["forecast"], color=colour, label="Expected", **style)
+    elif stream.attrs["model"] != "RiskAdjusted":
+        varies = stream.is_relative or "seasonal_factor" in stream
+        label = "Expected" if varies else "Mean in control"
         _draw_steps(axes, x, stream.over_time("centre") * scale.factor, "black", label)
     if is_shewhart:
         _draw_limits(axes, x, stream, scale.factor, is_whole=True)
@@ -58,7 +63,7 @@ def draw_statistic(axes: Axes, x: np.ndarray, stream: Stream, scale: Scale) -> N
     _draw_limits(axes, x, stream, factor)
     _mark_alarms(axes, x, statistic * factor, stream.variables["alarm"])
     _mark_periods(axes, x, stream, of_spread=False)
-    axes.set_ylabel(name)
+    axes.set_ylabel(name + "\nof the errors" * ("error" in stream))
     if name == "Statistic":
         axes.set_yscale("log")
 
@@ -113,6 +118,7 @@ def _mark_periods(
 def _level(stream: Stream, found: Found) -> np.ndarray:
     """At every row."""
     level = np.full(len(stream.labels), found.described["level"])
+    level *= stream.variables.get("seasonal_factor", 1)
     if found.is_of_spread or not stream.is_relative:
         return level
     expected = stream.variables["risk" if "risk" in stream else "expected"]

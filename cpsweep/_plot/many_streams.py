@@ -47,7 +47,11 @@ def _title(streams: list[Stream], usable: list[Stream]) -> str:
     if unusable := len(streams) - len(usable):
         found += f", and {unusable:,} more could not be monitored"
     details = [chart_name(usable[0])]
-    if "arl" in usable[0]:
+    if broken := sum(stream.is_promise_broken for stream in usable):
+        details.append(f"the promise about false alarms does not hold in {broken:,}")
+    elif widened := sum(stream.is_rule_of_thumb for stream in usable):
+        details.append(f"the limit is a rule of thumb in {widened:,}")
+    elif "arl" in usable[0]:
         details.append(f"false alarms to expect in all: {false_alarms_in(usable):.2g}")
     if len(usable) > _MOST_DRAWN:
         details.append(f"{_MOST_DRAWN} are drawn, the clearest changes first")

@@ -40,11 +40,7 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
         raise InputError(f"changes takes a result of monitor, got {type(chart).__name__}")
     record = Record(chart)
     chart = record.chart
-    found, (*across, _), shape = (
-        found_in(record),
-        chart["alarm"].dims,
-        chart["alarm"].shape[:-1],
-    )
+    found, across, shape = found_in(record), chart["alarm"].dims[:-1], chart["alarm"].shape[:-1]
     places = np.unravel_index(np.array([each.stream for each in found], int), shape or 1)
     columns: dict[Any, Any] = {
         dim: chart[dim].values[at] for dim, at in zip(across, places, strict=False)

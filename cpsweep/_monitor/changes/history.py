@@ -13,13 +13,13 @@ import xarray as xr
 
 from ..._errors import InputError
 from ..data.observations import Observations
-from .grouping import Change, Track, grouped, return_of
+from .grouping import Change, Track, grouped, is_open
 from .tracks import Tracks, tracks_of, variables_of
 
 # So many rows are kept, or more for a change that needs them; but only so many values in all.
 _ROWS, _MOST_VALUES = 1000, 200_000
 _NEEDED = ("observation", "statistic", "alarm", "side", "change_point")
-_KEPT = ("deviations", "amounts", "weights")
+_KEPT = ("deviations", "departures", "amounts", "weights")
 
 
 class History(NamedTuple):
@@ -27,7 +27,7 @@ class History(NamedTuple):
     rows: dict[str, np.ndarray]
     # Of those rows, as text: one list for all the streams, or one for each.
     labels: list[list[str]]
-    # By stream: the open change, with the labels of its start and of its first and last alarms.
+    # By stream: the open change, with the labels of its times.
     open: dict[int, tuple[Change, list[str]]]
 
     @property
@@ -56,6 +56,11 @@ class History(NamedTuple):
 
 
 NO_HISTORY = History({}, [[]], {})
+
+
+def _times_of(change: Change) -> list[int]:
+    times = [change.began, change.first_alarm, change.last_alarm]
+    return times + [change.until + 1] * change.is_over
 
 
 def _place_of(chart: xr.Dataset) -> list[int]:
@@ -107,7 +112,7 @@ class Record:
         if place >= 0:
             return labels[stream % len(labels)][place]
         change, names = self.history.open[stream]
-        return names[change[1:4].index(position)]
+        return names[_times_of(change).index(position)]
 
 
 def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float) -> History:
@@ -123,8 +128,10 @@ def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float
     for stream in record.streams_with_changes():
         last = record.grouped(stream)[-1]
         barriers[stream] = last.last_alarm + 1
-        if not record.rebases(stream) and return_of(last, record.track(stream), record.end) is None:
-            changes[stream] = last, [str(record.label(stream, at)) for at in last[1:4]]
+        track = record.track(stream)
+        may_echo = record.end - last.last_alarm <= track.lags[-1]
+        if not record.rebases(stream) and (may_echo or is_open(last, track, record.end)):
+            changes[stream] = last, [str(record.label(stream, at)) for at in _times_of(last)]
     earliest = np.nanmin(np.r_[record.end - _ROWS, needed.ravel(), [barriers[s] for s in changes]])
     affordable = max(_MOST_VALUES // len(record.tracks.side), _ROWS if record.is_rebased else 2)
     start = int(max(np.fmin(max(earliest, record.end - affordable), baseline_from), record.offset))

@@ -16,11 +16,14 @@ class Tracks(NamedTuple):
     """As in `Track`, by stream and time. The charts of subgroups' spread follow as more streams."""
 
     deviations: np.ndarray
+    departures: np.ndarray
     amounts: np.ndarray
     weights: np.ndarray
     side: np.ndarray
     change_point: np.ndarray
     reference: np.ndarray
+    lags: np.ndarray
+    is_echo: np.ndarray
 
 
 def is_discrete(model: str) -> bool:
@@ -49,11 +52,8 @@ def tracks_of(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
 
 
 def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
-    charted, centre, deviation = (
-        chart.get("rate", chart["observation"]),
-        chart["centre"],
-        chart["deviation"],
-    )
+    charted = chart.get("rate", chart.get("adjusted", chart["observation"]))
+    centre, deviation = chart["centre"], chart["deviation"]
     weights = next((chart[name] for name in _WEIGHTS if name in chart), np.ones(()))
     amounts, reference = charted * weights, np.array(0.5)
     if model == "RiskAdjusted":
@@ -68,8 +68,26 @@ def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
         weights = chart["expected"]
     elif "expected" in chart:
         amounts = amounts - chart["expected"]
-    deviations = np.where(np.isnan(chart["statistic"]), np.nan, (charted - centre) / deviation)
-    return _tracks(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
+    if "seasonal_factor" in chart:
+        weights = weights * chart["seasonal_factor"]
+    errors = chart["error"] if "error" in chart else charted - centre
+    deviations = np.where(np.isnan(chart["statistic"]), np.nan, errors / deviation)
+    tracks = _tracks(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
+    return _with_lags(tracks, chart) if "error" in chart or "widening" in chart else tracks
+
+
+def _with_lags(tracks: Tracks, chart: Mapping[str, np.ndarray]) -> Tracks:
+    """Data that needed a wider limit are taken to be that much less informative."""
+    departures = tracks.deviations / np.sqrt(chart.get("widening", 1))
+    if "error" not in chart:
+        return tracks._replace(departures=departures)
+    long_run = np.maximum(chart["deviation"] / (1 - chart["persistence"]), chart["sd"])
+    scaled = chart["departure"] / long_run / np.sqrt(chart.get("widening", 1))
+    return tracks._replace(
+        departures=np.where(np.isnan(departures), np.nan, scaled),
+        lags=np.broadcast_to(np.nan_to_num(chart["autoregress"]), departures.shape),
+        is_echo=chart["side"] * (chart["departure"] - chart["error"] / 2) < 0,
+    )
 
 
 def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Tracks:
@@ -86,4 +104,6 @@ def _tracks(
 ) -> Tracks:
     is_missing = np.isnan(amounts)
     present = (np.where(is_missing, 0, each) for each in (amounts, weights))
-    return Tracks(deviations, *present, *(np.broadcast_to(each, deviations.shape) for each in more))
+    no_lags = np.zeros((), np.int8), np.zeros((), bool)
+    others = (np.broadcast_to(each, deviations.shape) for each in (*more, *no_lags))
+    return Tracks(deviations, deviations, *present, *others)

@@ -30,6 +30,8 @@ class Observations(NamedTuple):
     spread: Any = None
     # 1 for a row that no baseline may use.
     excluded: Any = None
+    # How many rows its stream had before this one, where a season or lags need that.
+    elapsed: Any = None
 
     def named(self) -> dict[str, np.ndarray]:
         return {name: values for name, values in self._asdict().items() if values is not None}
@@ -51,13 +53,13 @@ def read_observations(
 ) -> tuple[Observations, dict[str, str]]:
     """`columns` are arguments with a value for each row. Also gives each a name for messages."""
     found, shape = {"observation": streams.values}, streams.values.shape
-    names = {"observation": _heading(streams, "data")}
+    names = {"observation": heading_of(streams, "data")}
     for name, given in columns.items():
         if np.isscalar(given):
             values, names[name] = as_floats(name, given), name
         else:
             own = read_streams(name, given)
-            values, names[name] = per_observation(name, own, streams), _heading(own, name)
+            values, names[name] = per_observation(name, own, streams), heading_of(own, name)
         try:
             found[name] = np.broadcast_to(values, shape)
         except ValueError:
@@ -70,7 +72,7 @@ def read_observations(
     return Observations(**found), names
 
 
-def _heading(streams: Streams, otherwise: str) -> str:
+def heading_of(streams: Streams, otherwise: str) -> str:
     return streams.name if isinstance(streams.name, str) and streams.name else otherwise
 
 

@@ -57,7 +57,7 @@ def runs_backward(labels: pd.Index | np.ndarray | None) -> bool:
         return False
     sample = pd.Index(labels[:_SAMPLED]).dropna()
     # Text such as 01/02/2024 may be read in two ways, and then both must agree.
-    readings = [(np.sum(t[1:] < t[:-1]), np.sum(t[1:] > t[:-1])) for t in _as_times(sample)]
+    readings = [(np.sum(t[1:] < t[:-1]), np.sum(t[1:] > t[:-1])) for t in as_times(sample)]
     return bool(readings) and all(back >= 2 and back > 4 * forth for back, forth in readings)
 
 
@@ -66,7 +66,7 @@ def _is_dated(index: pd.Index | None) -> bool:
     return isinstance(index, xr.CFTimeIndex) or (index is not None and index.inferred_type in kinds)
 
 
-def _as_times(labels: pd.Index) -> list[pd.Index]:
+def as_times(labels: pd.Index) -> list[pd.Index]:
     if _is_dated(labels) or pd.api.types.is_numeric_dtype(labels):
         return [labels]
     if labels.inferred_type != "string":

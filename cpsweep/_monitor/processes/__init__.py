@@ -1,14 +1,21 @@
 """Each kind of data, as a `Process`. base.py says what one is, and this file chooses."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
+import numpy as np
+
+from ..._catalogue import model_named
 from ..._errors import InputError
 from ..._models.base import Model
 from ..._models.options import Estimable, Rated
 from ..._procedures.detector import Detector
-from .base import Process
+from ..forecasts.transforms import NONE
+from .base import Fit, Process
 from .counts import Counts
+from .forecasts import Forecasts
 from .measurements import Measurements
+from .seasons import SeasonalCounts
 from .subgroups import Subgroups
 from .waits import Waits
 
@@ -45,6 +52,20 @@ def process_for(
             "out, which takes the in-control parameters as known"
         )
     return Process(procedure, model, has_baseline)
+
+
+def adjusted(process: Process, fit: Fit) -> Process:
+    """A plain `process`, as the adjustments of any stream in `fit` make it."""
+    has_season = bool(np.any(fit.get("season", 1) > 1))
+    if isinstance(process, Counts):
+        if "dispersion" in fit and process.could_disperse:
+            fields = process.model._numbers() | {"dispersion": None}
+            process = replace(process, model=model_named("negative_binomial")(**fields))
+        return SeasonalCounts(**vars(process)) if has_season else process
+    is_transformed = np.isin(fit.get("transform", NONE), ("log", "sqrt")).any()
+    if has_season or is_transformed or np.any(fit.get("autoregress", 0) > 0):
+        return Forecasts(**vars(process))
+    return process
 
 
 def _columns_for(model: Model) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from ..data.observations import Observations
 from ..diagnostics import Test
 
 # Each stream's estimates, target and threshold, under their names in the chart. A name that begins
-# with an underscore is kept only for a later call.
+# with an underscore is kept only for a later call, and may have a list for each stream.
 Fit: TypeAlias = dict[str, np.ndarray]
 _Part = TypeVar("_Part", Model, Detector)
 
@@ -31,6 +31,8 @@ class InControl(NamedTuple):
     fields: dict[str, np.ndarray] = {}  # noqa: RUF012
     # What is charted, where that is the observation over its denominator.
     rate: np.ndarray | None = None
+    # Or where it is on another scale, which is then that of the centre and the deviation.
+    transformed: np.ndarray | None = None
 
 
 class Cases(NamedTuple):
@@ -54,6 +56,8 @@ class Process:
 
     # The parts of a `Fit` that the threshold depends on.
     sets_threshold: ClassVar[tuple[str, ...]] = ("_baseline_size",)
+    # Whether its rows need `elapsed`. A baseline always has it.
+    counts_rows: ClassVar[bool] = False
 
     def of(self, streams: np.ndarray) -> Self:
         procedure, model = of_streams(self.procedure, streams), of_streams(self.model, streams)
@@ -70,11 +74,19 @@ class Process:
         centre, deviation = model._in_control(**checked_units(model, units))
         return {"centre": np.asarray(centre), "deviation": np.asarray(deviation)}
 
-    def why_unusable(self, baseline: Observations) -> dict[int, str]:
+    def why_not(self, adjustment: str) -> str:
+        """Why a season, an autoregression or a transform does not apply; empty if it does."""
+        return f"does not go with {self.model._name} data; leave it out"
+
+    def completed(self, fit: Fit) -> Fit:
+        """With a value for each adjustment that it reads."""
+        return fit
+
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         """For each stream whose baseline gives no estimate. Here and below, NaN pads a baseline."""
         raise NotImplementedError
 
-    def estimates(self, baseline: Observations, confidence: np.ndarray | None) -> Fit:
+    def estimates(self, fit: Fit, baseline: Observations) -> Fit:
         raise NotImplementedError
 
     def tests(self, fit: Fit, baseline: Observations) -> list[Test]:
@@ -89,20 +101,30 @@ class Process:
         risks = {} if rows.risk is None else {"risk": rows.risk}
         return InControl(fit["centre"], fit["deviation"], risks)
 
-    def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+    def after(self, fit: Fit, rows: Observations) -> Fit:
+        """With what the next rows need to know of these."""
+        return fit
+
+    def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+        """With the estimates taken as right."""
         return [Cases(np.arange(len(fit["centre"])), self.design_model(fit))]
 
-    def more_readings(
-        self, fit: Fit, rows: Observations, is_watched: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Any second chart's."""
+    def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+        return self.known_cases(fit, monitored)
+
+    def distorts_a_change(self, fit: Fit) -> np.ndarray:
+        """Where only `known_cases` have the change as the chart will see it."""
+        return np.zeros(len(fit["centre"]), bool)
+
+    def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
+        """What it adds to the chart's own `readings`, or puts in their place."""
         return {}
 
     def sizes(self, rows: Observations) -> np.ndarray | None:
         """Where the threshold depends on how large the rows are; NaN for a missing one."""
         return None
 
-    def caveat(self, rows: Observations) -> str:
+    def caveat(self, fit: Fit, rows: Observations) -> str:
         """Why a promise at a confidence is only approximate, if it is."""
         return ""
 

@@ -11,9 +11,9 @@ from .base import Fit
 from .roots import root_of
 
 
-def estimates(counts: np.ndarray, means: np.ndarray, confidence: np.ndarray | None) -> Fit:
-    freedom = (~np.isnan(counts)).sum(axis=1) - 1
-
+def estimates(
+    counts: np.ndarray, means: np.ndarray, freedom: np.ndarray, confidence: np.ndarray | None
+) -> Fit:
     def matching(share: np.ndarray | float) -> np.ndarray:
         def shortfall(dispersion: np.ndarray) -> np.ndarray:
             variances = means + dispersion[:, None] * means**2

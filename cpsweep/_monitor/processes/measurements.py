@@ -8,8 +8,11 @@ from .base import Cases, Fit, InControl, Process, where
 
 
 class Measurements(Process):
-    def why_unusable(self, baseline: Observations) -> dict[int, str]:
-        mean, deviation = self.estimates(baseline, None).values()
+    def why_not(self, adjustment: str) -> str:
+        return ""
+
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
+        mean, deviation = self.estimates(fit, baseline).values()
         value = "value" if baseline.expected is None else "difference from what is expected"
         reason = (
             f"the baseline is constant: every {value} is {{:.8g}}, so there is no standard "
@@ -18,7 +21,7 @@ class Measurements(Process):
         scale = np.nanmax(np.abs(baseline.observation), axis=1)
         return where(deviation <= 1e-14 * scale, reason, mean)
 
-    def estimates(self, baseline: Observations, confidence: np.ndarray | None) -> Fit:
+    def estimates(self, fit: Fit, baseline: Observations) -> Fit:
         values = _unexpected(baseline)
         return {
             "centre": np.nanmean(values, axis=1),
@@ -26,14 +29,14 @@ class Measurements(Process):
         }
 
     def tests(self, fit: Fit, baseline: Observations) -> list[diagnostics.Test]:
-        return diagnostics.of_measurements(_unexpected(baseline))
+        return diagnostics.of_measurements(_unexpected(baseline), baseline.elapsed)
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
         centre = fit["centre"] if rows.expected is None else fit["centre"][:, None] + rows.expected
         return InControl(centre, fit["deviation"])
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        (known,) = super().cases(fit, monitored)
+        (known,) = self.known_cases(fit, monitored)
         return [
             known._replace(baseline=fit.get("_baseline_size"), confidence=fit.get("confidence"))
         ]

@@ -19,13 +19,10 @@ class RateProcess(Process):
         """On the true rate over its estimate: lower and upper, each passed with this chance."""
         raise NotImplementedError
 
-    def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        return Process.cases(self, fit, monitored)
-
-    def with_bounds(self, fit: Fit, baseline: Observations, confidence: np.ndarray | None) -> Fit:
-        if confidence is None:
+    def with_bounds(self, fit: Fit, baseline: Observations) -> Fit:
+        if "confidence" not in fit:
             return fit
-        chance = (1 - confidence) / (2 if self.procedure._sides == "two" else 1)
+        chance = (1 - fit["confidence"]) / (2 if self.procedure._sides == "two" else 1)
         return fit | dict(zip(_BOUNDS, self.bounds(fit, baseline, chance), strict=True))
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:

@@ -30,7 +30,10 @@ class Subgroups(Process):
         mean, sd = super().as_given(units, rows).values()
         return _fit(mean, sd, _typical_size(rows)) | {"_variance_bound": np.ones(())}
 
-    def why_unusable(self, baseline: Observations) -> dict[int, str]:
+    def why_not(self, adjustment: str) -> str:
+        return "does not go with subgroup; leave it out, or chart the means as single values"
+
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         sizes, values = baseline.subgroup_size, baseline.observation
         single = (sizes == 1).sum(axis=1)
         of_one = (
@@ -46,8 +49,8 @@ class Subgroups(Process):
         are_single = 2 * single > (sizes > 0).sum(axis=1)
         return where(is_constant, constant, single) | where(are_single, of_one, single)
 
-    def estimates(self, baseline: Observations, confidence: np.ndarray | None) -> Fit:
-        sizes = baseline.subgroup_size
+    def estimates(self, fit: Fit, baseline: Observations) -> Fit:
+        sizes, confidence = baseline.subgroup_size, fit.get("confidence")
         total, freedom = np.nansum(sizes, axis=1), np.nansum(sizes - 1, axis=1)
         mean = np.nansum(sizes * baseline.observation, axis=1) / total
         variance = np.nansum((sizes - 1) * baseline.spread**2, axis=1) / freedom
@@ -59,7 +62,7 @@ class Subgroups(Process):
         centre, deviation, *_ = self.in_control(fit, baseline)
         standardised = (baseline.observation - centre[:, None]) / deviation
         between = diagnostics.between_subgroups(standardised, fit["_freedom"])
-        return [between, *diagnostics.of_measurements(standardised)]
+        return [between, *diagnostics.of_measurements(standardised, baseline.elapsed)]
 
     def design_model(self, fit: Fit) -> Model:
         root = np.sqrt(fit["_typical_size"])
@@ -71,7 +74,7 @@ class Subgroups(Process):
         return InControl(fit["centre"], fit["sd"][:, None] / np.sqrt(self.sizes(rows)))
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        (known,) = super().cases(fit, monitored)
+        (known,) = self.known_cases(fit, monitored)
         if not self.has_baseline:
             return [known]
         # The grand mean is as good as so many of the subgroups that it will be compared with.
@@ -80,20 +83,19 @@ class Subgroups(Process):
         model = require_option(known.model, Estimable)._pooled(freedom)
         return [Cases(known.streams, model, None, worth, fit.get("confidence"))]
 
-    def more_readings(
-        self, fit: Fit, rows: Observations, is_watched: np.ndarray
-    ) -> dict[str, np.ndarray]:
+    def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
         """An S chart. With the variance at its bound, one subgroup in `arl` passes the limit."""
         freedom = np.where(rows.subgroup_size > 1, rows.subgroup_size - 1, np.nan)
         chance = 1 / np.reshape(fit.get("target_arl", _SPREAD_ARL), (-1, 1))
         variance = (fit["sd"] ** 2 * fit["_variance_bound"])[:, None]
         limit = np.sqrt(variance * special.chdtri(freedom, chance) / freedom)
+        is_watched = ~np.isnan(readings["statistic"])
         return {"spread_limit": limit, "spread_alarm": is_watched & (rows.spread >= limit)}
 
     def sizes(self, rows: Observations) -> np.ndarray:
         return np.where(np.isnan(rows.observation), np.nan, rows.subgroup_size)
 
-    def caveat(self, rows: Observations) -> str:
+    def caveat(self, fit: Fit, rows: Observations) -> str:
         sizes = self.sizes(rows)
         are_unequal = (np.fmax.reduce(sizes, axis=1) > np.fmin.reduce(sizes, axis=1)).any()
         return "the subgroups are unequal" if are_unequal else ""

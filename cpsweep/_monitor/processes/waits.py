@@ -10,14 +10,14 @@ from .rates import RateProcess
 
 
 class Waits(RateProcess):
-    def why_unusable(self, baseline: Observations) -> dict[int, str]:
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         total = np.nansum(baseline.observation, axis=1)
         reason = "the baseline is constant: every wait is {:g}. Record the waits in a finer unit."
         return where(total == 0, reason, total)
 
-    def estimates(self, baseline: Observations, confidence: np.ndarray | None) -> Fit:
+    def estimates(self, fit: Fit, baseline: Observations) -> Fit:
         mean = np.nanmean(baseline.observation, axis=1)
-        return self.with_bounds({"centre": mean, "deviation": mean}, baseline, confidence)
+        return self.with_bounds(fit | {"centre": mean, "deviation": mean}, baseline)
 
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
         size = (~np.isnan(baseline.observation)).sum(axis=1)

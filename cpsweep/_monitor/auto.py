@@ -1,0 +1,67 @@
+"""Choosing the adjustments from the baseline, for `auto` and for the remedies of warnings."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from . import diagnostics
+from .adjustments import NEUTRAL, Adjustments, each_stream
+from .data.observations import Observations
+from .fitting import estimated, failed_tests
+from .forecasts import choice, transforms
+from .processes import adjusted
+from .processes.base import Fit, Process
+from .processes.counts import Counts
+from .processes.forecasts import series_of
+
+
+def chosen(
+    process: Process, fit: Fit, baseline: Observations, fixed: Adjustments
+) -> tuple[Process, Fit]:
+    """`fit` with each stream's choices, but for `widen`; and the process that they make."""
+    count = len(baseline.observation)
+    names = [name for name in NEUTRAL if name != "widen" and not process.why_not(name)]
+    if "autoregress" in names:
+        found = [_for_measurements(baseline, stream, fixed) for stream in range(count)]
+        fit = fit | {n: np.concatenate([each_stream(f[n], 1) for f in found]) for n in found[0]}
+    elif isinstance(process, Counts):
+        if "season" in names and fixed.season is None:
+            fit = fit | {"season": _seasons_of_counts(process, baseline)}
+        if process.could_disperse and _is_overdispersed(adjusted(process, fit), fit, baseline):
+            fit = fit | {"dispersion": np.zeros(count)}
+    return adjusted(process, fit), fit
+
+
+def _for_measurements(baseline: Observations, stream: int, fixed: Adjustments) -> dict[str, Any]:
+    floor = np.nan if fixed.floor is None else fixed.floor
+
+    @functools.cache
+    def structure_under(transform: str) -> tuple[int, int, np.ndarray]:
+        _, places, values, _ = series_of(baseline, stream, transform, floor)
+        return choice.structure_of(values, places, fixed.season, fixed.autoregress)
+
+    if (transform := fixed.transform) is None:
+        _, places, values, expected = series_of(baseline, stream, transforms.NONE)
+        least = min(
+            (values + expected).min(), np.inf if baseline.expected is None else min(expected)
+        )
+        transform = choice.transform_for(least, places, lambda name: structure_under(name)[2])
+        # Later values may be any at all.
+        floor = {"log": float(f"{least / 2:.1g}"), "sqrt": 0.0}.get(transform, np.nan)
+    season, order, _ = structure_under(transform)
+    return {"season": season, "autoregress": order, "transform": transform, "floor": floor}
+
+
+def _seasons_of_counts(process: Counts, baseline: Observations) -> np.ndarray:
+    pairs = zip(process.residuals(baseline), baseline.elapsed, strict=True)
+    found = [choice.season_in(own[~np.isnan(own)], at[~np.isnan(own)]) for own, at in pairs]
+    return np.array(found, float)
+
+
+def _is_overdispersed(process: Process, fit: Fit, baseline: Observations) -> bool:
+    """Any stream, as they share one model."""
+    if process.why_unusable(fit, baseline):
+        return False
+    failures = failed_tests(process, estimated(process, fit, baseline), baseline)
+    return any(failure.kind == diagnostics.SPREAD for failure in failures)

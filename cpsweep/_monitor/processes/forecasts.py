@@ -1,0 +1,225 @@
+"""Measurements as the errors of forecasting them, after a transform, by a season or by lags.
+
+Each stream has its own `transform`, `season` and `autoregress`. Its `centre` is the baseline's mean
+in the data's units. Its `sd`, about the season, and its errors' `deviation` are transformed.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._base.options import require_option
+from ..._models.options import Estimable
+from .. import diagnostics
+from ..baseline import padded
+from ..data.observations import Observations
+from ..forecasts import transforms
+from ..forecasts.autoregression import step_response
+from ..forecasts.forecaster import Forecaster, fitted, phases_of, totals_by_phase
+from ..forecasts.precision import window_of, worth_of
+from .base import Cases, Fit, InControl, Process, numbers_of
+from .seasons import why_too_short
+
+# For each coefficient, runs of rows without a gap; and in all.
+_RUNS_FOR_A_LAG, _LEAST_RUNS = 4, 10
+# A baseline whose errors are this small, beside its values or its own spread, is all but constant.
+_ROUNDING, _PREDICTABLE = 1e-12, 1e-5
+
+
+class Series(NamedTuple):
+    """One stream's present rows."""
+
+    # In time, within these rows; and counted from the stream's first row.
+    at: np.ndarray
+    places: np.ndarray
+    # Transformed, and less what the caller expects of each, which is `expected`.
+    values: np.ndarray
+    expected: np.ndarray
+
+
+def series_of(rows: Observations, stream: int, transform: str, floor: float = np.nan) -> Series:
+    at = np.flatnonzero(~np.isnan(rows.observation[stream]))
+    values, expected = (
+        np.zeros(len(at))
+        if each is None
+        else transforms.forward(transform, each[stream, at], floor)
+        for each in (rows.observation, rows.expected)
+    )
+    return Series(at, rows.elapsed[stream, at], values - expected, expected)
+
+
+class Forecasts(Process):
+    sets_threshold = ("_worth", "_freedom")
+    counts_rows = True
+
+    def completed(self, fit: Fit) -> Fit:
+        like = np.ones(len(next(iter(fit.values()))))
+        unset = {"season": like, "autoregress": 0 * like, "floor": np.nan * like}
+        return unset | {"transform": np.full(len(like), transforms.NONE, object)} | fit
+
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
+        reasons = {
+            stream: _why_unusable(series, int(fit["season"][stream]), int(order))
+            for (stream, series), order in zip(
+                _each(fit, baseline), fit["autoregress"], strict=True
+            )
+        }
+        return {stream: reason for stream, reason in reasons.items() if reason}
+
+    def estimates(self, fit: Fit, baseline: Observations) -> Fit:
+        windows = np.ones(len(fit["season"]))
+        if "target_arl" in fit:
+            windows = window_of(self.procedure, numbers_of(self.model)["theta"], fit["target_arl"])
+        found = [_estimates(fit, *pair, windows[pair[0]]) for pair in _each(fit, baseline)]
+        lists = {n: padded([own.pop(n) for own in found], np.nan) for n in ("_means", "_lags")}
+        unread = np.full_like(lists["_lags"], np.nan)
+        lists |= {name: fit.get(name, unread) for name in ("_recent_values", "_recent_places")}
+        return lists | {name: np.array([own[name] for own in found]) for name in found[0]}
+
+    def tests(self, fit: Fit, baseline: Observations) -> list[diagnostics.Test]:
+        errors = [
+            _forecaster(fit, stream).scaled_errors(series.values, series.places)
+            for stream, series in _each(fit, baseline)
+        ]
+        return diagnostics.of_measurements(np.array(errors), baseline.elapsed)
+
+    def in_control(self, fit: Fit, rows: Observations) -> InControl:
+        charted, centre, deviation = np.full((3, *rows.observation.shape), np.nan)
+        for stream, series in _each(fit, rows):
+            if count := len(series.at):
+                errors, scales = _forecaster(fit, stream).errors(
+                    *_after_recent(fit, stream, series)
+                )
+                charted[stream, series.at] = series.values + series.expected
+                centre[stream, series.at] = charted[stream, series.at] - errors[-count:]
+                deviation[stream, series.at] = fit["deviation"][stream] * scales[-count:]
+        return InControl(centre, deviation, transformed=charted)
+
+    def after(self, fit: Fit, rows: Observations) -> Fit:
+        recent = np.full((2, *fit["_recent_values"].shape), np.nan)
+        for stream, series in _each(fit, rows):
+            last = np.array(_after_recent(fit, stream, series))[:, -recent.shape[2] :]
+            recent[:, stream, : last.shape[1]] = last
+        return fit | {"_recent_values": recent[0], "_recent_places": recent[1]}
+
+    def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
+        """An EWMA is shown about 0, and a Shewhart chart in the data's units."""
+        predicted = readings["centre"]
+        found = {n: np.full_like(predicted, np.nan) for n in ("error", "departure", "adjusted")}
+        for stream, series in _each(fit, rows):
+            own, at = _forecaster(fit, stream), (stream, series.at)
+            found["error"][at] = series.values + series.expected - predicted[at]
+            found["departure"][at] = own.about_means(series.values, series.places)
+            found["adjusted"][at] = _adjusted(fit["transform"][stream], own, series)
+        found |= {"centre": fit["centre"], "forecast": _in_own_units(fit, predicted)}
+        if self.procedure._uses_likelihood:
+            return found
+        is_shewhart = vars(self.procedure).get("smoothing") is None
+        for name in readings.keys() & {"statistic", "upper_limit", "lower_limit"}:
+            values = readings[name]
+            found[name] = _in_own_units(fit, values) if is_shewhart else values - predicted
+        return found
+
+    def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+        model = require_option(self.model, Estimable)._pooled(fit["_freedom"])
+        streams = np.arange(len(fit["centre"]))
+        return [Cases(streams, model, None, fit["_worth"], fit.get("confidence"))]
+
+    def distorts_a_change(self, fit: Fit) -> np.ndarray:
+        return (fit["season"] > 1) | (fit["autoregress"] > 0)
+
+    def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+        """A shift of the data, as the errors show it, less what the mean's error may hide."""
+        numbers = numbers_of(self.model)
+        shift = numbers.get("actual", numbers["theta"]) * fit["sd"] / fit["deviation"]
+        hidden = np.sign(shift) * special.ndtri(fit.get("confidence", 0.5)) / np.sqrt(fit["_worth"])
+        steps = np.array([step_response(own) for own in np.nan_to_num(fit["_lags"])])
+        profiles = shift[:, None] * steps - hidden[:, None]
+        model = require_option(self.model, Estimable)._seen_as(profiles)
+        return [Cases(np.arange(len(shift)), model)]
+
+    def caveat(self, fit: Fit, rows: Observations) -> str:
+        is_fitted = {"season": fit["season"] > 1, "autoregression": fit["autoregress"] > 0}
+        parts = [f"the {name}" for name, where in is_fitted.items() if where.any()]
+        return f"{' and '.join(parts)} {'are' if len(parts) > 1 else 'is'} fitted" * bool(parts)
+
+
+def _each(fit: Fit, rows: Observations) -> Iterator[tuple[int, Series]]:
+    for stream, pair in enumerate(zip(fit["transform"], fit["floor"], strict=True)):
+        yield stream, series_of(rows, stream, *pair)
+
+
+def _forecaster(fit: Fit, stream: int) -> Forecaster:
+    season, order = int(fit["season"][stream]), int(fit["autoregress"][stream])
+    return Forecaster(fit["_means"][stream, :season], fit["_lags"][stream, :order])
+
+
+def _after_recent(fit: Fit, stream: int, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """Its values and places, after the last few of those that were read before."""
+    values, places = fit["_recent_values"][stream], fit["_recent_places"][stream]
+    is_earlier = places < series.places.min(initial=np.inf)
+    return np.append(values[is_earlier], series.values), np.append(
+        places[is_earlier], series.places
+    )
+
+
+def _adjusted(transform: str, own: Forecaster, series: Series) -> np.ndarray:
+    """In the data's units, without the season."""
+    seasonal = own.means[phases_of(series.places, len(own.means))] - own.means.mean()
+    return transforms.backward(transform, series.values + series.expected - seasonal)
+
+
+def _in_own_units(fit: Fit, values: np.ndarray) -> np.ndarray:
+    pairs = zip(fit["transform"], values, strict=True)
+    return np.array([transforms.backward(*pair) for pair in pairs])
+
+
+def _estimates(fit: Fit, stream: int, series: Series, window: float) -> dict[str, Any]:
+    season, order = int(fit["season"][stream]), int(fit["autoregress"][stream])
+    _, places, values, _ = series
+    means, orders = fitted(values, places, season, order)
+    own = Forecaster(means, orders[order].coefficients)
+    about, errors = own.about_means(values, places), own.scaled_errors(values, places)
+    worth = worth_of(totals_by_phase(None, places, season), orders[order], window)
+    return {
+        "centre": _adjusted(fit["transform"][stream], own, series).mean(),
+        "deviation": np.sqrt(worth.inflation * (errors @ errors) / (len(values) - season - order)),
+        "sd": np.sqrt(about @ about / (len(values) - season)),
+        "persistence": own.coefficients.sum(),
+        "_means": means,
+        "_lags": own.coefficients,
+        "_worth": worth.size,
+        "_freedom": worth.freedom,
+    }
+
+
+def _why_unusable(series: Series, season: int, order: int) -> str:
+    _, places, values, _ = series
+    if reason := why_too_short(places, season):
+        return reason
+    means, orders = fitted(values, places, season, order)
+    spread = Forecaster(means, np.zeros(0)).about_means(values, places).std()
+    if spread <= _ROUNDING * np.abs(values).max():
+        return (
+            f"the baseline is constant{' but for its season' * (season > 1)}, or nearly so, and "
+            "has no standard deviation to estimate. Take a longer one."
+        )
+    needed = max(_RUNS_FOR_A_LAG * order, _LEAST_RUNS) + season - 1
+    if order and len(values) < needed + order:
+        return (
+            f"autoregress={order} needs a baseline of {needed + order:,} values, and this has "
+            f"{len(values):,}; take a longer one, or fewer lags"
+        )
+    if orders[-1].unexplained < _PREDICTABLE**2:
+        return (
+            "each value of the baseline follows from those before it, or nearly so, and the errors "
+            "are constant. Leave autoregress out, or chart what varies."
+        )
+    if order and (runs := orders[order].runs if order < len(orders) else 0) < needed:
+        return (
+            f"autoregress={order} needs {needed:,} runs of {order + 1} values in a row, and the "
+            f"baseline's gaps leave {runs:,}; take a longer one, or fewer lags"
+        )
+    return ""

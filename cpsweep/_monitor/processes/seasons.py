@@ -1,0 +1,114 @@
+"""Counts with a season: each phase of the cycle has its own factor on the stream's rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .. import diagnostics
+from ..baseline import padded
+from ..data.observations import Observations
+from ..forecasts.forecaster import totals_by_phase
+from ..forecasts.precision import window_of
+from .base import Cases, Fit, numbers_of
+from .counts import Counts, freedom_of
+
+_LEAST_CYCLES = 2
+# Jeffreys's, added to each phase's events, so that none is taken to be impossible.
+_HALF = 0.5
+
+
+def why_too_short(places: np.ndarray, season: int) -> str:
+    """For a baseline whose present rows are at these places."""
+    if len(places) < _LEAST_CYCLES * season:
+        return (
+            f"season={season} needs a baseline of {_LEAST_CYCLES} cycles, or "
+            f"{_LEAST_CYCLES * season:,} values, and this has {len(places):,}; take a longer one"
+        )
+    if not (rows := totals_by_phase(None, places, season)).all():
+        return (
+            f"row {rows.argmin() + 1} of the cycle of {season} is missing or excluded all through "
+            "the baseline, so it has no mean; take a longer one"
+        )
+    return ""
+
+
+@dataclass(frozen=True)
+class SeasonalCounts(Counts):
+    sets_threshold = ("centre", "dispersion", "_factors")
+    counts_rows = True
+
+    @property
+    def has_one_law(self) -> bool:
+        return False
+
+    def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
+        reasons = {
+            stream: why_too_short(places[~np.isnan(places)], int(fit["season"][stream]))
+            for stream, places in enumerate(baseline.elapsed)
+        }
+        return super().why_unusable(fit, baseline) | {s: r for s, r in reasons.items() if r}
+
+    def _rates(self, fit: Fit, baseline: Observations) -> Fit:
+        sizes, rates, centres = self._sizes(baseline), [], []
+        for stream, season in enumerate(fit["season"].astype(int)):
+            at = stream, ~np.isnan(baseline.observation[stream])
+            events, room = (
+                totals_by_phase(each[at], baseline.elapsed[at], season)
+                for each in (baseline.observation, sizes)
+            )
+            own = (events + _HALF) / (room + 2 * _HALF * self._is_binomial)
+            # The halves must not raise the rate, which would hide rises and feign falls.
+            lowered = min(events.sum() / (own @ room), 1) if season > 1 else events / room / own
+            rates.append(own * lowered)
+            centres.append(events.sum() / room.sum())
+        centre = np.array(centres)
+        return {"centre": centre, "_factors": padded(rates, np.nan) / centre[:, None]}
+
+    def _factors(self, fit: Fit, rows: Observations) -> np.ndarray:
+        phases = np.nan_to_num(rows.elapsed) % fit["season"][:, None]
+        return np.take_along_axis(fit["_factors"], phases.astype(int), axis=1)
+
+    def _fields(self, fit: Fit, rows: Observations) -> dict[str, np.ndarray]:
+        sizes = self._sizes(rows)
+        rates = fit["centre"][:, None] * self._factors(fit, rows) + 0 * sizes
+        return {"p": rates, "trials": sizes} if self._is_binomial else {"mean": rates * sizes}
+
+    def _precision(
+        self, fit: Fit, baseline: Observations, chance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A false alarm comes from a few phases, whose rate is known less well than the whole's."""
+        means, variances = (np.nanmean(each, axis=1) for each in self._moments(fit, baseline))
+        (factor,) = (numbers_of(self.model)[name] for name in self.model._change_names())
+        shift = 2 * np.abs(np.sqrt(factor) - 1) * means / np.sqrt(variances)
+        window = window_of(self.procedure, shift, fit["target_arl"])
+        share = np.minimum(window / fit["season"], 1)
+        # Even at no confidence the errors do harm, as the worse phases count for more. `error` is
+        # in standard deviations of the window's sum, of which the limit is `limit`.
+        error = np.sqrt(window / share / (~np.isnan(baseline.observation)).sum(axis=1))
+        limit, sure = np.sqrt(2 * np.log(fit["target_arl"])), -special.ndtri(chance)
+        harm = limit * error * (1 - share) / 2 + sure * np.sqrt(share)
+        return share, special.ndtr(-np.maximum(sure, harm))
+
+    def tests(self, fit: Fit, baseline: Observations) -> list[diagnostics.Test]:
+        means, variances = self._as_fitted(fit, baseline)
+        # The season has taken up some of the noise.
+        left = freedom_of(fit, baseline) / (baseline.observation.shape[1] - 1)
+        errors = (baseline.observation - means) / np.sqrt(left)[:, None]
+        return diagnostics.of_unequal_counts(means + errors, means, variances, baseline.elapsed)
+
+    def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
+        factors = self._factors(fit, rows)
+        found = {"seasonal_factor": factors}
+        return found | ({"centre": fit["centre"][:, None] * factors} if "rate" in readings else {})
+
+    def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
+        """With no column, one cycle stands for all rows, also for those of a later call."""
+        if not self.columns:
+            places = np.arange(fit["season"].max())
+            counts = np.where(places < fit["season"][:, None], 0.0, np.nan)
+            monitored = Observations(counts, elapsed=np.broadcast_to(places, counts.shape))
+        return super().known_cases(fit, monitored)
+
+    def caveat(self, fit: Fit, rows: Observations) -> str:
+        return "the season is fitted"

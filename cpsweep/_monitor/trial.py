@@ -1,0 +1,67 @@
+"""Trying each designed chart on its own baseline: as a test of the promise, and to widen it."""
+
+import numpy as np
+from scipy import special
+
+from .._base.arrays import take
+from . import diagnostics
+from .data.observations import Observations
+from .processes.base import Fit, Process
+from .readings import Chart
+
+# The factor that `auto` takes, and that warnings suggest.
+WIDEN = 1.1
+# So that a threshold, and the ARL that goes with it, stay finite.
+_LARGEST_LOG = 500.0
+_BROKEN = (
+    "the promise about false alarms does not hold: run over its own baseline, the chart alarms "
+    "{:,.0f} times, where the promise is for {:.2g}. Changes that it reports may well be false."
+)
+
+
+def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
+    """Beside a chart of the spread, those of whichever has more."""
+    chart, start = Chart.of(process, fit), np.zeros(len(fit["threshold"]), int)
+    readings, _ = chart.read(baseline, chart.fresh(), start, start)
+    counts = [readings[name].sum(axis=1) for name in ("alarm", "spread_alarm") if name in readings]
+    return np.max(counts, axis=0)
+
+
+def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
+    """Where there were more alarms than a Poisson count of the promised mean would have."""
+    alarms, due = fit["baseline_alarms"], fit["_baseline_size"] / fit["target_arl"]
+    chance = np.where(alarms > 0, special.gammainc(alarms, due), 1)
+    return [
+        diagnostics.Failure(
+            at, chance[at], diagnostics.PROMISE, _BROKEN, _BROKEN.format(alarms[at], due[at])
+        )
+        for at in np.flatnonzero(chance < diagnostics.LEVEL / among).tolist()
+    ]
+
+
+def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit:
+    """At least `widen` times the highest that the statistic, never restarted, gets in an ARL.
+
+    For a likelihood ratio that is on the log scale. `widening` is the factor on the limit.
+    """
+    if "widen" not in fit:
+        return fit
+    threshold, widening = fit["threshold"].copy(), np.ones(len(fit["threshold"]))
+    if (streams := np.flatnonzero((fit["widen"] > 0) & (threshold > 0))).size:
+        own, is_log = take(fit, streams), process.procedure._uses_likelihood
+        heights = Chart.of(process.of(streams), own).heights(take(baseline, streams))
+        highest = [_typical_peak(*pair) for pair in zip(heights, own["target_arl"], strict=True)]
+        limit = np.log(own["threshold"]) if is_log else own["threshold"]
+        wider = np.minimum(own["widen"] * highest, _LARGEST_LOG if is_log else np.inf)
+        is_wider = wider > limit
+        threshold[streams[is_wider]] = (np.exp(wider) if is_log else wider)[is_wider]
+        # Under 1, a limit on the log scale is too near 0 to divide by.
+        widening[streams] = np.maximum(wider / np.maximum(limit, 1), 1)
+    return fit | {"threshold": threshold, "widening": widening}
+
+
+def _typical_peak(heights: np.ndarray, arl: float) -> float:
+    """The highest; or in a baseline of several ARLs, the median of each one's highest."""
+    heights = heights[~np.isnan(heights)]
+    starts = np.linspace(0, len(heights), max(int(len(heights) // arl), 1), endpoint=False)
+    return float(np.median(np.maximum.reduceat(heights, starts.astype(int))))
