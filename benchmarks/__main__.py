@@ -3,13 +3,25 @@ import faulthandler
 import os
 import platform
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import jax
 
 from cpsweep._cli.gpu_plan import figures
 from cpsweep._runtime import devices
 
-from . import accuracy, counts, estimates, laws, peer, processes, promises, questions, warm
+from . import (
+    accuracy,
+    counts,
+    estimates,
+    laws,
+    peer,
+    processes,
+    promises,
+    questions,
+    real_series,
+    warm,
+)
 
 _TIMEOUT_SECONDS = 3600
 
@@ -26,8 +38,10 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
-        "streams, promises, accuracy, discrete or random-laws; by default all but the last four",
+        "streams, promises, real, accuracy, discrete or random-laws; by default all but the last "
+        "five",
     )
+    parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
     tables = {
@@ -43,6 +57,7 @@ def main() -> None:
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
         "promises": (promises.HEADER, promises.rows(arguments.workload)),
+        "real": (real_series.HEADER, real_series.rows(arguments.folder)),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
@@ -57,7 +72,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-4]:
+    for part in arguments.parts or list(tables)[:-5]:
         show(*tables[part])
 
 

@@ -182,7 +182,7 @@ def _recurring(baseline: np.ndarray, places: np.ndarray) -> Test:
             baseline[at], statistic, resampling.shuffled, level
         )
 
-    kurtosis = n * (_centred(baseline) ** 4).sum(axis=1) / _squares(baseline) ** 2
+    kurtosis = kurtosis_of(baseline)
     return Test(
         DEPENDENCE,
         lagged.shape[1] * special.ndtr(-highest * np.sqrt(n)),
@@ -206,6 +206,10 @@ def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def skew_of(baseline: np.ndarray) -> np.ndarray:
     return (_centred(baseline) ** 3).mean(axis=1) / baseline.std(axis=1) ** 3
+
+
+def kurtosis_of(baseline: np.ndarray) -> np.ndarray:
+    return (_centred(baseline) ** 4).mean(axis=1) / baseline.var(axis=1) ** 2
 
 
 def _not_normal(baseline: np.ndarray) -> Iterator[Test]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._base.arrays import take
+from .._runtime.settings import own_settings
 from . import diagnostics
 from .data.observations import Observations
 from .processes.base import Fit, Process
@@ -19,6 +20,7 @@ _BROKEN = (
 )
 
 
+@own_settings(x64=True)
 def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
     """Beside a chart of the spread, those of whichever has more."""
     chart, start = Chart.of(process, fit), np.zeros(len(fit["threshold"]), int)
@@ -39,6 +41,7 @@ def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
     ]
 
 
+@own_settings(x64=True)
 def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit:
     """At least `widen` times the highest that the statistic, never restarted, gets in an ARL.
 

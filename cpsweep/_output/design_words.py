@@ -53,7 +53,9 @@ def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
 
 def _deviation_of(stream: Stream) -> str:
     found = adjustments_of(stream)
-    scale = {"log": " of the logarithms", "sqrt": " of the roots"}.get(found.get("transform"), "")
+    scale = {"log": " of the logarithms", "sqrt": " of the roots"}.get(
+        found.get("transform", ""), ""
+    )
     return " within them" * ("spread" in stream) + scale + " about the cycle" * ("season" in found)
 
 

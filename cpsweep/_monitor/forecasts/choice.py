@@ -15,6 +15,8 @@ LONGEST_SEASON = 10_080
 _MOST_LAGS, _ROWS_FOR_A_LAG, _LEAST_CYCLES = 24, 10, 3
 # Of the test for a season, over all its lengths; and how many lengths are fitted in full.
 _LEVEL, _SHORTLISTED = 0.004, 3
+# A normal law has 0 and 3.
+_SLIGHT_SKEW, _SLIGHT_KURTOSIS = 0.5, 6.0
 # Akaike's and Schwarz's criteria, as the penalty for each coefficient in a baseline of this size.
 _Penalty = Callable[[int], float]
 _AKAIKE: _Penalty = lambda size: 2.0  # noqa: E731
@@ -47,18 +49,20 @@ def structure_of(
 def transform_for(
     least: float, places: np.ndarray, errors_under: Callable[[str], np.ndarray]
 ) -> str:
-    """For values from `least` up: one that takes the skew away, or else the root if it helps."""
+    """For values from `least` up: one that makes the errors near normal, or else the root."""
     plain = errors_under(transforms.NONE)
     if not _failed(plain, places) & {diagnostics.SKEW, diagnostics.OUTLIER}:
         return transforms.NONE
     possible = (n for n in transforms.TRANSFORMS[1:] if not transforms.is_outside(n, least))
-    errors = {name: errors_under(name) for name in possible}
+    errors = {transforms.NONE: plain} | {name: errors_under(name) for name in possible}
     skews = {name: abs(diagnostics.skew_of(own[None])[0]) for name, own in errors.items()}
-    skews[transforms.NONE] = abs(diagnostics.skew_of(plain[None])[0])
-    best = min(skews, key=skews.__getitem__)
-    if skews[best] < min(skews[transforms.NONE] / 2, 0.5):
+    best, skew = min(skews, key=skews.__getitem__), skews[transforms.NONE]
+    is_symmetric = skews[best] < min(skew / 2, _SLIGHT_SKEW)
+    if is_symmetric and diagnostics.kurtosis_of(errors[best][None])[0] < _SLIGHT_KURTOSIS:
         return best
-    return "sqrt" if skews.get("sqrt", np.inf) < 0.75 * skews[transforms.NONE] else transforms.NONE
+    # Where long tails remain, the logarithm would also flatten the spikes that people watch for.
+    helps = skew > _SLIGHT_SKEW and skews.get("sqrt", skew) < 0.75 * skew
+    return "sqrt" if helps else transforms.NONE
 
 
 def season_in(values: np.ndarray, places: np.ndarray) -> int:

@@ -16,7 +16,7 @@ _LONGEST_WINDOW, _WINDOW_OF_RULES = 1000, 8
 # Worth is rounded down by at most this factor, so that many streams share one calibration.
 _STEP = 2 ** (1 / 16)
 # The first order says nothing useful of errors that are larger still.
-_LEAST_SIZE, _LEAST_FREEDOM, _MOST_BIAS = 4, 8, 0.5
+_LEAST_SIZE, _LEAST_FREEDOM, _MOST_BIAS = 12, 10, 0.25
 
 
 class Worth(NamedTuple):
@@ -48,8 +48,8 @@ def worth_of(rows_by_phase: np.ndarray, order: Order, window: float) -> Worth:
     *of_lags, bias = _of_lags(order, overlap)
     excess, variance = np.add(of_season, of_lags)
     freedom = 2 / (2 / (size - fitted) + variance / (1 + excess) ** 2)
-    size *= (1 - min(bias, _MOST_BIAS)) ** 2
-    return Worth(1 + excess, _rounded(size, _LEAST_SIZE), _rounded(freedom, _LEAST_FREEDOM))
+    worth = _rounded(size * (1 - min(bias, _MOST_BIAS)) ** 2, min(size, _LEAST_SIZE))
+    return Worth(1 + excess, worth, _rounded(freedom, min(size - fitted, _LEAST_FREEDOM)))
 
 
 def _of_season(rows: np.ndarray, overlap: np.ndarray) -> tuple[float, float]:
@@ -79,5 +79,5 @@ def _of_lags(order: Order, overlap: np.ndarray) -> tuple[float, float, float]:
     return excess, 4 * shared @ precision @ shared, max(bias.sum() / gain, 0)
 
 
-def _rounded(worth: float, least: int) -> float:
+def _rounded(worth: float, least: float) -> float:
     return max(np.floor(_STEP ** np.floor(np.log(worth) / np.log(_STEP))), least)

@@ -26,6 +26,8 @@ from .seasons import why_too_short
 _RUNS_FOR_A_LAG, _LEAST_RUNS = 4, 10
 # A baseline whose errors are this small, beside its values or its own spread, is all but constant.
 _ROUNDING, _PREDICTABLE = 1e-12, 1e-5
+# Where a baseline is worth less than this share of its size, the allowance is known to fall short.
+_SHORT = 0.72
 
 
 class Series(NamedTuple):
@@ -143,6 +145,8 @@ class Forecasts(Process):
     def caveat(self, fit: Fit, rows: Observations) -> str:
         is_fitted = {"season": fit["season"] > 1, "autoregression": fit["autoregress"] > 0}
         parts = [f"the {name}" for name, where in is_fitted.items() if where.any()]
+        if (fit["_worth"] < _SHORT * fit["_baseline_size"]).any():
+            return "the baseline is short for so long a memory, and may be much lower"
         return f"{' and '.join(parts)} {'are' if len(parts) > 1 else 'is'} fitted" * bool(parts)
 
 
