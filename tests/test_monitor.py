@@ -26,11 +26,12 @@ STREAM = np.random.default_rng(0).normal(0.3, 1.2, 300)
 
 
 def diagnose(baseline, variance=None):
+    places = np.arange(baseline.shape[1])[None]
     with np.errstate(all="ignore"):
         tests = (
-            diagnostics.of_measurements(baseline)
+            diagnostics.of_measurements(baseline, places)
             if variance is None
-            else diagnostics.of_counts(baseline, variance)
+            else diagnostics.of_counts(baseline, variance, places)
         )
         return [failure.sentence for failure in diagnostics.failures(tests, [0], 1)]
 
