@@ -38,8 +38,8 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
-        "streams, promises, real, accuracy, discrete or random-laws; by default all but the last "
-        "five",
+        "streams, promises, series, real, accuracy, discrete or random-laws; by default all but "
+        "the last six",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
@@ -57,6 +57,7 @@ def main() -> None:
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
         "promises": (promises.HEADER, promises.rows(arguments.workload)),
+        "series": (promises.HEADER, promises.series_rows(arguments.workload)),
         "real": (real_series.HEADER, real_series.rows(arguments.folder)),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
@@ -72,7 +73,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-5]:
+    for part in arguments.parts or list(tables)[:-6]:
         show(*tables[part])
 
 

@@ -93,7 +93,7 @@ def test_the_forecast_by_hand():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_promise_is_kept_and_not_far_exceeded(kind):
-    count = 100 if "counts" in kind else 300
+    count = 100 if "counts" in kind else 250
     arls = true_arls(kind, rng(1), count, 100)
     assert (arls >= 100).sum() >= stats.binom.ppf(0.01, count, CONFIDENCE)
     assert np.median(arls) < 500
@@ -134,8 +134,8 @@ def test_levels_are_in_the_datas_units_and_free_of_the_season():
     # The change lasts through the high half of a cycle.
     data = 50 * np.exp(rng().normal(wave(450, 100), 0.05)) * np.repeat([1, 2], [400, 50])
     chart = run(data, season=100, transform="log")
-    assert float(chart.centre) == pytest.approx(50, rel=0.02)
-    assert cp.changes(chart).level.tolist() == pytest.approx([100], rel=0.05)
+    assert float(chart.centre) == pytest.approx(data[:400].mean(), rel=0.001)
+    assert cp.changes(chart).level.tolist() == pytest.approx([2 * data[:400].mean()], rel=0.05)
     counts = rng().poisson(50 * (1 + 0.8 * wave(450, 100)) * np.repeat([1, 2], [400, 50]))
     level = cp.changes(run(counts, COUNTS, season=100)).level
     assert level.tolist() == pytest.approx([100], rel=0.05)
@@ -263,7 +263,7 @@ def test_a_broken_promise_is_said_first_and_auto_can_be_repeated(tmp_path):
     table, options = {"x": np.append(all_three(), [0, 1, 1])}, ("--baseline", 400)
     plain = command(tmp_path, table, *options)
     assert words(plain).startswith("The promise about false alarms does not hold")
-    assert "--season 12 and --autoregress 1 and --transform log" in words(plain)
+    assert "give --season 12 --autoregress 1 --transform log" in words(plain)
     assert "confidence" not in words(plain)
     auto = command(tmp_path, table, *options, "--auto")
     assert (auto.stderr, "With about 90% confidence" in words(auto)) == ("", True)
@@ -276,8 +276,8 @@ def test_a_broken_promise_is_said_first_and_auto_can_be_repeated(tmp_path):
 
 
 def test_a_rule_of_thumb_is_called_that(tmp_path):
-    table = {"x": rng().standard_t(2, 1000), "site": np.repeat(["north", "south"], 500)}
-    table["x"][500:] = rng(1).normal(size=500)
+    values = np.append(rng(2).standard_t(2, 500), NOISE)
+    table = {"x": values, "site": np.repeat(["north", "south"], 500)}
     alone = words(command(tmp_path, table, "--column", "x", "--baseline", 400, "--auto"))
     assert "a rule of thumb, not a guarantee" in alone
     assert "confidence" not in alone

@@ -11,7 +11,7 @@ from scipy import signal
 import cpsweep as cp
 
 BASELINE, CONFIDENCE = 400, 0.9
-_ARLS = 50
+_ROWS, _ROWS_AT_ONCE = 30_000, 5_000
 _GAUSSIAN = cp.TwoSidedCusum(), cp.GaussianMean(1.0)
 
 
@@ -95,11 +95,13 @@ KINDS = {
 }
 
 
-def true_arls(kind, random, count, arl):
+def true_arls(kind, random, count, arl, rows=_ROWS):
     design, adjustments, draw = KINDS[kind]
-    data = draw(random, (count, BASELINE + _ARLS * arl))
+    baseline, later = np.split(draw(random, (count, BASELINE + rows)), [BASELINE], axis=1)
+    promise = {"baseline": BASELINE, "arl": arl, "confidence": CONFIDENCE}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        chart = cp.monitor(
-            *design, data, baseline=BASELINE, arl=arl, confidence=CONFIDENCE, **adjustments
-        )
-    return (chart.statistic.count("time") / np.maximum(chart.alarm.sum("time"), 0.5)).values
+        chart, alarms = cp.monitor(*design, baseline, **promise, **adjustments), 0
+    for piece in np.split(later, rows // _ROWS_AT_ONCE, axis=1):
+        chart = cp.monitor(*design, piece, previous=chart)
+        alarms += chart.alarm.values.sum(axis=1)
+    return (~np.isnan(later)).sum(axis=1) / np.maximum(alarms, 0.5)

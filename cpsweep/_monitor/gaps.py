@@ -61,16 +61,13 @@ def _as_numbers(labels: pd.Index) -> list[np.ndarray]:
 
 def _first_gap(times: np.ndarray, season: int, earliest: int) -> int:
     """The row after it, or 0. Jumps that come with every cycle, such as weekends, do no harm."""
-    if len(times) < season + 2 or not (step := np.median(np.diff(times))) > 0:
-        return 0
-    spans = times[season:] - times[:-season]
-    is_odd = np.abs(spans - np.median(spans)) > step / 2
-    if not is_odd[max(earliest - season, 0) :].any() or (season == 1 and is_odd.mean() > _RARE):
-        return 0
-    # Of the steps in the first span that is wrong, the one least like its fellow a cycle away.
-    start = max(earliest - season, 0) + int(is_odd[max(earliest - season, 0) :].argmax())
     steps = np.diff(times)
-    own = np.arange(start, start + season)
-    usual = [np.median(steps[at % season :: season]) for at in own]
-    at = int(own[np.abs(steps[own] - usual).argmax()]) + 1
-    return at if at >= earliest else 0
+    if len(steps) <= season or not (usual := np.median(steps)) > 0:
+        return 0
+    oddness = np.abs(steps - usual)
+    if season == 1 and (oddness > usual / 2).mean() > _RARE:
+        return 0
+    # Where a step is unlike the one a cycle later, the odder of the two is to blame.
+    unlike = np.flatnonzero(np.abs(steps[season:] - steps[:-season]) > usual / 2)
+    rows = 1 + unlike + season * (oddness[unlike + season] > oddness[unlike])
+    return int(min(rows[rows >= earliest], default=0))

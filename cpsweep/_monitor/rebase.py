@@ -94,7 +94,8 @@ class Rebasing:
         shown = {n: v for n, v in fit.items() if not n.startswith("_") and n not in _UNCHANGING}
         shown = {name: v.reshape(len(streams), -1) for name, v in (shown | readings).items()}
         shown["in_baseline"] = usable_rows(rows) & (fit[PENDING] >= 0)[:, None]
-        tracks = tracks_of(shown | rows.named(), self.process.model._name)
+        lags = {"autoregress": fit["autoregress"][:, None]} if "autoregress" in fit else {}
+        tracks = tracks_of(shown | lags | rows.named(), self.process.model._name)
         # What follows an alarm in this window is dropped, and read again in the next.
         alarmed = np.flatnonzero(shown["alarm"].any(axis=1))
         is_inside &= np.cumsum(shown["alarm"], axis=1) - shown["alarm"] == 0

@@ -50,7 +50,7 @@ class Remedies:
             own["widen"] = WIDEN
         if not own:
             return None
-        given = " and ".join(_as_argument(*pair) for pair in own.items())
+        given = ", ".join(_as_argument(*pair) for pair in own.items())
         law = "take them as negative binomial: " * ("dispersion" in own)
         otherwise = {
             diagnostics.OUTLIER: "; or if it will not recur, mark it for exclude=COLUMN",

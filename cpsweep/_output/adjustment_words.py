@@ -18,7 +18,8 @@ _MOST_NAMED = 4
 
 def with_flags(text: str) -> str:
     """The library's arguments, as the command's options."""
-    return _ARGUMENT.sub(r"--\1 \2", text).replace("--auto True", "--auto")
+    text = _ARGUMENT.sub(r"--\1 \2", text).replace("--auto True", "--auto")
+    return re.sub(r"(--\w+ [\w.]+), (?=--)", r"\1 ", text)
 
 
 def adjustments_of(stream: Stream) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def _levels(stream: Stream, found: Found, scale: Scale) -> str:
     old, new = stream.level_before(found) * scale.factor, level * scale.factor
     decimals = _decimals(new - old, 2)
     unit = f" {scale.unit}".replace(" %", "%").rstrip()
-    return f"from {old:.{decimals}f} to about {new:.{decimals}f}{unit}"
+    return f"from {old:z.{decimals}f} to about {new:z.{decimals}f}{unit}"
 
 
 def _decimals(value: float, digits: int) -> int:

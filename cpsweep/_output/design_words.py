@@ -75,7 +75,8 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
     differ = "rate" in stream or "seasonal_factor" in stream
     worst = ", where it is slowest" * (differ or (stream.is_relative and stream.is_discrete))
     caught = f"is caught in {_delay(delay)} {rows} on average{worst}"
-    if not delay < stream.first("target_arl"):
+    # It would be caught no sooner than a false alarm comes.
+    if is_blind := not delay < stream.first("target_arl"):
         caught = "is too small for this chart to catch"
     aim = f"false alarms {stream.first('target_arl'):,.0f} or more {rows} apart"
     if stream.is_promise_broken:
@@ -91,6 +92,9 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
             f"A false alarm comes every {_interval(arl)} {rows} on average, and {change} is caught "
             f"in {_delay(delay)}{worst}."
         )
+    if is_blind:
+        remedy = "A longer baseline, or a lower --arl, would make it sharper."
+        return f"{_confident(stream, arl)} But {change} {caught}. {remedy}"
     if stream.attrs["change"] == "theta":
         caught = caught.replace("caught in", "caught within")
         return f"{_confident(stream, arl)} With the same confidence, {change} {caught}."

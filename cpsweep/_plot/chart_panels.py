@@ -10,7 +10,7 @@ from .._monitor.view import Scale, Stream
 from .style import COLOURS
 
 _MOST_DOTS, _MOST_MARKED = 250, 40
-_LINE, _ALARM, _CHANGE, _GUIDE = COLOURS[0], COLOURS[1], COLOURS[2], "0.35"
+(_LINE, _ALARM, _CHANGE, _FORECAST), _GUIDE = COLOURS[:4], "0.35"
 
 
 def headline(stream: Stream) -> str:
@@ -36,13 +36,12 @@ def draw_data(axes: Axes, x: np.ndarray, stream: Stream, scale: Scale, size: flo
     if (is_excluded := stream.phases == "excluded").any():
         style: dict[str, Any] = {"markersize": 6 * size, "color": "black", "label": "Excluded"}
         axes.plot(x[is_excluded], values[is_excluded], "x", **style)
-    if "forecast" in stream:
-        style = {"linewidth": 1.1 if len(x) <= _MOST_DOTS else 0.5, "rasterized": len(x) > 20_000}
-        colour = "black" if is_shewhart else _LINE
-        axes.plot(x, stream.variables["forecast"], color=colour, label="Expected", **style)
+    if "forecast" in stream or "seasonal_factor" in stream:
+        expected = stream.variables.get("forecast", stream.over_time("centre")) * scale.factor
+        style = {"linewidth": 1.2 if len(x) <= _MOST_DOTS else 0.6, "rasterized": len(x) > 20_000}
+        axes.plot(x, expected, color=_FORECAST, label="Expected", **style)
     elif stream.attrs["model"] != "RiskAdjusted":
-        varies = stream.is_relative or "seasonal_factor" in stream
-        label = "Expected" if varies else "Mean in control"
+        label = "Expected" if stream.is_relative else "Mean in control"
         _draw_steps(axes, x, stream.over_time("centre") * scale.factor, "black", label)
     if is_shewhart:
         _draw_limits(axes, x, stream, scale.factor, is_whole=True)
@@ -118,7 +117,6 @@ def _mark_periods(
 def _level(stream: Stream, found: Found) -> np.ndarray:
     """At every row."""
     level = np.full(len(stream.labels), found.described["level"])
-    level *= stream.variables.get("seasonal_factor", 1)
     if found.is_of_spread or not stream.is_relative:
         return level
     expected = stream.variables["risk" if "risk" in stream else "expected"]

@@ -17,7 +17,7 @@ from ..baseline import padded
 from ..data.observations import Observations
 from ..forecasts import transforms
 from ..forecasts.autoregression import step_response
-from ..forecasts.forecaster import Forecaster, fitted, phases_of, totals_by_phase
+from ..forecasts.forecaster import Forecaster, fitted, totals_by_phase
 from ..forecasts.precision import window_of, worth_of
 from .base import Cases, Fit, InControl, Process, numbers_of
 from .seasons import why_too_short
@@ -170,9 +170,12 @@ def _after_recent(fit: Fit, stream: int, series: Series) -> tuple[np.ndarray, np
 
 
 def _adjusted(transform: str, own: Forecaster, series: Series) -> np.ndarray:
-    """In the data's units, without the season."""
-    seasonal = own.means[phases_of(series.places, len(own.means))] - own.means.mean()
-    return transforms.backward(transform, series.values + series.expected - seasonal)
+    """In the data's units, without the season, and with the same mean over a cycle."""
+    level = own.means.mean()
+    if not series.expected.any():
+        level = transforms.forward(transform, transforms.backward(transform, own.means).mean())
+    about = own.about_means(series.values, series.places)
+    return transforms.backward(transform, about + level + series.expected)
 
 
 def _in_own_units(fit: Fit, values: np.ndarray) -> np.ndarray:
