@@ -141,6 +141,20 @@ def test_levels_are_in_the_datas_units_and_free_of_the_season():
     assert level.tolist() == pytest.approx([100], rel=0.05)
 
 
+@pytest.mark.parametrize("column", ["exposure", "trials"])
+def test_a_season_of_rates_by_hand(column):
+    sizes, phases = rng().integers(50, 200, 450), np.arange(450) % 7
+    counts = rng(1).binomial(sizes, 0.2 + 0.1 * wave(450, 7))
+    model = cp.Poisson(None, 2) if column == "exposure" else cp.Binomial(None, 2)
+    chart = cp.monitor(cp.Shewhart(), model, counts, 3, baseline=400, season=7, **{column: sizes})
+    rates = (np.bincount(phases[:400], counts[:400]) / np.bincount(phases[:400], sizes[:400]))[
+        phases
+    ]
+    variances = rates * (1 - rates * (column == "trials")) / sizes
+    assert_allclose(chart.statistic[400:], (counts / sizes)[400:])
+    assert_allclose(chart.upper_limit, rates + 3 * np.sqrt(variances), rtol=1e-3)
+
+
 def test_a_shewhart_chart_has_limits_in_the_datas_units():
     data = all_three()
     chart = run(data, (cp.Shewhart(), GAUSSIAN[1]), transform="log", season=12).isel(

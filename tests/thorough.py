@@ -40,6 +40,8 @@ THOROUGH = re.compile(
             r"test_reference_laws\[(densities|noise|varying|large)|a_grid_and_a_table\[(pair|noise)",
             r"test_whole_procedure.py|test_examples_run\[(tables|charts)|test_rebased_counts",
             r"test_a_drift_too_slow|test_a_patch_is_neither_stored_nor_overruled\[method",
+            r"test_series.py::test_(the_promise_is|auto_(chooses|on)|later_calls.*(rebased|counts))",
+            r"test_series.py::test_(the_delay|a_lasting.*0.[58]|levels_are|lake)|real-series",
             r"test_bench_checks_the_device",
             r"test_settings.py",
             r"test_nothing_leaves_the_chosen_device",

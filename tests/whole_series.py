@@ -98,7 +98,7 @@ KINDS = {
 def true_arls(kind, random, count, arl, rows=_ROWS):
     design, adjustments, draw = KINDS[kind]
     baseline, later = np.split(draw(random, (count, BASELINE + rows)), [BASELINE], axis=1)
-    promise = {"baseline": BASELINE, "arl": arl, "confidence": CONFIDENCE}
+    promise = {"baseline": (1, BASELINE), "arl": arl, "confidence": CONFIDENCE}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         chart, alarms = cp.monitor(*design, baseline, **promise, **adjustments), 0
     for piece in np.split(later, rows // _ROWS_AT_ONCE, axis=1):

@@ -141,6 +141,10 @@ def _centred(baseline: np.ndarray) -> np.ndarray:
     return baseline - baseline.mean(axis=1, keepdims=True)
 
 
+def _standardised(baseline: np.ndarray) -> np.ndarray:
+    return _centred(baseline) / baseline.std(axis=1, keepdims=True)
+
+
 def _squares(baseline: np.ndarray) -> np.ndarray:
     return (_centred(baseline) ** 2).sum(axis=1)
 
@@ -205,11 +209,11 @@ def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def skew_of(baseline: np.ndarray) -> np.ndarray:
-    return (_centred(baseline) ** 3).mean(axis=1) / baseline.std(axis=1) ** 3
+    return (_standardised(baseline) ** 3).mean(axis=1)
 
 
 def kurtosis_of(baseline: np.ndarray) -> np.ndarray:
-    return (_centred(baseline) ** 4).mean(axis=1) / baseline.var(axis=1) ** 2
+    return (_standardised(baseline) ** 4).mean(axis=1)
 
 
 def _not_normal(baseline: np.ndarray) -> Iterator[Test]:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import take
-from .._base.options import require_option
+from .._base.options import option, require_option
 from .._calibrate import calibrate
 from .._errors import ConvergenceWarning, InputError
 from .._evaluate import evaluate
 from .._models.options import Observed
 from .._procedures.detector import Detector
+from .._procedures.options import Runnable
 from .data.observations import Observations
 from .decisive import where_decisive
 from .processes.base import Cases, Fit, Process, numbers_of, of_streams
@@ -50,11 +51,18 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
 
 def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
     """At each stream's threshold, in the slowest of its known cases; NaN if it is out of reach."""
-    sadd = np.zeros(len(fit["threshold"]))
+    sadd, procedure = np.zeros(len(fit["threshold"])), process.procedure
     for cases in process.known_cases(fit, monitored):
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            found = _asked(evaluate, process.procedure, cases, fit["threshold"][cases.streams])
-        np.maximum.at(sadd, cases.streams, np.where(found["converged"], found["sadd"], np.nan))
+        if cases.model._shape is not None and option(procedure, Runnable)._has_moving_limit:
+            # Exact limits take no profile, and are only quicker than fixed ones.
+            procedure = procedure._replace(limits="fixed")
+        try:
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                found = _asked(evaluate, procedure, cases, fit["threshold"][cases.streams])
+        except InputError:
+            return sadd * np.nan
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(sadd, cases.streams, np.where(found["converged"], found["sadd"], np.nan))
     return sadd
 
 

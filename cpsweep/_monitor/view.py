@@ -93,6 +93,12 @@ class Stream(NamedTuple):
         return names[np.select(conditions, range(4), 4)]
 
     @property
+    def first_baseline(self) -> np.ndarray:
+        """Its rows."""
+        before = max(int(self.first("first_monitored")) - self.offset, 0)
+        return np.flatnonzero(self.phases[:before] == "baseline")
+
+    @property
     def clarity(self) -> float:
         """Of its clearest change."""
         return max((each.change.clarity for each in self.found), default=-1.0)

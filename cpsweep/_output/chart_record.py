@@ -104,7 +104,7 @@ def _baseline(stream: Stream) -> dict[str, Any] | None:
     """The first one."""
     if "baseline" not in stream.attrs:
         return None
-    rows = np.flatnonzero(stream.phases[: int(stream.first("first_monitored"))] == "baseline")
+    rows = stream.first_baseline
 
     def typical(name: str) -> float:
         values = stream.over_time(name)[rows]

@@ -35,8 +35,7 @@ def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> s
 def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
     text = f"mean {baseline['mean']:.6g}"
     if stream.is_relative:
-        rows = np.flatnonzero(stream.phases == "baseline")[: baseline["size"]]
-        column = "risk" if "risk" in stream else "expected"
+        rows, column = stream.first_baseline, "risk" if "risk" in stream else "expected"
         seen, expected = stream.variables["observation"][rows], stream.variables[column][rows]
         expected = expected * stream.over_time("trials")[rows] if "trials" in stream else expected
         text = f"a mean of {(seen - expected).mean():.4g} over the expected"
@@ -76,17 +75,15 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
     worst = ", where it is slowest" * (differ or (stream.is_relative and stream.is_discrete))
     caught = f"is caught in {_delay(delay)} {rows} on average{worst}"
     # It would be caught no sooner than a false alarm comes.
-    if is_blind := not delay < stream.first("target_arl"):
+    if is_blind := delay >= stream.first("target_arl"):
         caught = "is too small for this chart to catch"
+    elif np.isnan(delay):
+        caught = "has a delay that could not be computed"
     aim = f"false alarms {stream.first('target_arl'):,.0f} or more {rows} apart"
     if stream.is_promise_broken:
         return f"It was set for {aim}, which the baseline does not bear out."
     if stream.is_rule_of_thumb:
-        return (
-            f"The limit is a rule of thumb, not a guarantee: at least {stream.first('widen'):g} "
-            f"times the highest that the statistic gets in the baseline. It aims at {aim}. By the "
-            f"model, {change} {caught}."
-        )
+        return f"{_rule_of_thumb(stream, aim)} By the model, {change} {caught}."
     if "confidence" not in stream:
         return (
             f"A false alarm comes every {_interval(arl)} {rows} on average, and {change} is caught "
@@ -99,6 +96,16 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
         caught = caught.replace("caught in", "caught within")
         return f"{_confident(stream, arl)} With the same confidence, {change} {caught}."
     return f"{_confident(stream, arl)} {change.capitalize()} {caught}."
+
+
+def _rule_of_thumb(stream: Stream, aim: str) -> str:
+    size, arl = len(stream.first_baseline), stream.first("target_arl")
+    peak = "peak in" if size < 2 * arl else f"usual peak in {arl:,.0f} rows of"
+    doubt = f", but a baseline of {size:,} cannot show that they are" * (size < arl)
+    return (
+        f"The limit is a rule of thumb, not a guarantee: at least {stream.first('widen'):g} times "
+        f"the statistic's {peak} the baseline. It aims at {aim}{doubt}."
+    )
 
 
 def promise_to_all(streams: list[Stream]) -> str:

@@ -96,8 +96,7 @@ def _mark_periods(
 ) -> None:
     """The baselines, and each change's start; with a `factor`, also its level."""
     found = [each for each in stream.found if each.is_of_spread == of_spread][:_MOST_MARKED]
-    phases, first = stream.phases, int(stream.first("first_monitored")) - stream.offset
-    spans = [np.flatnonzero(phases[: max(first, 0)] == "baseline")]
+    spans = [stream.first_baseline]
     for each in found:
         rows = np.arange(
             max(each.change.began - stream.offset, 0), each.change.until + 1 - stream.offset

@@ -10,7 +10,7 @@ from ..baseline import padded
 from ..data.observations import Observations
 from ..forecasts.forecaster import totals_by_phase
 from ..forecasts.precision import window_of
-from .base import Cases, Fit, numbers_of
+from .base import Cases, Fit, InControl
 from .counts import Counts, freedom_of
 
 _LEAST_CYCLES = 2
@@ -79,7 +79,7 @@ class SeasonalCounts(Counts):
     ) -> tuple[np.ndarray, np.ndarray]:
         """A false alarm comes from a few phases, whose rate is known less well than the whole's."""
         means, variances = (np.nanmean(each, axis=1) for each in self._moments(fit, baseline))
-        (factor,) = (numbers_of(self.model)[name] for name in self.model._change_names())
+        (factor,) = (np.asarray(getattr(self.model, name)) for name in self.model._change_names())
         shift = 2 * np.abs(np.sqrt(factor) - 1) * means / np.sqrt(variances)
         window = window_of(self.procedure, shift, fit["target_arl"])
         share = np.minimum(window / fit["season"], 1)
@@ -97,10 +97,13 @@ class SeasonalCounts(Counts):
         errors = (baseline.observation - means) / np.sqrt(left)[:, None]
         return diagnostics.of_unequal_counts(means + errors, means, variances, baseline.elapsed)
 
+    def in_control(self, fit: Fit, rows: Observations) -> InControl:
+        usual = super().in_control(fit, rows)
+        rates = fit["centre"][:, None] * self._factors(fit, rows)
+        return usual if usual.rate is None else usual._replace(centre=rates)
+
     def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
-        factors = self._factors(fit, rows)
-        found = {"seasonal_factor": factors}
-        return found | ({"centre": fit["centre"][:, None] * factors} if "rate" in readings else {})
+        return {"seasonal_factor": self._factors(fit, rows)}
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         """With no column, one cycle stands for all rows, also for those of a later call."""
