@@ -8,7 +8,7 @@ from tests import whole_series
 from tests.whole_procedure import ARL, KINDS
 
 HEADER = ("data", "charts that keep it", "median ARL over the target")
-_CHARTS, _SERIES_ARL, _SERIES_ROWS = 500, 500, 60_000
+_CHARTS, _SERIES_ARL, _SERIES_ROWS = 500, 500, 100_000
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:

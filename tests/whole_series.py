@@ -25,7 +25,7 @@ def wave(length, season):
 
 
 def _gappy(random, shape):
-    return np.where(random.random(shape) < 0.15, np.nan, autoregressive(random, shape, 0.5, 0.2))
+    return np.where(random.random(shape) < 0.15, np.nan, autoregressive(random, shape, 0.6))
 
 
 def _counts(random, shape, season):
@@ -39,9 +39,11 @@ def _overdispersed(random, shape):
 # The design, its adjustments, and how to draw data of a shape.
 KINDS = {
     "one lag, 0.5": (_GAUSSIAN, {"autoregress": 1}, lambda *to: autoregressive(*to, 0.5)),
+    "one lag, 0.8": (_GAUSSIAN, {"autoregress": 1}, lambda *to: autoregressive(*to, 0.8)),
     "one lag, 0.9": (_GAUSSIAN, {"autoregress": 1}, lambda *to: autoregressive(*to, 0.9)),
     "one lag, -0.5": (_GAUSSIAN, {"autoregress": 1}, lambda *to: autoregressive(*to, -0.5)),
-    "two lags, 15% missing": (_GAUSSIAN, {"autoregress": 2}, _gappy),
+    "two lags": (_GAUSSIAN, {"autoregress": 2}, lambda *to: autoregressive(*to, 0.5, 0.3)),
+    "one lag, 0.6, 15% missing": (_GAUSSIAN, {"autoregress": 1}, _gappy),
     "one lag, 0.7, EWMA": (
         (cp.Ewma(0.2), cp.GaussianMean(1.0)),
         {"autoregress": 1},

@@ -13,6 +13,8 @@ from scipy import linalg
 from .autoregression import Order, autocovariances, impulse_response
 
 _LONGEST_WINDOW, _WINDOW_OF_RULES = 1000, 8
+# The lead-up to an alarm varies in length. In simulations it acts like a window of this share.
+_EVEN_SHARE = 0.8
 # Worth is rounded down by at most this factor, so that many streams share one calibration.
 _STEP = 2 ** (1 / 16)
 # The first order says nothing useful of errors that are larger still.
@@ -43,6 +45,7 @@ def worth_of(rows_by_phase: np.ndarray, order: Order, window: float) -> Worth:
     if fitted == 1:
         return Worth(1.0, size, size - 1)
     # At each lag from 0, the share of a window that overlaps another so far on.
+    window = max(_EVEN_SHARE * window, 1)
     overlap = 1 - np.arange(np.ceil(window)) / window
     of_season = _of_season(rows_by_phase, overlap)
     *of_lags, bias = _of_lags(order, overlap)
