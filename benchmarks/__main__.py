@@ -42,6 +42,7 @@ def main() -> None:
         "the last six",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
+    parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
     parser.add_argument("--workload", action="append", default=[], help="only this row of a table")
     arguments = parser.parse_args()
     tables = {
@@ -58,7 +59,7 @@ def main() -> None:
         "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
         "promises": (promises.HEADER, promises.rows(arguments.workload)),
         "series": (promises.HEADER, promises.series_rows(arguments.workload)),
-        "real": (real_series.HEADER, real_series.rows(arguments.folder)),
+        "real": (real_series.HEADER, real_series.rows(arguments.folder, arguments.share)),
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),

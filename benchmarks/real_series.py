@@ -16,7 +16,7 @@ from cpsweep._monitor.view import streams_in
 from cpsweep._output.adjustment_words import options_of
 
 HEADER = ("series", "chosen", "false changes", "promised", "within 3 times", "windows caught")
-_ARL, _BASELINE_SHARE, _ALLOWED = 5000, 0.3, 3
+_ARL, _ALLOWED = 5000, 3
 
 
 class Score(NamedTuple):
@@ -31,7 +31,7 @@ class Score(NamedTuple):
         return self.false <= _ALLOWED * self.promised
 
 
-def score(table: pd.DataFrame, share: float = _BASELINE_SHARE) -> Score:
+def score(table: pd.DataFrame, share: float) -> Score:
     """A change is false unless its first alarm is in a window."""
     end, window = int(share * len(table)), table["window"].to_numpy()
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -55,12 +55,12 @@ def score(table: pd.DataFrame, share: float = _BASELINE_SHARE) -> Score:
     )
 
 
-def rows(folder: Path | None) -> Iterator[list[str]]:
+def rows(folder: Path | None, share: float) -> Iterator[list[str]]:
     if folder is None or not (files := sorted(folder.glob("*.csv"))):
         raise SystemExit("Give --folder, with CSV files that have the columns value and window.")
     scores = []
     for file in files:
-        scores.append(own := score(pd.read_csv(file)))
+        scores.append(own := score(pd.read_csv(file), share))
         kept, caught = "yes" if own.is_kept else "no", f"{own.caught} of {own.windows}"
         yield [file.stem, own.options, str(own.false), f"{own.promised:.1f}", kept, caught]
     _, false, promised, hits, windows = zip(*scores, strict=True)

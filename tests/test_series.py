@@ -176,6 +176,12 @@ def test_auto_chooses_nothing_on_clean_data():
         assert_allclose(chart.threshold[~chose], run(data, baseline=size).threshold[~chose], 1e-5)
 
 
+@pytest.mark.parametrize("size", [10, 11, 19])
+def test_auto_chooses_only_what_a_short_baseline_can_fit(size):
+    chart = run(np.arange(30.0) + NOISE[:30] / 9, auto=True, baseline=size, arl=20, confidence=0.5)
+    assert chart.autoregress == (size > 10)
+
+
 def test_auto_finds_each_streams_own_structure_from_its_baseline_alone():
     random = rng(3)
     data = np.array(

@@ -10,10 +10,10 @@ from .adjustments import NEUTRAL, Adjustments, each_stream
 from .data.observations import Observations
 from .fitting import estimated, failed_tests
 from .forecasts import choice, transforms
+from .forecasts.series import series_of
 from .processes import adjusted
 from .processes.base import Fit, Process
 from .processes.counts import Counts
-from .processes.forecasts import series_of
 
 
 def chosen(
@@ -42,10 +42,9 @@ def _for_measurements(baseline: Observations, stream: int, fixed: Adjustments) -
         return choice.structure_of(values, places, fixed.season, fixed.autoregress)
 
     if (transform := fixed.transform) is None:
-        _, places, values, expected = series_of(baseline, stream, transforms.NONE)
-        least = min(
-            (values + expected).min(), np.inf if baseline.expected is None else min(expected)
-        )
+        places = series_of(baseline, stream, transforms.NONE).places
+        columns = (each for each in (baseline.observation, baseline.expected) if each is not None)
+        least = min(np.nanmin(each[stream]) for each in columns)
         transform = choice.transform_for(least, places, lambda name: structure_under(name)[2])
         # Later values may be any at all.
         floor = {"log": float(f"{least / 2:.1g}"), "sqrt": 0.0}.get(transform, np.nan)

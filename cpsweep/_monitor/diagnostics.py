@@ -8,15 +8,17 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from . import resampling
+from .moments import about_mean, autocorrelations, kurtosis_of, skew_of, squares_of
 
 # For each test. With three tests, a sound baseline fails one about one time in thirty.
 LEVEL = 0.012
 # The kinds of fault.
 DEPENDENCE, SKEW, OUTLIER, SPREAD, PROMISE = "dependence", "skew", "outlier", "spread", "promise"
 LEAST_TESTED = 8
+# A squared normal score over the squared kurtosis, past which no resampling is needed.
 _BEYOND_DOUBT = 5
 _TOO_OFTEN = "so false alarms will come far more often than promised."
 # For each stream, how to draw other baselines.
@@ -137,25 +139,13 @@ def _confirmation(
     )
 
 
-def _centred(baseline: np.ndarray) -> np.ndarray:
-    return baseline - baseline.mean(axis=1, keepdims=True)
-
-
-def _standardised(baseline: np.ndarray) -> np.ndarray:
-    return _centred(baseline) / baseline.std(axis=1, keepdims=True)
-
-
-def _squares(baseline: np.ndarray) -> np.ndarray:
-    return (_centred(baseline) ** 2).sum(axis=1)
-
-
 def _ratio(baseline: np.ndarray) -> np.ndarray:
-    return (np.diff(baseline) ** 2).sum(axis=1) / _squares(baseline)
+    return (np.diff(baseline) ** 2).sum(axis=1) / squares_of(baseline)
 
 
 def _dependent(baseline: np.ndarray, redraw: _Redraws | None = None) -> Iterator[Test]:
     """By von Neumann's ratio, whose law is nearly a beta one."""
-    n, centred, squares = baseline.shape[1], _centred(baseline), _squares(baseline)
+    n, centred, squares = baseline.shape[1], about_mean(baseline), squares_of(baseline)
     ratio = _ratio(baseline)
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
     low, high = (special.betainc(shape, shape, x) for x in (ratio / 4, 1 - ratio / 4))
@@ -198,26 +188,8 @@ def _recurring(baseline: np.ndarray, places: np.ndarray) -> Test:
     )
 
 
-def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """By stream and lag, from 0. A gap counts as the mean."""
-    places = np.broadcast_to(places - places[:, :1], baseline.shape).astype(int)
-    series = np.zeros((len(baseline), length := places.max() + 1))
-    np.put_along_axis(series, places, _centred(baseline), axis=1)
-    size = fft.next_fast_len(2 * length, real=True)
-    sums = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[:, :length]
-    return sums / sums[:, :1]
-
-
-def skew_of(baseline: np.ndarray) -> np.ndarray:
-    return (_standardised(baseline) ** 3).mean(axis=1)
-
-
-def kurtosis_of(baseline: np.ndarray) -> np.ndarray:
-    return (_standardised(baseline) ** 4).mean(axis=1)
-
-
 def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
-    n, centred = baseline.shape[1], _centred(baseline)
+    n, centred = baseline.shape[1], about_mean(baseline)
     scaled = centred / centred.std(axis=1, ddof=1, keepdims=True)
     skew = skew_of(baseline)
     yield Test(
@@ -251,12 +223,12 @@ def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
 
 
 def _too_spread(baseline: np.ndarray, variance: np.ndarray, redraw: _Redraws) -> Test:
-    n, index = baseline.shape[1] - 1, _squares(baseline) / variance
+    n, index = baseline.shape[1] - 1, squares_of(baseline) / variance
     return Test(
         SPREAD,
         special.chdtrc(n, index),
         index / n,
         "the counts in the baseline are overdispersed, with {:.1f} times the variance that the "
         f"model allows, {_TOO_OFTEN}",
-        confirm=_confirmation(baseline, _squares, redraw),
+        confirm=_confirmation(baseline, squares_of, redraw),
     )

@@ -73,9 +73,8 @@ class Chart(NamedTuple):
         if procedure._uses_likelihood:
             return output.statistic if procedure._tabular else np.log(output.statistic + 1 / _NEVER)
         way = procedure._watches(design.model)
-        return (way * output.statistic if way else np.abs(output.statistic)) * (
-            _NEVER / output.limit
-        )
+        outward = way * output.statistic if way else np.abs(output.statistic)
+        return outward * (_NEVER / output.limit)
 
     def _in_data_units(self, output: Output, usual: InControl) -> Readings:
         """`output` is scaled in place, as it is large."""

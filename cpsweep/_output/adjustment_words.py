@@ -46,10 +46,9 @@ def adjustments_in_words(stream: Stream) -> list[str]:
         parts.append(f"allows for a cycle of {found['season']:,} rows")
     if order := found.get("autoregress"):
         before = f"the {order} before it" if order > 1 else "the one before it"
-        weight = (
-            f"weight{'s that add up to' if order > 1 else ''} {stream.first('persistence'):.2f}"
-        )
-        parts.append(f"predicts each value from {before} ({weight})")
+        weight = "weights that add up to" if order > 1 else "weight"
+        total = stream.first("persistence")
+        parts.append(f"predicts each value from {before} ({weight} {total:.2f})")
     if "auto" in stream.attrs and "dispersion" in stream:
         parts.append("takes the counts as negative binomial")
     if "auto" in stream.attrs and "widen" in found:

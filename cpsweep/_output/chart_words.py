@@ -52,10 +52,8 @@ def many_in_words(streams: list[Stream], problems: dict[Any, str], warnings: lis
         lines.append(f"{_counted(len(problems), 'stream')} could not be monitored:")
         lines += _listed([f"{name}: {reason}" for name, reason in problems.items()])
     if "auto" in usable[0].attrs:
-        lines += [
-            "In place of --auto, these repeat its choices:",
-            *_listed(choices_in_words(usable)),
-        ]
+        lines.append("In place of --auto, these repeat its choices:")
+        lines += _listed(choices_in_words(usable))
     return "\n".join([*lines, _filled(promise_to_all(usable))])
 
 

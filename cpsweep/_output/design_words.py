@@ -52,9 +52,8 @@ def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
 
 def _deviation_of(stream: Stream) -> str:
     found = adjustments_of(stream)
-    scale = {"log": " of the logarithms", "sqrt": " of the roots"}.get(
-        found.get("transform", ""), ""
-    )
+    scales = {"log": " of the logarithms", "sqrt": " of the roots"}
+    scale = scales.get(found.get("transform", ""), "")
     return " within them" * ("spread" in stream) + scale + " about the cycle" * ("season" in found)
 
 
@@ -112,9 +111,8 @@ def promise_to_all(streams: list[Stream]) -> str:
     """What holds for the streams of a long table."""
     stream, rows = streams[0], rows_of(streams[0])
     arl, own = stream.first("target_arl"), "baseline and " * ("baseline" in stream.attrs)
-    sentences = [
-        f"Each stream has its own {own}limit: {chart_name(stream)}, for {_change(stream)}."
-    ]
+    chart = f"{chart_name(stream)}, for {_change(stream)}"
+    sentences = [f"Each stream has its own {own}limit: {chart}."]
     broken = sum(each.is_promise_broken for each in streams)
     widened = sum(each.is_rule_of_thumb and not each.is_promise_broken for each in streams)
     if broken:

@@ -7,20 +7,20 @@ import pandas as pd
 from scipy import special
 
 from .. import diagnostics
+from ..moments import autocorrelations, kurtosis_of, skew_of
 from . import transforms
 from .autoregression import Order, burg, predictions
 from .forecaster import Forecaster, fitted, totals_by_phase
+from .needs import runs_needed
 
-LONGEST_SEASON = 10_080
+_LONGEST_SEASON = 10_080
 _MOST_LAGS, _ROWS_FOR_A_LAG, _LEAST_CYCLES = 24, 10, 3
 # Of the test for a season, over all its lengths; and how many lengths are fitted in full.
 _LEVEL, _SHORTLISTED = 0.004, 3
 # A normal law has 0 and 3.
 _SLIGHT_SKEW, _SLIGHT_KURTOSIS = 0.5, 6.0
-# Akaike's and Schwarz's criteria, as the penalty for each coefficient in a baseline of this size.
-_Penalty = Callable[[int], float]
-_AKAIKE: _Penalty = lambda size: 2.0  # noqa: E731
-_SCHWARZ: _Penalty = np.log
+# Akaike's penalty for a coefficient. Schwarz's is the log of the baseline's size.
+_AKAIKE = 2.0
 
 
 def structure_of(
@@ -36,11 +36,14 @@ def structure_of(
     if order is not None:
         return season, order, errors_of(orders[-1])
     errors = errors_of(orders[0])
-    if diagnostics.DEPENDENCE not in _failed(errors, places):
+    lagged = [
+        fit for lags, fit in enumerate(orders[1:], 1) if fit.runs >= runs_needed(season, lags)
+    ]
+    if not lagged or diagnostics.DEPENDENCE not in _failed(errors, places):
         return season, 0, errors
     # The fewest lags do for data that then fit the model. Others are better served by more.
-    for penalty in (_SCHWARZ, _AKAIKE):
-        best = _best_of(orders[1:] or orders, len(values), penalty)[0]
+    for penalty in (np.log(len(values)), _AKAIKE):
+        best = _best_of(lagged, len(values), penalty)[0]
         if not _failed(errors := errors_of(best), places):
             break
     return season, len(best.coefficients), errors
@@ -55,10 +58,10 @@ def transform_for(
         return transforms.NONE
     possible = (n for n in transforms.TRANSFORMS[1:] if not transforms.is_outside(n, least))
     errors = {transforms.NONE: plain} | {name: errors_under(name) for name in possible}
-    skews = {name: abs(diagnostics.skew_of(own[None])[0]) for name, own in errors.items()}
+    skews = {name: abs(skew_of(own[None])[0]) for name, own in errors.items()}
     best, skew = min(skews, key=skews.__getitem__), skews[transforms.NONE]
     is_symmetric = skews[best] < min(skew / 2, _SLIGHT_SKEW)
-    if is_symmetric and diagnostics.kurtosis_of(errors[best][None])[0] < _SLIGHT_KURTOSIS:
+    if is_symmetric and kurtosis_of(errors[best][None])[0] < _SLIGHT_KURTOSIS:
         return best
     # Where long tails remain, the logarithm would also flatten the spikes that people watch for.
     helps = skew > _SLIGHT_SKEW and skews.get("sqrt", skew) < 0.75 * skew
@@ -71,7 +74,7 @@ def season_in(values: np.ndarray, places: np.ndarray) -> int:
     It works on normal scores, so that two spikes do not make a season of their distance.
     """
     size, unusual = len(values), int((values != np.median(values)).sum())
-    lengths = np.arange(2, min(unusual // _LEAST_CYCLES, LONGEST_SEASON) + 1)
+    lengths = np.arange(2, min(unusual // _LEAST_CYCLES, _LONGEST_SEASON) + 1)
     if not lengths.size:
         return 1
     scores = special.ndtri((pd.Series(values).rank().to_numpy() - 0.5) / size)
@@ -83,7 +86,7 @@ def season_in(values: np.ndarray, places: np.ndarray) -> int:
     def criterion(season: int) -> float:
         means, orders = fitted(scores, places, season, _most_lags(values))
         about = Forecaster(means, np.zeros(0)).about_means(scores, places)
-        return size * np.log(about @ about + 1e-12) + _best_of(orders, size, _SCHWARZ)[1]
+        return size * np.log(about @ about + 1e-12) + _best_of(orders, size, np.log(size))[1]
 
     plain, found = criterion(1), {1: 0.0}
     for season in sorted(shortlist):
@@ -100,7 +103,7 @@ def season_in(values: np.ndarray, places: np.ndarray) -> int:
 
 def _likeliest(series: np.ndarray, places: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """The means of a cycle explain about this share, from the correlations at its multiples."""
-    lagged = diagnostics.autocorrelations(series[None], places[None])[0]
+    lagged = autocorrelations(series[None], places[None])[0]
     shares = np.array([1 + 2 * lagged[n::n].sum() for n in lengths]) * lengths / len(series)
     return lengths[np.argsort(-_surprise(shares, lengths, len(series)))[:_SHORTLISTED]]
 
@@ -116,10 +119,10 @@ def _most_lags(values: np.ndarray) -> int:
     return min(_MOST_LAGS, len(values) // _ROWS_FOR_A_LAG)
 
 
-def _best_of(orders: list[Order], size: int, penalty: _Penalty) -> tuple[Order, float]:
+def _best_of(orders: list[Order], size: int, penalty: float) -> tuple[Order, float]:
     """With its criterion. One that the gaps leave too few runs is passed over."""
     scores = [
-        size * np.log(max(unexplained, 1e-300)) + penalty(size) * len(coefficients) * size / runs
+        size * np.log(max(unexplained, 1e-300)) + penalty * len(coefficients) * size / runs
         if runs >= (_ROWS_FOR_A_LAG - 1) * len(coefficients)
         else np.inf
         for coefficients, unexplained, runs in orders

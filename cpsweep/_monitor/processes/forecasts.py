@@ -5,7 +5,7 @@ in the data's units. Its `sd`, about the season, and its errors' `deviation` are
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,41 +15,15 @@ from ..._models.options import Estimable
 from .. import diagnostics
 from ..baseline import padded
 from ..data.observations import Observations
-from ..forecasts import transforms
+from ..forecasts import needs, transforms
 from ..forecasts.autoregression import step_response
 from ..forecasts.forecaster import Forecaster, fitted, totals_by_phase
 from ..forecasts.precision import window_of, worth_of
+from ..forecasts.series import Series, series_of
 from .base import Cases, Fit, InControl, Process, numbers_of
-from .seasons import why_too_short
 
-# For each coefficient, runs of rows without a gap; and in all.
-_RUNS_FOR_A_LAG, _LEAST_RUNS = 4, 10
-# A baseline whose errors are this small, beside its values or its own spread, is all but constant.
-_ROUNDING, _PREDICTABLE = 1e-12, 1e-5
 # Where a baseline is worth less than this share of its size, the allowance is known to fall short.
 _SHORT = 0.72
-
-
-class Series(NamedTuple):
-    """One stream's present rows."""
-
-    # In time, within these rows; and counted from the stream's first row.
-    at: np.ndarray
-    places: np.ndarray
-    # Transformed, and less what the caller expects of each, which is `expected`.
-    values: np.ndarray
-    expected: np.ndarray
-
-
-def series_of(rows: Observations, stream: int, transform: str, floor: float = np.nan) -> Series:
-    at = np.flatnonzero(~np.isnan(rows.observation[stream]))
-    values, expected = (
-        np.zeros(len(at))
-        if each is None
-        else transforms.forward(transform, each[stream, at], floor)
-        for each in (rows.observation, rows.expected)
-    )
-    return Series(at, rows.elapsed[stream, at], values - expected, expected)
 
 
 class Forecasts(Process):
@@ -63,10 +37,8 @@ class Forecasts(Process):
 
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         reasons = {
-            stream: _why_unusable(series, int(fit["season"][stream]), int(order))
-            for (stream, series), order in zip(
-                _each(fit, baseline), fit["autoregress"], strict=True
-            )
+            stream: needs.why_unusable(series.values, series.places, *_sizes(fit, stream))
+            for stream, series in _each(fit, baseline)
         }
         return {stream: reason for stream, reason in reasons.items() if reason}
 
@@ -91,9 +63,8 @@ class Forecasts(Process):
         charted, centre, deviation = np.full((3, *rows.observation.shape), np.nan)
         for stream, series in _each(fit, rows):
             if count := len(series.at):
-                errors, scales = _forecaster(fit, stream).errors(
-                    *_after_recent(fit, stream, series)
-                )
+                whole = _after_recent(fit, stream, series)
+                errors, scales = _forecaster(fit, stream).errors(*whole)
                 charted[stream, series.at] = series.values + series.expected
                 centre[stream, series.at] = charted[stream, series.at] - errors[-count:]
                 deviation[stream, series.at] = fit["deviation"][stream] * scales[-count:]
@@ -102,7 +73,7 @@ class Forecasts(Process):
     def after(self, fit: Fit, rows: Observations) -> Fit:
         recent = np.full((2, *fit["_recent_values"].shape), np.nan)
         for stream, series in _each(fit, rows):
-            last = np.array(_after_recent(fit, stream, series))[:, -recent.shape[2] :]
+            last = _after_recent(fit, stream, series)[:, -recent.shape[2] :]
             recent[:, stream, : last.shape[1]] = last
         return fit | {"_recent_values": recent[0], "_recent_places": recent[1]}
 
@@ -114,7 +85,7 @@ class Forecasts(Process):
             own, at = _forecaster(fit, stream), (stream, series.at)
             found["error"][at] = series.values + series.expected - predicted[at]
             found["departure"][at] = own.about_means(series.values, series.places)
-            found["adjusted"][at] = _adjusted(fit["transform"][stream], own, series)
+            found["adjusted"][at] = series.adjusted(fit["transform"][stream], own)
         found |= {"centre": fit["centre"], "forecast": _in_own_units(fit, predicted)}
         if self.procedure._uses_likelihood:
             return found
@@ -146,7 +117,7 @@ class Forecasts(Process):
         is_fitted = {"season": fit["season"] > 1, "autoregression": fit["autoregress"] > 0}
         parts = [f"the {name}" for name, where in is_fitted.items() if where.any()]
         if (fit["_worth"] < _SHORT * fit["_baseline_size"]).any():
-            return "the baseline is short for so long a memory, and may be much lower"
+            return "the baseline is short for so long a memory; the true one may be much lower"
         return f"{' and '.join(parts)} {'are' if len(parts) > 1 else 'is'} fitted" * bool(parts)
 
 
@@ -155,27 +126,19 @@ def _each(fit: Fit, rows: Observations) -> Iterator[tuple[int, Series]]:
         yield stream, series_of(rows, stream, *pair)
 
 
+def _sizes(fit: Fit, stream: int) -> tuple[int, int]:
+    return int(fit["season"][stream]), int(fit["autoregress"][stream])
+
+
 def _forecaster(fit: Fit, stream: int) -> Forecaster:
-    season, order = int(fit["season"][stream]), int(fit["autoregress"][stream])
+    season, order = _sizes(fit, stream)
     return Forecaster(fit["_means"][stream, :season], fit["_lags"][stream, :order])
 
 
-def _after_recent(fit: Fit, stream: int, series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """Its values and places, after the last few of those that were read before."""
-    values, places = fit["_recent_values"][stream], fit["_recent_places"][stream]
-    is_earlier = places < series.places.min(initial=np.inf)
-    return np.append(values[is_earlier], series.values), np.append(
-        places[is_earlier], series.places
-    )
-
-
-def _adjusted(transform: str, own: Forecaster, series: Series) -> np.ndarray:
-    """In the data's units, without the season, and with the same mean over a cycle."""
-    level = own.means.mean()
-    if not series.expected.any():
-        level = transforms.forward(transform, transforms.backward(transform, own.means).mean())
-    about = own.about_means(series.values, series.places)
-    return transforms.backward(transform, about + level + series.expected)
+def _after_recent(fit: Fit, stream: int, series: Series) -> np.ndarray:
+    """Its values and its places, after the last few of those that were read before."""
+    recent = np.array([fit["_recent_values"][stream], fit["_recent_places"][stream]])
+    return np.hstack([recent[:, ~np.isnan(recent[1])], [series.values, series.places]])
 
 
 def _in_own_units(fit: Fit, values: np.ndarray) -> np.ndarray:
@@ -184,14 +147,14 @@ def _in_own_units(fit: Fit, values: np.ndarray) -> np.ndarray:
 
 
 def _estimates(fit: Fit, stream: int, series: Series, window: float) -> dict[str, Any]:
-    season, order = int(fit["season"][stream]), int(fit["autoregress"][stream])
+    season, order = _sizes(fit, stream)
     _, places, values, _ = series
     means, orders = fitted(values, places, season, order)
     own = Forecaster(means, orders[order].coefficients)
     about, errors = own.about_means(values, places), own.scaled_errors(values, places)
     worth = worth_of(totals_by_phase(None, places, season), orders[order], window)
     return {
-        "centre": _adjusted(fit["transform"][stream], own, series).mean(),
+        "centre": series.adjusted(fit["transform"][stream], own).mean(),
         "deviation": np.sqrt(worth.inflation * (errors @ errors) / (len(values) - season - order)),
         "sd": np.sqrt(about @ about / (len(values) - season)),
         "persistence": own.coefficients.sum(),
@@ -200,33 +163,3 @@ def _estimates(fit: Fit, stream: int, series: Series, window: float) -> dict[str
         "_worth": worth.size,
         "_freedom": worth.freedom,
     }
-
-
-def _why_unusable(series: Series, season: int, order: int) -> str:
-    _, places, values, _ = series
-    if reason := why_too_short(places, season):
-        return reason
-    means, orders = fitted(values, places, season, order)
-    spread = Forecaster(means, np.zeros(0)).about_means(values, places).std()
-    if spread <= _ROUNDING * np.abs(values).max():
-        return (
-            f"the baseline is constant{' but for its season' * (season > 1)}, or nearly so, and "
-            "has no standard deviation to estimate. Take a longer one."
-        )
-    needed = max(_RUNS_FOR_A_LAG * order, _LEAST_RUNS) + season - 1
-    if order and len(values) < needed + order:
-        return (
-            f"autoregress={order} needs a baseline of {needed + order:,} values, and this has "
-            f"{len(values):,}; take a longer one, or fewer lags"
-        )
-    if orders[-1].unexplained < _PREDICTABLE**2:
-        return (
-            "each value of the baseline follows from those before it, or nearly so, and the errors "
-            "are constant. Leave autoregress out, or chart what varies."
-        )
-    if order and (runs := orders[order].runs if order < len(orders) else 0) < needed:
-        return (
-            f"autoregress={order} needs {needed:,} runs of {order + 1} values in a row, and the "
-            f"baseline's gaps leave {runs:,}; take a longer one, or fewer lags"
-        )
-    return ""

@@ -9,28 +9,13 @@ from .. import diagnostics
 from ..baseline import padded
 from ..data.observations import Observations
 from ..forecasts.forecaster import totals_by_phase
+from ..forecasts.needs import why_too_short
 from ..forecasts.precision import window_of
 from .base import Cases, Fit, InControl
 from .counts import Counts, freedom_of
 
-_LEAST_CYCLES = 2
 # Jeffreys's, added to each phase's events, so that none is taken to be impossible.
 _HALF = 0.5
-
-
-def why_too_short(places: np.ndarray, season: int) -> str:
-    """For a baseline whose present rows are at these places."""
-    if len(places) < _LEAST_CYCLES * season:
-        return (
-            f"season={season} needs a baseline of {_LEAST_CYCLES} cycles, or "
-            f"{_LEAST_CYCLES * season:,} values, and this has {len(places):,}; take a longer one"
-        )
-    if not (rows := totals_by_phase(None, places, season)).all():
-        return (
-            f"row {rows.argmin() + 1} of the cycle of {season} is missing or excluded all through "
-            "the baseline, so it has no mean; take a longer one"
-        )
-    return ""
 
 
 @dataclass(frozen=True)
