@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._base.rules import Mask
+from .._models.atoms import Atoms
 from .._procedures.dynamics import Automaton, Dynamics, Recursion
 from .cells.discretisation import Cells
 from .collocation import Collocation
@@ -156,7 +157,8 @@ def structure_of(dynamics: Dynamics) -> Structure:
     is_cycle = dynamics.course is not None and dynamics.course.is_cycle
     has_onset = dynamics.course is not None and not is_cycle
     if isinstance(dynamics, Automaton):
-        schedule: Schedule = {Finite(len(dynamics.successors)): Use.ALL}
+        sums_atoms = any(isinstance(law, Atoms) for law in dynamics.steps)
+        schedule: Schedule = {Finite(len(dynamics.successors), sums_atoms): Use.ALL}
         return Structure(schedule, has_onset=has_onset, is_cycle=is_cycle)
     return Structure(
         _for_atoms(dynamics, is_cycle) if dynamics.before.needs_grid else _for_a_density(dynamics),

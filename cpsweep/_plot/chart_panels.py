@@ -62,7 +62,8 @@ def draw_statistic(axes: Axes, x: np.ndarray, stream: Stream, scale: Scale) -> N
     _draw_limits(axes, x, stream, factor)
     _mark_alarms(axes, x, statistic * factor, stream.variables["alarm"])
     _mark_periods(axes, x, stream, of_spread=False)
-    axes.set_ylabel(name + "\nof the errors" * ("error" in stream))
+    of_errors = {"Cumulative sum": "Sum of the errors", "Moving average": "Average error"}
+    axes.set_ylabel(of_errors.get(name, name) if "error" in stream else name)
     if name == "Statistic":
         axes.set_yscale("log")
 

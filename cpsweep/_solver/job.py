@@ -20,6 +20,7 @@ from .._base.arrays import Numbers, choose, take
 from .._base.rules import Mask
 from .._chains import refinement
 from .._chains.discretisation import Discretisation
+from .._chains.finite import Finite
 from .._chains.silence import can_alarm
 from .._measures.base import Measure
 from .._measures.reading import Reading
@@ -117,7 +118,8 @@ class Attempt:
         values, is_wide = np.size(measure.blank), np.ndim(measure.blank) > 1
         floats = copies * (8 * kind.footprint + matrices + 16 * values) + values * kind.states
         entries = kind.footprint + 32 * values * is_wide
-        iterates = kind.iterates or is_wide or self.is_cycle
+        sums_atoms = isinstance(kind, Finite) and kind.sums_atoms
+        iterates = kind.iterates or sums_atoms or is_wide or self.is_cycle
         return Cost(floats, entries, kind.states, 3 * copies, iterates, 3 * self.can_check)
 
     def __call__(self, request: Request) -> Solution:
