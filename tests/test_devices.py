@@ -240,3 +240,10 @@ main()
     command = ("run", write_sweep(tmp_path), "--out", tmp_path, *option.split())
     done = process(sys.executable, "-c", script, *command, status=2 * ("scheduler" in option))
     assert done.stdout.endswith("cpu\n")
+
+
+def test_one_chart_of_counts_is_not_padded_to_a_large_batch():
+    points = threshold_grid(cp.Shewhart(), cp.Poisson(4, 2), 3).points()
+    (kind,) = structure_of(points).schedule
+    cost = Attempt(Job(averages.AllAverages()), kind, 1, False).cost
+    assert batch_size(cost, Packing.of_row(np.zeros(3)), "cpu", 10**9) == 1
