@@ -384,3 +384,43 @@ def test_lake_huron(tmp_path):
     assert found["options"] == "--autoregress 1"
     assert found["design"]["coefficients"] == pytest.approx([0.81], abs=0.02)
     assert "short for so long a memory" in found["design"]["approximate"]
+
+
+def test_an_error_of_the_mean_does_not_hasten_the_other_side():
+    """It can at worst cancel what stays of a shift. Any more would shorten the delay again."""
+    chart = run(
+        autoregressive(rng(), 400, 0.97),
+        autoregress=1,
+        confidence=0.999,
+        arl=50,
+        design=(GAUSSIAN[0], cp.GaussianMean(0.5)),
+    )
+    shift, weight = 0.5 * float(chart.sd / chart.deviation[-1]), float(chart.persistence)
+    cancelled = cp.GaussianMean(0.5, cp.Profile([shift * weight, 0]))
+    worst = cp.evaluate(GAUSSIAN[0], cancelled, float(chart.threshold)).sadd
+    assert float(chart.sadd) == pytest.approx(float(worst))
+
+
+def test_a_narrow_limit_that_is_widened_gets_its_own_delay():
+    design, given = (cp.Shewhart(), GAUSSIAN[1]), {"arl": 1.5, "confidence": None}
+    chart = run(np.resize([-1.0, 1.0], 400), design, widen=1, **given)
+    limit = float(chart.threshold)
+    assert float(chart.sadd) == pytest.approx(1 / stats.norm.sf([limit - 1, limit + 1]).sum())
+
+
+def test_a_later_call_may_bring_the_floor_that_the_error_asks_for():
+    first, later = run(all_three(), transform="log"), [1.0, 0.0]
+    with pytest.raises(cp.InputError, match=r"floor=0\.5"):
+        run(later, previous=first)
+    floored = run(later, previous=first, transform="log", floor=0.5)
+    assert_allclose(floored.statistic, run([1.0, 0.5], previous=first).statistic)
+
+
+@pytest.mark.parametrize("size", [12, 400])
+def test_series_that_follow_a_rule_are_still_charted(size):
+    """The search for a warning's remedy meets them too, and must not stop a plain chart."""
+    time = np.arange(size + 9.0)
+    patterns = [np.resize(each, len(time)) for each in ([-1.0, 1], [1.0, 2, 3], [0.0, 0, 1, 1])]
+    for data in (*patterns, time, time**2, 1.01**time, np.sin(time), np.sin(time) + time):
+        chart = run(data, baseline=size, h=5, arl=None, confidence=None)
+        assert float(chart.centre) == pytest.approx(data[:size].mean())

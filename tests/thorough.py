@@ -41,7 +41,7 @@ THOROUGH = re.compile(
             r"test_whole_procedure.py|test_examples_run\[(tables|charts)|test_rebased_counts",
             r"test_a_drift_too_slow|test_a_patch_is_neither_stored_nor_overruled\[method",
             r"test_series.py::test_(the_promise_is|auto_(chooses|on)|later_calls.*(rebased|counts))",
-            r"test_series.py::test_(the_delay|a_lasting|a_wider|levels_are|lake)|real-series",
+            r"test_series.py::test_(the_delay|a_lasting|a_wider|an_error_of|levels_are|lake)|real-series",
             r"test_events_so_rare|test_on_rare_counts_each_test_keeps_its_level\[60",
             r"test_examples_run\[README|test_pickles_of_the_later|test_auto_finds_each",
             r"test_problems.py::test_(jit\[poisson|(simulate|calibrate)\[case mix)",

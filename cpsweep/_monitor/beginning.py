@@ -118,8 +118,10 @@ def _estimated(request: Request, own: _Streams) -> _Streams:
         process, fit = chosen(own.process, own.fit, own.baseline, request.adjustments)
     else:
         process, fit = adjusted(own.process, own.fit), own.fit
+    is_adjusted = process is not own.process
     own = own._replace(process=process, fit=process.completed(fit))
-    own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
+    if is_adjusted:
+        own = own.without_faults(request, process.why_unusable(own.fit, own.baseline))
     return own._replace(fit=estimated(own.process, own.fit, own.baseline))
 
 

@@ -44,8 +44,10 @@ def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.nda
 
 def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
     """Where the calibration's are not those of the chart as it now is."""
-    is_due = process.distorts_a_change(fit) | (fit.get("widening", 1) > 1)
-    if "sadd" not in fit or not (streams := np.flatnonzero(is_due & (fit["threshold"] > 0))).size:
+    if "sadd" not in fit:
+        return fit
+    is_due = process.distorts_a_change(fit) | np.isnan(fit["sadd"]) & (fit.get("widen", 0) > 0)
+    if not (streams := np.flatnonzero(is_due & (fit["threshold"] > 0))).size:
         return fit
     own, sadd = take(fit, streams), fit["sadd"].copy()
     sadd[streams] = delays(

@@ -63,6 +63,8 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
     _require_same_streams(previous, request)
     _require_same_options(previous, request, baseline, rebase)
     constants, numbers = _constants_of(previous), request.numbers
+    if (floor := request.adjustments.floor) is not None:
+        constants["floor"] = np.nan_to_num(constants["floor"], nan=floor)
     is_usable = ~np.isnan(constants["first_monitored"])
     usable, warnings = np.flatnonzero(is_usable), [list[str]() for _ in is_usable]
     if request.streams.is_long:

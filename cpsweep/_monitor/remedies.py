@@ -36,7 +36,7 @@ class Remedies:
 
     def __call__(self, failure: Failure) -> str | None:
         """A sentence; or None, if the limit was widened for this already."""
-        stream, kind = failure[0], failure.kind
+        stream, kind = failure.stream, failure.kind
         is_widened = "widen" in self.fit and self.fit["widen"][stream] > 0
         if self.searched >= _MOST_SEARCHED:
             return None if is_widened else "To allow for that, give auto=True."

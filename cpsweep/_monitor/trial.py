@@ -45,11 +45,13 @@ def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
 def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit:
     """At least `widen` times the highest that the statistic, never restarted, gets in an ARL.
 
-    For a likelihood ratio that is on the log scale. `widening` is the factor on the limit.
+    For a likelihood ratio that is on the log scale. `widening` is the factor on the limit. Where
+    that is raised, the delay is NaN until `with_delays` has found it.
     """
     if "widen" not in fit:
         return fit
-    threshold, widening = fit["threshold"].copy(), np.ones(len(fit["threshold"]))
+    threshold, sadd = fit["threshold"].copy(), fit["sadd"].copy()
+    widening = np.ones(len(threshold))
     if (streams := np.flatnonzero((fit["widen"] > 0) & (threshold > 0))).size:
         own, is_log = take(fit, streams), process.procedure._uses_likelihood
         heights = Chart.of(process.of(streams), own).heights(take(baseline, streams))
@@ -58,9 +60,10 @@ def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit
         wider = np.minimum(own["widen"] * highest, _LARGEST_LOG if is_log else np.inf)
         is_wider = wider > limit
         threshold[streams[is_wider]] = (np.exp(wider) if is_log else wider)[is_wider]
+        sadd[streams[is_wider]] = np.nan
         # Under 1, a limit on the log scale is too near 0 to divide by.
         widening[streams] = np.maximum(wider / np.maximum(limit, 1), 1)
-    return fit | {"threshold": threshold, "widening": widening}
+    return fit | {"threshold": threshold, "widening": widening, "sadd": sadd}
 
 
 def _typical_peak(heights: np.ndarray, arl: float) -> float:

@@ -9,6 +9,10 @@ import numpy as np
 from scipy import linalg
 
 _VALUES_AT_ONCE = 2_000_000
+# With less, a series follows a rule exactly, and further lags would fit its rounding errors.
+LEAST_UNEXPLAINED = 1e-10
+# At 1, as for values that alternate, there would be no autocovariances.
+_MOST_PARTIAL = 1 - 1e-12
 
 
 class Order(NamedTuple):
@@ -22,7 +26,7 @@ class Order(NamedTuple):
 
 
 def burg(values: np.ndarray, places: np.ndarray, most: int) -> list[Order]:
-    """Each order from 0, as far as the gaps allow. Burg's fit is always stationary."""
+    """Each order from 0, as far as the data allow. Burg's fit is always stationary."""
     forward = np.full(int(places[-1] - places[0]) + 1, np.nan)
     forward[(places - places[0]).astype(int)] = values
     backward, orders = forward, [Order(np.zeros(0), 1.0, len(values))]
@@ -30,9 +34,10 @@ def burg(values: np.ndarray, places: np.ndarray, most: int) -> list[Order]:
         forward, backward = forward[1:], backward[:-1]
         is_whole = ~np.isnan(forward + backward)
         ahead, behind = forward[is_whole], backward[is_whole]
-        if not (power := ahead @ ahead + behind @ behind) > 0:
+        power, (before, unexplained, _) = ahead @ ahead + behind @ behind, orders[-1]
+        if not power > 0 or unexplained < LEAST_UNEXPLAINED:
             break
-        partial, (before, unexplained, _) = 2 * (ahead @ behind) / power, orders[-1]
+        partial = np.clip(2 * (ahead @ behind) / power, -_MOST_PARTIAL, _MOST_PARTIAL)
         coefficients = np.append(before - partial * before[::-1], partial)
         orders.append(Order(coefficients, unexplained * (1 - partial**2), len(ahead)))
         forward, backward = forward - partial * backward, backward - partial * forward

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .autoregression import LEAST_UNEXPLAINED
 from .forecaster import Forecaster, fitted, totals_by_phase
 
 _LEAST_CYCLES, _RUNS_FOR_A_LAG, _LEAST_RUNS = 2, 4, 10
-# A baseline whose errors are this small, beside its values or its own spread, is all but constant.
-_ROUNDING, _PREDICTABLE = 1e-12, 1e-5
+# A baseline whose spread is this small, beside its values, is all but constant.
+_ROUNDING = 1e-12
 
 
 def runs_needed(season: int, order: int) -> int:
@@ -46,7 +47,7 @@ def why_unusable(values: np.ndarray, places: np.ndarray, season: int, order: int
             f"autoregress={order} needs a baseline of {needed + order:,} values, and this has "
             f"{len(values):,}; take a longer one, or fewer lags"
         )
-    if orders[-1].unexplained < _PREDICTABLE**2:
+    if orders[-1].unexplained < LEAST_UNEXPLAINED:
         return (
             "each value of the baseline follows from those before it, or nearly so, and the errors "
             "are constant. Leave autoregress out, or chart what varies."

@@ -107,9 +107,12 @@ class Forecasts(Process):
         """A shift of the data, as the errors show it, less what the mean's error may hide."""
         numbers = numbers_of(self.model)
         shift = numbers.get("actual", numbers["theta"]) * fit["sd"] / fit["deviation"]
-        hidden = np.sign(shift) * special.ndtri(fit.get("confidence", 0.5)) / np.sqrt(fit["_worth"])
+        hidden = special.ndtri(fit.get("confidence", 0.5)) / np.sqrt(fit["_worth"])
         steps = np.array([step_response(own) for own in np.nan_to_num(fit["_lags"])])
-        profiles = shift[:, None] * steps - hidden[:, None]
+        if self.procedure._sides == "two":
+            # An error that more than cancels the shift would hasten the other side's alarm.
+            hidden = np.minimum(hidden, np.abs(shift) * steps[:, -1])
+        profiles = shift[:, None] * steps - (np.sign(shift) * hidden)[:, None]
         model = require_option(self.model, Estimable)._seen_as(profiles)
         return [Cases(np.arange(len(shift)), model)]
 
