@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .._base.arrays import Tree
+from .._base.loops import while_loop
 from .._models.course import Course
 
 
@@ -135,7 +136,7 @@ class Chain(NamedTuple):
             n = state[0] - 1
             return n, step_back(lambda changed: step(n, changed).weights, state[1])
 
-        return lax.while_loop(lambda state: state[0] > time, earlier, (length, values))[1]
+        return while_loop(lambda state: state[0] > time, earlier, (length, values))[1]
 
     def following(self, course: Course | None, kernel_at: KernelAt) -> "Chain | Cycle":
         """On a model that may move in time."""

@@ -24,8 +24,6 @@ _SETTLING_STEPS = 16
 @dataclass(frozen=True)
 class Finite:
     states: int
-    # Whether the chances of its outcomes are long sums, over the atoms of a discrete law.
-    sums_atoms: bool = False
 
     resolution: ClassVar[float] = 1e-290
     has_exact_zeros: ClassVar[bool] = True

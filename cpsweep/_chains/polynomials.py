@@ -12,6 +12,8 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
+from .._base.sums import summed
+
 TERMS = 16
 
 _EACH = np.eye(TERMS)
@@ -41,17 +43,7 @@ def lobatto_basis(count: int) -> tuple[np.ndarray, np.ndarray]:
 @jax.custom_jvp
 def integrals(polynomials: Array, t: Array, mass: Array) -> Array:
     """For each polynomial, the sum over the first axis of mass times its value at t."""
-    # Newer XLA vectorises no reduction, and so none of the density either if that is fused in.
-    t, mass = lax.optimization_barrier((t, mass))
-    low = [mass, mass * t]
-    while len(low) < 4:
-        low.append(2 * t * low[-1] - low[-2])
-    T_4 = _doubled(_doubled(t))
-    T_8 = _doubled(T_4)
-    terms = low + [lax.mul(high, each) for high in (T_4, T_8, 2 * T_4 * T_8 - T_4) for each in low]
-    # One reduction for all the terms, so XLA computes their factors once and stores none of them.
-    sums = lax.reduce(terms, [0.0] * TERMS, lambda a, b: list(map(lax.add, a, b)), (0,))
-    return jnp.tensordot(polynomials, jnp.stack(sums), 1)
+    return jnp.tensordot(polynomials, summed(_terms, TERMS, t, mass), 1)
 
 
 @integrals.defjvp
@@ -60,6 +52,15 @@ def _integrals_jvp(primals: tuple[Array, ...], moves: tuple[Array, ...]) -> tupl
     (polynomials, t, mass), (_, t_move, mass_move) = primals, moves
     by_t = integrals(polynomials @ _SLOPES, t, mass * t_move)
     return integrals(*primals), integrals(polynomials, t, mass_move) + by_t
+
+
+def _terms(t: Array, mass: Array) -> list[Array]:
+    low = [mass, mass * t]
+    while len(low) < 4:
+        low.append(2 * t * low[-1] - low[-2])
+    T_4 = _doubled(_doubled(t))
+    T_8 = _doubled(T_4)
+    return low + [lax.mul(high, each) for high in (T_4, T_8, 2 * T_4 * T_8 - T_4) for each in low]
 
 
 def _doubled(T_k: Array) -> Array:

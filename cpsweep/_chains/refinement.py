@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._base.rules import Mask
-from .._models.atoms import Atoms
 from .._procedures.dynamics import Automaton, Dynamics, Recursion
 from .cells.discretisation import Cells
 from .collocation import Collocation
@@ -134,14 +133,19 @@ class Structure(NamedTuple):
     sides: int = 1
     has_head_start: bool = False
     has_window: bool = False
+    has_opening: bool = False
     has_onset: bool = False
     is_cycle: bool = False
     is_tabulated: bool = False
 
     @property
+    def iterates(self) -> bool:
+        return next(iter(self.schedule)).iterates
+
+    @property
     def is_squared(self) -> bool:
         """Whether its kernel is one matrix, whose powers give many times at once."""
-        return not (self.is_cycle or next(iter(self.schedule)).iterates)
+        return not (self.is_cycle or self.iterates)
 
     def following(self, in_time: bool) -> "Structure":
         """For a measure that follows the run step by step, or else only sums over it."""
@@ -157,14 +161,14 @@ def structure_of(dynamics: Dynamics) -> Structure:
     is_cycle = dynamics.course is not None and dynamics.course.is_cycle
     has_onset = dynamics.course is not None and not is_cycle
     if isinstance(dynamics, Automaton):
-        sums_atoms = any(isinstance(law, Atoms) for law in dynamics.steps)
-        schedule: Schedule = {Finite(len(dynamics.successors), sums_atoms): Use.ALL}
+        schedule: Schedule = {Finite(len(dynamics.successors)): Use.ALL}
         return Structure(schedule, has_onset=has_onset, is_cycle=is_cycle)
     return Structure(
         _for_atoms(dynamics, is_cycle) if dynamics.before.needs_grid else _for_a_density(dynamics),
         sides=len(dynamics.after),
         has_head_start=dynamics.track.start is not None,
         has_window=dynamics.window is not None,
+        has_opening=dynamics.widening is not None,
         has_onset=has_onset,
         is_cycle=is_cycle,
         is_tabulated=dynamics.before.is_tabulated,

@@ -91,5 +91,6 @@ def start_engine(device: str | None = None, is_brief: bool = True, is_quiet: boo
         notify(f"JAX could open no GPU ({failure}).{advice}")
     if is_brief:
         click.get_current_context().with_resource(briefly())
+    warnings.showwarning = lambda message, *_: echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._chains.chain import Averages, Chain
+from .._chains.refinement import Structure
 from . import equations
-from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Measure, Promise
+from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Curve, Measure, Promise
 from .over_time import DelayOverTime
 from .powers import STEADY_STATE
 from .reading import Reading
@@ -46,9 +47,10 @@ class AllAverages(Measure):
 
 @dataclass(frozen=True)
 class ConditionalDelay(Measure):
-    @property
-    def over_time(self) -> Measure:
-        return DelayOverTime()
+    def curve(self, kind: Structure) -> Curve:
+        # Where φ₀ moves in time, each change point holds its own, and on a grid that is long.
+        is_heavy = kind.iterates and (kind.is_cycle or kind.has_opening)
+        return DelayOverTime(width=32) if is_heavy else DelayOverTime()
 
     def read(self, chain: Chain, at: Array) -> Reading:
         return equations.conditional_delay(chain, jnp.minimum(at, STEADY_STATE))

@@ -3,7 +3,7 @@
 It is written twice: `read` for a chain that is a matrix, and `follow` for one that is too large.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array
 
 from .._chains.chain import Chain, Cycle
 from .._chains.lattice.excursions import Excursions
+from .._chains.refinement import Structure
 from .cycles import Laps
 from .marching import March, settled_by_marching
 from .onsets import from_the_change
@@ -51,8 +52,7 @@ class Measure:
     # One for each value.
     promises: ClassVar[tuple[Promise, ...]] = ()
 
-    @property
-    def over_time(self) -> "Measure | None":
+    def curve(self, kind: Structure) -> "Curve | None":
         """One that gives it at many values of its argument at once, if there is one."""
         return None
 
@@ -97,3 +97,21 @@ class Measure:
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         """From any other."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Curve(Measure):
+    """A measure at so many values of its argument. They all get the error of the worst."""
+
+    width: int = field(default=1024, kw_only=True)
+
+    # Whether its arguments are times, which a matrix takes in blocks; see over_time.py.
+    is_over_time: ClassVar[bool] = True
+
+    @property
+    def blank(self) -> np.ndarray:  # type: ignore[override]
+        return np.full(self.width, np.nan)
+
+    def of(self, chain: Chain | Cycle | Excursions, at: Array) -> Reading:
+        values, extra_error = super().of(chain, at)
+        return Reading(values, jnp.max(extra_error))

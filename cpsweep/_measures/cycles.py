@@ -4,6 +4,7 @@ Means come from laps.py. For the rest the law is carried forward row by row. Onc
 the end of each lap, whole laps are geometric, and are skipped.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.arrays import choose
+from .._base.loops import while_loop
 from .._chains.cells.discretisation import Cells
 from .._chains.chain import Averages, Cycle
 from .._chains.nystrom import Nystrom
@@ -34,6 +36,21 @@ class _Check(NamedTuple):
     log_lap: Array
 
 
+class _Target(NamedTuple):
+    """A time or a probability that the run is wanted at. Each field has a value for each."""
+
+    is_open: Array
+    # The laps that it skips, the log of the chance of lasting those, and the error of that.
+    skipped: Array
+    log_skipped: Array
+    unsettled: Array
+    # At its last time so far; the hazard is of the next observation.
+    n: Array
+    log_survival: Array
+    hazard: Array
+    reading: Array
+
+
 class _Run(NamedTuple):
     n: Array
     law: Array
@@ -41,12 +58,7 @@ class _Run(NamedTuple):
     log_survival: Array
     log_lap: Array
     checked: _Check
-    # The laps that were skipped, and the relative error of their chance of an alarm.
-    skipped: Array
-    unsettled: Array
-    # Of the next observation, once it is known not to be taken.
-    hazard: Array
-    is_done: Array
+    target: _Target
 
 
 class Laps(NamedTuple):
@@ -73,16 +85,17 @@ class Laps(NamedTuple):
         """In the steady state it is the mean over the change points of a late lap."""
         (phi_0, extra_error), length = self._phi(changed=True), self.cycle.length
         row = jnp.where(nu < STEADY_STATE, nu % length, 0)
-        first, last = (
-            lap(self.cycle, False, phi_0, row),
-            self._forward(False, nu - nu % length + row),
-        )
-        steps, delays = first.sums @ last.law
-        delay = jnp.where(nu < STEADY_STATE, last.law @ first.chosen, delays / steps)
-        return Reading(delay, extra_error + last.unsettled)
+        first = lap(self.cycle, False, phi_0, row)
+
+        def delay(law: Array) -> Array:
+            steps, delays = first.sums @ law
+            return jnp.where(nu < STEADY_STATE, first.chosen @ law, delays / steps)
+
+        last = self._forward(False, nu - nu % length + row, read=delay)
+        return Reading(last.reading, extra_error + last.unsettled)
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
-        last = self._forward(changed, jnp.asarray(np.inf) if n is None else n, p)
+        last = self._forward(changed, jnp.full(jnp.shape(p), np.inf) if n is None else n, p)
         alarmed, fall = -jnp.expm1(last.log_survival), jnp.minimum(-last.log_survival, 700)
         resolution, rounding = Nystrom.resolution, jnp.zeros(())
         if not self.cycle.is_dense:
@@ -100,8 +113,14 @@ class Laps(NamedTuple):
         (phi,), extra_error = for_ever(cycle, changed, lap(cycle, changed))
         return phi, extra_error
 
-    def _forward(self, changed: bool, latest: Array, p: Array | None = None) -> _Run:
-        """To the time `latest`, or the last with P(T <= n) < p."""
+    def _forward(
+        self,
+        changed: bool,
+        latest: Array,
+        p: Array | None = None,
+        read: Callable[[Array], Array] = lambda law: jnp.zeros(()),
+    ) -> _Target:
+        """To the time `latest`, or the last with P(T <= n) < p; where it does `read` the law."""
         length, kernel, start, is_dense = self.cycle
         work = len(start) * (len(start) if is_dense else 10)
         most = 4 * length + min(_MOST_STEPS, _MOST_WORK / work)
@@ -109,48 +128,48 @@ class Laps(NamedTuple):
 
         def end_lap(now: _Run) -> _Run:
             change = jnp.abs(now.log_lap - now.checked.log_lap) - rounding * length
-            moved = jnp.abs(now.law - now.checked.law).sum()
+            moved, target = jnp.abs(now.law - now.checked.law).sum(), now.target
             moved = jnp.maximum(moved, jnp.where(change > 0, change / -now.log_lap, 0))
             is_due = now.n >= 1.25 * now.checked.n + 3
-            laps = (latest - now.n) / length
+            laps = (latest - now.n) / length - target.skipped
             if p is not None:
-                laps = (jnp.log1p(-p) - now.log_survival) / now.log_lap - 1
-            laps = lax.stop_gradient(
-                jnp.where(is_due & (moved < settled) & (laps > 0), jnp.floor(laps), 0)
+                laps = (jnp.log1p(-p) - now.log_survival - target.log_skipped) / now.log_lap - 1
+            may_skip = target.is_open & is_due & (moved < settled) & (laps > 0)
+            laps = lax.stop_gradient(jnp.where(may_skip, jnp.floor(laps), 0))
+            target = target._replace(
+                skipped=target.skipped + laps,
+                log_skipped=target.log_skipped + jnp.where(laps > 0, laps * now.log_lap, 0),
+                unsettled=jnp.where(laps > 0, moved, target.unsettled),
             )
-            return now._replace(
-                n=now.n + laps * length,
-                log_survival=now.log_survival + laps * now.log_lap,
-                log_lap=jnp.zeros(()),
-                checked=choose(is_due, _Check(now.n, now.law, now.log_lap), now.checked),
-                skipped=now.skipped + laps,
-                unsettled=jnp.where(laps > 0, moved, now.unsettled),
-            )
+            checked = choose(is_due, _Check(now.n, now.law, now.log_lap), now.checked)
+            return now._replace(log_lap=jnp.zeros(()), checked=checked, target=target)
 
         def advance(now: _Run) -> _Run:
-            step = kernel(now.n % length, changed).step()
+            step, target = kernel(now.n % length, changed).step(), now.target
             row = now.law @ step.weights
             lasting = row.sum()
             hazard = jnp.clip(now.law @ step.alarm if is_dense else 1 - lasting, -1e-9, 1)
             fall = jnp.where(hazard < 0.5, jnp.log1p(-hazard), jnp.log(jnp.maximum(lasting, 0)))
-            log_survival = now.log_survival + fall
-            further = now._replace(
-                n=now.n + 1,
-                law=row / lasting,
-                log_survival=log_survival,
-                log_lap=now.log_lap + fall,
-            )
-            further = choose(further.n % length == 0, end_lap(further), further)
-            is_taken = (now.n < latest) & (lasting > 0)
+            n, log_survival = now.n + target.skipped * length, now.log_survival + target.log_skipped
+            is_taken = (n < latest) & (lasting > 0)
             if p is not None:
-                is_taken &= shortfall(p, jnp.exp(log_survival), -jnp.expm1(log_survival)) > 0
+                later = log_survival + fall
+                is_taken &= shortfall(p, jnp.exp(later), -jnp.expm1(later)) > 0
             hazard = jnp.where(lasting > 0, hazard, 1)
-            return choose(is_taken, further, now._replace(hazard=hazard, is_done=jnp.asarray(True)))
+            here = _Target(is_taken, *target[1:4], n, log_survival, hazard, read(now.law))
+            further = _Run(
+                now.n + 1,
+                row / lasting,
+                now.log_survival + fall,
+                now.log_lap + fall,
+                now.checked,
+                choose(target.is_open, here, target),
+            )
+            return choose(further.n % length == 0, end_lap(further), further)
 
-        def goes_on(now: _Run) -> Array:
-            return ~now.is_done & (now.n - now.skipped * length < most)
-
-        zero = jnp.zeros(())
-        first = _Run(zero, start, zero, zero, _Check(zero, start, zero), zero, zero, zero, zero > 0)
-        last = lax.while_loop(goes_on, advance, first)
-        return last._replace(unsettled=jnp.where(last.is_done, last.unsettled, np.inf))
+        zero, zeros = jnp.zeros(()), jnp.zeros_like(latest)
+        unread = _Target(zeros == 0, *[zeros] * 7)
+        first = _Run(zero, start, zero, zero, _Check(zero, start, zero), unread)
+        last = while_loop(lambda now: now.target.is_open.any() & (now.n < most), advance, first)
+        found = last.target
+        return found._replace(unsettled=jnp.where(found.is_open, np.inf, found.unsettled))

@@ -8,13 +8,26 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .._base.arrays import choose, take
-from .._chains.chain import Chain
-from .base import Measure
+from .._base.loops import counted_loop, while_any
+from .._chains.chain import Chain, Step
+from .._chains.refinement import Structure
+from .base import Curve, Measure
 from .over_time import SurvivalOverTime
-from .powers import Power, advance, one_step, store, table, then, through_opening
+from .powers import (
+    Power,
+    Targets,
+    advance,
+    copies,
+    each_then,
+    one_step,
+    store,
+    table,
+    then,
+    through_opening,
+)
 from .reading import Reading
 from .timeline import Timeline
 
@@ -27,8 +40,7 @@ class Survival(Measure):
 
     is_probability: ClassVar[bool] = True
 
-    @property
-    def over_time(self) -> Measure:
+    def curve(self, kind: Structure) -> Curve:
         return SurvivalOverTime(self.changed)
 
     def read(self, chain: Chain, at: Array) -> Reading:
@@ -59,45 +71,57 @@ class Quantile(Measure):
 
     is_smooth: ClassVar[bool] = False
 
+    def curve(self, kind: Structure) -> Curve:
+        return Quantiles(self.changed, width=128)
+
     def matrices(self, has_head_start: bool) -> int:
-        return 2 * _QUANTILE_BITS
+        return _QUANTILE_BITS + 8
 
     def read(self, chain: Chain, at: Array) -> Reading:
         kernel = chain.kernel(self.changed)
-        step = one_step(kernel.step())
+        step = kernel.step()
 
         def shortfall(row: Power) -> Array:
             return jnp.where(at < 0.5, at - row.alarmed, row.survival - (1 - at))
 
-        opened, start = through_opening(chain, self.changed, lambda _, row: shortfall(row) > 0)
-        alarm, settled = step.alarmed, jnp.asarray(True)
-        if chain.opening is not None:
-            settled = opened >= chain.opening.length
-            alarm = jnp.where(settled, alarm, chain.opening.step(opened, self.changed).alarm)
+        def crossing(n: Array, row: Power, step: Step) -> Array:
+            next_alarm = jnp.exp(row.log_scale) * (row.weights @ step.alarm)
+            return n + jnp.clip(shortfall(row) / next_alarm, 0, 1)
+
+        targets = Targets(lambda _, row: shortfall(row) > 0, crossing)
+        opened, start, is_late, early = through_opening(
+            chain, self.changed, targets, jnp.ones_like(at)
+        )
 
         def is_short(state: _Doubling) -> Array:
-            short = shortfall(then(start, state.power)) > 0
-            return settled & short & (state.level < _QUANTILE_BITS)
+            short = is_late & (shortfall(then(start, state.power)) > 0)
+            return short.any() & (state.level < _QUANTILE_BITS)
 
         def double(state: _Doubling) -> _Doubling:
             level, powers, power = state
             return _Doubling(level + 1, store(powers, level, power), then(power, power))
 
-        first = _Doubling(jnp.zeros((), int), table(step, _QUANTILE_BITS), step)
-        levels, powers, _ = lax.while_loop(is_short, double, first)
+        first = _Doubling(jnp.zeros((), int), table(one_step(step), _QUANTILE_BITS), one_step(step))
+        levels, powers, _ = while_any(is_short, double, first, stride=12)
+        levels = jnp.minimum(levels, _QUANTILE_BITS)
 
         def next_bit(done: Array, carry: tuple[Array, Power]) -> tuple[Array, Power]:
-            steps, row = carry
+            steps, rows = carry
             level = levels - 1 - done
-            further = then(row, take(powers, level))
+            further = each_then(rows, take(powers, level))
             short = shortfall(further) > 0
-            return steps + short * (1 << level), choose(short, further, row)
+            return steps + short * (1 << level), choose(short, further, rows)
 
-        steps, row = lax.fori_loop(0, levels, next_bit, (jnp.zeros((), int), start))
-        next_alarm = jnp.exp(row.log_scale) * (row.weights @ alarm)
-        fraction = jnp.clip(shortfall(row) / next_alarm, 0, 1)
-        quantile = jnp.where(levels < _QUANTILE_BITS, opened + steps + fraction, jnp.nan)
-        return Reading(jnp.maximum(quantile, 1), kernel.defect)
+        unmoved = jnp.zeros(at.shape, int), copies(start, at.shape)
+        steps, rows = counted_loop(levels, next_bit, unmoved)
+        is_found = steps < 2 ** (_QUANTILE_BITS - 1)
+        late = jnp.where(is_found, crossing(opened + steps, rows, step), jnp.nan)
+        return Reading(jnp.maximum(jnp.where(is_late, late, early), 1), kernel.defect)
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.moment(self.changed, p=at).quantile(at)
+
+
+@dataclass(frozen=True)
+class Quantiles(Curve, Quantile):
+    is_over_time: ClassVar[bool] = False

@@ -72,6 +72,20 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
     return Reading(chain.rewind(lambda K, later: 1 + K(changed) @ later, settled, time), K.defect)
 
 
+def delays_at(chain: Chain, nu: Array) -> Reading:
+    """φ₀ after ν observations. For several ν it has a row for each, unless they are all alike."""
+    if chain.opening is None or not nu.ndim:
+        return phi(chain, changed=True, time=nu)
+    settled, defect = phi(chain, changed=True, time=jnp.inf)
+
+    def step_back(K: Callable[[bool], Array], later: tuple[Array, ...]) -> tuple[Array, ...]:
+        n, phi_0 = later[0] - 1, 1 + K(True) @ later[1]
+        return n, phi_0, jnp.where(nu[:, None] == n, phi_0, later[2])
+
+    last: tuple[Array, ...] = chain.opening.length, settled, jnp.tile(settled, (len(nu), 1))
+    return Reading(chain.rewind(step_back, last, jnp.nanmin(nu))[2], defect)
+
+
 def mean_run_length(chain: Chain, changed: bool) -> Reading:
     values, extra_error = phi(chain, changed)
     mean = chain.mean(values)

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.arrays import choose
+from .._base.loops import while_loop
 from .._chains.chain import Cycle, Step
 from .._chains.matrix import Matrix
 
@@ -36,15 +37,15 @@ class Lap(NamedTuple):
     alarmed: Array
     # M, where it is a matrix.
     weights: Array | None
-    # φ₀ at that row. Then, of the rows so far: the worst from the start, and φ₀ at a chosen one.
+    # φ₀ at that row. Then, of the rows so far: the worst from the start, and φ₀ at chosen ones.
     delays: Array | None
     worst: Array
     chosen: Array
 
 
 def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | float = 0.0) -> Lap:
-    """Back from the end to the first row. `delays` is φ₀ there, and `row` is the one to choose."""
-    states = len(cycle.start)
+    """Back from the end to the first row. `delays` is φ₀ there, and `row` is any to choose."""
+    states, row = len(cycle.start), jnp.asarray(row)[..., None]
 
     def step_back(state: tuple[Array, Lap]) -> tuple[Array, Lap]:
         n, later = state[0] - 1, state[1]
@@ -69,8 +70,8 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
         jnp.zeros((1 + (delays is not None), states)),
         jnp.eye(states) if cycle.is_dense else None,
     )
-    end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0])
-    return lax.while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end))[1]
+    end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0] * row)
+    return while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end))[1]
 
 
 def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
@@ -84,7 +85,7 @@ def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
     def goes_on(state: tuple[Array, Array]) -> Array:
         return (state[0] < cycle.length) & (state[1].sum() > negligible)
 
-    rows, _ = lax.while_loop(goes_on, forward, (jnp.zeros(()), jnp.ones_like(cycle.start)))
+    rows, _ = while_loop(goes_on, forward, (jnp.zeros(()), jnp.ones_like(cycle.start)))
     return cycle._replace(length=rows)
 
 
@@ -143,7 +144,7 @@ def _by_forgetting(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Arra
 
     carried = jnp.concatenate([first.sums, first.alarmed[None], jnp.ones_like(first.alarmed)[None]])
     unlapped = _Forgetting(jnp.zeros(()), carried, first.sums, 1 - first.alarmed)
-    sums, errors = whole(lax.while_loop(goes_on, step_back, unlapped))
+    sums, errors = whole(while_loop(goes_on, step_back, unlapped))
     return sums, jnp.abs(errors).sum()
 
 

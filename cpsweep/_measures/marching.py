@@ -4,17 +4,17 @@ Its law is carried forward one observation at a time, until its shape stops chan
 quasi-stationary law, and from there on the run length is geometric.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import choose
+from .._base.loops import while_loop
 from .._chains.cells.discretisation import Cells
 from .._chains.chain import Chain, Step
 from . import equations
-from .powers import Power, no_steps, one_step, then, through_opening
+from .powers import Power, Reached, Targets, at_start, through_opening
 from .reading import Reading
 from .timeline import Moment, shortfall
 
@@ -27,14 +27,16 @@ _ROUNDING = 1e-15
 
 
 class _Progress(NamedTuple):
-    n: Array
-    row: Power
+    reached: Reached
     # The greatest mean of some function of the state so far.
     peak: Array
     # The time of the last check, the law then, and how much that had moved since the one before.
     checked: Array
     law: Array
     unsettled: Array
+
+
+_FOR_EVER = Targets(lambda n, row: jnp.asarray(True))
 
 
 class March(NamedTuple):
@@ -49,16 +51,16 @@ class March(NamedTuple):
 
     def averages(self) -> Reading:
         def worst(start: Array, step: Step, delays: Array) -> tuple[Array, Array]:
-            last = _forward(jnp.zeros(()), no_steps(start), step, lambda n, row: True, delays)
+            last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER, delays)
             return last.peak, last.unsettled
 
         return equations.averages(self.chain, worst)
 
     def delay(self, nu: Array) -> Reading:
-        phi_0 = equations.phi(self.chain, changed=True, time=nu)
-        last = self._as_far_as(False, lambda n, _: n <= nu)
-        unsettled = jnp.where(last.n < nu, last.unsettled, 0)
-        return Reading(_law(last.row) @ phi_0.values, phi_0.extra_error + unsettled)
+        phi_0, extra_error = equations.delays_at(self.chain, nu)
+        targets = Targets(lambda n, _: n <= nu, lambda n, row, step: phi_0 @ _law(row))
+        last, unsettled = self._as_far_as(False, targets, jnp.zeros_like(nu))
+        return Reading(last.readings, extra_error + jnp.where(last.n < nu, unsettled, 0))
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
         def accepts(time: Array, row: Power) -> Array:
@@ -66,51 +68,46 @@ class March(NamedTuple):
                 time <= jnp.asarray(n) if p is None else shortfall(p, row.survival, row.alarmed) > 0
             )
 
-        chain, last = self.chain, self._as_far_as(changed, accepts)
-        step = chain.kernel(changed).step()
-        if chain.opening is not None:
-            step = choose(last.n < chain.opening.length, chain.opening.step(last.n, changed), step)
-        survival, alarmed = jnp.maximum(last.row.survival, 0), jnp.maximum(last.row.alarmed, 0)
-        hazard = jnp.clip(_law(last.row) @ step.alarm, 0, 1)
-        goes_on = accepts(last.n + 1, then(last.row, one_step(step)))
+        def read(time: Array, row: Power, step: Step) -> tuple[Array, ...]:
+            return time, row.survival, row.alarmed, _law(row) @ step.alarm
+
+        unread = (jnp.zeros_like(jnp.asarray(n if p is None else p)),) * 4
+        last, unsettled = self._as_far_as(changed, Targets(accepts, read), unread)
+        time, survival, alarmed, hazard = (jnp.maximum(each, 0) for each in last.readings)
+        hazard = jnp.minimum(hazard, 1)
         return Moment(
-            last.n,
+            time,
             Reading(survival, jnp.zeros(())),
-            Reading(alarmed, last.n * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
-            Reading(hazard, jnp.where(goes_on, last.unsettled + _ROUNDING / hazard, 0)),
+            Reading(alarmed, time * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
+            Reading(hazard, jnp.where(last.is_open, unsettled + _ROUNDING / hazard, 0)),
             Cells.resolution,
         )
 
-    def _as_far_as(self, changed: bool, accepts: Callable[[Array, Power], Array]) -> _Progress:
-        opened, row = through_opening(self.chain, changed, accepts)
-        length = self.chain.opening.length if self.chain.opening else 0
+    def _as_far_as(self, changed: bool, targets: Targets, unread: Any) -> tuple[Reached, Array]:
+        """And how far the law was from settled. The targets that are still open are read there."""
         step = self.chain.kernel(changed).step()
-        return _forward(opened, row, step, lambda n, row: (n > length) & accepts(n, row))
+        last = _forward(through_opening(self.chain, changed, targets, unread), step, targets)
+        return last.reached.read(targets, step), last.unsettled
 
 
 def settled_by_marching(start: Array, step: Step) -> tuple[Array, Array]:
     """As `quasi_stationary`."""
-    last = _forward(jnp.zeros(()), no_steps(start), step, lambda n, row: True)
-    return _law(last.row), last.unsettled
+    last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER)
+    return _law(last.reached.row), last.unsettled
 
 
 def _forward(
-    n: Array,
-    row: Power,
-    step: Step,
-    accepts: Callable[[Array, Power], Array | bool],
-    values: Array | None = None,
+    start: Reached, step: Step, targets: Targets, values: Array | None = None
 ) -> _Progress:
-    """From time n, for as long as `accepts` takes the next time and row and the law still moves."""
-    latest = n + min(_MOST_STEPS, _MOST_WORK / len(row.weights))
+    """For as long as a target is open and the law still moves."""
+    latest = start.n + min(_MOST_STEPS, _MOST_WORK / len(step.alarm))
 
     def mean(row: Power) -> Array:
         return jnp.zeros(()) if values is None else _law(row) @ values
 
-    def advance(state: tuple[Array, _Progress]) -> tuple[Array, _Progress]:
-        now = state[1]
-        n, row = now.n + 1, then(now.row, one_step(step))
-        law = lax.stop_gradient(_law(row))
+    def advance(now: _Progress) -> _Progress:
+        reached = now.reached.one_more(targets, step)
+        n, row, law = reached.n, reached.row, lax.stop_gradient(_law(reached.row))
         hazard, earlier = law @ step.alarm, now.law @ step.alarm
         moved = jnp.maximum(jnp.abs(hazard - earlier) - _ROUNDING, 0) / jnp.maximum(
             hazard, _ROUNDING
@@ -119,14 +116,16 @@ def _forward(
         check = choose(
             n >= 1.25 * now.checked + 3, (n, law, moved), (now.checked, now.law, now.unsettled)
         )
-        peak = jnp.where(mean(row) > now.peak, mean(row), now.peak)
-        accepted = accepts(n, row)
-        goes_on = accepted & (check[2] > _SETTLED) & (n < latest)
-        return goes_on, choose(accepted, _Progress(n, row, peak, *check), now)
+        return _Progress(reached, jnp.where(mean(row) > now.peak, mean(row), now.peak), *check)
 
-    first = _Progress(n, row, mean(row), n, lax.stop_gradient(_law(row)), jnp.ones(()))
-    _, last = lax.while_loop(lambda state: state[0], advance, (jnp.asarray(True), first))
-    return last._replace(unsettled=jnp.where(last.n < latest, last.unsettled, jnp.inf))
+    def goes_on(now: _Progress) -> Array:
+        return now.reached.is_open.any() & (now.unsettled > _SETTLED) & (now.reached.n < latest)
+
+    law = lax.stop_gradient(_law(start.row))
+    last = while_loop(
+        goes_on, advance, _Progress(start, mean(start.row), start.n, law, jnp.ones(()))
+    )
+    return last._replace(unsettled=jnp.where(last.reached.n < latest, last.unsettled, jnp.inf))
 
 
 def _law(row: Power) -> Array:

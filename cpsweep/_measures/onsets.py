@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.loops import while_loop
 from .._chains.chain import Chain, Opening, Shortcut
 from .reading import Reading
 
@@ -48,9 +49,7 @@ def shaped_delays(chain: Chain) -> Reading:
         return state[0] - 1, 1 + weights(state[0] - 1) @ state[1]
 
     totals = (K := kernel(last)).solve()
-    _, phi_0 = lax.while_loop(
-        lambda state: state[0] > 0, earlier, (last, totals.steps / totals.rate)
-    )
+    _, phi_0 = while_loop(lambda state: state[0] > 0, earlier, (last, totals.steps / totals.rate))
     return Reading(phi_0, K.defect + extra_error + cut_short + negligible)
 
 
@@ -73,6 +72,6 @@ def _held_from(
         return state[0] + 1, lax.stop_gradient(state[1] @ weights(state[0]))
 
     first = jnp.zeros(()), lax.stop_gradient(law)
-    cut, left = lax.while_loop(lambda state: is_left(*state) & (state[0] < most), forward, first)
+    cut, left = while_loop(lambda state: is_left(*state) & (state[0] < most), forward, first)
     has_failed = is_left(cut, left)
     return jnp.where(is_drift, cut * ~has_failed, length), jnp.where(has_failed, np.inf, 0)

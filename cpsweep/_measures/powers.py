@@ -4,17 +4,20 @@ Survival, conditional delays and the quasi-stationary law all come from start ·
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import choose
+from .._base.loops import while_loop
 from .._chains.chain import Chain, Step
 
 # Any chain that can be solved has long forgotten its start after so many steps.
 STEADY_STATE = 2.0**40
+# Between a GPU's tests.
+SQUARINGS = 6
 _TINY = 1e-300
 _SETTLED, _MOST_SQUARINGS = 1e-11, 50
 
@@ -56,46 +59,79 @@ def then(first: Power, second: Power) -> Power:
     return Power(weights * (repair / largest)[..., None], log_scale + jnp.log(largest), alarmed)
 
 
+def each_then(rows: Power, second: Power) -> Power:
+    """As `then`, for one row or for several that each have a scale of their own."""
+    return (jax.vmap(then, (0, None)) if rows.log_scale.ndim else then)(rows, second)
+
+
+def copies(row: Power, shape: tuple[int, ...]) -> Power:
+    return jax.tree.map(lambda part: jnp.broadcast_to(part, shape + part.shape), row)
+
+
 def advance(chain: Chain, step: Step, steps: Array, changed: bool) -> Power:
     """The row for a whole number of `steps` from the start. `step` is the kernel's."""
     steps = lax.stop_gradient(steps)
-    opened, row = through_opening(chain, changed, lambda n, _: n <= steps)
+    opened, row, *_ = through_opening(chain, changed, Targets(lambda n, _: n <= steps))
     return leap(row, one_step(step), steps - opened)
 
 
 def leap(start: Power, step: Power, steps: Array) -> Power:
     """The row after `steps`; or a row for each of several, from one sequence of squares."""
 
-    def moved(is_odd: Array, row: Power, power: Power) -> Power:
-        return choose(is_odd, then(row, power), row)
-
-    move = jax.vmap(moved, (0, 0, None)) if steps.ndim else moved
-
     def next_bit(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
         remaining, rows, power = carry
-        return remaining // 2, move(remaining % 2 == 1, rows, power), then(power, power)
+        rows = choose(remaining % 2 == 1, each_then(rows, power), rows)
+        return remaining // 2, rows, then(power, power)
 
-    rows = jax.tree.map(lambda part: jnp.broadcast_to(part, steps.shape + part.shape), start)
-    return lax.while_loop(lambda carry: carry[0].max() > 0, next_bit, (steps, rows, step))[1]
+    rows = copies(start, steps.shape)
+    return while_loop(lambda carry: carry[0].max() > 0, next_bit, (steps, rows, step), SQUARINGS)[1]
 
 
-def through_opening(
-    chain: Chain, changed: bool, accepts: Callable[[Array, Power], Array]
-) -> tuple[Array, Power]:
-    """The number of steps and the row, as far into the opening as `accepts` takes them."""
-    first = jnp.zeros(()), no_steps(chain.start)
+class Targets(NamedTuple):
+    """Where a run is wanted: at one time or at several, each the last that it accepts."""
+
+    # Both take a time and the row then; `read` also the step that comes next.
+    accepts: Callable[[Array, Power], Array]
+    read: Callable[[Array, Power, Step], Any] = lambda *_: None
+
+
+class Reached(NamedTuple):
+    # As far as any target has gone.
+    n: Array
+    row: Power
+    # For each target: whether it has accepted every time so far; and if not, what was read for it.
+    is_open: Array
+    readings: Any
+
+    def read(self, targets: Targets, step: Step) -> "Reached":
+        """With the open targets read here too."""
+        here = targets.read(self.n, self.row, step)
+        return self._replace(readings=choose(self.is_open, here, self.readings))
+
+    def one_more(self, targets: Targets, step: Step) -> "Reached":
+        further = self.n + 1, then(self.row, one_step(step))
+        is_open = self.is_open & targets.accepts(*further)
+        n, row = choose(is_open.any(), further, (self.n, self.row))
+        return Reached(n, row, is_open, self.read(targets, step).readings)
+
+
+def at_start(start: Array, targets: Targets, readings: Any = None) -> Reached:
+    """`readings` has the shape of what is read."""
+    n, row = jnp.zeros(()), no_steps(start)
+    return Reached(n, row, jnp.asarray(targets.accepts(n, row)), readings)
+
+
+def through_opening(chain: Chain, changed: bool, targets: Targets, readings: Any = None) -> Reached:
+    """As far into the opening as the targets go."""
+    first = at_start(chain.start, targets, readings)
     if chain.opening is None:
         return first
     length, step = chain.opening
 
-    def attempt(state: tuple[Array, tuple[Array, Power]]) -> tuple[Array, tuple[Array, Power]]:
-        _, (n, row) = state
-        further = n + 1, then(row, one_step(step(n, changed)))
-        accepted = accepts(*further)
-        return accepted & (n + 1 < length), choose(accepted, further, (n, row))
+    def opening_step(now: Reached) -> Reached:
+        return now.one_more(targets, step(now.n, changed))
 
-    _, reached = lax.while_loop(lambda state: state[0], attempt, (length > 0, first))
-    return reached
+    return while_loop(lambda now: now.is_open.any() & (now.n < length), opening_step, first)
 
 
 def table(power: Power, levels: int) -> Power:
@@ -104,7 +140,7 @@ def table(power: Power, levels: int) -> Power:
 
 
 def store(powers: Power, level: Array, power: Power) -> Power:
-    return jax.tree.map(lambda parts, part: parts.at[level].set(part), powers, power)
+    return jax.tree.map(lambda parts, part: parts.at[level].set(part, mode="drop"), powers, power)
 
 
 def quasi_stationary(start: Array, step: Step) -> tuple[Array, Array]:
@@ -119,10 +155,11 @@ def quasi_stationary(start: Array, step: Step) -> tuple[Array, Array]:
         further = then(power, power)
         return level + 1, further, jnp.abs(law(further) - law(power)).sum()
 
-    _, power, change = lax.while_loop(
+    _, power, change = while_loop(
         lambda state: (state[0] < _MOST_SQUARINGS) & (state[2] > _SETTLED),
         square,
         (jnp.zeros((), int), one_step(step), jnp.ones(())),
+        SQUARINGS,
     )
     # Each squaring squares what is left of the start.
     return law(power), jnp.where(change <= _SETTLED, 0, change)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import choose, take
+from .._base.loops import while_loop
 from .._chains.chain import Averages
 from .._chains.lattice.discretisation import Banded
 from .._chains.lattice.excursions import Ages, Excursions, Sums
@@ -68,8 +69,7 @@ class Renewal(NamedTuple):
         chances = jnp.where(can_alarm, jnp.stack([alarms, noise[1]]) * untilt, 0)
         alarmed, uncertain = jnp.cumsum(jnp.pad(chances[:, :-1], ((0, 0), (1, 0))), axis=1)
         if p is not None:
-            is_reached = shortfall(p, survival * untilt, alarmed)[1:] <= 0
-            n = jnp.where(is_reached.any(), jnp.argmax(is_reached), last)
+            n = _last_short_of(p, survival * untilt, alarmed)
         assert n is not None
         at = jnp.minimum(n, last).astype(int)
 
@@ -131,19 +131,32 @@ def _decay(ages: Ages) -> Reading:
     # log F is convex, so from above the root Newton's steps fall straight to it.
     above = jnp.minimum((-jnp.log(returned) / steps).min(), ended / (returned @ steps))
     first = lax.stop_gradient(jnp.minimum(above, _FASTEST_DECAY)), jnp.ones(()), jnp.zeros(())
-    rate, *_ = lax.while_loop(lambda state: (state[1] > 1e-14) & (state[2] < 60), newton, first)
+    rate, *_ = while_loop(lambda state: (state[1] > 1e-14) & (state[2] < 60), newton, first, 8)
     growth = jnp.exp(jnp.minimum(rate * steps, 700))
     return Reading(rate, ages.alive[-1] * growth[-1] / (ages.alarmed @ growth))
 
 
+def _last_short_of(p: Array, survival: Array, alarmed: Array) -> Array:
+    """The last n with P(T <= n) < p, by its binary digits. There is a power of two of ages."""
+
+    def next_bit(done: Array, n: Array) -> Array:
+        further = n + (len(survival) >> (done + 1))
+        return jnp.where(shortfall(p, survival[further], alarmed[further]) > 0, further, n)
+
+    return lax.fori_loop(0, len(survival).bit_length() - 1, next_bit, jnp.zeros(p.shape, int))
+
+
 def _tilt_for(alive: Array, n: Array | None, p: Array | None) -> Array | float:
-    """The most that keeps the digits of P(T > n), or those that tell where P(T <= n) reaches p."""
+    """The most that keeps the digits of P(T > n), or those that tell where P(T <= n) reaches p.
+
+    Of several, the last decides.
+    """
     lasting, count = alive.sum(axis=0), alive.shape[1]
     if p is not None:
-        return (3 - jnp.log1p(-p)) / jnp.maximum((lasting >= 1 - p).sum(), 1)
+        return (3 - jnp.log1p(-p.max())) / jnp.maximum((lasting >= 1 - p.max()).sum(), 1)
     if n is None:
         return jnp.inf
-    late = jnp.clip(n, 1, count - 1).astype(int)
+    late = jnp.clip(n.max(), 1, count - 1).astype(int)
     early = late * 9 // 10
     rate = jnp.log(lasting[early] / lasting[late]) / (late - early)
     return jnp.where(lasting[late] > 0, rate, 700 / late)

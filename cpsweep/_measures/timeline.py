@@ -66,6 +66,8 @@ def shortfall(p: Array, survival: Array, alarmed: Array) -> Array:
 
 
 class Timeline(Protocol):
+    """A time, a change point or a probability may be one number, or a vector of them."""
+
     @property
     def has_head_start(self) -> bool: ...
 

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import choose, take
+from .._base.loops import counted_loop, while_any
 from .._chains.chain import Step
-from .powers import Power, no_steps, one_step, store, table, then
+from .powers import SQUARINGS, Power, no_steps, one_step, store, table, then
 
 LEVELS = 34
 # At each level, the change points sampled are 1 to this many times its power of two.
@@ -34,6 +35,10 @@ class _Search(NamedTuple):
     peak: _Peak
     # How much the delay still changed across the last level's samples.
     change: Array
+
+    @property
+    def goes_on(self) -> Array:
+        return (self.level < LEVELS) & (self.change > _SETTLED)
 
 
 def worst_delay(law: Array, before: Step, delays: Array) -> tuple[Array, Array]:
@@ -60,15 +65,17 @@ def worst_delay(law: Array, before: Step, delays: Array) -> tuple[Array, Array]:
         # A run that cannot survive this long has no later change point.
         change = jnp.where(delay(last) > 0, change, 0)
         lower_powers = store(search.lower_powers, search.level, search.power)
+        peak, change = choose(search.goes_on, (peak, change), (search.peak, search.change))
         return _Search(
             search.level + 1, then(search.power, search.power), lower_powers, peak, change
         )
 
     zero = jnp.zeros((), int)
-    search = lax.while_loop(
-        lambda search: (search.level < LEVELS) & (search.change > _SETTLED),
+    search = while_any(
+        lambda search: search.goes_on,
         sample_level,
         _Search(zero, step, table(step, LEVELS), _Peak(delay(start), start, zero), jnp.ones(())),
+        SQUARINGS,
     )
     peak = search.peak
 
@@ -76,5 +83,5 @@ def worst_delay(law: Array, before: Step, delays: Array) -> tuple[Array, Array]:
         further = then(row, take(search.lower_powers, peak.level - done))
         return choose(delay(then(further, step)) > delay(further), further, row)
 
-    largest = delay(then(lax.fori_loop(0, peak.level + 1, halve_the_step, peak.before), step))
+    largest = delay(then(counted_loop(peak.level + 1, halve_the_step, peak.before, 16), step))
     return jnp.where(largest > peak.delay, largest, peak.delay), search.change

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.arrays import Tree
+from .._base.loops import while_loop
 from .distribution import NEGLIGIBLE_TAIL, Law, Outline
 
 # A statistic this close to a limit, in relative terms, is on it: the rest is rounding error.
@@ -116,10 +117,13 @@ class Counts(Atoms):
 
         first = _Outward(jnp.full((2, 1), self.mode), jnp.ones((2, 1)))
         at_mode = add(zero, self.scale * (first.counts[0] - self.offset), jnp.ones(1))
-        _, mass, sums = lax.while_loop(
+        _, mass, sums = while_loop(
             lambda state: (state[0].weights > least).any(),
             next_chunk,
             (first, jnp.ones(()), at_mode),
+            stride=16,
+            # Enough for small counts.
+            untested=8 if least < 1e-100 else 2,
         )
         return jax.tree.map(lambda part: part / mass, sums)
 

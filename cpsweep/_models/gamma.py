@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.extremes import largest, smallest
+from .._base.loops import counted_loop
 from .distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
 
 _TERMS_A_ROUND = 4
@@ -81,7 +82,8 @@ def _incomplete_gamma(a: Array | float, x: Array) -> tuple[Array, Array]:
             fraction = k * (a - k) / (large + 2 * k + 1 - a + fraction)
         return series, fraction
 
-    series, fraction = lax.fori_loop(0, rounds, fold, (jnp.ones_like(x), jnp.zeros_like(x)))
+    first = jnp.ones_like(x), jnp.zeros_like(x)
+    series, fraction = counted_loop(rounds, fold, first, stride=16, untested=16)
     factor = jnp.exp(a * jnp.log(x) - x - lax.lgamma(a))
     tail = factor * jnp.where(use_series, series / a, 1 / (large + 1 - a + fraction))
     return jnp.where(use_series, tail, 1 - tail), jnp.where(use_series, 1 - tail, tail)

@@ -15,7 +15,7 @@ from .._base.rules import Mask
 class Cost(NamedTuple):
     """What one row of a task takes."""
 
-    # A generous bound on the working memory.
+    # An estimate of the working memory, which stands until the compiler has given its own.
     floats: int
     # Of its largest array, as a gauge of its time.
     entries: int
@@ -24,11 +24,6 @@ class Cost(NamedTuple):
     right_hand_sides: int
     # Whether its time goes into long loops of uneven length, which a CPU runs best row by row.
     iterates: bool = False
-    # A GPU has the host test each loop whose count is data: at most so often, in the solver's own.
-    loop_tests: int = 0
-
-    def in_a_loop(self, rounds: int) -> "Cost":
-        return self._replace(loop_tests=rounds * (self.loop_tests + 1) + 1)
 
 
 class Task(Protocol):

@@ -3,7 +3,6 @@
 Memory bounds that size on a GPU. On a CPU it is also kept under what LAPACK would split.
 """
 
-import math
 from collections.abc import Sequence
 
 import jax
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._base.arrays import Numbers
+from .._base.loops import counted_loop
 from .backend import Cost, Task
 from .packing import Packing
 
@@ -22,24 +22,30 @@ LAPACK_SPLIT = 200_000
 _MOST_ROWS = 8**5
 # A GPU's batches come in sizes this far apart, as each size is compiled.
 _GPU_RATIO = 8
-# For a light task: the memory of a row, and the batch on a CPU.
-_LIGHT_FLOATS, _LIGHT_CPU_BATCH = 2048, 32
+# A CPU gains nothing from a larger batch, and a single row would pay for all of it.
+_MOST_CPU_ROWS = 32
+# The memory of a row of a light task.
+_LIGHT_FLOATS = 2048
 # A row may shift, scale and sum what it looks up.
 _COPIES_OF_AN_ENTRY = 8
-_LONG_ENTRIES = 4096
+_LONG_ENTRY = 512
 
 
-def batch_size(cost: Cost | None, inputs: Packing, platform: str, memory: int) -> int:
-    """The largest that suits the device."""
-    looked_up = _COPIES_OF_AN_ENTRY * sum(math.prod(shelf.shape) for shelf in inputs.shelves)
-    size = min(memory // (8 * ((cost.floats if cost else _LIGHT_FLOATS) + looked_up)), _MOST_ROWS)
-    if platform == "cpu" and cost is None:
+def most_rows(cost: Cost | None, inputs: Packing, platform: str) -> int:
+    """The largest batch that suits the device, whatever its memory."""
+    if platform != "cpu":
+        return _MOST_ROWS
+    if cost is None:
         # What a row looks up may be long, and then padding is not light.
-        size = min(size, 1 if looked_up > _LONG_ENTRIES else _LIGHT_CPU_BATCH)
-    elif platform == "cpu" and cost is not None:
-        operations = cost.unknowns**2 * max(cost.unknowns, cost.right_hand_sides)
-        size = 1 if cost.iterates else min(size, (LAPACK_SPLIT - 1) // operations)
-    return max(size, 1)
+        return 1 if inputs.looked_up > _LONG_ENTRY else _MOST_CPU_ROWS
+    operations = cost.unknowns**2 * max(cost.unknowns, cost.right_hand_sides)
+    return 1 if cost.iterates else min(max((LAPACK_SPLIT - 1) // operations, 1), _MOST_CPU_ROWS)
+
+
+def estimated_rows(cost: Cost | None, inputs: Packing, memory: int) -> int:
+    """That fit in so many bytes, for want of the compiler's own figure."""
+    floats = (cost.floats if cost else _LIGHT_FLOATS) + _COPIES_OF_AN_ENTRY * inputs.looked_up
+    return max(memory // (8 * floats), 1)
 
 
 def fitted(largest: int, rows: int) -> int:
@@ -87,4 +93,4 @@ def map_table(
         )
 
     batches = (count + batch - 1) // batch
-    return lax.fori_loop(0, batches, run_batch, jnp.zeros((capacity, width)))[: len(table)]
+    return counted_loop(batches, run_batch, jnp.zeros((capacity, width)), stride=1)[: len(table)]

@@ -18,7 +18,8 @@ Device: TypeAlias = "str | jax.Device | None"
 # Bytes, or text such as "4GB".
 Memory: TypeAlias = int | str | None
 
-_DEFAULT_MEMORY = 1 << 30
+# On a CPU: for each worker, and at least.
+_WORKER_MEMORY, _LEAST_DEFAULT_MEMORY = 1 << 29, 1 << 30
 # The host's work for each batch runs under Python's lock, so more threads than this only queue.
 _MOST_THREADS = 32
 _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
@@ -29,6 +30,8 @@ class Placement(NamedTuple):
     devices: tuple[Any, ...]
     # Bytes for all the batches in flight on one device.
     memory: int
+    # Whether the caller set that.
+    is_capped: bool = False
     meter: Meter | None = None
 
     @property
@@ -42,6 +45,11 @@ class Placement(NamedTuple):
         if self.platform != "cpu":
             return 2
         return max(1, min(usable_cores(), _MOST_THREADS) // len(self.devices))
+
+    @property
+    def share(self) -> int:
+        """Of the memory, for each worker."""
+        return self.memory // self.workers
 
     def __str__(self) -> str:
         first = self.devices[0]
@@ -95,11 +103,13 @@ def using(placement: Placement) -> Iterator[None]:
 def choose(device: Device, memory: Memory) -> Placement:
     devices = _find(device)
     limit = (devices[0].memory_stats() or {}).get("bytes_limit")
-    available = limit // 2 if limit else _DEFAULT_MEMORY
-    if memory is None:
-        return Placement(devices, available)
-    cap = parse_bytes(memory)
-    return Placement(devices, min(cap, available) if limit else cap)
+    if memory is not None:
+        cap = parse_bytes(memory)
+        return Placement(devices, min(cap, limit // 2) if limit else cap, is_capped=True)
+    if limit:
+        return Placement(devices, limit // 2)
+    workers = Placement(devices, 0).workers
+    return Placement(devices, max(_WORKER_MEMORY * workers, _LEAST_DEFAULT_MEMORY))
 
 
 def parse_bytes(memory: int | str) -> int:

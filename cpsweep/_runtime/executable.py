@@ -35,8 +35,8 @@ class Executable:
         self._patches: dict[Any, Any] = {}
 
     @property
-    def is_ready(self) -> bool:
-        return self._code is not None
+    def bytes(self) -> int:
+        return bytes_of(self._current())
 
     def run(self, turn: AbstractContextManager[Any], *arguments: Any) -> np.ndarray:
         code = self._current()
@@ -80,7 +80,8 @@ class Executable:
     def _suits_the_cache(self, patches: dict[Any, Any]) -> bool:
         if patches:
             Executable._has_met_a_patch = True
-        return not Executable._has_met_a_patch and _is_all_ours(self._program.inputs.structure)
+        is_ours = not Executable._has_met_a_patch and _is_all_ours(self._program.inputs.structure)
+        return is_ours and not self._program.is_metered
 
 
 _remembered = functools.lru_cache(maxsize=512)(Executable)
@@ -90,6 +91,12 @@ _remembered_lock = threading.Lock()
 def executable_of(program: "Program", device: Any) -> Executable:
     with _remembered_lock:
         return _remembered(program, device)
+
+
+def bytes_of(code: Any) -> int:
+    """By the compiler's report: the arguments, the results and the working memory."""
+    report = code.memory_analysis()
+    return report.argument_size_in_bytes + report.output_size_in_bytes + report.temp_size_in_bytes
 
 
 def is_out_of_memory(error: Exception) -> bool:

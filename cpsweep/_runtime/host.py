@@ -12,20 +12,13 @@ import numpy as np
 from .._base.arrays import Numbers, Tree, count_rows, put, repeated
 from .._base.library import Library
 from .._base.rules import Mask
+from .._errors import warn
 from . import devices
 from .backend import Backend, Task
-from .batching import batch_size, fitted
 from .devices import Placement
 from .packing import Packing
-from .program import Program
-from .workers import Work, run_all
-
-# A CPU core takes about this many matrix entries at a time: a few milliseconds of work.
-_ENTRIES_PER_CALL = 400_000
-# Of a light task's inputs and outputs. A call pays for all of them, however few rows it fills.
-_FLOATS_PER_CALL = 20_000
-# XLA hands the copying of a larger table to another thread.
-_MOST_INPUTS = 12_500
+from .sizing import Sized, Sizes, sizes_of
+from .workers import Work, run_all, side_by_side
 
 _is_brief = ContextVar("is_brief", default=False)
 
@@ -42,9 +35,7 @@ class Host(Backend):
         if not (np.asarray(where).all() and count_rows(rows)):
             return super().map(task, rows, where)
         inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
-        placement = devices.current()
-        works = _share_out(task, inputs, inputs.pack(np, rows), inputs.libraries(rows), placement)
-        return outputs.unpack(np.concatenate(run_all(works, placement)))
+        return outputs.unpack(_run([(task, inputs.pack(np, rows))], inputs, inputs.libraries(rows)))
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, (outputs, blank) = Packing.of_rows(rows), _packed_blank(tasks[0])
@@ -52,14 +43,13 @@ class Host(Backend):
         order = np.flatnonzero(where)
         order = order[np.argsort(-choice[order].astype(np.int8), kind="stable")]
         table, counts = inputs.pack(np, rows).take(order, axis=0), np.bincount(choice[order])
-        works, start, placement = [], 0, devices.current()
+        jobs, start = [], 0
         for index in np.flatnonzero(counts)[::-1]:
-            own = table[start : start + counts[index]]
-            works += _share_out(tasks[index], inputs, own, inputs.libraries(rows), placement)
+            jobs.append((tasks[index], table[start : start + counts[index]]))
             start += counts[index]
         results = np.full((len(choice), outputs.width), blank)
-        if works:
-            results[order] = np.concatenate(run_all(works, placement))
+        if jobs:
+            results[order] = _run(jobs, inputs, inputs.libraries(rows))
         return outputs.unpack(results)
 
     def selected(self, where: Numbers) -> Numbers:
@@ -93,37 +83,54 @@ def briefly() -> Iterator[None]:
 
 
 @functools.lru_cache(maxsize=512)
-def largest_program(task: Task, inputs: Packing, platform: str, memory: int) -> Program:
-    batch = batch_size(task.cost, inputs, platform, memory)
-    if platform != "cpu":
-        # A loop over batches would make the host wait for each, and gain nothing.
-        return Program(task, inputs, batch, batch)
-    if task.cost is None:
-        rows = _FLOATS_PER_CALL // (inputs.width + _packed_blank(task)[0].width)
-    else:
-        rows = _ENTRIES_PER_CALL // task.cost.entries
-    batches = min(rows, _MOST_INPUTS // inputs.full_width) // batch
-    return Program(task, inputs, batch, max(1, batches) * batch)
-
-
-@functools.lru_cache(maxsize=512)
 def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
     outputs = Packing.of_row(task.blank)
     return outputs, outputs.pack(np, task.blank)
 
 
+def _run(
+    jobs: Sequence[tuple[Task, Numbers]], inputs: Packing, libraries: Sequence[Library]
+) -> Numbers:
+    """The packed outputs of each task for its own table, one after another."""
+    placement = devices.current()
+    works = [
+        work
+        for sized, (_, table) in zip(_programs(jobs, inputs, placement), jobs, strict=True)
+        for work in _share_out(sized, table, libraries, placement)
+    ]
+    return np.concatenate(run_all(works, placement))
+
+
+def _programs(
+    jobs: Sequence[tuple[Task, Numbers]], inputs: Packing, placement: Placement
+) -> list[Sized]:
+    needs = [_need(task, inputs, len(table), placement) for task, table in jobs]
+    if new := [(sizes, rows) for sizes, rows in needs if not sizes.is_compiled(rows)]:
+        side_by_side(lambda need, _: need[0].program_for(need[1]), new, placement)
+    return [sizes.program_for(rows) for sizes, rows in needs]
+
+
+def _need(task: Task, inputs: Packing, rows: int, placement: Placement) -> tuple[Sizes, int]:
+    """The task's programs, and the rows that each device gets."""
+    plan = placement.devices[0], placement.platform, placement.share, bool(placement.meter)
+    return sizes_of(task, inputs, *plan), -(-rows // len(placement.devices))
+
+
 def _share_out(
-    task: Task, inputs: Packing, table: Numbers, libraries: Sequence[Library], placement: Placement
+    sized: Sized, table: Numbers, libraries: Sequence[Library], placement: Placement
 ) -> list[Work]:
-    program = largest_program(
-        task, inputs, placement.platform, placement.memory // placement.workers
-    )
+    program, size = sized.program, sized.program.capacity
+    if placement.is_capped and sized.bytes > placement.memory:
+        needed, cap = -(-sized.bytes >> 20), placement.memory >> 20
+        warn(
+            f"a single point takes {needed:,}MB, which is over the cap of {cap:,}MB, so such "
+            "points run one at a time. Raise the cap on memory to that, or more.",
+            RuntimeWarning,
+        )
     if placement.platform == "cpu":
         all_workers = placement.workers * len(placement.devices)
         share = -(-len(table) // (program.batch * all_workers)) * program.batch
-        size = min(program.capacity, max(share, program.capacity // 16))
-    else:
-        size = fitted(program.batch, -(-len(table) // len(placement.devices)))
-        program = Program(task, inputs, size, size)
+        size = min(size, max(share, size // 16))
+    turns = min(-(-sized.bytes // placement.share), placement.workers)
     parts = (np.asarray(table[at : at + size]) for at in range(0, len(table), size))
-    return [Work(program, part, libraries) for part in parts]
+    return [Work(program, part, libraries, turns) for part in parts]

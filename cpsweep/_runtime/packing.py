@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from .._base.arrays import Numbers, Tree
 from .._base.library import Library, Lookup, is_lookup
+from .._base.loops import while_loop
 
 
 class Shelf(NamedTuple):
@@ -61,6 +62,11 @@ class Packing:
     def full_width(self) -> int:
         """With the entries that each row brings."""
         return self.width + sum(math.prod(s.shape) for s in self.shelves if not s.is_shared)
+
+    @property
+    def looked_up(self) -> int:
+        """The numbers in the entries that a row reads."""
+        return sum(math.prod(shelf.shape) for shelf in self.shelves)
 
     def libraries(self, rows: Any) -> list[Library]:
         leaves = self.structure.flatten_up_to(rows) if self.shelves else []
@@ -114,7 +120,7 @@ def _indices(leaves: list[Any], shelves: tuple[Shelf, ...]) -> list[Any]:
 def packed_while_loop(
     goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
 ) -> Tree:
-    """`lax.while_loop` on single numbers, held as a vector, as XLA compiles a kernel an array."""
+    """For a state of single numbers, held as one vector: XLA compiles a kernel for each array."""
     packing = Packing.of_row(state)
 
     def pack(state: Tree) -> Array:
@@ -123,9 +129,10 @@ def packed_while_loop(
         numbers = (jnp.full(len(places), leaf, float) for leaf in jax.tree.leaves(state))
         return lax.select_n(places, *numbers)
 
-    last = lax.while_loop(
+    last = while_loop(
         lambda row: goes_on(packing.unpack(row)),
         lambda row: pack(step(packing.unpack(row))),
         pack(state),
+        stride=1,
     )
     return packing.unpack(last)

@@ -14,10 +14,12 @@ import numpy as np
 from jax import Array
 
 from .._base.library import Library
+from .._base.loops import traced_for
 from .backend import Cost, Task
 from .batching import map_batch, map_table
 from .devices import sharding_on
 from .executable import executable_of
+from .meter import note_test
 from .packing import Packing
 
 # Measured on the CPU: with these our programs compile sooner, and most run faster. They
@@ -46,6 +48,9 @@ class Program:
     inputs: Packing
     batch: int
     capacity: int
+    # The kind of device that its loops are written for, and whether they report to a `Meter`.
+    platform: str = "cpu"
+    is_metered: bool = False
 
     def __hash__(self) -> int:
         return self._hash
@@ -65,15 +70,17 @@ class Program:
 
     def traceable(self, table: Array, count: Array, *entries: Array) -> Array:
         run = map_batch if self.capacity == self.batch else map_table
-        return run(self.task, self.inputs, self.batch, table, count, entries)
+        with traced_for(self.platform, note_test if self.is_metered else None):
+            return run(self.task, self.inputs, self.batch, table, count, entries)
 
     def input_shapes(self, device: Any = None) -> tuple[jax.ShapeDtypeStruct, ...]:
         sharding = device and sharding_on(device)
         table, *entries = self.inputs.shapes(self.capacity, sharding)
         return table, jax.ShapeDtypeStruct((), np.int64, sharding=sharding), *entries
 
-    def is_compiled(self, device: Any) -> bool:
-        return executable_of(self, device).is_ready
+    def bytes_on(self, device: Any) -> int:
+        """That one call takes, which compiles it."""
+        return executable_of(self, device).bytes
 
     def run(
         self,

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._base.arrays import Numbers, Tree, repeated
+from .._base.loops import traced_for
 from .backend import Backend, Task
-from .batching import batch_size, map_table
+from .batching import estimated_rows, map_table, most_rows
 from .packing import Packing
 
 _MEMORY = 1 << 30
@@ -35,8 +36,10 @@ class Traced(Backend):
             own = where & (choice == index)
             place = jnp.where(own, jnp.cumsum(own) - 1, len(table))
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
-            batch = min(batch_size(task.cost, inputs, self._platform, _MEMORY), largest, len(table))
-            found = map_table(task, inputs, batch, gathered, jnp.sum(own), entries)[place]
+            fitting = estimated_rows(task.cost, inputs, _MEMORY)
+            batch = min(most_rows(task.cost, inputs, self._platform), fitting, largest, len(table))
+            with traced_for(self._platform):
+                found = map_table(task, inputs, batch, gathered, jnp.sum(own), entries)[place]
             results = jnp.where(own[:, None], found, results)
         return outputs.unpack(results)
 

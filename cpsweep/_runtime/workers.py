@@ -9,9 +9,10 @@ import contextlib
 import contextvars
 import functools
 import queue
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from .threads import Threads
 # BLAS uses no threads of its own on a system this small.
 _UNTHREADED_UNKNOWNS = 48
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _threads = Threads("cpsweep")
 
 
@@ -34,36 +37,40 @@ class Work(NamedTuple):
     program: Program
     table: np.ndarray
     libraries: Sequence[Library]
+    # How many workers' shares of the memory it takes.
+    turns: int
 
 
 def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndarray]:
-    """The results of each work, started roughly in the order given. The caller works too."""
+    costs = (work.program.cost for work in works)
+    is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
+    with single_threaded_blas() if is_large or len(works) > 1 else contextlib.nullcontext():
+        return side_by_side(functools.partial(_run_within_memory, placement), works, placement)
+
+
+def side_by_side(
+    do: Callable[[_Item, Any], _Result], items: Sequence[_Item], placement: devices.Placement
+) -> list[_Result]:
+    """`do` of each item and a worker's device, started in the order given. The caller works too."""
     context = contextvars.copy_context()
     workers = [device for _ in range(placement.workers) for device in placement.devices]
-    workers = workers[: 1 if placement.meter else len(works)]
-    # A new program's first work goes first, so that workers compile different ones side by side.
-    first_of = {id(work.program): index for index, work in reversed(list(enumerate(works)))}
-    new = sorted(i for i in first_of.values() if not works[i].program.is_compiled(workers[0]))
-    waiting = collections.deque(dict.fromkeys([*new, *range(len(works))]))
-    results: dict[int, np.ndarray] = {}
+    waiting = collections.deque(range(len(items)))
+    results: dict[int, _Result] = {}
 
     def drain(device: Any) -> None:
         with own_settings(x64=True, device=device):
             while (index := _next_of(waiting)) is not None:
                 stop_if_abandoned(context)
-                results[index] = _run_within_memory(works[index], device, placement)
+                results[index] = do(items[index], device)
 
-    costs = (work.program.cost for work in works)
-    is_large = any(cost and cost.unknowns > _UNTHREADED_UNKNOWNS for cost in costs)
-    with single_threaded_blas() if is_large or len(workers) > 1 else contextlib.nullcontext():
-        try:
-            others = [_threads.submit(drain, device) for device in workers[1:]]
-            drain(workers[0])
-            for worker in others:
-                worker.result()
-        finally:
-            waiting.clear()
-    return [results[index] for index in range(len(works))]
+    try:
+        others = [_threads.submit(drain, device) for device in workers[1 : len(items)]]
+        drain(workers[0])
+        for worker in others:
+            worker.result()
+    finally:
+        waiting.clear()
+    return [results[index] for index in range(len(items))]
 
 
 def _next_of(waiting: collections.deque[int]) -> int | None:
@@ -81,12 +88,21 @@ class _Turns:
         self._free: queue.SimpleQueue[None] = queue.SimpleQueue()
         for _ in range(workers):
             self._free.put(None)
+        self._asking = threading.Lock()
 
-    def __enter__(self) -> None:
-        self._free.get()
-
-    def __exit__(self, *raised: object) -> None:
-        self._free.put(None)
+    @contextlib.contextmanager
+    def taken(self, count: int) -> Iterator[None]:
+        held = 0
+        try:
+            # One at a time, or two could each hold a part of what they need, for ever.
+            with self._asking:
+                while held < count:
+                    self._free.get()
+                    held += 1
+            yield
+        finally:
+            for _ in range(held):
+                self._free.put(None)
 
 
 @functools.cache
@@ -98,15 +114,17 @@ def _turns(device: Any, workers: int) -> _Turns:
 _shrunk: dict[tuple[Program, Any], Program] = {}
 
 
-def _run_within_memory(work: Work, device: Any, placement: devices.Placement) -> np.ndarray:
-    program, table, libraries = work
+def _run_within_memory(placement: devices.Placement, work: Work, device: Any) -> np.ndarray:
+    program, table, libraries, turns = work
     while True:
         attempt = _shrunk.get((program, device), program)
         try:
             if placement.meter:
-                turn = placement.meter.call(program.cost, program.batch, len(table))
-                return attempt.run(table, device, turn, libraries)
-            return attempt.run(table, device, _turns(device, placement.workers), libraries)
+                return attempt.run(
+                    table, device, placement.meter.call(program, len(table)), libraries
+                )
+            turn = _turns(device, placement.workers).taken(turns)
+            return attempt.run(table, device, turn, libraries)
         except Exception as error:
             if not is_out_of_memory(error):
                 raise

@@ -17,12 +17,12 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from .._base.arrays import Numbers, choose, take
+from .._base.loops import while_loop
 from .._base.rules import Mask
 from .._chains import refinement
 from .._chains.discretisation import Discretisation
-from .._chains.finite import Finite
 from .._chains.silence import can_alarm
-from .._measures.base import Measure
+from .._measures.base import Curve, Measure
 from .._measures.reading import Reading
 from .._procedures.dynamics import Recursion
 from .._procedures.soundness import is_sound
@@ -115,12 +115,11 @@ class Attempt:
         measure, kind = self.job.measure, self.discretisation
         copies = math.prod(1 + len(names) for names in self.job.derivatives)
         matrices = measure.matrices(self.has_head_start) * (self.sides * kind.states) ** 2
-        values, is_wide = np.size(measure.blank), np.ndim(measure.blank) > 1
+        values, is_wide = np.size(measure.blank), isinstance(measure, Curve)
         floats = copies * (8 * kind.footprint + matrices + 16 * values) + values * kind.states
         entries = kind.footprint + 32 * values * is_wide
-        sums_atoms = isinstance(kind, Finite) and kind.sums_atoms
-        iterates = kind.iterates or sums_atoms or is_wide or self.is_cycle
-        return Cost(floats, entries, kind.states, 3 * copies, iterates, 3 * self.can_check)
+        iterates = kind.iterates or is_wide or self.is_cycle
+        return Cost(floats, entries, kind.states, 3 * copies, iterates)
 
     def __call__(self, request: Request) -> Solution:
         # Collocation is always repeated at a coarser resolution: its error cannot be predicted.
@@ -159,7 +158,7 @@ class Attempt:
         count = len(quadratures) if checked is True else jnp.where(checked, len(quadratures), 1)
         each = jnp.tile(blank, (len(quadratures), 1))
         unread = jnp.zeros((), int), Reading(blank, jnp.zeros(())), each
-        last = read(unread) if len(quadratures) == 1 else lax.while_loop(goes_on, read, unread)
+        last = read(unread) if len(quadratures) == 1 else while_loop(goes_on, read, unread, 1)
         _, (fine, extra_error), each = last
         may_vanish = measure.is_probability or kind.has_exact_zeros
         error = kind.error((each - fine) / jnp.maximum(fine, kind.resolution * may_vanish), process)

@@ -26,6 +26,7 @@ from .calibration.search import Problem, Roots, relative_miss
 from .job import Job
 from .point import Point, Solution, Solver
 from .refine import refine
+from .sharing.arguments import solve_sharing_chains
 from .sharing.thresholds import solve_along_curves
 
 
@@ -51,7 +52,8 @@ def method_for(backend: Backend, points: Point) -> Method:
     method = Method(backend, solve, solve, newton.search)
     if points.model._is_discrete:
         method = method._replace(search=staircase.search, miss=staircase.miss)
-        return method._replace(shortcut=last_probe.kept) if on_host else method
+        shared = partial(solve_sharing_chains, solve)
+        return method._replace(solve_grid=shared, shortcut=last_probe.kept) if on_host else method
     if on_host:
         shared = partial(solve_along_curves, backend, solve)
         method = method._replace(solve_grid=shared, search_grid=curves.search_along_curves)

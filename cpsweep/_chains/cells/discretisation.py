@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from ..._base.rules import Mask
-from ..chain import Chain, Cycle, Kernel, Opening, Step, step_of
+from ..._procedures.dynamics import Widening
+from ..chain import Chain, Cycle, Kernel, Opening, step_of
 from ..coupled import Coupled, coupled_start, shared_alarm
 from ..discretisation import Quadrature
 from ..walk import Walk
@@ -100,9 +101,9 @@ class Cells:
             def kernel(changed: Array | bool, laws: Walk = walk) -> Kernel:
                 def of_side(side: Array | int) -> Iterated:
                     step = laws.step(changed, side)
-                    few = lax.stop_gradient(weigh(laws, step, rough, roots, _COARSE_NODES, track))
+                    few = lax.stop_gradient(weigh(laws, step, rough, roots, _COARSE_NODES)(track))
                     coarse = lax.stop_gradient(Coarse(coarse_inverse(few), *split(places), weight))
-                    return Iterated(weigh(laws, step, layout, paths, self.size, track), coarse)
+                    return Iterated(weigh(laws, step, layout, paths, self.size)(track), coarse)
 
                 if not is_coupled:
                     return of_side(0)
@@ -112,18 +113,20 @@ class Cells:
                     sides._replace(least_rate=jnp.full(2, least)), shared_alarm(laws, changed)
                 )
 
-            def opening_step(n: Array, changed: bool) -> Step:
-                assert widening is not None
-                limits = widening.track(n + 1)
-                weights = weigh(walk, walk.step(changed), layout, paths, self.size, limits)
-                return step_of(weights, len(start))
+            def opening(widening: Widening) -> Opening:
+                steps = (walk.step(changed) for changed in (False, True))
+                within = [weigh(walk, step, layout, paths, self.size) for step in steps]
+                return Opening(
+                    widening.length,
+                    lambda n, changed: step_of(within[changed](widening.track(n + 1)), len(start)),
+                )
 
             return Chain(
                 kernel,
                 coupled_start(start) if is_coupled else start,
                 track.start is not None,
                 recursion.starts_settled,
-                Opening(widening.length, opening_step) if widening else None,
+                opening(widening) if widening else None,
                 is_dense=False,
             ).following(recursion.course, lambda n, changed: kernel(changed, walk.in_course(n)))
 

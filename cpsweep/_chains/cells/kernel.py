@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._base.loops import counted_loop, while_loop
 from ..chain import Step, Totals, step_of
 from .weights import Weights
 
@@ -122,7 +123,7 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Arra
             return stepped - stepped[0] / 2
 
         # Plain steps mend what the coarse grid cannot see. Rare events need many of them.
-        move = lax.fori_loop(0, 2 * state.round + 3, relax, approximate_inverse(state.residual))
+        move = counted_loop(2 * state.round + 3, relax, approximate_inverse(state.residual), 8)
         image = system(move)
         overlaps = state.images @ image
         move, image = move - overlaps @ state.moves, image - overlaps @ state.images
@@ -139,4 +140,4 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Arra
 
     none = jnp.zeros((_DIRECTIONS, len(wanted)))
     first = _Iterate(jnp.zeros((), int), jnp.zeros_like(wanted), wanted, none, none)
-    return lax.while_loop(goes_on, improve, first).solution
+    return while_loop(goes_on, improve, first, stride=1).solution

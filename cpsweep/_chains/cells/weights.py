@@ -4,6 +4,7 @@ Each move is split between the two nodes around its end. The states are those of
 the nodes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -52,9 +53,9 @@ class Weights(Operator):
 
 
 def weigh(
-    walk: Walk, step: Law, layout: Layout, paths: Paths, count: int, limits: Track
-) -> Weights:
-    """On `count` nodes, for a step that ends within `limits`."""
+    walk: Walk, step: Law, layout: Layout, paths: Paths, count: int
+) -> Callable[[Track], Weights]:
+    """On `count` nodes, for a step that ends within given limits. Most is the same for any."""
     track, window, first_node = walk.track, walk.recursion.window, len(paths.carried)
 
     def cells_moved(lengths: Array) -> tuple[Array, Array]:
@@ -92,18 +93,23 @@ def weigh(
     spread = jnp.stack([(1 - own) * (1 - part), own + part - 2 * own * part, own * part], axis=1)
     ends = jnp.arange(paths.roots, first_node)
     ends = jnp.where(paths.carried[paths.roots :] == track.origin, 0, ends)
-    amounts = jnp.c_[is_inside(limits, paths.position), jnp.where(landed < count, -spread, 0)]
-    return Weights(
-        jnp.conj(jnp.fft.rfft(around)),
-        jnp.cumsum(chances[: count + 1])[:0:-1],
-        layout.shares(limits, count),
-        jnp.asarray(track.is_reflected & (walk.floor <= track.barrier)),
-        below,
-        fraction,
-        paths.parent,
-        jnp.c_[ends, first_node + jnp.clip(landed, 0, count - 1)],
-        amounts * surviving(lengths, branch_chances)[:, None],
-    )
+    spectrum, under = jnp.conj(jnp.fft.rfft(around)), jnp.cumsum(chances[: count + 1])[:0:-1]
+
+    def within(limits: Track) -> Weights:
+        amounts = jnp.c_[is_inside(limits, paths.position), jnp.where(landed < count, -spread, 0)]
+        return Weights(
+            spectrum,
+            under,
+            layout.shares(limits, count),
+            jnp.asarray(track.is_reflected & (walk.floor <= track.barrier)),
+            below,
+            fraction,
+            paths.parent,
+            jnp.c_[ends, first_node + jnp.clip(landed, 0, count - 1)],
+            amounts * surviving(lengths, branch_chances)[:, None],
+        )
+
+    return within
 
 
 def _cdf_integrals(step: Law, window: Window | None, ends: Array) -> Array:

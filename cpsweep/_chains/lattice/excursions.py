@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._base.loops import while_loop
 from .band import Band, Lattice, Move
 from .quiet_runs import skipping
 
@@ -124,7 +125,7 @@ class Excursions(NamedTuple):
             first = jnp.c_[is_started * band.start(width), jnp.zeros((rows, 3))]
             skip = skipping(band, step, first) if self.skips else None
             oldest = self.most_rounds / (2 * band.k if self.skips else 1)
-            return read(lax.while_loop(goes_on, advance, (jnp.zeros(()), first))[1])
+            return read(while_loop(goes_on, advance, (jnp.zeros(()), first), stride=64)[1])
 
         return lax.map(follow, self.lattice.bands())
 

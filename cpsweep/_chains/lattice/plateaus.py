@@ -7,6 +7,7 @@ a value, for an n that an excursion is likely enough to reach.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._base.loops import counted_loop
 from ..._models.atoms import TIE
 from ..._procedures.dynamics import Recursion
 from .band import Band, Lattice, make_lattice
@@ -49,5 +50,5 @@ def _gaps(band: Band, ages: Array, most_count: Array) -> tuple[Array, Array]:
         return jnp.minimum(gaps, distances.min(axis=(1, 2)))
 
     tried = jnp.minimum(jnp.nan_to_num(ages) * jnp.minimum(band.k, 1), _MOST_TRIED)
-    down, up = lax.fori_loop(0, (tried // _CHUNK).astype(int) + 1, nearer, jnp.ones(2))
+    down, up = counted_loop((tried // _CHUNK).astype(int) + 1, nearer, jnp.ones(2), stride=16)
     return down, up

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._base.loops import bounded_loop
 from .band import Band, Move
 
 LEVELS = 30
@@ -35,7 +36,8 @@ def skipping(
             level = 63 - lax.clz(remaining)
             return remaining - (1 << level), flat @ powers[level]
 
-        _, flat = lax.while_loop(lambda carry: carry[0] > 0, next_bit, (count, state.ravel()))
-        return age + count, flat.reshape(like.shape)
+        # Any steps that are left over are skipped in the next round.
+        left, flat = bounded_loop(lambda carry: carry[0] > 0, next_bit, (count, state.ravel()), 10)
+        return age + count - left, flat.reshape(like.shape)
 
     return skip

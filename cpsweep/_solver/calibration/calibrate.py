@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._base.arrays import Numbers, namespace
+from ..._base.arrays import Numbers, namespace, take
 from ..._measures.averages import AllAverages
 from ..._measures.criteria import Criterion
 from ..._runtime.backend import Backend
@@ -24,6 +24,7 @@ from ..derivatives import differentiable, linear_change, moving, zero_where_fail
 from ..job import Job
 from ..method import method_for
 from ..point import Solution, without_slopes
+from ..sharing.groups import distinct
 from .search import NO_ROOT, Problem, Results, Roots, Targets, solve_at
 
 
@@ -55,9 +56,22 @@ class Calibrate:
     def __call__(self, backend: Backend, targets: Targets) -> tuple[Roots, Results]:
         method = method_for(backend, targets.point)
         problem = Problem(method, self.criterion, *targets)
-        found = method.shortcut(problem, self.job) if self.criterion.is_average else None
-        roots, solved = found or (method.search_grid(problem.as_designed()), None)
+        roots, solved = self._by_shortcut(problem) or (self._searched(problem), None)
         return roots, at_roots(problem, self.job, roots, solved)
+
+    def _by_shortcut(self, problem: Problem) -> tuple[Roots, Solution] | None:
+        return problem.method.shortcut(problem, self.job) if self.criterion.is_average else None
+
+    def _searched(self, given: Problem) -> Roots:
+        method, criterion, points, target = problem = given.as_designed()
+        has_lost_actual = len(jax.tree.leaves(points)) < len(jax.tree.leaves(given.points))
+        if method.backend.is_traced or not has_lost_actual or len(target) == 1:
+            return method.search_grid(problem)
+        # Points that differ only in the change that really comes have one threshold.
+        firsts, own = distinct((points.without("threshold"), target))
+        problem = Problem(method, criterion, *take((points, target), firsts))
+        found = self._by_shortcut(problem) if len(firsts) == 1 else None
+        return take(found[0] if found else method.search_grid(problem), own)
 
     def jvp(self, targets: Targets, tangent: Targets) -> tuple[Any, Any]:
         moves = {n: m for n, m in moving(tangent.point.parameters()).items() if n != "threshold"}

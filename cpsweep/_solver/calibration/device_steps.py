@@ -68,7 +68,7 @@ class NewtonSteps:
 
     @property
     def cost(self) -> Cost:
-        return self.attempt.cost.in_a_loop(_STEPS_A_CALL)
+        return self.attempt.cost
 
     def __call__(self, row: _Row) -> Solution:
         equation, attempt, wanted = row.equation, self.attempt, wanted_error(row.point)

@@ -66,7 +66,7 @@ class SinglePoint:
 
     @property
     def cost(self) -> Cost:
-        return self.attempt.cost.in_a_loop(_MOST_STEPS + 1)._replace(iterates=True)
+        return self.attempt.cost._replace(iterates=True)
 
     def __call__(self, target: Targets) -> tuple[Array, Solution]:
         point, equation = target.point, Equation.of(*target)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..._base.arrays import Numbers, take
+from ..._base.arrays import Numbers, count_rows, take
 
 
 class Groups(NamedTuple):
@@ -36,14 +36,14 @@ def find_groups(others: Any, number: Numbers, least: int) -> Groups:
     order = np.flatnonzero(~np.isnan(number))
     if len(order) < least:
         return Groups(order, none, none)
-    columns = [column for column in jax.tree.leaves(others) if column.strides != (0,)]
+    columns = _varying(others)
     if len(order) < len(number):
         columns, number = take((columns, number), order)
 
     is_first = _differs_from_last(columns, len(order))
     if (is_first.sum() - 1) * least > len(order):
-        # Not laid out group after group. Any mixture of the columns brings equal rows together.
-        mixture = sum(column * np.sqrt(2.0 + i) for i, column in enumerate(columns))
+        # Not laid out group after group.
+        mixture = _mixture(columns)
         if not np.any((ranked := np.sort(mixture))[least - 1 :] == ranked[: 1 - least]):
             return Groups(order, none, none)
         order, columns, number = take((order, columns, number), np.argsort(mixture, kind="stable"))
@@ -52,6 +52,24 @@ def find_groups(others: Any, number: Numbers, least: int) -> Groups:
         order = order[np.lexsort((number, np.cumsum(is_first)))]
     ends = np.append(np.flatnonzero(is_first), len(order))
     return Groups(order, ends[:-1], ends[1:]).only(np.diff(ends) >= least)
+
+
+def distinct(rows: Any) -> tuple[np.ndarray, np.ndarray]:
+    """One position for each set of equal rows, and which of those sets each row is in."""
+    count, columns = count_rows(rows), _varying(rows)
+    order = np.argsort(_mixture(columns)) if columns else np.arange(count)
+    is_first, own = _differs_from_last(take(columns, order), count), np.empty(count, int)
+    own[order] = np.cumsum(is_first) - 1
+    return order[is_first], own
+
+
+def _varying(rows: Any) -> list[np.ndarray]:
+    return [column for column in jax.tree.leaves(rows) if column.strides != (0,)]
+
+
+def _mixture(columns: list[np.ndarray]) -> Any:
+    """Sorting by any mixture of the columns brings equal rows together."""
+    return sum(column * np.sqrt(2.0 + i) for i, column in enumerate(columns))
 
 
 def _differs_from_last(columns: list[np.ndarray], count: int) -> np.ndarray:

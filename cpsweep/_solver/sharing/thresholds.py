@@ -12,6 +12,7 @@ from ..._runtime.backend import Backend
 from ..job import Job
 from ..point import Point, Solution, Solver
 from ..refine import must_check
+from .arguments import solve_sharing_chains
 from .interpolation import (
     LEAST_ROWS,
     LEAST_RTOL,
@@ -21,7 +22,6 @@ from .interpolation import (
     by_node,
     interpolate,
 )
-from .times import solve_over_time
 
 # For built-in designs only every so many nodes get an error estimate. An error that varies smoothly
 # shows at those; one that does not shows in the interpolant's coefficients.
@@ -31,7 +31,7 @@ _CHECK_EVERY = 9
 def solve_along_curves(backend: Backend, solve: Solver, job: Job, points: Point) -> Solution:
     is_smooth = job.measure.is_smooth and not job.derivatives
     if not is_smooth or len(points.rtol) < LEAST_ROWS or np.ptp(points.threshold) == 0:
-        return solve_over_time(solve, job, points)
+        return solve_sharing_chains(solve, job, points)
 
     def at_nodes(rows: np.ndarray, log_thresholds: np.ndarray) -> tuple[Solution, Numbers]:
         # A batch runs as long as its slowest point, so the nodes that are checked go together.
@@ -40,14 +40,14 @@ def solve_along_curves(backend: Backend, solve: Solver, job: Job, points: Point)
         checked: Mask = must_check(nodes) | np.repeat(is_sampled[order], len(rows))
         thresholds, rtol = np.exp(log_thresholds[order]).ravel(), nodes.rtol / (LEBESGUE + 1)
         nodes = nodes._replace(threshold=thresholds, rtol=rtol)
-        solved = solve_over_time(solve, job, nodes, checked)
+        solved = solve_sharing_chains(solve, job, nodes, checked)
         return take(by_node(solved), np.argsort(order)), points.rtol[rows]
 
     curves = points.without("threshold")
     places = np.where(points.rtol > LEAST_RTOL, np.log(points.threshold), np.nan)
     results, unsolved = interpolate(backend, curves, places, at_nodes, job.blank)
     if unsolved.all():
-        return solve_over_time(solve, job, points)
+        return solve_sharing_chains(solve, job, points)
     if len(rest := np.flatnonzero(unsolved)):
-        put(results, rest, solve_over_time(solve, job, take(points, rest)))
+        put(results, rest, solve_sharing_chains(solve, job, take(points, rest)))
     return results
