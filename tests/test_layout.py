@@ -47,6 +47,7 @@ def test_only_the_catalogue_knows_particular_charts_and_models():
         "soundness",
         "distribution",
         "atoms",
+        "listed",
         "course",
         "normal",
         "estimates",

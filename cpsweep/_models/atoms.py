@@ -144,31 +144,3 @@ class Counts(Atoms):
     def unless(self, condition: Array, other: "Counts") -> "Counts":
         # The change moves the rate alone.
         return replace(self, rate=jnp.where(condition, other.rate, self.rate))
-
-
-@dataclass(frozen=True)
-class Listed(Atoms):
-    values: Array
-    chances: Array
-
-    def total(self, add: Adder[Tree], zero: Tree, least: float = 0.0) -> Tree:
-        return add(zero, self.values, self.chances)
-
-    def around(self, z: Array) -> tuple[Array, Array]:
-        is_below = self.values <= z
-        return self.values.max(where=is_below, initial=-np.inf), self.values.min(
-            where=~is_below, initial=np.inf
-        )
-
-    def negated(self) -> "Listed":
-        return Listed(-self.values, self.chances)
-
-    @property
-    def outline(self) -> Outline:
-        centre = self.chances @ self.values
-        spread = jnp.sqrt(self.chances @ (self.values - centre) ** 2)
-        return Outline(*lax.stop_gradient((self.values.min(), self.values.max(), centre, spread)))
-
-    def unless(self, condition: Array, other: "Listed") -> "Listed":
-        pairs = (other.values, self.values), (other.chances, self.chances)
-        return Listed(*(jnp.where(condition, *pair) for pair in pairs))

@@ -14,16 +14,13 @@ from .._base.arrays import Numeric
 from .._base.library import Library, Lookup
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._errors import InputError
-from .atoms import Listed
 from .base import Sampler
 from .distribution import Law
 from .gaussian_mean import GaussianMean
+from .listed import Listed, in_parts, law_of
 from .sample import Sample
 from .tabulated import laws
 from .tabulated.frozen import read_frozen
-
-# A sample is padded to one of few sizes, as each is compiled.
-_PADDED = 4 ** np.arange(4, 11)
 
 
 class NoisyMean(GaussianMean):
@@ -68,8 +65,7 @@ class NoisyMean(GaussianMean):
 
     def _noise(self, shift: Array, scale: Array) -> Law:
         if self.kind is None:
-            values, chances = self.entry.entry
-            return Listed(shift + scale * values, chances)
+            return law_of(self.entry.entry, lambda part: Listed(shift + scale * part[0], part[1]))
         return laws.moved(laws.law_in(self.kind, self.entry.entry[0]), shift, scale)
 
     def _sampler(self) -> Sampler:
@@ -80,12 +76,7 @@ class NoisyMean(GaussianMean):
 
 def with_noise(model: GaussianMean) -> NoisyMean:
     if isinstance(model.noise, Sample):
-        values, counts = np.unique(model.noise, return_counts=True)
-        padding = 0, _PADDED[np.searchsorted(_PADDED, len(values))] - len(values)
-        numbers = np.stack(
-            [np.pad(values, padding, "edge"), np.pad(counts / counts.sum(), padding)]
-        )
-        library, kind = Library([numbers], [model.noise]), None
+        library, kind = Library([in_parts(model.noise)], [model.noise]), None
     else:
         frozen = read_frozen("noise", model.noise)
         if any(values.size != 1 for values in frozen.parameters.values()):

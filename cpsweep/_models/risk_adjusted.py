@@ -3,8 +3,9 @@
 For the risk p, the odds ratio R and the outcome Y, log Λ = Y log R - log(1 - p + pR).
 """
 
+import functools
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,16 +13,20 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced
+from .._base.library import Library, Lookup
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
-from .atoms import Counts, Listed
-from .base import ratio_rules
+from .atoms import Atoms
+from .base import Variant, ratio_rules
 from .counts import Binomial
+from .listed import Listed, in_parts, law_of
 from .options import Drawable, Monitorable, Observed, PageUnits
 from .shaped import Shapeable
 
 MOST_RISKS = 1_000_000
+# The grid follows the likeliest paths of so few distinct risks.
+_FEW_RISKS = 30
 
 
 class RiskAdjusted(Monitorable, Drawable, Shapeable):
@@ -70,19 +75,37 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
     def _score(self, risks: Array | np.ndarray, failed: Array | bool) -> Array:
         return failed * jnp.log(self.odds_ratio) - jnp.log1p(risks * (self.odds_ratio - 1))
 
-    def log_ratio(self, changed: bool) -> Listed | Counts:
-        risks, cases = np.unique(np.array(self.risks), return_counts=True)
-        if len(risks) == 1:
-            return Binomial(risks[0], self.odds_ratio, 1, self.actual).log_ratio(changed)
-        fails, share = self._chance(risks, changed), cases / cases.sum()
-        return Listed(
-            jnp.concatenate([self._score(risks, False), self._score(risks, True)]),
-            jnp.concatenate([share * (1 - fails), share * fails]),
-        )
+    @property
+    def _cases(self) -> "CaseMix":
+        return cast(CaseMix, self.risks)
+
+    @property
+    def _parts(self) -> Array:
+        return jnp.asarray(_library(self._cases).entries[0])
+
+    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+        (model, valid), *_ = variants = super()._for_solver(uses_likelihood)
+        if not self._is_built_in():
+            return variants
+        mix = Lookup(np.zeros(()), _library(self._cases))
+        return [Variant(LookedUp((), mix=mix, **model._numbers()), valid)]
+
+    def log_ratio(self, changed: bool) -> Atoms:
+        def listed(part: Array) -> Listed:
+            risks, shares = part
+            fails = self._chance(risks, changed)
+            return Listed(
+                jnp.concatenate([self._score(risks, False), self._score(risks, True)]),
+                jnp.concatenate([shares * (1 - fails), shares * fails]),
+            )
+
+        if (parts := self._parts).shape[-1] == 1:
+            return Binomial(parts[0, 0, 0], self.odds_ratio, 1, self.actual).log_ratio(changed)
+        return law_of(parts, listed)
 
     def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
         case_key, outcome_key = jax.random.split(key)
-        risks = jax.random.choice(case_key, jnp.asarray(np.array(self.risks)), (count,))
+        risks = jax.random.choice(case_key, jnp.asarray(np.array(self._cases)), (count,))
         failed = jax.random.uniform(outcome_key, (count,)) < self._chance(risks, changed)
         return self._score(risks, failed)
 
@@ -105,13 +128,42 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
         return ratio_rules("odds_ratio", self.odds_ratio, self.actual)
 
 
+class LookedUp(RiskAdjusted):
+    """`RiskAdjusted` for the solver, whose programs take the case mix as data."""
+
+    mix: Any = None
+
+    def __post_init__(self) -> None:
+        """Its fields have been checked."""
+
+    def __str__(self) -> str:
+        return str(RiskAdjusted(self._cases, self.odds_ratio, self.actual))
+
+    @property
+    def _name(self) -> str:
+        return "RiskAdjusted"
+
+    @property
+    def _cases(self) -> "CaseMix":
+        return self.mix.library.sources[0]
+
+    @property
+    def _parts(self) -> Array:
+        return self.mix.entry
+
+
 class CaseMix(tuple[float, ...]):
-    """Risks that have been checked. Every lookup of a program hashes them, so that is done once."""
+    """Risks that have been checked. Each call hashes them, so that is done once."""
 
     def __hash__(self) -> int:
         if "hash" not in vars(self):
             vars(self)["hash"] = super().__hash__()
         return vars(self)["hash"]
+
+
+@functools.lru_cache(maxsize=4)
+def _library(cases: CaseMix) -> Library:
+    return Library([in_parts(np.array(cases), unpadded=_FEW_RISKS)], [cases])
 
 
 def _checked(given: object) -> CaseMix:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from .._base.extremes import clipped
-from .._models.atoms import TIE, Atoms, Listed
+from .._models.atoms import TIE, Atoms, Counts
 from .._models.base import Model, Sampler
 from .._models.distribution import Law
 from . import large_deviations
@@ -84,7 +84,7 @@ class Shewhart(ObservationChart, Constrained, FiniteState):
         if not isinstance(laws[0], Atoms):
             return None
         # Counts keep their values at the change, but a sample's move.
-        sides = list(laws if isinstance(laws[0], Listed) else laws[:1])
+        sides = list(laws[:1] if isinstance(laws[0], Counts) else laws)
         sides += [law.negated() for law in sides if self.sides == "two"]
         lows, highs = jnp.array([side.around(limit) for side in sides]).T
         return jnp.maximum(lows.max(), 0), highs.min()

@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._models.atoms import Counts, Listed
+from ..._models.atoms import Counts
 from ..._models.distribution import Law
+from ..._models.listed import Listed
 from ..walk import Walk
 from .layout import is_inside, room
 
