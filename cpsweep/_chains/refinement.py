@@ -44,10 +44,12 @@ Schedule: TypeAlias = Mapping[Discretisation, Use]
 
 # It suits most designs that people use.
 FOR_ONE_QUESTION = Nystrom(33, 29)
+# And this most of those that a baseline's errors make of them.
+FOR_MANY_SOLVES = Nystrom(55, 49)
 SMOOTH: Schedule = {
     Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
     FOR_ONE_QUESTION: Use.ALL | Use.IN_BULK,
-    Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
+    FOR_MANY_SOLVES: Use.EAGER | Use.IN_BULK,
     Nystrom(73, 65): Use.EAGER | Use.IN_BULK,
     Nystrom(95, 85): Use.EAGER | Use.IN_BULK,
     Nystrom(138, 125): Use.ALL,

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.arrays import Numbers, choose, namespace, repeated
 from .._base.rules import Mask
 from .._chains.discretisation import Discretisation
-from .._chains.refinement import Use
+from .._chains.refinement import FOR_MANY_SOLVES, Use
 from .._runtime.backend import Backend, Task
 from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, structure_of
 from .point import Point, Solution
@@ -46,7 +46,9 @@ def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
     usable = kind.discretisations(job.use | Use.JIT if backend.is_traced else job.use)
     repaying = _REPAYING_POINTS if backend.is_brief else _TABULATED_POINTS * kind.is_tabulated
     if len(points.rtol) < repaying:
-        usable = tuple(each for each in usable if Use.IN_BULK not in kind.schedule[each]) or usable
+        needless = {each for each in usable if Use.IN_BULK in kind.schedule[each]}
+        needless -= set() if job.persists else {FOR_MANY_SOLVES}
+        usable = tuple(each for each in usable if each not in needless) or usable
     usable = (
         tuple(each for each in usable if job.persists or each.states <= _MODEST_STATES) or usable
     )
@@ -87,7 +89,7 @@ def _suitable(
         return backend.map(Plan(candidates, measure.needs_change, measure), points, has_threshold)
     # The others need not know how far the measure looks ahead, which may be a thousand numbers.
     points = points._replace(at=points.rtol)
-    if not (backend.is_brief and job.persists):
+    if not backend.is_brief:
         return backend.map(Plan(candidates, measure.needs_change), points, has_threshold)
     # One program serves the search and the results, though the search may then take more nodes.
     every = tuple(structure_of(points).schedule)

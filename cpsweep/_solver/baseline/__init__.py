@@ -8,6 +8,7 @@ answer is a quadrature over (u, s), with an ordinary solve at each node.
     lines.py       the nodes and their weights
     summary.py     the sum, and its error
     quantiles.py   the level for a given confidence
+    crossings.py   the few nodes that such a level needs
     placing.py     where the next pass puts its nodes
     growth.py      whether the mean is infinite
 """

@@ -25,6 +25,7 @@ from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR, Job
 from ..point import Point, Solution, Solver
 from ..refine import refine
+from .crossings import from_crossings
 from .growth import Growth
 from .lines import Lines, Window
 from .placing import first_window
@@ -33,6 +34,8 @@ from .summary import Nodes, Summarise, Summary, job_at_nodes
 # Each is compiled, and a point takes the smallest with room for its window.
 _SHAPES = ((80, 28), (180, 56), (480, 128))
 _TRACED_SHAPE = _SHAPES[1]
+# For a command with so few points, smaller shapes save less than their programs take to compile.
+_BRIEF_SHAPES, _FEW_POINTS = ((128, 128), _SHAPES[-1]), 16
 _MOST_PASSES = 8
 # On the host, so many nodes at a time.
 _BLOCK = 1 << 19
@@ -50,7 +53,7 @@ class _Progress(NamedTuple):
 
 
 def _over_estimates(
-    summarise: Callable[[Callable[..., Summary], _Rows], Summary],
+    summarise: Callable[[Backend, Callable[..., Summary], _Rows], Summary],
     backend: Backend,
     job: Job,
     points: Point,
@@ -73,7 +76,7 @@ def _over_estimates(
 
     def one_pass(state: _Progress) -> _Progress:
         rows = points, state.summary, xp.full(count, state.passes == 0)
-        return _Progress(summarise(summaries, rows), state.passes + 1)
+        return _Progress(summarise(backend, summaries, rows), state.passes + 1)
 
     def goes_on(state: _Progress) -> Numbers:
         return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
@@ -84,15 +87,16 @@ def _over_estimates(
     return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
 
 
-def _in_one_shape(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+def _in_one_shape(backend: Backend, summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     last = rows[1]
     return jax.vmap(choose)(last.can_improve, summaries(_TRACED_SHAPE, rows), last)
 
 
-def _in_fitting_shapes(summaries: Callable[..., Summary], rows: _Rows) -> Summary:
+def _in_fitting_shapes(backend: Backend, summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
-    needed = (last.window.sizes[:, None] > np.array(_SHAPES[:-1])).any(axis=2).sum(axis=1)
-    for index, shape in enumerate(_SHAPES):
+    shapes = _BRIEF_SHAPES if backend.is_brief and len(last.can_improve) < _FEW_POINTS else _SHAPES
+    needed = (last.window.sizes[:, None] > np.array(shapes[:-1])).any(axis=2).sum(axis=1)
+    for index, shape in enumerate(shapes):
         members = np.flatnonzero(last.can_improve & (needed == index))
         size = _BLOCK // math.prod(shape)
         for block in (members[at : at + size] for at in range(0, len(members), size)):
@@ -113,27 +117,36 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
     window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
     across, along, used = lines.places(xp, window)
     used &= last.can_improve[:, None, None]
-    slots = backend.selected(used)
     estimates = lines.estimates(xp, across, along, take(m, np.s_[:, None, None]))
-    at_nodes = (*estimates, used, _laxity(xp, lines, window))
-    u, s, is_used, laxity = (xp.broadcast_to(each, used.shape).ravel()[slots] for each in at_nodes)
-    known = points._replace(baseline=None, confidence=None)
-    own, in_pilot = take((known, is_pilot), slots // math.prod(lines.shape))
-    nodes = own._replace(
-        model=option(own.model, Estimable)._misjudged(u, s),
-        threshold=xp.where(is_used, own.threshold, np.nan),
-        rtol=xp.where(in_pilot, 1e-3, _NODE_SHARE * own.rtol * laxity),
-    )
+    of_each = (*estimates, used, _laxity(xp, lines, window))
+    by_slot = [xp.broadcast_to(each, used.shape).ravel() for each in of_each]
+    known, inner = points._replace(baseline=None, confidence=None), job_at_nodes(job)
     is_search = job.use == Use.SEARCH
-    checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~in_pilot & (not is_search)
-    inner = job_at_nodes(job)
-    solved = backend.scattered(solve(backend, inner, nodes, checked), slots, inner.blank, used.size)
-    solved = jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved)
-    # For a mean, the two rules together are far better than either. A search is checked later.
-    is_trusted = is_search and points.confidence is None
-    allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
-    table = Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot)
-    found = backend.map(Summarise(job, lines), table, where=last.can_improve)
+
+    def solve_at(slots: Numbers) -> Solution:
+        u, s, is_used, laxity = take(by_slot, slots)
+        own, in_pilot = take((known, is_pilot), slots // math.prod(lines.shape))
+        nodes = own._replace(
+            model=option(own.model, Estimable)._misjudged(u, s),
+            threshold=xp.where(is_used, own.threshold, np.nan),
+            rtol=xp.where(in_pilot, 1e-3, _NODE_SHARE * own.rtol * laxity),
+        )
+        checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~in_pilot & (not is_search)
+        return solve(backend, inner, nodes, checked)
+
+    def summarise(solved: Solution) -> Summary:
+        # For a mean, the two rules together are far better than either. A search is checked later.
+        is_trusted = is_search and points.confidence is None
+        allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
+        table = Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot)
+        return backend.map(Summarise(job, lines), table, where=last.can_improve)
+
+    if points.confidence is None or backend.is_traced:
+        slots = backend.selected(used)
+        solved = backend.scattered(solve_at(slots), slots, inner.blank, used.size)
+        found = summarise(jax.tree.map(lambda leaf: leaf.reshape(used.shape), solved))
+    else:
+        found = from_crossings(inner, np.asarray(used), last.solution, solve_at, summarise)
     return found._replace(can_improve=found.can_improve & ~is_crowded)
 
 

@@ -64,7 +64,7 @@ def better_window(
     finer = jnp.log(allowed / 16) / jnp.log(jnp.minimum(evidence.disagreement, 1) / 4)
     finer = jnp.where(evidence.disagreement > allowed / 2, jnp.clip(finer, 1.3, 2.2), 1)
     along = jnp.where(evidence.roughness > rtol / 3, (6 * evidence.roughness / rtol) ** (1 / 7), 1)
-    along = jnp.minimum(along, 2) * finer ** (0.3 if evidence.is_for_quantile else 0.6)
+    along = jnp.minimum(along, 4) * finer ** (0.3 if evidence.is_for_quantile else 0.6)
     refined = window.spacing / jnp.where(outside > 1e-3, 1, jnp.stack([finer, along]))
     spacing = jnp.where(
         evidence.is_pilot, _foreseen_spacing(lines, window, evidence, allowed), refined
@@ -101,6 +101,9 @@ def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed:
     if evidence.is_for_quantile:
         steepness = jnp.nanmax(jnp.hypot(1, across / (along + 1e-9)))
         widest = jnp.fmin(widest, jnp.pi / (jnp.sqrt(2 * digits) * 1.3 * steepness))
-        # Steep flanks also bend the measure along the lines, where it is interpolated.
-        lengthwise = jnp.clip(3 * (allowed / jnp.nanmax(across)) ** (1 / 9), 0.4, lengthwise)
+        # Along the lines it is interpolated, and bends as sharply as its flanks are steep.
+        lengthwise = jnp.clip(2.4 * (allowed / jnp.nanmax(across)) ** (1 / 9), 0.4, lengthwise)
+        lengthwise = jnp.fmin(
+            lengthwise, jnp.maximum(12 * allowed ** (1 / 7) / jnp.nanmax(along), 0.12)
+        )
     return jnp.stack([jnp.maximum(widest, 0.1), lengthwise])
