@@ -58,6 +58,10 @@ class Backend(Protocol):
         count = count_rows(rows)
         return self.switch([task], self.xp.zeros(count, int), rows, self.xp.full(count, where))
 
+    def prepare(self, task: Task, rows: Any) -> None:
+        """A hint that rows of this shape will soon be mapped, so compiling may begin meanwhile."""
+        return None
+
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         """`tasks[choice[i]]` of each row i that is in `where`. The dearest tasks come last."""
 

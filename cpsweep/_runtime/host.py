@@ -18,7 +18,7 @@ from .backend import Backend, Task
 from .devices import Placement
 from .packing import Packing
 from .sizing import Sized, Sizes, sizes_of
-from .workers import Work, run_all, side_by_side
+from .workers import Work, in_the_background, run_all, side_by_side
 
 _is_brief = ContextVar("is_brief", default=False)
 
@@ -36,6 +36,11 @@ class Host(Backend):
             return super().map(task, rows, where)
         inputs, (outputs, _) = Packing.of_rows(rows), _packed_blank(task)
         return outputs.unpack(_run([(task, inputs.pack(np, rows))], inputs, inputs.libraries(rows)))
+
+    def prepare(self, task: Task, rows: Any) -> None:
+        sizes, count = _need(task, Packing.of_rows(rows), count_rows(rows), devices.current())
+        if not sizes.is_compiled(count):
+            in_the_background(lambda: sizes.program_for(count), devices.current())
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
         inputs, (outputs, blank) = Packing.of_rows(rows), _packed_blank(tasks[0])

@@ -73,6 +73,11 @@ def side_by_side(
     return [results[index] for index in range(len(items))]
 
 
+def in_the_background(do: Callable[[], object], placement: devices.Placement) -> None:
+    """For work that is done again, and so raises again, if it fails here."""
+    _threads.submit(own_settings(x64=True, device=placement.devices[0])(do))
+
+
 def _next_of(waiting: collections.deque[int]) -> int | None:
     try:
         return waiting.popleft()

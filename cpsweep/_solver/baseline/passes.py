@@ -134,12 +134,15 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
         checked = (nodes.rtol < 1e-8) | (slots % _CHECK_EVERY == 0) & ~in_pilot & (not is_search)
         return solve(backend, inner, nodes, checked)
 
+    # For a mean, the two rules together are far better than either. A search is checked later.
+    is_trusted = is_search and points.confidence is None
+    allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
+    unsolved = jax.tree.map(lambda leaf: np.broadcast_to(leaf, used.shape), inner.blank)
+    table = Nodes(unsolved, window, m, points.confidence, points.rtol, allowed, is_pilot)
+    backend.prepare(task := Summarise(job, lines), table)
+
     def summarise(solved: Solution) -> Summary:
-        # For a mean, the two rules together are far better than either. A search is checked later.
-        is_trusted = is_search and points.confidence is None
-        allowed = xp.maximum(points.rtol, points.rtol**0.7 / 2) if is_trusted else points.rtol
-        table = Nodes(solved, window, m, points.confidence, points.rtol, allowed, is_pilot)
-        return backend.map(Summarise(job, lines), table, where=last.can_improve)
+        return backend.map(task, table._replace(solved=solved), where=last.can_improve)
 
     if points.confidence is None or backend.is_traced:
         slots = backend.selected(used)
