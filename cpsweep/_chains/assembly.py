@@ -80,6 +80,8 @@ def _matrix(walk: Walk, step: Law, basis: Basis, from_nodes: Array) -> Matrix:
     track, carried = walk.track, walk.carried(from_nodes)
     arrivals, to = basis.weigh(step, carried), np.arange(len(carried))[:, None]
     below, alarm = _tails(step, walk.recursion.window, walk.floor - carried, track.top - carried)
+    # Or XLA would work a column's tails out again for each of its entries.
+    below, alarm = lax.optimization_barrier((below, alarm))
     if track.two_sided:
         alarm += below
     elif track.steady_drift:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .._base.arrays import Numbers
 from .chain import Step, Totals
@@ -37,7 +37,9 @@ class Matrix(NamedTuple):
         # Weighting early rows keeps pivoting local. Left alone, it can carry a row with a minute
         # alarm probability to the far end, and round that away against the large ones there.
         priority = 0.5 ** (np.arange(len(leaving)) // 3)
-        excursions = jnp.linalg.solve((priority * system).T, (priority * gains).T).T
+        # Or XLA would make them one by one, as it permutes them.
+        gains = lax.optimization_barrier(priority * gains)
+        excursions = jnp.linalg.solve((priority * system).T, gains.T).T
         return of_excursions(excursions, self.home)
 
     def step(self) -> Step:

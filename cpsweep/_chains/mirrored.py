@@ -5,7 +5,7 @@ it: f∞(z) = f₀(-z). So K∞ is the transpose of K₀, and one factorisation 
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .._procedures.dynamics import Recursion
 from .chain import Averages
@@ -34,7 +34,7 @@ def mirrored_averages(walk: Walk, nodes: Array, weights: Array) -> Averages:
     entry, visits = after.pdf(nodes) * weights, visits * weights
     # One reduction for all, which XLA runs faster than six.
     terms = [entry * length, entry * alarmed, visits, visits * alarm_before]
-    sums = jnp.stack([*terms, visits * length, visits * alarmed]).sum(axis=1)
+    sums = lax.optimization_barrier(jnp.stack([*terms, visits * length, visits * alarmed])).sum(1)
     length_after, alarmed_after, length_before, alarmed_before, remaining, caught = sums
     sadd = (1 + length_after) / (at_once_after + alarmed_after)
     cycle = 1 + length_before
