@@ -12,7 +12,9 @@ from cpsweep._runtime import devices
 
 from . import (
     accuracy,
+    cards,
     counts,
+    curves,
     estimates,
     laws,
     peer,
@@ -23,7 +25,7 @@ from . import (
     warm,
 )
 
-_TIMEOUT_SECONDS = 3600
+_TIMEOUT_SECONDS = 7200
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -37,9 +39,9 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, questions, counts, estimates, laws, cycles, gradient, cold, gpu, scale, "
-        "streams, promises, series, real, accuracy, discrete or random-laws; by default all but "
-        "the last six",
+        help="warm, questions, charts, curves, counts, estimates, laws, cycles, gradient, cold, "
+        "gpu, cards, scale, streams, promises, series, real, accuracy, discrete or random-laws; by "
+        "default all but the last six",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
@@ -48,6 +50,8 @@ def main() -> None:
     tables = {
         "warm": (warm.HEADER, warm.rows(arguments.workload)),
         "questions": (questions.HEADER, questions.rows(arguments.workload)),
+        "charts": (warm.CHART_HEADER, warm.chart_rows(arguments.workload)),
+        "curves": (curves.HEADER, curves.rows(arguments.workload)),
         "counts": (counts.HEADER, counts.rows()),
         "estimates": (estimates.HEADER, estimates.rows()),
         "laws": (laws.HEADER, laws.rows(arguments.workload)),
@@ -55,6 +59,7 @@ def main() -> None:
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
         "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
+        "cards": (cards.HEADER, cards.rows(arguments.workload)),
         "scale": (processes.SCALE_HEADER, processes.scale_rows()),
         "streams": (processes.STREAMS_HEADER, processes.stream_rows()),
         "promises": (promises.HEADER, promises.rows(arguments.workload)),

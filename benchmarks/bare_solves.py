@@ -66,4 +66,4 @@ def _seconds_each(size: int, batch: int) -> float:
             started = time.perf_counter()
             list(pool.map(worker, range(workers)))
             times.append(time.perf_counter() - started)
-    return min(times) / (workers * batches * batch)
+    return float(np.median(times[1:])) / (workers * batches * batch)

@@ -10,7 +10,7 @@ import cpsweep as cp
 from tests import oracle_counts
 
 from . import peer
-from .warm import fastest
+from .warm import typical
 
 HEADER = ("workload", "points", "cpsweep", "spc", "ratio", "our error", "spc's worst error")
 _COUNT, _SAMPLE = 1000, 60
@@ -29,7 +29,7 @@ def rows() -> Iterator[list[str]]:
         "case mix": lambda by: cp.evaluate(cp.Cusum(), cp.RiskAdjusted(risks, 2 * by), 33),
     }
     for name, solve in ours_alone.items():
-        seconds, _ = fastest(lambda solve=solve: lambda: solve(1 + 1e-6 * random.random()))
+        seconds, _ = typical(lambda solve=solve: lambda: solve(1 + 1e-6 * random.random()))
         yield [name, f"{solve(1).arl.size}", f"{1e3 * seconds:,.0f} ms", *"----"]
 
 
@@ -48,11 +48,11 @@ def _scattered(random: np.random.Generator) -> list[str]:
     sample = pd.DataFrame(columns)[:_SAMPLE]
     truth = np.array([_independent_values(point) for point in sample.itertuples()])
     error = np.abs(np.c_[found.arl, found.sadd, found.stadd][:_SAMPLE] / truth - 1).max()
-    seconds, theirs = fastest(prepare)[0], ["-", "-", "-"]
+    seconds, theirs = typical(prepare)[0], ["-", "-", "-"]
     if peer.version():
         with peer.timer("counts", sample.assign(arl=truth[:, 0], sadd=truth[:, 1])) as time_spc:
             spc_seconds, spc_error = time_spc()
-        seconds, spc_seconds = min(seconds, fastest(prepare)[0]), spc_seconds * _COUNT / _SAMPLE
+        seconds, spc_seconds = (seconds + typical(prepare)[0]) / 2, spc_seconds * _COUNT / _SAMPLE
         theirs = [
             f"{1e3 * spc_seconds:,.0f} ms",
             f"{spc_seconds / seconds:.0f}",

@@ -9,7 +9,7 @@ import pandas as pd
 import cpsweep as cp
 
 from . import peer
-from .warm import fastest
+from .warm import typical
 
 HEADER = (
     "workload",
@@ -33,7 +33,7 @@ def rows() -> Iterator[list[str]]:
         arl = 370 * (1 + 1e-6 * random.random())
         return lambda: cp.calibrate(cp.Ewma(smoothing), cp.GaussianMean(1), arl, baseline=baseline)
 
-    found, seconds, theirs = prepare()(), fastest(prepare)[0], ["-", "-", "-"]
+    found, seconds, theirs = prepare()(), typical(prepare)[0], ["-", "-", "-"]
     assert found.converged.all()
     if peer.version():
         columns = {"smoothing": smoothing, "baseline": baseline, "arl": found.arl}
@@ -43,7 +43,10 @@ def rows() -> Iterator[list[str]]:
             "prerun", table.sample(_SAMPLE, random_state=0).assign(default_nodes=0)
         ) as time_spc:
             spc_seconds, difference = time_spc()
-        seconds, spc_seconds = min(seconds, fastest(prepare)[0]), spc_seconds * len(table) / _SAMPLE
+        seconds, spc_seconds = (
+            (seconds + typical(prepare)[0]) / 2,
+            spc_seconds * len(table) / _SAMPLE,
+        )
         theirs = [
             f"{1e3 * spc_seconds:,.0f} ms",
             f"{spc_seconds / seconds:.1f}",

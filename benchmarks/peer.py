@@ -24,7 +24,7 @@ def version() -> str | None:
 
 @contextlib.contextmanager
 def timer(job: str, points: pd.DataFrame) -> Iterator[Callable[[], tuple[float, float]]]:
-    """Each call times spc on these points, and gives its least seconds and its worst error."""
+    """Each call times spc on these points, and gives its median seconds and its worst error."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "points.csv"
         points.to_csv(path, index=False)

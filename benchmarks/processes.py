@@ -31,7 +31,11 @@ jax.config.update("jax_enable_x64", True)
 delay = lambda theta: cp.calibrate(cp.Cusum(), cp.GaussianMean(theta), arl=500).sadd
 jax.jit(jax.grad(delay))(1.0).block_until_ready()
 """
-_ONCE, _TWICE = ("",), (", first ever", ", again")
+# What each run in turn is called, and the arguments that it adds. They share one cache.
+_Runs = dict[str, tuple[str, ...]]
+_ONCE: _Runs = {"": ()}
+_TWICE: _Runs = {", first ever": (), ", again": ()}
+_NILE = "monitor sweeps/nile.csv --column flow --time year --shift 1 --arl 500 --baseline 25"
 _COLD = {
     "one `calibrate` in Python": ((sys.executable, "-c", _CALIBRATE), _TWICE),
     "`jit(grad(calibrate))`, first call": ((sys.executable, "-c", _GRADIENT), _ONCE),
@@ -43,6 +47,10 @@ _COLD = {
             "run sweeps/paper.toml": _TWICE,
         }.items()
     },
+    "`cpsweep monitor` on the Nile": (
+        (*_CPSWEEP, *_NILE.split()),
+        _TWICE | {", then with a baseline of 12": ("--baseline", "12")},
+    ),
 }
 _SPC = "library(spc); h <- xcusum.crit(0.5, 500); invisible(xcusum.arl(0.5, h, 1))"
 
@@ -95,13 +103,13 @@ def cold_rows(names: list[str]) -> Iterator[list[str]]:
     for name, (command, runs) in (_COLD | peers).items():
         if names and not any(part in name for part in names):
             continue
-        rounds = [_first_and_again(command, len(runs)) for _ in range(_REPEATS)]
+        rounds = [_in_turn(command, runs) for _ in range(_REPEATS)]
         for index, when in enumerate(runs):
             seconds, units = (statistics.median(each[index][i] for each in rounds) for i in (0, 1))
             yield [f"{name}{when}", f"{seconds:.2f}", f"{units:.2f}"]
 
 
-def _first_and_again(command: tuple[str, ...], count: int) -> list[tuple[float, float]]:
+def _in_turn(command: tuple[str, ...], runs: _Runs) -> list[tuple[float, float]]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
@@ -109,10 +117,10 @@ def _first_and_again(command: tuple[str, ...], count: int) -> list[tuple[float, 
             return _run(sys.executable, "-c", _UNIT, cache=folder)[0]
 
         units, times = [unit()], []
-        for index in range(count):
+        for index, more in enumerate(runs.values()):
             # A new folder each time, so that nothing is resumed.
-            out = ["--out", str(folder / f"out{index}")] if "run" in command else []
-            seconds = _run(*command, *out, cache=folder)[0]
+            out = ["--out", str(folder / f"out{index}")] if {"run", "monitor"} & {*command} else []
+            seconds = _run(*command, *more, *out, cache=folder)[0]
             units.append(unit())
             times.append((seconds, seconds / statistics.mean(units[-2:])))
         return times

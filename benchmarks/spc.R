@@ -13,15 +13,33 @@ run_lengths <- function(p) {
     cusum = function(r) c(xcusum.arl(k, h / theta, 0, r = r), xcusum.arl(k, h / theta, theta, r = r)),
     sr = function(r) c(xgrsr.arl(k, h, 0, zr = floor, MPT = TRUE, r = r),
                        xgrsr.arl(k, h, theta, zr = floor, MPT = TRUE, r = r)),
-    ewma = {
-      l <- p$smoothing
-      function(r) c(xewma.arl(l, threshold, 0, sided = "two", r = r),
-                    xewma.arl(l, threshold, theta, sided = "two", r = r))
+    ewma = ewma(p, sided = "two"),
+    "two-sided CUSUM" = function(r) c(xcusum.arl(k, h / theta, 0, sided = "two", r = r),
+                                      xcusum.arl(k, h / theta, theta, sided = "two", r = r)),
+    "upper EWMA" = ewma(p, sided = "one", zr = 0),
+    "EWMA, exact limits" = ewma(p, sided = "two", limits = "vacl"),
+    "variance EWMA" = {
+      l <- p$smoothing; top <- 1 + threshold * sqrt(l / (2 - l) * 2 / 4)
+      function(r) c(sewma.arl(l, 0, top, 1, 4, r = r), sewma.arl(l, 0, top, theta, 4, r = r))
     },
+    "Poisson EWMA" = {
+      l <- p$smoothing
+      function(r) sapply(c(10, 10 * theta), function(mean) {
+        pois.ewma.arl(l, threshold, threshold, 10, 10, mean, N = 2 * r + 1)
+      })
+    },
+    "runs rules" = function(unused) c(xshewhartrunsrules.arl(0, type = "13"),
+                                      xshewhartrunsrules.arl(theta, type = "13")),
     variance = {
       k <- p$k; h <- p$h; df <- p$df
       function(r) c(scusum.arl(k, h, 1, df, r = r), scusum.arl(k, h, theta, df, r = r))
     })
+}
+
+ewma <- function(p, sided, zr = 0, limits = "fix") {
+  l <- p$smoothing; limit <- p$threshold; theta <- p$theta
+  function(r) c(xewma.arl(l, limit, 0, zr = zr, sided = sided, limits = limits, r = r),
+                xewma.arl(l, limit, theta, zr = zr, sided = sided, limits = limits, r = r))
 }
 
 # The threshold for the point's ARL, then the SADD there.
@@ -84,8 +102,9 @@ prerun <- function(p) {
 ladder <- unique(c(16:64, ceiling(64 * 1.05^(1:75))))
 worst <- function(found, truth) max(abs(found / truth - 1))
 least_nodes <- function(f, truth, from = 16) {
-  for (r in ladder[ladder >= from]) if (isTRUE(worst(f(r), truth) <= 1e-6)) return(r)
-  stop("spc does not reach 1e-6")
+  wanted <- if (identical(points$chart[1], "Poisson EWMA")) 1e-3 else 1e-6
+  for (r in ladder[ladder >= from]) if (isTRUE(worst(f(r), truth) <= wanted)) return(r)
+  stop("spc does not reach ", wanted)
 }
 
 is_curve <- job %in% c("survival", "delays")
@@ -120,4 +139,4 @@ while (sum(seconds) < 1) {
   for (i in rep(seq_along(calls), repeats)) found[[i]] <- calls[[i]](nodes[i])
   seconds <- c(seconds, as.numeric(Sys.time() - started, units = "secs"))
 }
-cat(min(seconds) / repeats, max(mapply(worst, found, truths)), "\n")
+cat(median(seconds) / repeats, max(mapply(worst, found, truths)), "\n")

@@ -13,31 +13,41 @@ import pandas as pd
 import cpsweep as cp
 
 from . import bare_solves, peer
-from .workloads import WORKLOADS, Workload, independent_values
+from .workloads import CHARTS, WORKLOADS, Workload, independent_values
 
 RACE_HEADER = ("points", "cpsweep", "spc", "ratio", "our error", "spc's error")
 HEADER = ("workload", *RACE_HEADER, "cores used", "over bare solves")
+CHART_HEADER = ("chart", *RACE_HEADER)
 GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio")
-_ROUNDS, _SECONDS_A_ROUND = 6, 1
+ROUNDS = 7
 
 
-def fastest(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
-    """The least wall time over runs on new inputs, and that run's processor time."""
+def typical(prepare: Callable[[], Callable[[], Any]], seconds: float = 1.0) -> tuple[float, float]:
+    """The median wall time of runs on new inputs for so long, and their median processor time."""
     prepare()()
     runs: list[tuple[float, float]] = []
-    while sum(seconds for seconds, _ in runs) < _SECONDS_A_ROUND:
+    while sum(wall for wall, _ in runs) < seconds:
         run = prepare()
         started, processor = time.perf_counter(), time.process_time()
         run()
         runs.append((time.perf_counter() - started, time.process_time() - processor))
-    return min(runs)
+    return tuple(np.median(runs, axis=0))
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:
-    return (_row(workload) for workload in WORKLOADS if not names or workload.name in names)
+    for workload in WORKLOADS:
+        if not names or workload.name in names:
+            seconds, processor, cells = _race(workload)
+            bare = bare_solves.seconds(workload.prepare(np.random.default_rng(2)))
+            cores = processor / seconds / (os.cpu_count() or 1)
+            yield [workload.name, *cells, f"{cores:.0%}", f"{seconds / bare:.1f}"]
 
 
-def _row(workload: Workload) -> list[str]:
+def chart_rows(names: list[str]) -> Iterator[list[str]]:
+    return ([each.name, *_race(each)[2]] for each in CHARTS if not names or each.name in names)
+
+
+def _race(workload: Workload) -> tuple[float, float, list[str]]:
     random = np.random.default_rng(1)
     table = workload.prepare(random)()()
     sample = table.sample(min(len(table), workload.sample), random_state=0)
@@ -45,13 +55,7 @@ def _row(workload: Workload) -> list[str]:
     error = np.abs(sample[["arl", "sadd", "stadd"]].to_numpy() / truth - 1).max()
     sample = sample.assign(arl=truth[:, 0], sadd=truth[:, 1])
     ours = functools.partial(workload.prepare, random)
-    seconds, processor, cells = race(ours, workload.spc_job, sample, len(table), error)
-    return [
-        workload.name,
-        *cells,
-        f"{processor / seconds / (os.cpu_count() or 1):.0%}",
-        f"{seconds / bare_solves.seconds(workload.prepare(random)):.1f}",
-    ]
+    return race(ours, workload.spc_job, sample, len(table), error)
 
 
 def race(
@@ -65,13 +69,13 @@ def race(
     ours, spcs = [], []
     with peer.timer(job, sample) as time_spc:
         # In turns, so that a slow spell of the machine does not fall on one side alone.
-        for _ in range(_ROUNDS):
-            ours.append(fastest(prepare))
+        for _ in range(ROUNDS):
+            ours.append(typical(prepare))
             spcs += [time_spc()] if peer.version() else []
-    seconds, processor = min(ours)
+    seconds, processor = np.median(ours, axis=0)
     theirs = ["-", "-", "-"]
     if spcs:
-        spc_seconds, spc_error = min(spcs)
+        spc_seconds, spc_error = np.median(spcs, axis=0)
         spc_seconds *= points / len(sample)
         theirs = [f"{_figure(1e3 * spc_seconds)} ms", _figure(spc_seconds / seconds)]
         theirs.append(f"{spc_error:.0e}")
@@ -101,7 +105,7 @@ def gradient_rows() -> Iterator[list[str]]:
                 inputs = random.uniform(0.7, 2, 5000), random.uniform(20, 100, 5000)
                 return lambda: jax.block_until_ready(function(*inputs))
 
-            return fastest(prepare)[0]
+            return typical(prepare)[0]
 
         value, gradient = timed(loss), timed(jax.value_and_grad(loss, argnums=(0, 1)))
         yield [

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import cpsweep as cp
-from tests import oracle
+from tests import oracle, oracle_charts, oracle_counts
 
 ROOT = Path(__file__).parent.parent
 TABLE = pd.read_csv(ROOT / "tests/reference/paper_tables.csv")
@@ -125,13 +125,48 @@ def _tuned_ewma(random: np.random.Generator, **spc_settings: int) -> Run:
     return run
 
 
+def _scatter_of(
+    chart: str, count: int, solve: Callable[..., Any], **ranges: tuple[float, float]
+) -> Workload:
+    def prepare(random: np.random.Generator) -> Run:
+        inputs = {name: random.uniform(*ends, count) for name, ends in ranges.items()}
+
+        def run() -> Callable[[], pd.DataFrame]:
+            found = solve(**inputs)
+            return lambda: _frame(found, chart=chart, **inputs)
+
+        return run
+
+    return Workload(chart, prepare, "run_lengths", sample=min(20, count // 5))
+
+
+def _chart_oracle(point: Any) -> Any:
+    data, limit = oracle_charts.gaussian(point.theta), point.threshold
+    match point.chart:
+        case "two-sided CUSUM":
+            return oracle_charts.cusum(point.theta / 2, point.h, data, two_sided=True)
+        case "upper EWMA":
+            return oracle_charts.ewma(point.smoothing, limit, data, "upper")
+        case "EWMA, exact limits":
+            return oracle_charts.ewma(point.smoothing, limit, data, exact=True)
+        case "variance EWMA":
+            data = oracle_charts.variance(4, point.theta)
+            return oracle_charts.ewma(point.smoothing, limit, data, "upper", reflect=False)
+        case "runs rules":
+            return oracle_charts.shewhart(limit, [(4, 5, 1.0)], data)
+    laws = [oracle_counts.poisson(10, ratio) for ratio in (1, point.theta)]
+    return oracle_counts.ewma(point.smoothing, limit, laws)
+
+
 def independent_values(point: Any) -> tuple[float, ...]:
     """ARL, SADD and STADD from the slow solvers of the tests."""
     if point.chart == "ewma":
         return oracle.ewma(point.smoothing, point.threshold, point.theta)
     if point.chart == "variance":
         return oracle.variance_cusum(point.theta, point.df, point.threshold)
-    return oracle.characteristics(point.chart, point.theta, point.threshold)
+    if point.chart in PROCEDURES:
+        return oracle.characteristics(point.chart, point.theta, point.threshold)
+    return _chart_oracle(point).means()[:3]
 
 
 WORKLOADS = (
@@ -143,4 +178,57 @@ WORKLOADS = (
     Workload("variance grid", _variance, "run_lengths", sample=40),
     Workload("tune ewma", _tuned_ewma, "best_ewma"),
     Workload("tune ewma, spc at its default", partial(_tuned_ewma, default_nodes=40), "best_ewma"),
+)
+
+
+_G, _EWMA = cp.GaussianMean, {"smoothing": (0.05, 0.5), "limit": (2.4, 3.2)}
+CHARTS = (
+    _scatter_of(
+        "two-sided CUSUM",
+        5000,
+        lambda theta, h: cp.evaluate(cp.TwoSidedCusum(), _G(theta), h=h),
+        theta=(0.5, 1.5),
+        h=(2, 6),
+    ),
+    _scatter_of(
+        "upper EWMA",
+        5000,
+        lambda theta, smoothing, limit: cp.evaluate(cp.Ewma(smoothing, "upper"), _G(theta), limit),
+        theta=(0.5, 2),
+        **_EWMA,
+    ),
+    _scatter_of(
+        "EWMA, exact limits",
+        200,
+        lambda theta, smoothing, limit: cp.evaluate(
+            cp.Ewma(smoothing, limits="exact"), _G(theta), limit
+        ),
+        theta=(0.5, 2),
+        **_EWMA,
+    ),
+    _scatter_of(
+        "variance EWMA",
+        50,
+        lambda theta, smoothing, limit: cp.evaluate(
+            cp.Ewma(smoothing, "upper", reflect=False), cp.GaussianVariance(theta, 4), limit
+        ),
+        theta=(1.25, 2),
+        **_EWMA,
+    ),
+    _scatter_of(
+        "runs rules",
+        5000,
+        lambda theta: cp.evaluate(cp.Shewhart(rules=[(4, 5, 1.0)]), _G(theta), 3),
+        theta=(0.5, 2),
+    ),
+    _scatter_of(
+        "Poisson EWMA",
+        20,
+        lambda theta, smoothing, limit: cp.evaluate(
+            cp.Ewma(smoothing), cp.Poisson(10, theta), limit
+        ),
+        theta=(1.2, 1.6),
+        smoothing=(0.05, 0.2),
+        limit=(2.4, 2.8),
+    ),
 )

@@ -13,7 +13,16 @@ from cpsweep._procedures import large_deviations
 
 from . import oracle_baseline as oracle
 from . import oracle_charts
-from .helpers import assert_reference_calls, cli, differences, measures, reference, write_sweep
+from .helpers import (
+    assert_reference_calls,
+    calls_made,
+    cli,
+    differences,
+    measures,
+    reference,
+    rows_solved,
+    write_sweep,
+)
 
 G, SHEWHART = cp.GaussianMean, cp.Shewhart()
 
@@ -65,6 +74,15 @@ def test_the_promise_holds_at_its_confidence():
     u, s = samples.mean(axis=1), samples.std(axis=1, ddof=1)
     true = cp.evaluate(cp.TwoSidedCusum(), G(s, -u), h=design.h * s).sadd
     assert stats.binomtest(int((true >= 370).sum()), len(true), 0.9).pvalue > 1e-3
+
+
+def test_a_promise_solves_only_the_nodes_around_its_level():
+    with calls_made() as calls:
+        found = cp.evaluate(SHEWHART, G(1), 4, baseline=12, confidence=0.9)
+    assert_allclose(found.arl, oracle.level_above(oracle.shewhart(4, 0), 12, 0.9), rtol=1e-6)
+    with calls_made() as for_means:
+        cp.evaluate(SHEWHART, G(1), 3, baseline=12)
+    assert rows_solved(calls) < rows_solved(for_means)
 
 
 def test_a_probability_of_a_false_alarm_as_the_target():

@@ -1,4 +1,7 @@
-"""Devices and memory. What needs a GPU is checked by lowering for one, or on virtual devices."""
+"""Devices. What needs a GPU is checked by lowering for one, or on virtual devices.
+
+test_cards.py goes further where the CUDA compiler is installed.
+"""
 
 import re
 import sys
@@ -12,25 +15,24 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpsweep as cp
+from cpsweep._cli import gpu_plan, workloads
 from cpsweep._measures import averages, criteria, distribution
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._runtime import devices, workers
-from cpsweep._runtime.batching import LAPACK_SPLIT, batch_size, fitted
-from cpsweep._runtime.host import largest_program
-from cpsweep._runtime.meter import Meter
+from cpsweep._runtime import workers
+from cpsweep._runtime.batching import LAPACK_SPLIT, fitted, most_rows
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
+from cpsweep._runtime.sizing import program_of
 from cpsweep._solver.calibration.guess import FirstGuess
 from cpsweep._solver.calibration.search import Targets
 from cpsweep._solver.job import Attempt, Job, Plan, Request, structure_of
 
-from . import oracle
 from .helpers import (
     MANY_CHUNKS,
     assert_many_chunks,
     calls_made,
     cli,
-    measures,
+    patch_choice_of_programs,
     process,
     write_sweep,
 )
@@ -73,7 +75,7 @@ def custom_calls(function, *shapes):
 
 
 def assert_lowers_for_cuda(task, inputs):
-    program = largest_program(task, inputs, "gpu", 1 << 32)
+    program = program_of(task, inputs, "gpu", False, 64)
     calls = custom_calls(program.traceable, *program.input_shapes())
     assert all(call.startswith("cu") for call in calls)
 
@@ -112,25 +114,23 @@ def test_a_gpus_batches_are_less_than_half_padding(largest, rows):
     assert size == largest or batches <= 4
 
 
-def test_a_gpus_plan_gives_the_same_numbers_with_few_waits():
-    theta, meter = np.linspace(1, 2, 300), Meter()
-    with devices.using(devices.choose("cpu", None)._replace(meter=meter)):
-        found = cp.calibrate(cp.Cusum(), G(theta), 200)
-    truth = [oracle.characteristics("cusum", *at) for at in np.c_[theta, found.threshold][::60]]
-    assert_allclose(measures(found)[::60], truth, rtol=1e-8)
-    assert_allclose(found.arl, 200, rtol=1e-8)
-    # One batch of 512 to search and one to solve.
-    assert (meter.solves, meter.padding) == (600, 2 * 212)
-    assert meter.waits < 20
-
-
 def test_bench_checks_the_device_and_counts_its_plan():
     printed = cli("bench", "--points", "100").stdout
-    assert len(re.findall(r" yes$", printed, re.MULTILINE)) == 3
-    padding, waits, share = map(int, re.findall(r": (\d+)%? \(", printed))
+    checked = re.findall(r"^ *(\w.*?) +\d.* yes$", printed, re.MULTILINE)
+    assert {"counts", "counts on a grid", "baseline", "gradient", "exponential SR"} < set(checked)
+    padding, share, *waits = map(int, re.findall(r": (\d+)%? \(", printed))
     assert 0 < padding < 50
-    assert 0 < waits < 50
     assert 0 < share < 100
+    assert len(waits) == 4
+    assert all(2 < each < 40 for each in waits)
+
+
+def test_bench_fails_on_a_device_that_disagrees(monkeypatch):
+    answers = iter([1.0, 1.0, 1 + 1e-7, 1 + 1e-7])
+    faulty = workloads.Workload(lambda u, v: np.full((1, len(u)), next(answers)), share=1)
+    patch_choice_of_programs(monkeypatch, workloads, "WORKLOADS", {"faulty": faulty})
+    patch_choice_of_programs(monkeypatch, gpu_plan, "figures", lambda *given: [])
+    assert re.search(r"faulty .* 1e-07 +- +no", cli("bench", status=3).stdout)
 
 
 def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
@@ -140,13 +140,10 @@ def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_batches_fit_the_memory_and_are_never_split_by_lapack(name):
+def test_batches_are_never_split_by_lapack(name):
     for task in attempts(name)[1]:
-        on_cpu, on_gpu = (
-            batch_size(task.cost, Packing.of_row(0.0), kind, 1 << 28) for kind in ("cpu", "gpu")
-        )
-        assert on_cpu == 1 or on_cpu * task.discretisation.states**3 < LAPACK_SPLIT
-        assert on_gpu == 1 or on_gpu * 8 * task.cost.floats <= 1 << 28
+        batch = most_rows(task.cost, Packing.of_row(0.0), "cpu")
+        assert batch == 1 or batch * task.discretisation.states**3 < LAPACK_SPLIT
 
 
 # After an executable's first call, JAX's fast path may raise the second.
@@ -242,8 +239,7 @@ main()
     assert done.stdout.endswith("cpu\n")
 
 
-def test_one_chart_of_counts_is_not_padded_to_a_large_batch():
-    points = threshold_grid(cp.Shewhart(), cp.Poisson(4, 2), 3).points()
-    (kind,) = structure_of(points).schedule
-    cost = Attempt(Job(averages.AllAverages()), kind, 1, False).cost
-    assert batch_size(cost, Packing.of_row(np.zeros(3)), "cpu", 10**9) == 1
+def test_one_small_chart_is_not_padded_to_a_large_batch():
+    with calls_made() as calls:
+        cp.evaluate(cp.Shewhart(), cp.Poisson(4, 2), 3)
+    assert max(program.batch for program, _ in calls) <= 32

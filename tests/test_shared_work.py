@@ -10,15 +10,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
+from scipy.stats import poisson
 
 import cpsweep as cp
 from cpsweep._runtime.host import HOST
 from cpsweep._runtime.overlap import overlapped
 from cpsweep._solver.point import Solution
-from cpsweep._solver.sharing.groups import find_groups
+from cpsweep._solver.sharing.groups import distinct, find_groups
 from cpsweep._solver.sharing.interpolation import interpolate
 
-from . import oracle, oracle_charts
+from . import oracle, oracle_charts, oracle_counts
 from .helpers import PROCEDURES, calls_made, differences, measures, rows_solved
 
 G, DATA = cp.GaussianMean, oracle_charts.gaussian(0.8)
@@ -60,6 +61,89 @@ def test_other_charts_over_time(name):
     assert_allclose(cp.survival(*design, n=TIMES), [run.survival(n) for n in TIMES], rtol=1e-8)
     delays = cp.conditional_delay(*design, change_point=np.r_[TIMES, np.inf])
     assert_allclose(delays, [run.means(n)[3] for n in [*TIMES, 2000]], rtol=1e-8)
+
+
+CHANCES = np.r_[0.5, 1e-4, np.linspace(0.97, 0.01, 49)]
+
+
+def assert_quantiles(found, survival, slack=0):
+    """`survival` is a function of one run length."""
+    at, before = (np.array([survival(n) for n in lengths]) for lengths in (found, found - 1))
+    assert (at <= (1 - CHANCES) * (1 + slack)).all()
+    assert (before > (1 - CHANCES) * (1 - slack)).all()
+
+
+@pytest.mark.parametrize("name", ["exact limits", "runs rules"])
+def test_quantiles_share_one_chain(name):
+    design, run = CHARTS[name][0], CHARTS[name][1]()
+    with calls_made() as calls:
+        assert_quantiles(cp.quantile(*design, p=CHANCES), run.survival)
+    assert rows_solved(calls) == 1
+
+
+def test_curves_on_counts_share_one_chain():
+    design, laws = (cp.Cusum(), cp.Poisson(4, 1.5), 1.5**5), [poisson(4), poisson(6)]
+    run = oracle_counts.excursions(2 / np.log(1.5), 5, laws)
+    with calls_made() as calls:
+        for changed in (False, True):
+            truth = [run.survival(n, changed) for n in TIMES]
+            found = cp.survival(*design, n=TIMES, changed=changed)
+            assert_allclose(found, truth, rtol=1e-8, atol=1e-30)
+        delays = cp.conditional_delay(*design, change_point=TIMES[:12])
+        assert_allclose(delays, [run.means(n)[3] for n in TIMES[:12]], rtol=1e-8)
+        assert_quantiles(cp.quantile(*design, p=CHANCES), run.survival)
+    assert rows_solved(calls) <= 8
+
+
+def test_curves_on_a_cycle_share_one_chain():
+    """A Shewhart chart's survival is the product of its rows' own."""
+    means = np.array([3.0, 5, 9])
+    design = cp.Shewhart("upper"), cp.Varying(cp.Poisson(means, 1.5)), 2.6
+    lasts, caught = (poisson(by * means).cdf(means + 2.6 * means**0.5) for by in (1, 1.5))
+    survival = np.cumprod(np.r_[1, np.tile(lasts, 1000)])
+    delays = [np.cumprod(np.r_[1, np.tile(np.roll(caught, -row), 99)]).sum() for row in range(3)]
+    with calls_made() as calls:
+        assert_allclose(cp.survival(*design, n=TIMES), survival[TIMES], rtol=1e-8)
+        found = cp.conditional_delay(*design, change_point=TIMES)
+        assert_allclose(found, np.take(delays, TIMES % 3), rtol=1e-8)
+        assert_quantiles(cp.quantile(*design, p=CHANCES), lambda n: survival[int(n)])
+    assert rows_solved(calls) == 3
+
+
+@pytest.mark.parametrize("limits", ["fixed", "exact"])
+def test_curves_on_a_grid(limits):
+    """Against points solved alone, which test_counts.py holds to an independent solver."""
+    design = cp.Ewma(0.3, limits=limits), cp.Poisson(400, 1.05), 2.2
+    times, alone = TIMES[:12], [0, 1, 4, 8]
+    for ask in (
+        lambda at: cp.survival(*design, n=times[at], rtol=3e-3),
+        lambda at: cp.conditional_delay(*design, change_point=times[at], rtol=3e-3),
+        lambda at: cp.quantile(*design, p=np.linspace(0.1, 0.99, 12)[at], rtol=3e-3),
+    ):
+        with calls_made() as calls:
+            shared = ask(slice(None))
+        assert rows_solved(calls) <= 2
+        assert_allclose(shared[alone], ask(alone), rtol=6e-3)
+
+
+def test_points_that_differ_only_in_the_actual_change_share_their_search():
+    theta, actual = np.array([[1.0], [1.5]]), np.linspace(0.5, 2, 30)
+    with calls_made() as calls:
+        found = cp.calibrate(cp.Cusum(), G(theta, actual), 300)
+    assert rows_solved(calls) == 2 + found.arl.size
+    for at in [(0, 3), (1, 29)]:
+        truth = oracle.characteristics("cusum", *theta[at[0]], found.threshold[at], actual[at[1]])
+        assert_allclose(measures(found)[at], [300, *truth[1:]], rtol=1e-8)
+    one = cp.calibrate(cp.Cusum(), G(1, actual), 300)
+    assert_allclose(measures(one), measures(found)[0], rtol=1e-8)
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0, 1, 2.5, np.nan])] * 2), min_size=1, max_size=30))
+def test_distinct_rows_give_all_back(rows):
+    table = np.array(rows, float)
+    firsts, own = distinct(tuple(table.T))
+    np.testing.assert_array_equal(table[firsts][own], table)
+    assert len(firsts) == len({row if np.isfinite(row).all() else i for i, row in enumerate(rows)})
 
 
 @given(st.lists(st.integers(0, 2500), min_size=8, max_size=200))

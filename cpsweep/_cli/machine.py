@@ -56,8 +56,9 @@ def info() -> None:
 def bench(device: str | None, memory: str | None, points: int) -> None:
     """Check a device's accuracy and speed against this machine's CPU.
 
-    Each workload is compiled, then timed on new random points. `difference` is the worst relative
-    difference from the CPU's results; `exact_error` is the error against a closed form.
+    There is a workload for each kind of program. Each runs once to compile, and is then timed.
+    `difference` is the worst relative difference from the CPU's results; `exact_error` is the error
+    against a closed form.
 
     Then it counts what would keep a GPU idle, on 50 times as many points, up to a million.
     """
@@ -71,25 +72,19 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
 
     chosen, cpu = choose(device, memory), choose("cpu", None)
     rows: list[dict[str, Any]] = []
-    for workload in counted("Timing", WORKLOADS, len(WORKLOADS)):
-        seconds, found, exact_error = measure(workload, points, device, memory)
-        cpu_seconds, expected, _ = measure(workload, points, "cpu", None)
-        difference = max(
-            float(np.abs(getattr(found, name) / getattr(expected, name) - 1).max())
-            for name in ("threshold", "arl", "sadd", "stadd")
-        )
+    for name, workload in counted("Timing", WORKLOADS.items(), len(WORKLOADS)):
+        found, expected = (measure(workload, points, each) for each in (chosen, cpu))
+        difference, count = np.abs(found.numbers / expected.numbers - 1).max(), len(found.numbers.T)
         rows.append(
             {
-                "workload": workload.name,
-                "points": found.arl.size,
-                "device_us_per_point": f"{1e6 * seconds / found.arl.size:.1f}",
-                "cpu_us_per_point": f"{1e6 * cpu_seconds / found.arl.size:.1f}",
-                "speedup": f"{cpu_seconds / seconds:.2f}",
+                "workload": name,
+                "points": count,
+                "device_us_per_point": f"{1e6 * found.seconds / count:.1f}",
+                "cpu_us_per_point": f"{1e6 * expected.seconds / count:.1f}",
+                "speedup": f"{expected.seconds / found.seconds:.2f}",
                 "difference": f"{difference:.0e}",
-                "exact_error": "-" if exact_error is None else f"{exact_error:.0e}",
-                "accurate": bool(
-                    found.converged.all() and max(difference, exact_error or 0) <= 1e-8
-                ),
+                "exact_error": "-" if found.exact_error is None else f"{found.exact_error:.0e}",
+                "accurate": bool(np.max([difference, found.exact_error or 0]) <= workload.rtol),
             }
         )
     echo(f"device: {chosen}, against: {cpu}")

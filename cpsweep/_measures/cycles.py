@@ -95,7 +95,7 @@ class Laps(NamedTuple):
         return Reading(last.reading, extra_error + last.unsettled)
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
-        last = self._forward(changed, jnp.full(jnp.shape(p), np.inf) if n is None else n, p)
+        last = self._forward(changed, jnp.full_like(jnp.asarray(p), np.inf) if n is None else n, p)
         alarmed, fall = -jnp.expm1(last.log_survival), jnp.minimum(-last.log_survival, 700)
         resolution, rounding = Nystrom.resolution, jnp.zeros(())
         if not self.cycle.is_dense:
