@@ -50,8 +50,11 @@ def _shared_discretisations(request, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def _shared_programs(tmp_path_factory):
-    """Workers and the commands that they start compile each program once between them."""
+    """Workers and the commands that they start compile each program once between them.
+
+    With CPSWEEP_TEST_CACHE set to a folder, so do several runs of pytest.
+    """
     base = tmp_path_factory.getbasetemp()
     cache = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    os.environ["XDG_CACHE_HOME"] = str(cache)
+    os.environ["XDG_CACHE_HOME"] = os.environ.get("CPSWEEP_TEST_CACHE", str(cache))
     os.environ.pop("CPSWEEP_CACHE", None)

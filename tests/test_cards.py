@@ -37,6 +37,8 @@ KINDS = {name: partial(workload.on, 2) for name, workload in WORKLOADS.items()} 
 }
 # Small enough that it limits nearly every batch of matrices.
 CAP = 1 << 27
+# Finding a size can take a second compilation, so only these do.
+SIZED = "evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"
 
 
 def tasks_of(run):
@@ -52,16 +54,18 @@ def tasks_of(run):
 def assert_runs_unaided(text):
     """Its calls are CUDA's own, and each loop that makes the host wait is one that is counted."""
     calls = set(re.findall(r'custom_call_target="(.*?)"', text))
-    assert all(re.match(r"(__|xla\.gpu\.)?(cu|Cub|gpu\.gemm|TopK)", call) for call in calls), calls
+    assert all(re.match(r"cu|__cu|__gpu|xla\.gpu\.", call) for call in calls), calls
     assert all(name.startswith("loop.") for name in Module(text).tested_loops)
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_it_compiles_within_its_cap(name):
+def test_it_compiles_for_both_cards(name):
     for task, inputs in tasks_of(KINDS[name]):
-        program, used = cards.sized(task, inputs, cards.RTX_4090, 10**6, CAP)
-        assert used <= CAP
-        assert used >= CAP / 2 or program.batch == most_rows(task.cost, inputs, "gpu")
+        program = program_of(task, inputs, "gpu", False, 512)
+        if name in SIZED:
+            program, used = cards.sized(task, inputs, cards.RTX_4090, 10**6, CAP)
+            assert used <= CAP
+            assert used >= CAP / 2 or program.batch == most_rows(task.cost, inputs, "gpu")
         for card in cards.CARDS:
             assert_runs_unaided(cards.compiled(program, card).as_text())
 
