@@ -130,7 +130,7 @@ def test_bench_fails_on_a_device_that_disagrees(monkeypatch):
     faulty = workloads.Workload(lambda u, v: np.full((1, len(u)), next(answers)), share=1)
     patch_choice_of_programs(monkeypatch, workloads, "WORKLOADS", {"faulty": faulty})
     patch_choice_of_programs(monkeypatch, gpu_plan, "figures", lambda *given: [])
-    assert re.search(r"faulty .* 1e-07 +- +no", cli("bench", status=3).stdout)
+    assert re.search(r"faulty .* 1e-07 +- +NO", cli("bench", status=3).stdout)
 
 
 def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
