@@ -9,8 +9,7 @@ from typing import NamedTuple
 import jax
 from jax.experimental import topologies
 
-from cpsweep._runtime.devices import _has_cuda_plugin
-from cpsweep._runtime.executable import bytes_of
+from cpsweep._runtime.devices import _has_cuda_plugin, bytes_of
 from cpsweep._runtime.sizing import Sizes, program_of
 
 can_compile = _has_cuda_plugin()

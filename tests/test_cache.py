@@ -55,7 +55,9 @@ def test_processes_share_it_at_once_and_then_compile_nothing(tmp_path):
 def test_it_can_be_moved(folder, doubling):
     disk_cache.save("key", DEVICE, doubling)
     assert len(list(folder.iterdir())) == 1
-    assert disk_cache.load("key", DEVICE)(np.ones(3)).tolist() == [2, 2, 2]
+    code, memory = disk_cache.load("key", DEVICE)
+    assert code(np.ones(3)).tolist() == [2, 2, 2]
+    assert memory == 2 * 3 * 8
     assert disk_cache.load("another", DEVICE) is None
     assert str(folder) in cli("info").output
 

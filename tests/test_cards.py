@@ -12,7 +12,7 @@ from benchmarks.kernels import Module
 from cpsweep._chains.collocation import Collocation
 from cpsweep._cli.workloads import WORKLOADS
 from cpsweep._runtime.batching import most_rows
-from cpsweep._runtime.executable import bytes_of
+from cpsweep._runtime.devices import bytes_of
 from cpsweep._runtime.sizing import program_of
 
 from . import cards

@@ -1,6 +1,7 @@
 """Where eager calls run, and how much memory their batches may take."""
 
 import contextlib
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -60,6 +61,7 @@ class Placement(NamedTuple):
 _chosen: ContextVar[Placement | None] = ContextVar("placement", default=None)
 
 
+@functools.cache
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -118,6 +120,13 @@ def parse_bytes(memory: int | str) -> int:
     if size < _LEAST_MEMORY:
         raise InputError(f"memory must be 1MB or more, written like 500MB or 8GB; got {memory!r}")
     return size
+
+
+def bytes_of(code: Any) -> int:
+    """Of a compiled program's arguments, results and working memory; 0 if XLA does not say."""
+    if (report := code.memory_analysis()) is None:
+        return 0
+    return report.argument_size_in_bytes + report.output_size_in_bytes + report.temp_size_in_bytes
 
 
 def gpu_advice() -> str:

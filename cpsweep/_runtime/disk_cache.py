@@ -23,14 +23,14 @@ from jax.experimental import serialize_executable
 
 from .._base import provenance
 from .._base.atomic import PARTIAL_SUFFIX, atomically
-from .devices import sharding_on
+from .devices import bytes_of, sharding_on
 
 VARIABLE = "CPSWEEP_CACHE"
 # Before this, each load prints a false warning that the program is for another processor.
 LOADS_QUIETLY = tuple(map(int, re.findall(r"\d+", jaxlib.__version__)[:3])) >= (0, 10, 2)
 _OFF = ("off", "0", "no", "none", "false")
 _MOST_BYTES = 256 << 20
-# A usual program takes under 1 MB. A larger one has a case mix in it, and would evict many others.
+# A usual program takes under 1 MB. One with long constants in it would evict many others.
 _MOST_ENTRY_BYTES = 4 << 20
 _DIGEST_BYTES = 32
 # A file that is half written and this old was left by a process that was killed.
@@ -59,7 +59,8 @@ def usable_folder() -> Path | None:
     return None
 
 
-def load(key: str, device: Any) -> Any:
+def load(key: str, device: Any) -> tuple[Any, int] | None:
+    """The code, and the bytes that it takes to run, which loaded code may no longer know."""
     with contextlib.suppress(Exception):
         if path := _path(key, device):
             with path.open("rb") as file:
@@ -71,17 +72,16 @@ def load(key: str, device: Any) -> Any:
             with contextlib.suppress(OSError):
                 os.utime(path, ns=(time.time_ns(), status.st_mtime_ns))
             _load_linear_algebra(device)
-            code, inputs, outputs = pickle.loads(payload)
-            return serialize_executable.deserialize_and_load(
-                code, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
+            serialised, memory = pickle.loads(payload)
+            place = {"backend": device.client, "execution_devices": [device]}
+            return serialize_executable.deserialize_and_load(*serialised, **place), memory
     return None
 
 
 def save(key: str, device: Any, compiled: Any) -> None:
     with contextlib.suppress(Exception):
         if path := _path(key, device):
-            payload = pickle.dumps(serialize_executable.serialize(compiled))
+            payload = pickle.dumps((serialize_executable.serialize(compiled), bytes_of(compiled)))
             if len(payload) > _MOST_ENTRY_BYTES:
                 return
             with atomically(path) as file:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base import provenance
 from . import disk_cache
+from .devices import bytes_of
 
 if TYPE_CHECKING:
     from .program import Program
@@ -31,12 +32,14 @@ class Executable:
         self._program, self._device = program, device
         self._lock = threading.Lock()
         self._code: Any = None
+        self._bytes = 0
         self._from_disk: Any = None
         self._patches: dict[Any, Any] = {}
 
     @property
     def bytes(self) -> int:
-        return bytes_of(self._current())
+        self._current()
+        return self._bytes
 
     def run(self, turn: AbstractContextManager[Any], *arguments: Any) -> np.ndarray:
         code = self._current()
@@ -52,30 +55,31 @@ class Executable:
     def _current(self, failed: Any = None) -> Any:
         with self._lock:
             if self._code is None or self._code is failed or self._has_outlived_its_patches():
-                self._code = self._load_or_compile(has_failed=failed is not None)
+                self._code, self._bytes = self._load_or_compile(has_failed=failed is not None)
             return self._code
 
     def _has_outlived_its_patches(self) -> bool:
         now = self._patches and provenance.patches()
         return any(now.get(place) is not value for place, value in self._patches.items())
 
-    def _load_or_compile(self, has_failed: bool) -> Any:
+    def _load_or_compile(self, has_failed: bool) -> tuple[Any, int]:
         program, device = self._program, self._device
         self._patches = provenance.patches()
         if not self._suits_the_cache(self._patches):
-            return program.compile(device)
+            code = program.compile(device)
+            return code, bytes_of(code)
         key = repr(program)
         if has_failed:
             disk_cache.discard(key, device)
         elif loaded := disk_cache.load(key, device):
-            self._from_disk = loaded
+            self._from_disk = loaded[0]
             return loaded
         _jax_cache.was_hit = False
         code = program.compile(device)
         # What JAX loaded from its own cache would be saved without its machine code.
         if not _jax_cache.was_hit and self._suits_the_cache(provenance.patches()):
             disk_cache.save(key, device, code)
-        return code
+        return code, bytes_of(code)
 
     def _suits_the_cache(self, patches: dict[Any, Any]) -> bool:
         if patches:
@@ -91,12 +95,6 @@ _remembered_lock = threading.Lock()
 def executable_of(program: "Program", device: Any) -> Executable:
     with _remembered_lock:
         return _remembered(program, device)
-
-
-def bytes_of(code: Any) -> int:
-    """By the compiler's report: the arguments, the results and the working memory."""
-    report = code.memory_analysis()
-    return report.argument_size_in_bytes + report.output_size_in_bytes + report.temp_size_in_bytes
 
 
 def is_out_of_memory(error: Exception) -> bool:

@@ -136,6 +136,6 @@ def _share_out(
         all_workers = placement.workers * len(placement.devices)
         share = -(-len(table) // (program.batch * all_workers)) * program.batch
         size = min(size, max(share, size // 16))
-    turns = min(-(-sized.bytes // placement.share), placement.workers)
+    turns = min(-(-sized.bytes // placement.share) or 1, placement.workers)
     parts = (np.asarray(table[at : at + size]) for at in range(0, len(table), size))
     return [Work(program, part, libraries, turns) for part in parts]

@@ -26,7 +26,7 @@ _MOST_INPUTS = 12_500
 
 class Sized(NamedTuple):
     program: Program
-    # Only a single row can be over the cap.
+    # Only a single row can be over the cap. With no report it is 0, and the estimate stands.
     bytes: int
 
 
@@ -59,7 +59,7 @@ class Sizes:
                     self._most, self._largest = batch - 1, aimed
                     continue
                 is_held_back = batch == self._largest < min(rows, aimed, self._most)
-                if not (is_held_back and sized.bytes < _LEAST_USE * self._cap):
+                if not (is_held_back and 0 < sized.bytes < _LEAST_USE * self._cap):
                     return sized
                 self._largest = min(aimed, self._most)
 
