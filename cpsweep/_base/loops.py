@@ -19,7 +19,7 @@ from .arrays import Tree, choose
 
 
 class _Target(NamedTuple):
-    has_strides: bool = False
+    is_gpu: bool = False
     # Called from the running program at each test, with the loop's name and the answer.
     note_test: Callable[[str, Any], None] | None = None
 
@@ -89,7 +89,7 @@ def while_any(
 
     That spares the copy of the whole state that `vmap` makes at each step to keep finished rows.
     """
-    has_strides, note_test = _target.get() or _Target()
+    is_gpu, note_test = _target.get() or _Target()
     name = f"loop.{step.__module__}.{step.__name__}"
 
     def test(state: Tree) -> Array:
@@ -99,12 +99,12 @@ def while_any(
         return answer
 
     with jax.named_scope(name):
-        steps = functools.partial(_repeated, step, stride if has_strides else 1)
+        steps = functools.partial(_repeated, step, stride if is_gpu else 1)
         return lax.while_loop(test, steps, state)
 
 
 def is_for_gpu() -> bool:
-    return (_target.get() or _Target()).has_strides
+    return (_target.get() or _Target()).is_gpu
 
 
 def _unless_done(

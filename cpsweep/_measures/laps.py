@@ -27,6 +27,8 @@ _MOST_WORK, _MOST_STEPS = 2e8, 50_000
 _OUTLASTING, _OUTLASTING_ON_GRID = 1e-18, 1e-10
 # After this many laps from the start, the likeliest state is one that is often visited.
 _SETTLING_LAPS = 16
+# A GPU rounds a lap up to a multiple of this, and many cycles are short.
+_STRIDE = 8
 
 
 class Lap(NamedTuple):
@@ -71,7 +73,7 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
         jnp.eye(states) if cycle.is_dense else None,
     )
     end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0] * row)
-    return while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end))[1]
+    return while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end), _STRIDE)[1]
 
 
 def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
@@ -85,7 +87,7 @@ def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
     def goes_on(state: tuple[Array, Array]) -> Array:
         return (state[0] < cycle.length) & (state[1].sum() > negligible)
 
-    rows, _ = while_loop(goes_on, forward, (jnp.zeros(()), jnp.ones_like(cycle.start)))
+    rows, _ = while_loop(goes_on, forward, (jnp.zeros(()), jnp.ones_like(cycle.start)), _STRIDE)
     return cycle._replace(length=rows)
 
 
