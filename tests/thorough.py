@@ -36,7 +36,7 @@ THOROUGH = re.compile(
             r"test_random_laws|agree_with_simulation|test_slopes_(under|in)|test_under_jit",
             r"test_pairs_|test_supports_that|test_the_best_(ewma_|cusum_for)|reads_the_tails",
             r"test_the_distribution_of_a_cycle|test_typed_counts_keep|test_large_counts_take",
-            r"test_how_wrong|lowers_for_cuda_with_no_host_callback\[(tables|histogram|drift|cycle)",
+            r"test_how_wrong|lowers_for_cuda_with_no_host_callback\[histogram",
             r"test_reference_laws\[(densities|noise|varying|large)|a_grid_and_a_table\[(pair|noise)",
             r"test_whole_procedure.py|test_examples_run\[(tables|charts)|test_rebased_counts",
             r"test_a_drift_too_slow|test_a_patch_is_neither_stored_nor_overruled\[method",
