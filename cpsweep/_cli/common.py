@@ -6,11 +6,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .terminal import echo, status_line
+
+if TYPE_CHECKING:
+    from .._files.folder import Folder
 
 FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -51,6 +54,16 @@ def output_folder(file: Path, out: Path | None) -> Path:
 
 def notify(message: str) -> None:
     echo(f"Note: {message}", err=True)
+
+
+def page_if_free(folder: "Folder") -> list[str]:
+    """Release 0.1.0 wrote no page, so a user's own file of that name must not stop a command."""
+    from .._files.folder import PAGE
+
+    if folder.is_free(PAGE):
+        return [PAGE]
+    notify(f"{folder.path / PAGE} is not cpsweep's, so it is kept. --force would replace it.")
+    return []
 
 
 def collect_rarely() -> None:

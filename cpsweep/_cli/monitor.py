@@ -10,7 +10,7 @@ import click
 
 from .._base.progress import stage
 from .._errors import BadRowError, InputError
-from .common import UNCONVERGED, file_options, notify, output_folder, start_engine
+from .common import UNCONVERGED, file_options, notify, output_folder, page_if_free, start_engine
 from .monitor_options import GroupedCommand, chart_options
 from .terminal import echo
 
@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .._files.series import Series
+    from .._monitor.view import Stream
+    from .._output.chart_words import Paragraph
 
 _FIGURE, _TABLE = "figure-chart", "results.csv"
+_APPROXIMATE = "The design did not converge, so its figures are approximate."
 _NOT_MEASUREMENTS = (
     "Yes and no were read as 1 and 0 and charted as measurements, so the promise does not hold. "
     "Add --odds-ratio 2 to detect a doubling of the odds of a yes."
@@ -45,16 +48,18 @@ def monitor(
     """Find changes in a column of a CSV or Excel (.xlsx) file, or of standard input if FILE is -.
 
     It estimates the process from the baseline, sets the limit so that false alarms are rare, and
-    runs the chart on the rest. It writes the chart and results.csv. Changes do not alter the exit
-    status.
+    runs the chart on the rest. It writes the chart, results.csv and report.html, which can be
+    explored in a browser. Changes do not alter the exit status.
     """
     start_engine(is_quiet=as_json)
-    from .._files.folder import locked_folder
+    from .._files.folder import PAGE, locked_folder
     from .._files.series import read_series
     from .._files.source import Format
     from .._files.text import name_of
     from .._monitor.view import streams_in
     from .._output.chart_record import as_rows
+    from .._output.chart_words import Paragraph, for_a_terminal
+    from .._output.page.chart import save_chart_page
     from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
     from .._plot.chart import draw_chart
@@ -69,19 +74,30 @@ def monitor(
     chart.attrs["title"] = f"{series.name} in {name_of(Path(file.name))}"
     chart.attrs["time"] = time or request.subgroup or "Observation"
     streams = streams_in(chart)
-    path, names = output_folder(file, out), [_TABLE, *figure_files([_FIGURE])]
+    record, words = _findings(streams, series, warnings)
+    is_approximate = not (chart["converged"] | chart["threshold"].isnull()).all()
+    path = output_folder(file, out)
     with locked_folder(path, force) as folder, stage("Drawing"):
+        names = [_TABLE, *figure_files([_FIGURE]), *page_if_free(folder)]
         # The same column may be run again, with more data or another design.
         folder.claim(f"monitor {file.name} {series.name}", names)
         save_text(as_csv(map(as_rows, streams)), path / _TABLE)
         save_figure(draw_chart(chart, streams), path, _FIGURE)
+        if PAGE in names:
+            save_chart_page(streams, words, warnings + [_APPROXIMATE] * is_approximate, path / PAGE)
 
-    _print(streams, series, warnings, [str(path / name) for name in names], as_json)
-    # In words, a broken promise has been said first.
-    for sentence in warnings[any(each.is_promise_broken for each in streams) and not as_json :]:
+    files = [str(path / name) for name in names]
+    if as_json:
+        echo(json.dumps(record | {"files": files}, indent=2))
+    else:
+        # A broken promise is the first of the warnings, and is said before anything else.
+        if any(each.is_promise_broken for each in streams):
+            words.insert(0, Paragraph(warnings.pop(0)))
+        echo(f"{for_a_terminal(words)}\nWrote {', '.join(files)}")
+    for sentence in warnings:
         echo(f"Warning: {sentence}", err=True)
-    if not (chart["converged"] | chart["threshold"].isnull()).all():
-        echo("The design did not converge, so its figures are approximate.", err=True)
+    if is_approximate:
+        echo(_APPROXIMATE, err=True)
         sys.exit(UNCONVERGED)
 
 
@@ -113,29 +129,24 @@ def _run(file: Path, series: "Series", request: Any) -> tuple["xr.Dataset", list
     return chart.assign_attrs(exposure=request.exposure or ""), warnings
 
 
-def _print(
-    streams: list[Any], series: "Series", warnings: list[str], files: list[str], as_json: bool
-) -> None:
+def _findings(
+    streams: list["Stream"], series: "Series", warnings: list[str]
+) -> tuple[dict[str, Any], list["Paragraph"]]:
+    """For scripts, and for people."""
     from .._monitor.view import false_alarms_in
     from .._output.adjustment_words import with_flags
     from .._output.chart_record import as_record, as_records
     from .._output.chart_words import in_words, many_in_words
 
-    if "problem" in streams[0]:
-        problems = {
-            stream.place["stream"]: f"line {series.lines[row]}: " * (row >= 0) + with_flags(reason)
-            for stream in streams
-            for reason, row in [(stream.first("problem"), stream.first("problem_row"))]
-            if reason
-        }
-        record = {"streams": as_records(streams, problems), "warnings": warnings}
-        record["expected_false_alarms"] = false_alarms_in(streams)
-        words = many_in_words(streams, problems, warnings)
-    else:
+    if "problem" not in streams[0]:
         record = as_record(streams[0], warnings)
-        words = in_words(streams[0], record)
-    echo(
-        json.dumps(record | {"files": files}, indent=2)
-        if as_json
-        else f"{words}\nWrote {', '.join(files)}"
-    )
+        return record, in_words(streams[0], record)
+    problems = {
+        stream.place["stream"]: f"line {series.lines[row]}: " * (row >= 0) + with_flags(reason)
+        for stream in streams
+        for reason, row in [(stream.first("problem"), stream.first("problem_row"))]
+        if reason
+    }
+    record = {"streams": as_records(streams, problems), "warnings": warnings}
+    record["expected_false_alarms"] = false_alarms_in(streams)
+    return record, many_in_words(streams, problems)

@@ -6,8 +6,9 @@ from typing import Any
 from .._base.progress import stage
 from .._files import netcdf
 from .._files.checkpoints import Checkpoints
-from .._files.folder import CHUNKS, locked_folder
+from .._files.folder import CHUNKS, PAGE, locked_folder
 from .._files.sweep_file import SweepFile
+from .._output.page.sweep import save_sweep_page
 from .._output.report import write_report
 from .._output.rows import as_csv, blocks_of
 from .._output.save import figure_files, save_sweep_figures, save_text
@@ -17,6 +18,7 @@ from .._sweep.chunks import compute_chunks, cut_into_chunks
 from .._sweep.compute import require_reachable
 from .._sweep.dataset import to_dataset
 from .._sweep.definition import Results, Sweep
+from .common import page_if_free
 from .terminal import echo
 
 
@@ -29,6 +31,7 @@ def run_into(
     outputs = [CHUNKS, netcdf.DATASET, "results.csv", "report.md", *figure_files(figures)]
     with locked_folder(path, force) as folder:
         folder.require_free(fingerprint, outputs)
+        outputs += page_if_free(folder)
         if not folder.holds(fingerprint):
             with placed("cpu" if client else device, memory), stage("Checking"):
                 require_reachable(sweep)
@@ -48,6 +51,8 @@ def run_into(
             save_text(as_csv(map(counted, blocks_of(sweep, results))), path / "results.csv")
         save_sweep_figures(dataset, path)
         save_text([write_report(sweep, results, dataset, figures)], path / "report.md")
+        if PAGE in outputs:
+            save_sweep_page(sweep, results, dataset, path / PAGE)
     return results
 
 

@@ -35,8 +35,9 @@ def run(
 ) -> None:
     """Run the sweep in a TOML file, or resume it.
 
-    Writes results.csv, results.nc, figures and report.md. Finished chunks are saved as the run
-    goes, so the same command carries on after any interruption.
+    Writes results.csv, results.nc, figures, report.md and report.html, which can be explored in a
+    browser. Finished chunks are saved as the run goes, so the same command carries on after any
+    interruption.
     """
     # On a cluster the device is the workers' to find, and this machine's GPU is left to them.
     own_device = "cpu" if scheduler else device

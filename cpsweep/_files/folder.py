@@ -12,8 +12,9 @@ from .lock import lock
 
 RECORD = "cpsweep.json"
 CHUNKS = "chunks"
+PAGE = "report.html"
 _FORMAT_VERSION = 1
-_OUTPUTS = re.compile(r"results\.(csv|nc)|report\.md|figure-[a-z0-9_.+-]+\.(png|pdf)")
+_OUTPUTS = re.compile(r"results\.(csv|nc)|report\.(md|html)|figure-[a-z0-9_.+-]+\.(png|pdf)")
 
 
 class Folder:
@@ -55,12 +56,15 @@ class Folder:
                 "changed. Choose another folder with --out, or replace them with --force."
             )
         for name in [RECORD, *outputs]:
-            path = self.path / name
-            if name not in self._files and (path.exists() or path.is_symlink()):
+            if not self.is_free(name):
                 raise InputError(
-                    f"{path} was not written by cpsweep for this sweep. Move it, choose another "
-                    "folder with --out, or overwrite it with --force."
+                    f"{self.path / name} was not written by cpsweep for this sweep. Move it, "
+                    "choose another folder with --out, or overwrite it with --force."
                 )
+
+    def is_free(self, name: str) -> bool:
+        path = self.path / name
+        return self._force or name in self._files or not (path.exists() or path.is_symlink())
 
 
 @contextlib.contextmanager

@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,58 +14,72 @@ from .adjustment_words import adjustments_in_words, choices_in_words
 from .design_words import baseline_in_words, design_in_words, promise_to_all, rows_of
 
 _MOST_LISTED, _WIDTH = 20, 100
+_Item = TypeVar("_Item")
 
 
-def in_words(stream: Stream, record: dict[str, Any]) -> str:
+class Paragraph(NamedTuple):
+    text: str
+    # A change is an item that a page lists by itself. A whole line is never wrapped.
+    kind: Literal["prose", "item", "change", "whole line"] = "prose"
+
+
+def in_words(stream: Stream, record: dict[str, Any]) -> list[Paragraph]:
     scale, found = scale_of([stream]), stream.found
     after = " after the baseline" * (record["baseline"] is not None)
     rows = f"{record['monitored']:,} {rows_of(stream)} of {record['column']}{after}"
-    lines = [f"{_counted(len(found), 'change').capitalize()} in the {rows}{':' if found else '.'}"]
-    lines += _listed([_change(stream, each, scale) for each in found])
+    lead = f"{_counted(len(found), 'change').capitalize()} in the {rows}{':' if found else '.'}"
+    changes = _listed(found, lambda each: change_in_words(stream, each, scale), "change")
     adjusted, *options = adjustments_in_words(stream)
-    paragraphs = [baseline_in_words(stream, record, scale), adjusted]
-    lines += map(_filled, filter(None, [*paragraphs, *design_in_words(stream, record)]))
-    # On one line, to be copied.
-    return "\n".join([*_broken([stream], record["warnings"]), *lines, *filter(None, options)])
+    prose = [baseline_in_words(stream, record, scale), adjusted, *design_in_words(stream, record)]
+    return [
+        Paragraph(lead, "whole line"),
+        *changes,
+        *map(Paragraph, filter(None, prose)),
+        # To be copied.
+        *(Paragraph(line, "whole line") for line in options if line),
+    ]
 
 
-def _broken(streams: list[Stream], warnings: list[str]) -> list[str]:
-    """It is the first of the warnings."""
-    return [_filled(warnings[0])] if any(each.is_promise_broken for each in streams) else []
-
-
-def many_in_words(streams: list[Stream], problems: dict[Any, str], warnings: list[str]) -> str:
+def many_in_words(streams: list[Stream], problems: dict[Any, str]) -> list[Paragraph]:
     usable = ranked(streams)
     changed, scale = [stream for stream in usable if stream.found], scale_of(usable)
     monitored = sum(int((stream.phases == "monitored").sum()) for stream in usable)
     count = f"{len(changed):,}" if changed else "None"
     ending = ", the clearest first:" if len(changed) > 1 else ":" if changed else "."
-    lines = _broken(usable, warnings)
-    lines.append(f"{count} of {_counted(len(usable), 'stream')} changed{ending}")
-    lines += _listed([_clearest(stream, scale) for stream in changed])
+    words = [Paragraph(f"{count} of {_counted(len(usable), 'stream')} changed{ending}")]
+    words += _listed(changed, lambda stream: _clearest(stream, scale), "change")
     is_promised = not any(each.is_promise_broken or each.is_rule_of_thumb for each in usable)
     gives = f"would give {'up to ' * ('confidence' in usable[0])}" if is_promised else "aim at "
     total = f"about {_rounded(false_alarms_in(usable), 2)} false alarms"
     rows = f"these {monitored:,} {rows_of(usable[0])}"
     lead = "If nothing had changed, all" if is_promised else "All"
-    lines.append(_filled(f"{lead} the streams together {gives}{total} in {rows}."))
+    words.append(Paragraph(f"{lead} the streams together {gives}{total} in {rows}."))
     if problems:
-        lines.append(f"{_counted(len(problems), 'stream')} could not be monitored:")
-        lines += _listed([f"{name}: {reason}" for name, reason in problems.items()])
+        words.append(Paragraph(f"{_counted(len(problems), 'stream')} could not be monitored:"))
+        words += _listed(list(problems), lambda name: f"{name}: {problems[name]}", "item")
     if "auto" in usable[0].attrs:
-        lines.append("In place of --auto, these repeat its choices:")
-        lines += _listed(choices_in_words(usable))
-    return "\n".join([*lines, _filled(promise_to_all(usable))])
+        words.append(Paragraph("In place of --auto, these repeat its choices:"))
+        words += _listed(choices_in_words(usable), str, "item")
+    return [*words, Paragraph(promise_to_all(usable))]
+
+
+def for_a_terminal(words: list[Paragraph]) -> str:
+    def filled(text: str, kind: str) -> str:
+        indent = "" if kind == "prose" else "  "
+        margins = {"initial_indent": indent, "subsequent_indent": 2 * indent}
+        return textwrap.fill(short(text), _WIDTH, break_on_hyphens=False, **margins)  # type: ignore[arg-type]
+
+    return "\n".join(text if kind == "whole line" else filled(text, kind) for text, kind in words)
 
 
 def _clearest(stream: Stream, scale: Scale) -> str:
     clearest = max(stream.found, key=lambda each: each.change.clarity)
     others = len(stream.found) - 1
     more = f" {_counted(others, 'other change')}." * bool(others)
-    return f"{stream.place['stream']}, {_change(stream, clearest, scale)}{more}"
+    return f"{stream.place['stream']}, {change_in_words(stream, clearest, scale)}{more}"
 
 
-def _change(stream: Stream, found: Found, scale: Scale) -> str:
+def change_in_words(stream: Stream, found: Found, scale: Scale) -> str:
     said = found.described
     kind = f"a {said['side']}{' of the spread' * found.is_of_spread}"
     text = f"{said['first_alarm']}: {kind}, which likely began at {said['began']}, "
@@ -99,11 +114,8 @@ def _counted(count: int, noun: str) -> str:
     return f"{count or 'no':{',' if count else ''}} {noun}{'s' * (count != 1)}"
 
 
-def _listed(items: list[str]) -> list[str]:
-    lines = [_filled(item, "  ") for item in items[:_MOST_LISTED]]
-    return lines + [f"  and {len(items) - _MOST_LISTED:,} more"] * (len(items) > _MOST_LISTED)
-
-
-def _filled(text: str, indent: str = "") -> str:
-    margins = {"initial_indent": indent, "subsequent_indent": 2 * indent}
-    return textwrap.fill(short(text), _WIDTH, break_on_hyphens=False, **margins)  # type: ignore[arg-type]
+def _listed(
+    items: Sequence[_Item], say: Callable[[_Item], str], kind: Literal["item", "change"]
+) -> list[Paragraph]:
+    rest = [f"and {len(items) - _MOST_LISTED:,} more"] * (len(items) > _MOST_LISTED)
+    return [Paragraph(text, kind) for text in (*map(say, items[:_MOST_LISTED]), *rest)]

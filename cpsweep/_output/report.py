@@ -24,12 +24,25 @@ _MOST_TABLES, _MOST_COLUMNS = 8, 7
 
 
 def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: list[str]) -> str:
+    first, *others = remarks_on(sweep, results, dataset)
+    parts = [f"# {escaped(dataset.attrs['title'])}", first, *map(escaped, others)]
+    across = main_axis(dataset)
+    if "point" in sweep.axes or across is None or sweep.measures:
+        points = np.arange(min(sweep.size, MOST_ROWS))
+        parts.append(table_of(with_page_units(sweep, results, points), sweep.size))
+    else:
+        parts += _tables(sweep, results, dataset, across)
+    parts += [f"![{name}]({name}.png)" for name in figures]
+    return "\n\n".join(parts) + "\n"
+
+
+def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]:
+    """What a reader must know of the numbers, in plain text. The first is the summary."""
     about = dataset.attrs
     charts = (f"{procedure_name(e.label)} ({e.template._sides}-sided)" for e in sweep.entries)
     parts = [
-        f"# {escaped(about['title'])}",
         summary(results, sweep.rtol),
-        escaped(
+        (
             f"Procedures: {', '.join(charts)}. Model: {about['model']}. Computed by cpsweep "
             f"{about['cpsweep_version']} with JAX {about['jax_version']} on {about['device']}."
         ),
@@ -46,14 +59,7 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
         parts.append(
             "Each threshold meets its target on Gaussian data. The results are with the noise."
         )
-    across = main_axis(dataset)
-    if "point" in sweep.axes or across is None or sweep.measures:
-        points = np.arange(min(sweep.size, MOST_ROWS))
-        parts.append(table_of(with_page_units(sweep, results, points), sweep.size))
-    else:
-        parts += _tables(sweep, results, dataset, across)
-    parts += [f"![{name}]({name}.png)" for name in figures]
-    return "\n\n".join(parts) + "\n"
+    return parts
 
 
 def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) -> list[str]:

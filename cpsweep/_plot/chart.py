@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._monitor.view import Stream, scale_of, streams_in
-from .axes import chart_name, evenly
-from .chart_panels import draw_data, draw_spread, draw_statistic, headline, quantity
+from .axes import evenly
+from .chart_lines import design_in_brief, headline, panels_of
+from .chart_panels import draw_panel
 from .many_streams import draw_many
 from .style import legend_below, literal, styled
 from .time_axis import place, time_title
@@ -52,40 +53,17 @@ def _some_streams(chart: xr.Dataset) -> list[Stream]:
     return [streams_in(labelled.isel(own))[0] for own in chosen]
 
 
-def _draw_stream(panels: list[Axes], stream: Stream) -> None:
-    x, scale = place(panels[-1], stream.labels), scale_of([stream])
-    draw_data(panels[0], x, stream, scale)
-    panels[0].set_ylabel(literal(quantity(stream, scale)))
-    if stream.attrs["statistic"] != "Observation":
-        draw_statistic(panels[1], x, stream, scale)
-    if "spread" in stream:
-        draw_spread(panels[-1], x, stream)
-    panels[0].set_title(literal(_title(stream)), loc="left")
-    panels[-1].set_xlabel(literal(time_title(stream)))
+def _draw_stream(column: list[Axes], stream: Stream) -> None:
+    x = place(column[-1], stream.labels)
+    for axes, panel in zip(column, panels_of(stream, scale_of([stream])), strict=True):
+        draw_panel(axes, x, stream, panel)
+        axes.set_ylabel(literal(panel.title))
+    column[0].set_title(literal(_title(stream)), loc="left")
+    column[-1].set_xlabel(literal(time_title(stream)))
 
 
 def _title(stream: Stream) -> str:
     names = ", ".join(f"{axis} {label}" for axis, label in stream.place.items())
     subject, found = stream.attrs.get("title", names), headline(stream)
-    design = [chart_name(stream)]
-    if "h" in stream:
-        design.append(f"k = {stream.first('k'):.4g}, h = {stream.first('h'):.4g}")
-    else:
-        design.append(f"threshold {stream.first('threshold'):.4g}")
-    if "arl" in stream:
-        design.append(_promise(stream))
     first = f"{subject:.60}: {found}" if subject else found[0].upper() + found[1:]
-    return f"{first}\n{'; '.join(design)}"
-
-
-def _promise(stream: Stream) -> str:
-    if stream.is_promise_broken:
-        return "its promise about false alarms does not hold"
-    if stream.is_rule_of_thumb:
-        return "the limit is a rule of thumb"
-    arl = stream.first("arl")
-    promise = f"ARL {arl:,.0f}" if arl < 1e12 else f"ARL {arl:.0e}"
-    if "confidence" not in stream:
-        return promise
-    about = "about " * ("approximate" in stream.attrs)
-    return f"{promise} or more with {about}{100 * stream.first('confidence'):g}% confidence"
+    return f"{first}\n{design_in_brief(stream)}"

@@ -15,45 +15,18 @@ from .axes import (
     describe,
     design_axes,
     evenly,
-    fresh_start_only,
     full_name,
     main_axis,
-    measure_axes,
     procedure_name,
     slices,
     written,
 )
+from .quantities import ALWAYS_LINEAR, joining, measures_to_draw, title_of
 from .robustness import draw_robustness, has_broken_promises
 from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
 _MOST_FACETS, _MOST_LINES, _MOST_VERTICES, _MOST_DOTS = 4, 6, 1000, 5000
 _LONGEST_INNER_LABEL, _LONGEST_NAME = 32, 200
-_TITLES = {
-    "arl": "ARL to false alarm",
-    "threshold": "Threshold",
-    "stadd": "STADD (stationary delay)",
-    "conditional_delay": "Conditional delay",
-    "survival": "P(T > n)",
-    "quantile": "Quantile of the run length",
-    "change_point": "Change point ν",
-    "n": "Observations n",
-    "p": "Probability p",
-    "quantile_p": "Probability p",
-    "baseline": "Observations in the baseline",
-    "confidence": "Confidence",
-    "mean": "Mean in control",
-    "ratio": "Design ratio",
-    "odds_ratio": "Design odds ratio",
-    "k": "Reference value k",
-    "theta": "Design shift θ",
-    "actual": "Actual change",
-    "drift": "Drift for each observation",
-    "smoothing": "Smoothing λ",
-    "within": "Observations within which a false alarm counts",
-    "start": "Start",
-    "head_start": "Head start",
-    "shewhart": "Shewhart limit",
-}
 
 
 def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
@@ -76,20 +49,14 @@ def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
 def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
     if has_broken_promises(dataset):
         return draw_robustness(dataset)
-    across = main_axis(dataset)
-    extra = [(name, axis) for name, axis in measure_axes(dataset).items() if name in dataset]
-    wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
-    if across or not wanted:
-        has_no_change = dataset["converged"].any() and dataset["sadd"].isnull().all()
-        means = ["threshold"] if has_no_change else ["stadd", "sadd"]
-        wanted = [*((name, across) for name in means), *wanted]
+    wanted = measures_to_draw(dataset)
     with styled():
         figure, grid = panels(len(rows), len(wanted))
         for index, axes in enumerate(grid.flat):
             positions, (measure, along) = rows[index // len(wanted)], wanted[index % len(wanted)]
             part = dataset.isel(positions)
             (_draw_dots if "point" in part.dims else _draw_lines)(axes, part, measure, along)
-            axes.set_ylabel(_sadd_title(dataset) if measure == "sadd" else _TITLES[measure])
+            axes.set_ylabel(title_of(dataset, measure))
             letter = string.ascii_lowercase[index]
             axes.set_title(f"({letter})  {describe(dataset, positions)}", loc="left")
         _add_legends(figure, grid[0])
@@ -112,15 +79,6 @@ def _add_legends(figure: Figure, row: np.ndarray) -> None:
             axes.legend()
 
 
-def _sadd_title(dataset: xr.Dataset) -> str:
-    labels = set(np.ravel(dataset.coords.get("procedure", [])).tolist())
-    if labels and not fresh_start_only(labels):
-        return "SADD (worst-case delay)"
-    # With a head start SADD is the worst case, which is not the delay from that start.
-    has_start = any(name in dataset.coords for name in ("start", "head_start"))
-    return "Delay (sadd)" if has_start or not labels else "Delay from a fresh start (sadd)"
-
-
 def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
     x_name = "arl" if along is None or along in LEVELS else along
     if along:
@@ -140,24 +98,14 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 y.ravel()[order],
                 color=COLOURS[len(axes.lines) % len(COLOURS)],
                 linestyle=DASHES[(style if len(procedures) > 1 else len(axes.lines)) % len(DASHES)],
-                drawstyle=_joining(dataset, along),
+                drawstyle=joining(dataset, along),
                 marker="o" if x.size <= 12 else "",
                 markersize=3.5,
                 label=literal(
                     ", ".join(filter(None, [full_name(own, label), describe(own, positions)]))
                 ),
             )
-    _finish(axes, x_name, measure)
-    if along == "p" and along not in measure_axes(dataset).values():
-        axes.set_xlabel("Chance of a failure p")
-
-
-def _joining(dataset: xr.Dataset, along: str | None) -> str:
-    """On discrete data, no design lies between two points of a curve."""
-    if not dataset.attrs.get("discrete") or along in ("actual", *measure_axes(dataset).values()):
-        return "default"
-    # An ARL between two points needs the design of the higher.
-    return "steps-pre" if along in LEVELS else "steps-mid"
+    _finish(axes, dataset, x_name, measure)
 
 
 def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
@@ -175,13 +123,11 @@ def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None)
             rasterized=len(labels) > 1000,
             label=procedure_name(str(label)),
         )
-    _finish(axes, "arl", measure)
+    _finish(axes, dataset, "arl", measure)
 
 
-def _finish(axes: Axes, x_name: str, measure: str) -> None:
+def _finish(axes: Axes, dataset: xr.Dataset, x_name: str, measure: str) -> None:
     x, y = np.concatenate([np.empty((0, 2)), *(line.get_xydata() for line in axes.lines)]).T
-    fit_scale(
-        axes.xaxis, x, span=np.inf if x_name in ("actual", "theta", "p", "quantile_p") else 30
-    )
-    fit_scale(axes.yaxis, y, span=np.inf if measure == "survival" else 60)
-    axes.set_xlabel(_TITLES.get(x_name, literal(x_name)))
+    fit_scale(axes.xaxis, x, span=np.inf if x_name in ALWAYS_LINEAR else 30)
+    fit_scale(axes.yaxis, y, span=np.inf if measure in ALWAYS_LINEAR else 60)
+    axes.set_xlabel(literal(title_of(dataset, x_name)))

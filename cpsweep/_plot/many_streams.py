@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 
 from .._monitor.view import Stream, false_alarms_in, ranked, scale_of
 from .axes import chart_name
-from .chart_panels import draw_data, headline, quantity
+from .chart_lines import data_panel, headline
+from .chart_panels import draw_panel
 from .style import legend_below, literal, styled
 from .time_axis import place, time_title
 
@@ -27,12 +28,13 @@ def draw_many(streams: list[Stream]) -> Figure:
         grid = figure.add_gridspec(rows, columns, hspace=0.6, wspace=0.2, **margins)  # type: ignore[arg-type]
         for index, stream in enumerate(drawn):
             axes = figure.add_subplot(grid[index])
-            draw_data(axes, place(axes, stream.labels, _ROOM // columns), stream, scale, size=0.6)
+            x, panel = place(axes, stream.labels, _ROOM // columns), data_panel(stream, scale)
+            draw_panel(axes, x, stream, panel, size=0.6)
             name = f"{stream.place['stream']!s:.{_ROOM // columns}}"
             axes.set_title(literal(f"{name}\n{headline(stream)}"), loc="left", fontsize=9.5)
             axes.tick_params(labelsize=8.5)
             if index % columns == 0:
-                axes.set_ylabel(literal(quantity(stream, scale)), fontsize=9.5)
+                axes.set_ylabel(literal(panel.title), fontsize=9.5)
             if index >= len(drawn) - columns:
                 axes.set_xlabel(literal(time_title(stream)), fontsize=9.5)
         legend_below(figure, *figure.axes)

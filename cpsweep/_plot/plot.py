@@ -12,9 +12,24 @@ from .history import draw_history
 
 
 def plot(results: xr.Dataset | Tuning) -> Figure:
-    """The curves in a sweep's Dataset, the chart of `monitor`, or the history of `tune`.
+    """Draw the curves of a sweep, the control chart of `monitor`, or the descent of `tune`.
 
-    A large grid is thinned to a few evenly spread lines; select from the Dataset to choose others.
+    A large sweep is thinned to four rows of panels and about six lines in each, evenly chosen, and
+    a chart to four streams. Select from the Dataset to choose others.
+
+    Args:
+        results: what `sweep`, `load`, `monitor` or `tune` returned.
+
+    Returns:
+        A matplotlib `Figure`. pyplot does not track it, so it needs no display and no closing.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> curves = cp.sweep(cp.Cusum(), cp.GaussianMean(1.0), arl=[10, 100, 1000])
+        >>> figure = cp.plot(curves)
+        >>> [axes.get_ylabel() for axes in figure.axes]
+        ['STADD (stationary delay)', 'SADD (worst-case delay)']
+        >>> figure.savefig("curves.png")
     """
     if isinstance(results, Tuning):
         return draw_history([results])

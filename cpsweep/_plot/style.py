@@ -13,6 +13,9 @@ from matplotlib.ticker import NullFormatter, NullLocator
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; dashes do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# For each role of a line in a control chart.
+COLOUR_OF = {"statistic": COLOURS[0], "alarm": COLOURS[1], "limit": COLOURS[1], "data": "#595959"}
+COLOUR_OF |= {"level": COLOURS[2], "forecast": COLOURS[3], "centre": "black", "excluded": "black"}
 DASHES = ("-", "--", "-.", ":")
 
 _SETTINGS: Any = {

@@ -1,0 +1,1 @@
+"""report.html: one file, with Plotly and the results in it, that needs no network."""

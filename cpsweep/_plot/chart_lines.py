@@ -1,0 +1,169 @@
+"""What a control chart shows of one stream, whether it is drawn as a figure or on a page."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._monitor.changes.changes import Found
+from .._monitor.view import Scale, Stream
+from .axes import chart_name
+
+Role = Literal["data", "statistic", "alarm", "excluded", "forecast", "centre", "limit", "level"]
+
+
+class Line(NamedTuple):
+    role: Role
+    name: str
+    # One for each row; NaN where nothing is drawn.
+    values: np.ndarray
+    # With -1 it hangs below 0, as the side for a fall does in a two-sided CUSUM.
+    sign: int = 1
+
+
+class Panel(NamedTuple):
+    title: str
+    lines: list[Line]
+    # Whether its alarms and changes are those of the spread.
+    is_of_spread: bool = False
+    # What the level of a change is multiplied by; None where levels do not belong.
+    level_factor: float | None = None
+    is_logarithmic: bool = False
+
+    def changes(self, stream: Stream) -> list[Found]:
+        return [each for each in stream.found if each.is_of_spread == self.is_of_spread]
+
+
+def panels_of(stream: Stream, scale: Scale) -> list[Panel]:
+    """The data; then the statistic, unless that is the observation; then any spread."""
+    panels = [data_panel(stream, scale)]
+    if not _is_shewhart(stream):
+        panels.append(_statistic_panel(stream, scale))
+    if "spread" in stream:
+        panels.append(_spread_panel(stream))
+    return panels
+
+
+def data_panel(stream: Stream, scale: Scale) -> Panel:
+    """With the limits, if they are the data's own."""
+    values, title = stream.charted * scale.factor, _quantity(stream, scale)
+    lines = [
+        Line("statistic" if _is_shewhart(stream) else "data", title.replace("\n", " "), values),
+        Line("alarm", "Alarm", _only(stream.variables["alarm"], values)),
+    ]
+    # In every stream of a chart or in none, so that all have the same lines.
+    if "excluded" in stream:
+        lines.append(Line("excluded", "Excluded", _only(stream.phases == "excluded", values)))
+    if "forecast" in stream or "seasonal_factor" in stream:
+        expected = stream.over_time("forecast" if "forecast" in stream else "centre")
+        lines.append(Line("forecast", "Expected", expected * scale.factor))
+    elif stream.attrs["model"] != "RiskAdjusted":
+        name = "Expected" if stream.is_relative else "Mean in control"
+        lines.append(Line("centre", name, stream.over_time("centre") * scale.factor))
+    if _is_shewhart(stream):
+        lines += _limits(stream, scale.factor, first=0)
+    return Panel(title, lines, level_factor=scale.factor)
+
+
+def _statistic_panel(stream: Stream, scale: Scale) -> Panel:
+    name = stream.attrs["statistic"]
+    of_errors = {"Cumulative sum": "Sum of the errors", "Moving average": "Average error"}
+    title = of_errors.get(name, name) if "error" in stream else name
+    factor = scale.factor if name == "Moving average" else 1
+    statistic = stream.variables["statistic"] * factor
+    limits = _limits(stream, factor, first=stream.first("first_monitored") - stream.offset)
+    lines = [Line("statistic", title, statistic)]
+    if "upper" in stream:
+        lines = [
+            Line("statistic", "Sum for a rise", stream.variables["upper"]),
+            Line("statistic", "Sum for a fall", stream.variables["lower"], -1),
+        ]
+        limits += [limit._replace(sign=-1) for limit in limits]
+        statistic = statistic * stream.variables["side"]
+    alarms = Line("alarm", "Alarm", _only(stream.variables["alarm"], statistic))
+    return Panel(title, [*lines, *limits, alarms], is_logarithmic=name == "Statistic")
+
+
+def _spread_panel(stream: Stream) -> Panel:
+    spread = stream.variables["spread"]
+    lines = [
+        Line("statistic", "Standard deviation", spread),
+        Line("centre", "Mean in control", stream.over_time("sd")),
+        Line("limit", "Limit", stream.over_time("spread_limit")),
+        Line("alarm", "Alarm", _only(stream.variables["spread_alarm"], spread)),
+    ]
+    return Panel("Standard deviation\nwithin the subgroup", lines, True, level_factor=1)
+
+
+def _limits(stream: Stream, factor: float, first: float) -> list[Line]:
+    """From the row `first` on."""
+    is_drawn = np.arange(len(stream.labels)) >= first
+    is_positive = stream.is_discrete or stream.attrs["model"] == "Exponential"
+    limits = [stream.over_time(name) for name in ("upper_limit", "lower_limit") if name in stream]
+    return [
+        Line("limit", "Limit", _only(is_drawn & ~(is_positive & (limit < 0)), limit * factor))
+        for limit in limits
+    ]
+
+
+def rows_of(stream: Stream, found: Found) -> np.ndarray:
+    """Those that a change lasted."""
+    return np.arange(max(found.change.began, stream.offset), found.change.until + 1) - stream.offset
+
+
+def level_of(stream: Stream, found: Found) -> np.ndarray:
+    """At each of the change's rows."""
+    rows = rows_of(stream, found)
+    level = np.full(len(rows), found.described["level"])
+    if found.is_of_spread or not stream.is_relative:
+        return level
+    expected = stream.over_time("risk" if "risk" in stream else "expected")
+    if "risk" in stream and "trials" not in stream and stream.attrs["model"] != "RiskAdjusted":
+        return level * np.nanmean(expected)
+    return level * expected[rows] if stream.is_discrete else level + expected[rows]
+
+
+def headline(stream: Stream) -> str:
+    if len(found := stream.found) != 1:
+        return f"{len(found):,} changes" if found else "no change"
+    said = found[0].described
+    return f"a {said['side']}{' of the spread' * found[0].is_of_spread} from {said['began']!s:.24}"
+
+
+def design_in_brief(stream: Stream) -> str:
+    design = [chart_name(stream)]
+    if "h" in stream:
+        design.append(f"k = {stream.first('k'):.4g}, h = {stream.first('h'):.4g}")
+    else:
+        design.append(f"threshold {stream.first('threshold'):.4g}")
+    if "arl" in stream:
+        design.append(_promise(stream))
+    return "; ".join(design)
+
+
+def _promise(stream: Stream) -> str:
+    if stream.is_promise_broken:
+        return "its promise about false alarms does not hold"
+    if stream.is_rule_of_thumb:
+        return "the limit is a rule of thumb"
+    arl = stream.first("arl")
+    promise = f"ARL {arl:,.0f}" if arl < 1e12 else f"ARL {arl:.0e}"
+    if "confidence" not in stream:
+        return promise
+    about = "about " * ("approximate" in stream.attrs)
+    return f"{promise} or more with {about}{100 * stream.first('confidence'):g}% confidence"
+
+
+def _quantity(stream: Stream, scale: Scale) -> str:
+    name, unit = stream.attrs.get("quantity", "Observation"), stream.attrs.get("unit")
+    if scale.unit.startswith("per"):
+        return f"{name:.30}\n{scale.unit:.34}".replace("_", " ")
+    unit = scale.unit or unit
+    return f"{'Mean of ' * ('spread' in stream)}{name:.30}{f' ({unit})' if unit else ''}"
+
+
+def _is_shewhart(stream: Stream) -> bool:
+    return stream.attrs["statistic"] == "Observation"
+
+
+def _only(where: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.where(where, values, np.nan)
