@@ -21,7 +21,21 @@ from ._runtime.settings import own_settings
 
 @own_settings()
 def renewal_constant(theta: ArrayLike) -> Numbers:
-    """v(θ) = (2 / θ²) exp(-2 Σ_k Φ(-|θ| √k / 2) / k), which lies between 0 and 1."""
+    """Renewal theory's constant v(θ), which allows for the statistic's overshoot of its threshold.
+
+    It is v(θ) = (2 / θ²) exp(-2 Σ_k Φ(-√(θ² k) / 2) / k), for a shift in a Gaussian mean.
+
+    Args:
+        theta: the shift, in standard deviations.
+
+    Returns:
+        An array of its shape, with values between 0 and 1.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> print(cp.renewal_constant(1.0).round(4))
+        0.5604
+    """
     grid = threshold_grid(Cusum(), GaussianMean(theta), threshold=1.0)
     models = grid.points().model
     if grid.traced:
@@ -31,9 +45,25 @@ def renewal_constant(theta: ArrayLike) -> Numbers:
 
 @own_settings()
 def approximate_arl(procedure: Detector, model: Model, threshold: ArrayLike) -> Numbers:
-    """2A / (θ² v²) for CUSUM and A / v for Shiryaev-Roberts: the limits for a large threshold A.
+    """The ARL by renewal theory, which becomes exact as the threshold A grows.
 
-    They carry no error estimate. CUSUM's is poor where θ² · ARL is small.
+    It is 2A / (θ² v²) for CUSUM and A / v for Shiryaev-Roberts, where v is `renewal_constant`.
+    CUSUM's is poor where θ² · ARL is small.
+
+    Args:
+        procedure: `Cusum()` or `ShiryaevRoberts()`, with no start and no Shewhart limit.
+        model: a `GaussianMean`, with no noise.
+        threshold: A, on the likelihood-ratio scale.
+
+    Returns:
+        An array of the broadcast shape. It has no error estimate.
+
+    Example:
+        The true ARL is 50.79 here:
+
+        >>> import cpsweep as cp
+        >>> print(cp.approximate_arl(cp.ShiryaevRoberts(), cp.GaussianMean(1.0), 28.02).round(1))
+        50.0
     """
     grid = threshold_grid(procedure, model, threshold)
     if isinstance(model, GaussianMean) and model._has_noise:

@@ -10,7 +10,18 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """A mistake in the caller's arguments or files. The message names the value and the remedy."""
+    """A mistake in the caller's arguments or files. The message names the value and the remedy.
+
+    It is a `ValueError`. Under `jit`, `vmap` or `grad` a bad value cannot raise, and gives NaN.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> try:
+        ...     cp.calibrate(cp.Cusum(), cp.GaussianMean(1.0), arl=0.5)
+        ... except cp.InputError as error:
+        ...     print(error)
+        arl must be ...
+    """
 
 
 class BadValueError(InputError):
@@ -31,7 +42,20 @@ class BadRowError(BadValueError):
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """Some points could not be brought within `rtol`."""
+    """Some points could not be brought within `rtol`.
+
+    They are marked `converged=False`; where a function returns a plain array, they are NaN.
+
+    Example:
+        To stop at such a point, make it an error. No error as small as this is ever claimed:
+
+        >>> import warnings
+        >>> import cpsweep as cp
+        >>> with warnings.catch_warnings(action="error", category=cp.ConvergenceWarning):
+        ...     cp.evaluate(cp.Shewhart(), cp.GaussianMean(1.0), 3, rtol=1e-14)
+        Traceback (most recent call last):
+        cpsweep._errors.ConvergenceWarning: 1 of 1 points did not reach rtol ...
+    """
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

@@ -22,11 +22,14 @@ def evaluate(
     device: Device = None,
     memory: Memory = None,
 ) -> Characteristics:
-    """The ARL, SADD and STADD of a detector. All numeric fields and arguments broadcast.
+    """How often a chart gives a false alarm, and how soon it catches a change, at a threshold.
+
+    All numeric fields and arguments broadcast as in NumPy, so one call answers a whole grid. It
+    works under `jit`, `vmap` and `grad`.
 
     Args:
-        procedure: such as `Cusum()`.
-        model: such as `GaussianMean(theta)`.
+        procedure: the chart, such as `Cusum()`.
+        model: the data before and after the change, such as `GaussianMean(1.0)`.
         threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
         h: a CUSUM's decision interval, in place of `threshold`.
         baseline: the number of in-control observations behind the chart's mean and standard
@@ -34,10 +37,20 @@ def evaluate(
         confidence: with a baseline, the ARL is instead the level that the chart's true ARL reaches
             with this probability, and each delay the level that it stays under.
         rtol: the relative error allowed. By default 1e-8; with a baseline 1e-6; and 1e-3 where
-            discrete data need a grid.
+            discrete data or a rough distribution need a grid.
         device: "cpu", "gpu", "gpu:1" or a JAX device; by default `jax.default_device`, if it
             is set, or else all of JAX's local devices.
         memory: a cap on the batches in flight on each device, such as "4GB".
+
+    Returns:
+        `Characteristics`, with the ARL, SADD, STADD and estimated error of each point. A point that
+        misses `rtol` keeps its best estimate, is marked, and draws a `ConvergenceWarning`.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Cusum(), cp.GaussianMean(1.0), h=[4, 5])
+        >>> print(found.arl.round(2), found.sadd.round(2))
+        [335.37 930.89] [ 8.38 10.38]
     """
     with placed(device, memory):
         grid = threshold_grid(

@@ -15,7 +15,10 @@ VARIABLES = ("threshold", "arl", "sadd", "stadd", "error", "converged")
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Characteristics(PrintsAsTable):
-    """Arrays of one shape: NumPy's from an eager call, JAX's under a transformation.
+    """What `evaluate` and `calibrate` return. It prints as a table, in a notebook too.
+
+    Its arrays have one shape. They are NumPy's from an eager call, and JAX's under `jit`, `vmap` or
+    `grad`.
 
     Attributes:
         threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
@@ -25,7 +28,14 @@ class Characteristics(PrintsAsTable):
         stadd: the mean delay after a distant change, when each false alarm restarts the detector.
         error: the estimated relative error of the worst of these, and of a calibration's target.
         converged: whether `error <= rtol`.
-        k, h: Page's units, for a CUSUM whose model has them; else None.
+        k: Page's reference value, for a CUSUM whose model has one; else None.
+        h: its decision interval, likewise. `dataclasses.asdict` leaves these two out.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Cusum(), cp.GaussianMean(1.0), threshold=9.32)
+        >>> print(found.arl.round(4), found.sadd.round(4), found.converged)
+        50.4256 4.8999 True
     """
 
     threshold: Numbers

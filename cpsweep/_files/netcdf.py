@@ -17,7 +17,23 @@ DATASET = "results.nc"
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The Dataset that `cpsweep run` stored, from its folder or from the file itself."""
+    """Open the results that `cpsweep run` stored, with this release or an earlier one.
+
+    Args:
+        path: the run's folder, or its `results.nc`.
+
+    Returns:
+        An `xarray.Dataset`, as from `sweep`. Its attributes hold the sweep file, the versions and
+        the device.
+
+    Example:
+        After `cpsweep run sweeps/paper.toml`:
+
+        >>> import cpsweep as cp
+        >>> paper = cp.load("results/paper")
+        >>> print(paper.sadd.sel(procedure="cusum", theta=1, target_arl=500).values.round(2))
+        9.16
+    """
     file = Path(path) / DATASET if Path(path).is_dir() else Path(path)
     if not file.is_file():
         if (Path(path) / CHUNKS).is_dir():

@@ -42,9 +42,27 @@ class Variant(NamedTuple):
 
 
 class Model(Sweepable):
-    """How the observations are distributed before and after the change.
+    """The base of all models: how the observations are distributed before and after the change.
 
     To add one, subclass this, annotate its parameters as in a dataclass, and write `log_ratio`.
+    Models are frozen pytrees, and their numeric fields broadcast.
+
+    Example:
+        A Gaussian shift, written out:
+
+        >>> from jax.scipy.stats import norm
+        >>> import cpsweep as cp
+        >>> class Shift(cp.Model):
+        ...     theta: float
+        ...
+        ...     def log_ratio(self, changed):
+        ...         mean = self.theta**2 / (2 if changed else -2)
+        ...         return cp.Distribution(
+        ...             cdf=lambda z: norm.cdf(z, mean, self.theta),
+        ...             sf=lambda z: norm.sf(z, mean, self.theta),
+        ...         )
+        >>> print(cp.evaluate(cp.Cusum(), Shift(1.0), threshold=9.32).arl.round(4))
+        50.4256
     """
 
     # If so, run lengths are step functions of the threshold.
@@ -60,7 +78,14 @@ class Model(Sweepable):
     _shape: ClassVar[Any] = None
 
     def log_ratio(self, changed: bool) -> Law:
-        """The `Distribution` of log Λ before the change, or after it. Fields are scalars here."""
+        """The law of one observation's log likelihood ratio. Fields are JAX scalars here.
+
+        Args:
+            changed: a Python bool, which is true for an observation after the change.
+
+        Returns:
+            A `Distribution`.
+        """
         raise InputError(
             f"{type(self).__name__} has no log_ratio(self, changed); "
             "write one that returns a cpsweep.Distribution"

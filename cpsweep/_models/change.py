@@ -43,6 +43,13 @@ class Change(Model):
         before: in control.
         after: the one that the detector is built for.
         actual: the one that really comes; by default `after`.
+
+    Example:
+        >>> from scipy import stats
+        >>> import cpsweep as cp
+        >>> model = cp.Change(stats.beta(2, 1), stats.beta(1, 2))
+        >>> print(cp.evaluate(cp.ShiryaevRoberts(), model, threshold=42).arl.round(2))
+        99.83
     """
 
     before: FrozenDistribution

@@ -200,6 +200,12 @@ class Poisson(_CountModel):
         mean: the mean count before the change.
         ratio: the factor that the detector is built for; above or below 1.
         actual: the factor that really comes; by default `ratio`.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Cusum(), cp.Poisson(mean=0.5, ratio=2), h=4)
+        >>> print(found.k.round(4), found.arl.round(1))
+        0.7213 174.9
     """
 
     mean: Parameter
@@ -208,7 +214,20 @@ class Poisson(_CountModel):
 
     @classmethod
     def from_k(cls, mean: ArrayLike, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
-        """The model for Page's reference value `k`, in counts. Below the mean, it is for a fall."""
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, in counts. Below the mean count, it is for a fall.
+            mean, actual: as for the class.
+
+        Returns:
+            The model, with the `ratio` that gives this k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(f"{cp.Poisson.from_k(mean=4, k=4.9).ratio:.2f}")
+            1.48
+        """
         return cls._with_k(k, actual, mean=mean)
 
     @classmethod
@@ -236,11 +255,22 @@ class Poisson(_CountModel):
 
 
 class NegativeBinomial(_CountModel):
-    """Overdispersed counts, with variance mean + dispersion · mean², whose mean is multiplied.
+    """Counts that vary more than Poisson's, and whose mean is multiplied by `ratio`.
 
     Args:
-        mean, ratio, actual: as for `Poisson`.
-        dispersion: 0 or more, and the same after the change. With 0 the counts are Poisson.
+        mean: the mean count before the change.
+        ratio: the factor that the detector is built for; above or below 1.
+        dispersion: the variance is mean + dispersion · mean². It is 0 or more, and the same after
+            the change. With 0 the counts are Poisson.
+        actual: the factor that really comes; by default `ratio`.
+
+    Example:
+        A 3-sigma limit gives far more false alarms here than one in 740, as on Gaussian data:
+
+        >>> import cpsweep as cp
+        >>> model = cp.NegativeBinomial(mean=4, ratio=2, dispersion=0.25)
+        >>> print(cp.evaluate(cp.Shewhart("upper"), model, threshold=3).arl.round(1))
+        94.0
     """
 
     mean: Parameter
@@ -252,7 +282,20 @@ class NegativeBinomial(_CountModel):
     def from_k(
         cls, mean: ArrayLike, k: ArrayLike, dispersion: ArrayLike, actual: ArrayLike | None = None
     ) -> Self:
-        """The model for Page's reference value `k`, in counts. Below the mean, it is for a fall."""
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, in counts. Below the mean count, it is for a fall.
+            mean, dispersion, actual: as for the class.
+
+        Returns:
+            The model, with the `ratio` that gives this k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(f"{cp.NegativeBinomial.from_k(mean=4, k=5, dispersion=0.25).ratio:.2f}")
+            1.57
+        """
         return cls._with_k(k, actual, mean=mean, dispersion=dispersion)
 
     @classmethod
@@ -303,6 +346,14 @@ class Binomial(_CountModel):
         odds_ratio: the factor that the detector is built for; above or below 1.
         trials: in each observation. With 1, each observation is a yes or a no.
         actual: the factor that really comes; by default `odds_ratio`.
+
+    Example:
+        An np chart with a 3-sigma limit, which alarms at 12 failures in 100:
+
+        >>> import cpsweep as cp
+        >>> model = cp.Binomial(p=0.05, odds_ratio=2, trials=100)
+        >>> print(cp.evaluate(cp.Shewhart("upper"), model, threshold=3).arl.round(1))
+        234.0
     """
 
     p: Parameter
@@ -314,7 +365,20 @@ class Binomial(_CountModel):
     def from_k(
         cls, p: ArrayLike, k: ArrayLike, trials: ArrayLike = 1, actual: ArrayLike | None = None
     ) -> Self:
-        """The model for Page's reference value `k`, in counts. Below the mean, it is for a fall."""
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, in counts. Below the mean count, it is for a fall.
+            p, trials, actual: as for the class.
+
+        Returns:
+            The model, with the `odds_ratio` that gives this k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(f"{cp.Binomial.from_k(p=0.05, k=7, trials=100).odds_ratio:.2f}")
+            1.98
+        """
         return cls._with_k(k, actual, p=p, trials=trials)
 
     @classmethod

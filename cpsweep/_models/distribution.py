@@ -106,13 +106,20 @@ class Law:
 
 
 class Distribution(Law):
-    """A continuous distribution, given by elementwise JAX functions.
+    """A continuous distribution, given by elementwise JAX functions. `Model.log_ratio` returns one.
 
     Args:
         cdf: P(Z <= z).
         sf: P(Z > z). Write it directly: `1 - cdf` loses the tail that large ARLs depend on.
         pdf: the density; by default the derivative of `cdf` or `sf`, whichever is smaller.
         lower, upper: the ends of the support, where finite. The functions are only called between.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> import cpsweep as cp
+        >>> wait = cp.Distribution(cdf=lambda z: -jnp.expm1(-z), sf=lambda z: jnp.exp(-z), lower=0)
+        >>> print(f"{wait.pdf(jnp.array(1.0)):.4f}")
+        0.3679
     """
 
     trusted = False

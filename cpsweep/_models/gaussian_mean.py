@@ -31,15 +31,23 @@ _SERIES_LIMIT = 3.0
 
 
 class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
-    """N(0, 1) turns into N(theta, 1).
+    """A shift in the mean of Gaussian measurements: N(0, 1) turns into N(theta, 1).
 
     Args:
-        theta: the shift that the detector is built for; any sign, but not 0.
+        theta: the shift that the detector is built for, in standard deviations, and not 0.
         actual: the shift that really happens; by default `theta`. It may be a `Drift` or a
             `Profile`.
         noise: what the data really have in place of N(0, 1): a frozen continuous SciPy
             distribution, or a 1-D sample. It is taken as given, and not standardised. It does not
             broadcast.
+
+    Example:
+        The delay of a chart that is built for a shift of 1, when other shifts come:
+
+        >>> import cpsweep as cp
+        >>> model = cp.GaussianMean(1.0, actual=[0.5, 1, 2])
+        >>> print(cp.evaluate(cp.Cusum(), model, h=4).sadd.round(2))
+        [26.68  8.38  3.34]
     """
 
     theta: Parameter
@@ -80,7 +88,20 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
         actual: ArrayLike | None = None,
         noise: FrozenDistribution | ArrayLike | None = None,
     ) -> Self:
-        """The model for Page's reference value `k`, which is half the shift."""
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, in standard deviations.
+            actual, noise: as for the class.
+
+        Returns:
+            The model, with a `theta` of twice k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(cp.GaussianMean.from_k(0.5).theta)
+            1.0
+        """
         given: dict[str, Any] = {} if noise is None else {"noise": noise}
         if is_traced(k):
             return cls(2 * jnp.asarray(k), actual, **given)

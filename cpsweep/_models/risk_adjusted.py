@@ -37,6 +37,14 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
             all being equally likely. It does not broadcast.
         odds_ratio: the factor that the detector is built for; above or below 1.
         actual: the factor that really comes; by default `odds_ratio`.
+
+    Example:
+        A failure adds more to the statistic when it was less likely:
+
+        >>> import cpsweep as cp
+        >>> model = cp.RiskAdjusted(risks=[0.5, 0.01, 0.2], odds_ratio=2)
+        >>> print(cp.monitor(cp.Cusum(), model, [1, 1, 0], threshold=20).statistic.values.round(2))
+        [0.29 0.97 0.79]
     """
 
     risks: ArrayLike

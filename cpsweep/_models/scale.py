@@ -111,6 +111,13 @@ class GaussianVariance(_ScaleChange):
         sd_ratio: the deviation that the detector is built for; above or below 1.
         df: degrees of freedom of each sample variance, from 1.
         actual: the deviation that really comes; by default `sd_ratio`.
+
+    Example:
+        The delay when the deviation doubles, from subgroups of five:
+
+        >>> import cpsweep as cp
+        >>> print(cp.evaluate(cp.Cusum(), cp.GaussianVariance(2.0, df=4), h=2.33).sadd.round(3))
+        2.229
     """
 
     sd_ratio: Parameter
@@ -136,6 +143,13 @@ class Exponential(_ScaleChange, Rated):
     Args:
         mean_ratio: the mean that the detector is built for; above or below 1.
         actual: the mean that really comes; by default `mean_ratio`.
+
+    Example:
+        Here the ARL has the closed form `mean_ratio * threshold`:
+
+        >>> import cpsweep as cp
+        >>> print(cp.evaluate(cp.ShiryaevRoberts(), cp.Exponential(2.0), threshold=10).arl.round(6))
+        20.0
     """
 
     mean_ratio: Parameter

@@ -25,6 +25,12 @@ class Drift(Shape):
 
     Args:
         rate: it broadcasts. A one-sided chart needs it towards its limit.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> model = cp.GaussianMean(0.5, actual=cp.Drift(0.01))
+        >>> print(cp.evaluate(cp.Cusum(), model, h=8).sadd.round(2))
+        51.07
     """
 
     rate: Parameter
@@ -45,6 +51,12 @@ class Profile(Shape):
     Args:
         values: `actual` for the first changed observation, the second, and so on. The last stays
             for ever. They do not broadcast.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> model = cp.GaussianMean(0.5, actual=cp.Profile([1, 0.6]))
+        >>> print(cp.evaluate(cp.Cusum(), model, h=8).sadd.round(2))
+        21.61
     """
 
     values: Parameter

@@ -26,13 +26,21 @@ _CYCLES = "cycle"
 
 
 class Varying(Model):
-    """Seasonal means, changing denominators or unequal subgroups.
+    """A model whose parameters go round a cycle: seasons, denominators or unequal subgroups.
 
     A run begins at the first row. `sadd` is the delay from a fresh statistic, at the worst row.
 
     Args:
         model: the last axis of its fields is time, and repeats for ever. Their other axes
             broadcast, so a field that is the same at every row needs a last axis of length 1.
+
+    Example:
+        Subgroups of one and of four in turn, in which a shift is 1 and 2 standard errors:
+
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Shewhart(), cp.Varying(cp.GaussianMean([1, 2])), threshold=3)
+        >>> print(found.arl.round(1), found.sadd.round(2))
+        370.4 11.12
     """
 
     model: Model

@@ -60,9 +60,12 @@ def monitor(
     are paired by those.
 
     Args:
+        procedure: the chart, such as `TwoSidedCusum()`.
+        model: the kind of data, and the change to detect, such as `GaussianMean(1.0)`.
         data: in its own units, with time as the last axis; or a Series, a DataArray, or a DataFrame
             with a stream in each column. NaN is missing, and is skipped.
-        threshold, h, arl: one of them. For `arl`, the threshold is calibrated.
+        threshold, h: the chart's threshold, as in `evaluate`.
+        arl: instead, the mean number of observations to a false alarm that it is to be set for.
         mean, sd: of the process in control; by default 0 and 1. `GaussianVariance` takes only `sd`,
             `Exponential` only `mean` (by default 1), and discrete models neither.
         baseline: instead, estimate them from so many observations, or from a range of labels such
@@ -73,11 +76,12 @@ def monitor(
         rebase: after each change, take a new baseline of the same length from where it began.
         season: the rows in a cycle, of which each gets its own mean. A missing one keeps its place.
         autoregress: chart the errors of predicting each measurement from so many before it.
-        transform: "log" or "sqrt" of the measurements. `floor` stands for any that it cannot take.
+        transform: "log" or "sqrt" of the measurements.
+        floor: what stands for any measurement that the transform cannot take.
         widen: keep the limit at least this factor above the highest that the statistic reaches in
             the baseline. That is a rule of thumb, for data that fit no model.
-        auto: choose from the baseline those of the last four that are not given. The chart has
-            the choices under the same names.
+        auto: choose `season`, `autoregress`, `transform` and `widen` from the baseline, where they
+            are not given. The chart has the choices under the same names.
         exposure, trials: each row's denominator, for Poisson or negative binomial counts and for
             binomial ones. The model's `mean` is then a rate.
         expected, risk: each row's mean, or its chance of a failure, from a model of your own.
@@ -88,6 +92,18 @@ def monitor(
         by: a label for each row, or several columns of them, which split the data into streams.
             One that is unusable then has a `problem`, and does not stop the others.
         previous: the result for the data before these. It has the threshold and the estimates.
+
+    Returns:
+        An `xarray.Dataset` with the `statistic`, its limits and each `alarm` over time, and each
+        stream's `threshold`. The manual's page on monitoring lists every variable. Give it to
+        `changes`, to `plot`, or to a later call as `previous`.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> data = [10.2, 9.7, 10.1, 12.0, 12.5, 12.2]
+        >>> chart = cp.monitor(cp.Cusum(), cp.GaussianMean(1.0), data, h=4, mean=10, sd=1)
+        >>> print(chart.statistic.values.round(1), chart.alarm.values.argmax())
+        [0.  0.  0.  1.5 3.5 5.2] 5
     """
     numbers = {"threshold": threshold, "h": h, "arl": arl, "confidence": confidence}
     columns = {"exposure": exposure, "trials": trials, "expected": expected, "risk": risk}

@@ -21,10 +21,21 @@ FLAT_BELOW = -30.0
 
 
 class Procedure(Constrained, Runnable):
-    """The recursion S_n = ξ(S_{n-1}) Λ_n, with an alarm at the first S_n >= threshold.
+    """The base of the charts Sₙ = ξ(Sₙ₋₁) Λₙ, which alarm at the first Sₙ >= threshold.
 
-    To add one, subclass this, annotate its parameters as in a dataclass, and write `xi`.
-    It starts from S_0 = 0, or from a field named `start` if it has one.
+    Λₙ is the likelihood ratio of observation n. To add a chart, subclass this, annotate its
+    parameters as in a dataclass, and write `xi`. It starts from S₀ = 0, or from a field named
+    `start` if it has one.
+
+    Example:
+        Shiryaev-Roberts, written out:
+
+        >>> import cpsweep as cp
+        >>> class Summed(cp.Procedure):
+        ...     def xi(self, s):
+        ...         return 1 + s
+        >>> print(cp.evaluate(Summed(), cp.GaussianMean(1.0), threshold=28.02).arl.round(4))
+        50.7876
     """
 
     def __init_subclass__(cls) -> None:
@@ -36,7 +47,14 @@ class Procedure(Constrained, Runnable):
                 setattr(cls, name, getattr(Procedure, name))
 
     def xi(self, s: Array) -> Array:
-        """ξ(s), elementwise in JAX: positive and non-decreasing for s >= 0."""
+        """The function ξ, which must be positive and non-decreasing.
+
+        Args:
+            s: a JAX array of values of the statistic, from 0 up.
+
+        Returns:
+            ξ of each.
+        """
         raise InputError(f"{type(self).__name__} has no xi(self, s); write one")
 
     def _dynamics(self, model: Model, threshold: Array) -> Recursion:

@@ -66,12 +66,21 @@ class PageChart(Constrained, Runnable, AllowsBaseline, Tunable):
 
 
 class Cusum(PageChart, Procedure):
-    """One-sided CUSUM: ξ(s) = max(1, s).
+    """Page's one-sided CUSUM, which has the least worst-case delay for the change it is built for.
+
+    Its statistic is Sₙ = max(1, Sₙ₋₁) Λₙ, where Λₙ is the likelihood ratio of observation n. Its
+    threshold is on that scale, or is given in Page's units as `h`.
 
     Args:
         start: a head start S_0, on the scale of the threshold and below it.
         shewhart: also alarm when one standardised observation passes this, in the direction of the
             change that the model is built for.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Cusum(), cp.GaussianMean.from_k(0.5), h=4)
+        >>> print(found.arl.round(2), found.sadd.round(2))
+        335.37 8.38
     """
 
     start: OptionalParameter = default(None)

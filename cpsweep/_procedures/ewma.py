@@ -30,15 +30,22 @@ _NEGLIGIBLE_DEVIATIONS = 8.6
 
 
 class Ewma(ObservationChart):
-    """Z_n = (1 - smoothing) Z_{n-1} + smoothing X_n on standardised observations, from Z_0 = 0.
+    """The exponentially weighted moving average of the standardised observations Xₙ.
 
-    Its threshold is the limit L, in asymptotic standard deviations of Z.
+    Its statistic is Zₙ = (1 - smoothing) Zₙ₋₁ + smoothing · Xₙ, from Z₀ = 0. Its threshold is the
+    limit L, in asymptotic standard deviations of Z.
 
     Args:
         smoothing: the weight of the newest observation, in (0, 1].
         sides: "two", "upper" or "lower".
         limits: "fixed"; or "exact", for L standard deviations of Z_n itself at each step.
         reflect: whether a one-sided chart is kept from crossing 0.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.Ewma(0.1), cp.GaussianMean(1.0), threshold=2.814)
+        >>> print(found.arl.round(), found.sadd.round(2))
+        500.0 10.33
     """
 
     smoothing: Parameter

@@ -18,6 +18,14 @@ class ShiryaevRobertsPollak(Procedure):
 
     That is the law of the statistic after a long time with no alarm. So the time to a false alarm
     is geometric, and the delay is the same whenever the change comes.
+
+    Example:
+        So the worst-case delay and the stationary one are equal:
+
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.ShiryaevRobertsPollak(), cp.GaussianMean(1.0), threshold=100)
+        >>> print((found.sadd / found.stadd).round(6))
+        1.0
     """
 
     @property

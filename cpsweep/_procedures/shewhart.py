@@ -30,6 +30,13 @@ class Shewhart(ObservationChart, Constrained, FiniteState):
         rules: each is `(count, window, level)`: so many of the last `window` observations are
             beyond `level` standard deviations, on one side. Or it is a name: "western_electric",
             or Westgard's "2-2s", "4-1s" and "10x".
+
+    Example:
+        >>> import cpsweep as cp
+        >>> for rules in ([], [(2, 3, 2)]):
+        ...     print(cp.evaluate(cp.Shewhart(rules=rules), cp.GaussianMean(1.0), 3).arl.round(2))
+        370.4
+        225.44
     """
 
     sides: Sides = "two"

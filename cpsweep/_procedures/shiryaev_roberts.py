@@ -24,10 +24,19 @@ _STAIRS = 64
 
 
 class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
-    """Shiryaev-Roberts: ξ(s) = 1 + s.
+    """The Shiryaev-Roberts procedure, which has the least delay after a distant change.
+
+    Its statistic is Sₙ = (1 + Sₙ₋₁) Λₙ, where Λₙ is the likelihood ratio of observation n. Its
+    threshold is on that scale.
 
     Args:
         start: S_0 = r, which makes it the SR-r procedure; below the threshold.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.ShiryaevRoberts(), cp.GaussianMean(1.0), threshold=100)
+        >>> print(found.sadd.round(2))
+        7.79
     """
 
     start: OptionalParameter = default(None)

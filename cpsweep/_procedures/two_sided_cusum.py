@@ -32,6 +32,12 @@ class TwoSidedCusum(PageChart):
         start: a head start S_0 for both, on the scale of the threshold. In Page's units it may be
             up to h/2 + k.
         shewhart: also alarm when one standardised observation passes this, either way.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> found = cp.evaluate(cp.TwoSidedCusum(), cp.GaussianMean.from_k(0.5), h=5)
+        >>> print(found.arl.round(), found.sadd.round(1))
+        465.0 10.4
     """
 
     start: OptionalParameter = default(None)

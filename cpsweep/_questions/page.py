@@ -17,10 +17,23 @@ from .._solver.point import Point
 
 @own_settings()
 def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
-    """The k and h of the tabular CUSUM that has this model and threshold.
+    """A CUSUM's threshold in Page's units: the reference value k and the decision interval h.
 
-    For `GaussianMean`, k = |theta| / 2 and h = log(threshold) / |theta|. For the scale models they
-    are in units of the in-control variance or mean.
+    For `GaussianMean`, k is half of the shift's size, and h is log(threshold) over that size. For
+    the scale models they are in units of the in-control variance or mean, and for counts in counts.
+
+    Args:
+        model: the one that the CUSUM is built for.
+        threshold: A, on the likelihood-ratio scale.
+
+    Returns:
+        The arrays k and h, of the broadcast shape.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> k, h = cp.page_units(cp.GaussianMean(1.0), threshold=100)
+        >>> print(k, h.round(3))
+        0.5 4.605
     """
     warn_if_paired_against_labels([*model._numbers().items(), ("threshold", threshold)])
     threshold = to_float64("threshold", threshold)

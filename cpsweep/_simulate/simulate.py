@@ -38,10 +38,37 @@ def simulate(
     p: ArrayLike | None = None,
     changed: bool = False,
 ) -> Simulation:
-    """Run the detector on simulated observations, `runs` times for each point and measure.
+    """Estimate the same measures by running the chart on random data, as an independent check.
 
-    Give `change_point`, `n` or `p` to add the conditional delay, survival or a quantile; `changed`
-    applies to the last two. Everything broadcasts as in `evaluate`.
+    Everything broadcasts as in `evaluate`. It refuses work beyond about 10¹⁰ observations for one
+    measure.
+
+    With a `start`, `sadd` is the delay at the worst of the change points 0, 1, 2, 4, … that a fifth
+    of the runs reach. With `Varying` it is the delay at the row where simulated delays are longest,
+    which among thousands of rows may be only nearly the worst. Pollak's start is drawn by running
+    all the copies together, and replacing each that alarms with another, until they have settled.
+
+    Args:
+        procedure: the chart, such as `Cusum()`.
+        model: the data before and after the change, such as `GaussianMean(1.0)`.
+        threshold: A, on the likelihood-ratio scale; for EWMA and Shewhart charts, the limit L.
+        h: a CUSUM's decision interval, in place of `threshold`.
+        runs: for each point and measure.
+        seed: the same seed gives the same results.
+        change_point: adds `conditional_delay`, at this change point.
+        n: adds `survival`, at this time.
+        p: adds `quantile`, at this probability.
+        changed: whether those last two are for changed data.
+
+    Returns:
+        A record of the arrays `threshold`, `arl`, `sadd`, `stadd` and any added measure. Each
+        estimate has its standard error beside it, in `arl_se` and so on.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> check = cp.simulate(cp.Cusum(), cp.GaussianMean(1.0), 9.32, runs=20_000, seed=0)
+        >>> print(abs(check.arl - 50.4256) < 4 * check.arl_se)
+        True
     """
     grid = threshold_grid(procedure, model, threshold, h, to_solve=False)
     grid.require_concrete("simulate")

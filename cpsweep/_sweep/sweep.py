@@ -41,16 +41,41 @@ def sweep(
     memory: Memory = None,
     client: "Client | None" = None,
 ) -> xr.Dataset:
-    """Evaluate or calibrate over a grid in which each 1-D field or argument is a named axis.
+    """Evaluate or calibrate at every combination of the values given, with labelled results.
+
+    Each field or argument is a number or a 1-D list, and each list becomes an axis of that name.
+    Give exactly one of `arl`, `threshold`, `h`, `alpha` and `sadd`.
 
     Args:
-        procedures: one procedure, or a list, which becomes the axis `procedure`.
-        arl, threshold, h, alpha, sadd: exactly one, as in `evaluate` and `calibrate`; `alpha` needs
-            `within`. The axes of `arl` and `sadd` are named `target_arl` and `target_sadd`.
-        baseline, confidence: as in `evaluate`.
-        change_point, n, p: add the variable `conditional_delay`, `survival` or `quantile`.
+        procedures: one chart, or a list, which becomes the axis `procedure`. Those of one kind are
+            told apart by their fields, as in "cusum(start=2)". One that lacks a swept field repeats
+            along that axis.
+        model: the data before and after the change.
+        arl, sadd: targets, as in `calibrate`. Their axes are `target_arl` and `target_sadd`.
+        alpha, within: a target for the chance of an early false alarm, as in `calibrate`.
+        threshold, h: thresholds, as in `evaluate`.
+        baseline, confidence: allow for estimated parameters, as in `evaluate`.
+        change_point: adds the variable `conditional_delay`, at these change points.
+        n: adds the variable `survival`, at these times.
+        p: adds the variable `quantile`, at these probabilities.
         changed: whether those last two are for changed data.
-        client: a `dask.distributed.Client` whose workers compute the chunks.
+        rtol, device, memory: as in `evaluate`.
+        client: a `dask.distributed.Client` whose workers do the computing.
+
+    Returns:
+        An `xarray.Dataset` of `threshold`, `arl`, `sadd`, `stadd`, any added measure, and `error`
+        and `converged`, which cover them all. Its axes come in this order: `procedure`, the
+        procedures' fields, the model's, `baseline`, `confidence`, `within`, the target or the
+        threshold, and those of the added measures.
+
+    Example:
+        >>> import cpsweep as cp
+        >>> charts = [cp.Cusum(), cp.ShiryaevRoberts()]
+        >>> curves = cp.sweep(charts, cp.GaussianMean([0.5, 1.0]), arl=[100, 500, 1000])
+        >>> curves.sadd.dims
+        ('procedure', 'theta', 'target_arl')
+        >>> print(curves.sadd.sel(theta=0.5, target_arl=500).values.round(1))
+        [25.9 28.8]
     """
     listed: list[Any] = list(procedures) if isinstance(procedures, list | tuple) else [procedures]
     for procedure in listed:

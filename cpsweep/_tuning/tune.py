@@ -39,21 +39,41 @@ def tune(
     device: Device = None,
     memory: Memory = None,
 ) -> Tuning:
-    """Minimise an objective, calibrating the threshold to the false-alarm target at every step.
+    """Find the design with the least delay for a given rate of false alarms, by gradient descent.
 
-    Everything broadcasts, and each entry of the objective is a problem of its own.
+    At every step the threshold is calibrated to the target, so the constraint always holds.
+    Everything broadcasts, and each entry of the objective is its own problem. Optima are local.
 
     Args:
         procedure, model: the starting design.
-        free: the fields to tune, each with its `(low, high)` bounds.
+        free: `{name: (low, high)}` for each numeric field of those two that is to be tuned.
         arl, alpha, within: the false-alarm target, as in `calibrate`.
         budget: instead, the sum of 1 / ARL that a fleet of streams shares. Then the thresholds
             are what is tuned, and the objective is summed over the streams.
         objective: "sadd", "stadd", or a JAX function of the `Characteristics`.
         weights: average the objective over its last axis with these; for a fleet, the costs.
-        optimizer: any optax optimiser. It sees each parameter scaled to [0, 1].
-        steps: the most steps to take.
-        tolerance: converged means a relative slope below this over a parameter's whole range.
+        optimizer: any optax optimiser; by default L-BFGS. It sees each parameter scaled to [0, 1],
+            logarithmically unless its bounds reach 0.
+        steps: the most steps to take. When they run out you get the best design so far, marked
+            not converged, and a warning.
+        tolerance: it has converged when the objective's relative slope on that scale is under
+            this, or when a kink is pinned down.
+        rtol, device, memory: as in `evaluate`.
+
+    Returns:
+        A record of the best design for each problem. `procedure` and `model` are ready for
+        `evaluate`, and `parameters` has the free fields by name, or a fleet's `arl`.
+        `characteristics` has the threshold and the measures, and `objective` and `converged` the
+        outcome. `history` has the objective and each parameter at every step, and `plot` draws it.
+
+    Example:
+        A CUSUM is at its best when it is built for the shift that really comes:
+
+        >>> import cpsweep as cp
+        >>> model = cp.GaussianMean(2.0, actual=1.0)
+        >>> best = cp.tune(cp.Cusum(), model, free={"theta": (0.5, 3)}, arl=500)
+        >>> print(best.parameters["theta"].round(2), best.objective.round(2))
+        1.0 9.16
     """
     require_kinds(procedure, model)
     if is_traced((procedure, model, arl, alpha, budget, weights)):

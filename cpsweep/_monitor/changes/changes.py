@@ -30,11 +30,22 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
     For a chart that continues an earlier one, they are those with an alarm among its own rows, and
     their starts and counts reach back into the earlier calls.
 
+    Args:
+        chart: what `monitor` returned.
+
     Returns:
         A row for each change, after a column for each axis of the streams. `began`, `first_alarm`
         and `last_alarm` are labels of the data, and so is `ended`, the first row after the change,
         if it is over. `alarms` is their number, `side` is "rise" or "fall", and `level` is the mean
         or the rate while it lasted. For subgroups, `of` is "mean" or "spread".
+
+    Example:
+        >>> import cpsweep as cp
+        >>> data = [0, 0, 0, 3, 3, 3, 3]
+        >>> chart = cp.monitor(cp.Cusum(), cp.GaussianMean(1.0), data, h=4)
+        >>> cp.changes(chart)
+           began  first_alarm  last_alarm ended  alarms  side  level
+        0      3            4           6  None       2  rise    3.0
     """
     if not is_chart(chart):
         raise InputError(f"changes takes a result of monitor, got {type(chart).__name__}")
