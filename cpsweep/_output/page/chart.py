@@ -22,7 +22,7 @@ from ..chart_words import Paragraph, change_in_words
 from .document import Content, clipped, save_page
 
 _MOST_ROWS, _MOST_IN_A_STREAM = 120_000, 30_000
-_LONGEST_LABEL = 120
+_WEIGHT_IF_CHANGED, _LONGEST_LABEL = 20, 120
 _PHASES = ("monitored", "baseline", "excluded", "missing", "skipped")
 # The rate is what is drawn, but a reader also wants what it was made of.
 _DENOMINATORS = ("exposure", "trials")
@@ -52,7 +52,7 @@ def save_chart_page(
         outline["spreadAlarms"] = np.packbits(spread_alarms)
 
     def thinned(most: int) -> Content:
-        shares = _shares([len(each.labels) for each in usable], most)
+        shares = _shares(usable, most)
         listed = _clearest_changes(usable, most // 8)
         kept = list(map(_kept_rows, usable, panels, listed, shares))
         # Where they fit, all the rows that alarm are kept too.
@@ -89,11 +89,12 @@ def _is_alarm(stream: Stream) -> np.ndarray:
     return stream.variables["alarm"] | stream.variables.get("spread_alarm", False)
 
 
-def _shares(lengths: list[int], most: int) -> np.ndarray:
-    """How many rows each stream keeps: the same number, or all that it has."""
-    limits = np.unique(np.geomspace(1, _MOST_IN_A_STREAM, 200).round().astype(int))
-    fits = [limit for limit in limits if np.minimum(lengths, limit).sum() <= most]
-    return np.minimum(lengths, max(fits, default=1))
+def _shares(streams: list[Stream], most: int) -> np.ndarray:
+    """How many rows each may keep. One that changed is likelier to be looked at, and gets more."""
+    lengths = np.minimum([len(each.labels) for each in streams], _MOST_IN_A_STREAM)
+    weights = np.array([_WEIGHT_IF_CHANGED if each.found else 1 for each in streams])
+    tried = np.minimum(lengths, np.geomspace(0.1, _MOST_IN_A_STREAM, 200)[:, None] * weights)
+    return tried[max((tried.sum(axis=1) <= most).sum() - 1, 0)].astype(int)
 
 
 def _clearest_changes(streams: list[Stream], most: int) -> list[list[Found]]:

@@ -1,6 +1,6 @@
 // Monitored data: one stream at a time, with its panels above one another. x is the row, from 0.
 
-const MOST_DOTS = 250, MOST_ALARM_MARKS = 1500, MOST_STARTS = 60, MOST_LISTED = 2000;
+const MOST_DOTS = 250, MOST_COLUMNS = 1000, MOST_STARTS = 60, MOST_LISTED = 2000;
 const BASELINE = "#ebebeb";
 const plot = byId("chart");
 
@@ -28,9 +28,23 @@ const alarmsOf = (panel) => (panel.isOfSpread ? alarms.ofSpread : alarms.ofMean)
 
 // Marks that would lie on top of one another are drawn as one, until the reader zooms in.
 function apart(items, rowOf) {
-  if (items.length <= MOST_ALARM_MARKS) return items;
-  const slot = (item) => Math.floor((rowOf(item) * MOST_ALARM_MARKS) / (view[1] - view[0]));
+  if (items.length <= MOST_COLUMNS) return items;
+  const slot = (item) => Math.floor((rowOf(item) * MOST_COLUMNS) / (view[1] - view[0]));
   return items.filter((item, index) => index === 0 || slot(item) !== slot(items[index - 1]));
+}
+
+// Of more points than the screen can show, the highest and the lowest in each narrow column.
+function outline(shown, values) {
+  if (shown.length <= 2 * MOST_COLUMNS) return shown;
+  const size = Math.ceil(shown.length / MOST_COLUMNS);
+  return range(Math.ceil(shown.length / size)).flatMap((column) => {
+    let [low, high] = [shown[column * size], shown[column * size]];
+    for (const at of shown.slice(column * size, (column + 1) * size)) {
+      if (values[at] < values[low] || Number.isNaN(values[low])) low = at;
+      if (values[at] > values[high] || Number.isNaN(values[high])) high = at;
+    }
+    return low === high ? [low] : [Math.min(low, high), Math.max(low, high)];
+  });
 }
 
 // `shown` are places among the kept rows.
@@ -40,6 +54,7 @@ function traceOf(line, shown) {
   const isSeries = line.role === "data" || line.role === "statistic";
   const isShort = shown.length <= MOST_DOTS;
   if (isMark) shown = apart(shown.filter((at) => !Number.isNaN(line.values[at])), (at) => data.rows[at]);
+  else shown = outline(shown, line.values);
   return {
     x: shown.map((at) => data.rows[at]),
     y: shown.map((at) => (Number.isFinite(line.values[at]) ? line.sign * line.values[at] : null)),
@@ -77,8 +92,13 @@ function timeTicks(shown) {
   const longest = inside.reduce((most, at) => Math.max(most, text(at).length), 1);
   const room = Math.max(1, Math.min(10, Math.floor((plot.clientWidth - 80) / (8 * longest + 30))));
   const step = Math.ceil((view[1] - view[0]) / room);
-  const slot = (at) => Math.floor((data.rows[at] - view[0]) / step - 0.4);
-  const ticks = inside.filter((at, index) => slot(at) >= 0 && (index === 0 || slot(at) !== slot(inside[index - 1])));
+  const ticks = [];
+  let next = view[0] + 0.4 * step;
+  for (const at of inside) {
+    if (data.rows[at] < next) continue;
+    ticks.push(at);
+    next = data.rows[at] + step;
+  }
   return { tickmode: "array", tickvals: ticks.map((at) => data.rows[at]), ticktext: ticks.map((at) => literal(text(at))), tickangle: 0 };
 }
 
