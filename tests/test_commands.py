@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from .helpers import CPSWEEP, ROOT, cli, process, write_sweep
+from .helpers import CPSWEEP, cli, process, write_sweep
 
 
 def answer(command):
@@ -124,22 +124,3 @@ def test_an_unconverged_answer_sets_the_exit_status():
         "1 did not converge"
         in cli(*["evaluate", "cusum", "--k", "0.5", "--h", "4", "--rtol", "1e-15"], status=3).output
     )
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "paper_printed",
-        "true_shift",
-        "ewma",
-        "variance",
-        "exponential",
-        "head_start",
-        "run_length",
-        "runs_rules",
-        "beta",
-        "seasonal_counts",
-    ],
-)
-def test_the_example_sweeps_converge(name, tmp_path):
-    assert "all converged" in cli("run", ROOT / f"sweeps/{name}.toml", "--out", tmp_path).output

@@ -18,23 +18,27 @@ from cpsweep._solver.job import Attempt, Job, Request, structure_of
 
 from .helpers import ROOT, cli, write_sweep
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# .ci/run installs and tests, test_cluster starts a cluster, test_tune runs the tuning files,
-# test_devices runs a small `bench`, and the benchmarks are not tests.
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The site's build runs the gallery.
+WITH_EXAMPLES = [p for p in PAGES if "```" in p.read_text("utf-8") and p.stem != "gallery"]
+# .ci/run installs and tests, test_cluster starts a cluster, test_devices runs
+# a small `bench`, and the benchmarks are not tests.
 RUN_ELSEWHERE = re.compile(
-    r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks|cpsweep (tune|bench)"
+    r"python3 -m venv|dask |cpsweep .*--scheduler|python -m benchmarks|cpsweep bench"
 )
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "sweeps", tmp_path / "sweeps")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for language, code in re.findall(r"```(\w*)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        assert language in ("python", "sh", "toml", "csv")
+        assert language in ("python", "sh", "text", "toml", "csv")
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
+        elif language == "text":
+            assert capsys.readouterr().out == code
         elif language == "sh":
             for line in code.splitlines():
                 if not RUN_ELSEWHERE.match(line):

@@ -7,7 +7,6 @@ THOROUGH = re.compile(
         [
             r"test_problems.py::test_(grad|jit|tune)\[(?!cusum|poisson)",
             r"test_problems.py::test_(the_distr.*|simulate)\[(two-sided, |exponential|upper)",
-            r"example_sweeps_converge\[(variance|exponential|runs_rules|beta|seasonal)",
             r"test_examples_run\[(tuning|baseline|distributions|in-time|spc)",
             r"test_more_charts.py::test_(random_designs|derivatives_where)",
             r"test_counts.py::test_random_designs.*EWMA",
@@ -47,7 +46,7 @@ THOROUGH = re.compile(
             r"test_problems.py::test_(jit\[poisson|(simulate|calibrate)\[case mix)",
             r"test_bench_checks_the_device|test_cards.py|test_other_loops_and_sums",
             r"test_curves_on_a_grid|test_a_million_risks|test_a_point_over_the_cap",
-            r"test_settings.py",
+            r"test_settings.py|test_browser.py|test_the_site_builds|test_the_manuals_figures",
             r"test_nothing_leaves_the_chosen_device",
             r"test_big_batches_side_by_side_do_not_hang",
         ]
