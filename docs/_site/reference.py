@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 import click
+from docutils import nodes
 from sphinx.application import Sphinx
 
 import cpsweep
@@ -59,5 +60,13 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n## Every option\n\n" + "\n".join(map(_help_of, main.commands.values()))
 
 
+def _colons_after_arguments(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx writes two hyphens there, and leaves them to the smart quotes that we turn off."""
+    for text in list(page.findall(nodes.Text)):
+        if text == " -- ":
+            text.parent.replace(text, nodes.Text(": "))
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _complete)
+    app.connect("doctree-read", _colons_after_arguments)
