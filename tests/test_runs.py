@@ -18,7 +18,7 @@ import cpsweep as cp
 from cpsweep._files import lock
 from cpsweep._files.folder import locked_folder
 
-from .helpers import CPSWEEP, MANY_CHUNKS, ROOT, cli, process, write_sweep
+from .helpers import CPSWEEP, MANY_CHUNKS, ROOT, calls_made, cli, process, write_sweep
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +67,13 @@ def test_killed_ten_times_it_equals_an_unbroken_run(unbroken, tmp_path):
     assert finished.items() <= chunks(tmp_path).items()
     assert_same_results(tmp_path, expected)
     assert not list(tmp_path.rglob("*partial"))
+
+
+def test_small_chunks_of_a_large_sweep_take_small_matrices(tmp_path):
+    file = write_sweep(tmp_path, **MANY_CHUNKS)
+    with calls_made() as calls:
+        cli("run", file, "--out", tmp_path / "out")
+    assert max(program.cost.unknowns for program, _ in calls if program.cost) < 50
 
 
 def test_ctrl_c_says_how_to_resume(unbroken, tmp_path):

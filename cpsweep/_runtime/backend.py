@@ -53,6 +53,11 @@ class Backend(Protocol):
         """Whether the process ends with this job, so that a program must repay its compiling."""
         return False
 
+    @property
+    def parts(self) -> int:
+        """How many calls like this one make up a brief job, and so share its programs."""
+        return 1
+
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
         """`task` of each row that is in `where`."""
         count = count_rows(rows)

@@ -20,7 +20,8 @@ from .packing import Packing
 from .sizing import Sized, Sizes, sizes_of
 from .workers import Work, in_the_background, run_all, side_by_side
 
-_is_brief = ContextVar("is_brief", default=False)
+# 0 unless the job is brief.
+_brief_parts = ContextVar("brief_parts", default=0)
 
 
 class Host(Backend):
@@ -29,7 +30,11 @@ class Host(Backend):
 
     @property
     def is_brief(self) -> bool:
-        return _is_brief.get()
+        return _brief_parts.get() > 0
+
+    @property
+    def parts(self) -> int:
+        return _brief_parts.get() or 1
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
         if not (np.asarray(where).all() and count_rows(rows)):
@@ -78,13 +83,13 @@ HOST = Host()
 
 
 @contextlib.contextmanager
-def briefly() -> Iterator[None]:
-    """For a command; see `Backend.is_brief`."""
-    token = _is_brief.set(True)
+def briefly(parts: int = 1) -> Iterator[None]:
+    """For a command; see `Backend.is_brief` and `Backend.parts`."""
+    token = _brief_parts.set(parts)
     try:
         yield
     finally:
-        _is_brief.reset(token)
+        _brief_parts.reset(token)
 
 
 @functools.lru_cache(maxsize=512)

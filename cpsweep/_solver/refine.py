@@ -45,7 +45,7 @@ def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
     kind = kind.following(job.measure.follows_time(kind.has_head_start))
     usable = kind.discretisations(job.use | Use.JIT if backend.is_traced else job.use)
     repaying = _REPAYING_POINTS if backend.is_brief else _TABULATED_POINTS * kind.is_tabulated
-    if len(points.rtol) < repaying:
+    if len(points.rtol) * backend.parts < repaying:
         needless = {each for each in usable if Use.IN_BULK in kind.schedule[each]}
         needless -= set() if job.persists else {FOR_MANY_SOLVES}
         usable = tuple(each for each in usable if each not in needless) or usable
