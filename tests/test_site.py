@@ -23,7 +23,7 @@ def test_the_site_builds_with_no_warning(tmp_path):
     assert build.build_main(["-W", "-q", str(ROOT / "docs"), str(tmp_path)]) == 0
     pages = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("*.html")}
     assert [name for name in cp.__all__ if f'id="cpsweep.{name}"' not in pages["reference"]] == []
-    assert "--autoregress P" in pages["command-line"]
+    assert "--autoregress P" in re.sub("<.*?>", "", pages["command-line"])
     assert "<math" in pages["method"]
     assert pages["gallery"].count("<img ") >= len(EXAMPLES)
     assert "autoregress" in (tmp_path / "searchindex.js").read_text("utf-8")

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import warnings
 from pathlib import Path
 
 import click
@@ -26,7 +27,8 @@ def _illustrated(app: Sphinx, entry: re.Match[str]) -> str:
     folder = Path(app.doctreedir) / "gallery" / file.stem
     logging.getLogger(__name__).info("running %s", entry["file"])
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        # A command changes how warnings are shown, which must not outlast it.
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             main([entry["command"], str(file), f"--out={folder}", "--force"], standalone_mode=False)
     except (SystemExit, click.ClickException) as failure:
         raise ExtensionError(f"{entry['file']} failed, or did not converge") from failure
