@@ -32,8 +32,8 @@ def calibrate(
         procedure: the chart, such as `Cusum()`.
         model: the data before and after the change, such as `GaussianMean(1.0)`.
         arl: the target mean number of observations to a false alarm, above 1.
-        alpha, within: instead, a false alarm in the first `within` observations is to have
-            probability `alpha`.
+        alpha: instead, the target probability of a false alarm.
+        within: with `alpha`, the number of first observations in which that alarm would fall.
         sadd: instead, the delay that is wanted, above 1.
         baseline: the number of observations from which the chart's mean and standard deviation are
             estimated. The target is then met on average over those estimates.
