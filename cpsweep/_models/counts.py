@@ -13,7 +13,7 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, held, is_traced, namespace, to_float64
 from .._base.labels import labelled_like, warn_if_paired_against_labels
-from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.parameters import Parameter, default
 from .._base.rules import Rule, check, common_shape, finite, whole_number
 from .atoms import Counts
 from .base import Sampler, ratio_rules
@@ -21,6 +21,7 @@ from .count_draws import Draws, OnHost, Tabulated
 from .count_tails import tail
 from .options import PageUnits, Rated
 from .shaped import Shapeable
+from .shapes import Actual, ActualLike
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
 MOST_COUNT = 1e9
@@ -135,7 +136,7 @@ class _CountModel(Rated, PageUnits, Shapeable):
         raise NotImplementedError
 
     @classmethod
-    def _with_k(cls, k: ArrayLike, actual: ArrayLike | None, **fields: ArrayLike) -> Self:
+    def _with_k(cls, k: ArrayLike, actual: ActualLike, **fields: ArrayLike) -> Self:
         given = fields | {"k": k}
         warn_if_paired_against_labels(given.items())
         numbers = {name: to_float64(name, value) for name, value in given.items()}
@@ -210,10 +211,10 @@ class Poisson(_CountModel):
 
     mean: Parameter
     ratio: Parameter
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     @classmethod
-    def from_k(cls, mean: ArrayLike, k: ArrayLike, actual: ArrayLike | None = None) -> Self:
+    def from_k(cls, mean: ArrayLike, k: ArrayLike, actual: ActualLike = None) -> Self:
         """The model whose CUSUM has a given reference value.
 
         Args:
@@ -276,11 +277,11 @@ class NegativeBinomial(_CountModel):
     mean: Parameter
     ratio: Parameter
     dispersion: Parameter
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     @classmethod
     def from_k(
-        cls, mean: ArrayLike, k: ArrayLike, dispersion: ArrayLike, actual: ArrayLike | None = None
+        cls, mean: ArrayLike, k: ArrayLike, dispersion: ArrayLike, actual: ActualLike = None
     ) -> Self:
         """The model whose CUSUM has a given reference value.
 
@@ -359,11 +360,11 @@ class Binomial(_CountModel):
     p: Parameter
     odds_ratio: Parameter
     trials: Parameter = default(1)
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     @classmethod
     def from_k(
-        cls, p: ArrayLike, k: ArrayLike, trials: ArrayLike = 1, actual: ArrayLike | None = None
+        cls, p: ArrayLike, k: ArrayLike, trials: ArrayLike = 1, actual: ActualLike = None
     ) -> Self:
         """The model whose CUSUM has a given reference value.
 

@@ -16,7 +16,7 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced, namespace
 from .._base.labels import labelled_like
-from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.parameters import Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
 from .base import Variant
@@ -24,7 +24,7 @@ from .normal import Normal
 from .options import Drawable, Estimable, Mirrorable
 from .sample import Sample
 from .shaped import Shapeable
-from .shapes import Profiles
+from .shapes import Actual, ActualLike, Profiles
 from .tabulated.frozen import Frozen, FrozenDistribution, read_frozen
 
 _SERIES_LIMIT = 3.0
@@ -51,7 +51,7 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     """
 
     theta: Parameter
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
     noise: FrozenDistribution | ArrayLike | None = None
 
     _settings: ClassVar[tuple[str, ...]] = ("noise",)
@@ -85,7 +85,7 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     def from_k(
         cls,
         k: ArrayLike,
-        actual: ArrayLike | None = None,
+        actual: ActualLike = None,
         noise: FrozenDistribution | ArrayLike | None = None,
     ) -> Self:
         """The model whose CUSUM has a given reference value.

@@ -14,7 +14,7 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced
 from .._base.library import Library, Lookup
-from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.parameters import Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
 from .atoms import Atoms
@@ -23,6 +23,7 @@ from .counts import Binomial
 from .listed import Listed, in_parts, law_of
 from .options import Drawable, Monitorable, Observed, PageUnits
 from .shaped import Shapeable
+from .shapes import Actual
 
 MOST_RISKS = 1_000_000
 # The grid follows the likeliest paths of so few distinct risks.
@@ -49,7 +50,7 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
 
     risks: ArrayLike
     odds_ratio: Parameter
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     _settings: ClassVar[tuple[str, ...]] = ("risks",)
     _unchanged: ClassVar[float] = 1.0

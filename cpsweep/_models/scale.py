@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, Numeric, namespace
-from .._base.parameters import OptionalParameter, Parameter, default
+from .._base.parameters import Parameter, default
 from .._base.rules import Rule
 from .base import ratio_rules
 from .gamma import Gamma
 from .options import Drawable, Observed, PageUnits, Rated
 from .shaped import Shapeable
+from .shapes import Actual
 
 MAX_DF = 10_000
 
@@ -122,7 +123,7 @@ class GaussianVariance(_ScaleChange):
 
     sd_ratio: Parameter
     df: Parameter = default(1)
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     _units: ClassVar[tuple[str, ...]] = ("sd",)
 
@@ -153,7 +154,7 @@ class Exponential(_ScaleChange, Rated):
     """
 
     mean_ratio: Parameter
-    actual: OptionalParameter = default(None)
+    actual: Actual = default(None)
 
     _units: ClassVar[tuple[str, ...]] = ("mean",)
 

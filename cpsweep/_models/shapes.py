@@ -1,10 +1,12 @@
 """Changes that have a shape, to give as a model's `actual`."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
+from jax import Array
 
-from .._base.arrays import Numbers, namespace, to_float64
+from .._base.arrays import ArrayLike, Numbers, namespace, to_float64
 from .._base.parameters import Parameter, Parameterised
 from .._base.rules import Rule, finite
 from .._errors import InputError
@@ -97,3 +99,16 @@ def _require_list(values: Numbers) -> Numbers:
             f"the profile has {len(values):,} values, and the limit is {LONGEST:,}; end it sooner"
         )
     return values
+
+
+ActualLike = ArrayLike | Drift | Profile | None
+
+if TYPE_CHECKING:
+    # An `OptionalParameter` that also takes a shape, which is resolved before a model computes.
+
+    class Actual:
+        def __get__(self, instance: object, owner: type) -> Array | None: ...
+        def __set__(self, instance: object, value: ActualLike) -> None: ...
+
+else:
+    Actual = ActualLike
