@@ -57,6 +57,13 @@ THOROUGH = re.compile(
             r"test_what_came_from_jaxs_own_cache|test_an_entry_that_fails_to_run",
             r"test_faulty_slopes.py|test_a_callers_program_lowers|test_each_procedure_wins",
             r"test_each_ewma_is_as_good|test_a_terminal_is_told|test_contributing.py",
+            r"test_counts.py::test_reference_calls|test_the_nile_fell_once|test_ctrl_c_says",
+            r"test_each_stream_of_a_long_table|test_the_command_reports_a_bad_stream",
+            r"test_curves_on_(counts|a_cycle)_share|test_small_chunks_of|test_a_fork_works",
+            r"needs_no_gpu_opens_none|test_a_users_own_page|test_its_example_runs",
+            r"computes_the_same_afresh|test_second_derivatives_match|test_a_thread_that_outlives",
+            r"test_problems.py::test_calibrate\[(?!cusum|poisson)|test_a_target_inside_a_jump",
+            r"test_a_broken_promise_is_said|test_each_warning_names_its_remedy\[counts",
             r"test_nothing_leaves_the_chosen_device",
             r"test_big_batches_side_by_side_do_not_hang",
         ]
