@@ -73,6 +73,17 @@ def counted_loop(
     return while_loop(lambda now: now[0] < count, indexed, first, stride, untested)[1]
 
 
+def final_turns(
+    count: int, step: Callable[[Array, Tree], Tree], state: Tree, skipped: Array | bool
+) -> Tree:
+    """As `lax.fori_loop` up to `count`, without the first turn where that is `skipped`."""
+    if skipped is False:
+        return lax.fori_loop(0, count, step, state)
+    if not is_for_gpu():
+        return lax.fori_loop(jnp.asarray(skipped, int), count, step, state)
+    return lax.fori_loop(0, count, lambda i, now: choose(i < skipped, now, step(i, now)), state)
+
+
 def bounded_loop(
     goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree, most: int
 ) -> Tree:

@@ -49,7 +49,7 @@ class Totals(NamedTuple):
 
 
 class Kernel(Protocol):
-    """The paper's K, before or after the change. It is a pytree."""
+    """The paper's K, before or after the change. With a head start, it must be a pytree."""
 
     @property
     def defect(self) -> Array:

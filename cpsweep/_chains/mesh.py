@@ -94,10 +94,11 @@ def _layer_cuts(walk: Walk) -> Array:
     drift = clipped((track.carry(track.top) - track.top + centre) / walk.spread, 0, 2.5)
     upper = (_LAYER_CUTS + _DRIFT_CUTS * drift**2) * walk.spread
     upper = jnp.where(drift >= np.array([0, 0, 0.6]), upper, FAR)
-    if not track.has_boundary_layer:
-        return jnp.where(upper < _BULK_LENGTH, track.top - upper, FAR)
     joints = jnp.concatenate([walk.floor + reach, track.top - upper])
-    return jnp.where(jnp.append(reach, upper) < 0.45 * walk.width, joints, FAR)
+    # With a layer at one end only, its cuts may reach as far as a panel is long.
+    alone = _BULK_LENGTH * np.array([0, 0, 1, 1, 1])
+    furthest = jnp.where(track.has_boundary_layer, 0.45 * walk.width, alone)
+    return jnp.where(jnp.append(reach, upper) < furthest, joints, FAR)
 
 
 def _inside(walk: Walk, joints: Array) -> Array:
@@ -115,7 +116,7 @@ def _density(walk: Walk, samples: int, stair_length: float | np.ndarray) -> tupl
     if walk.before.edge_count or not walk.before.trusted:
         # A long tail makes a boundary layer fade slowly.
         density += 0.7 / (walk.spread + track.top - y)
-        density += 0.7 / (walk.spread + y - walk.floor) if track.has_boundary_layer else 0
+        density += 0.7 * track.has_boundary_layer / (walk.spread + y - walk.floor)
     onward = np.triu(np.ones((samples - 1, samples - 1)))
     outlines = [step.outline for step in walk.steps]
     centres, spreads = jnp.array([[o.centre, o.spread] for o in outlines]).T[..., None]

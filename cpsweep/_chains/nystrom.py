@@ -84,6 +84,6 @@ def _basis(walk: Walk, points: Array, weights: Array) -> Basis:
 def nodes_needed(walk: Walk) -> Array:
     """About how many nodes reach 1e-8."""
     # A wide step does not help where the recursion itself bends.
-    bend = jnp.inf if walk.track.has_boundary_layer else 1.3
+    bend = jnp.where(walk.track.has_boundary_layer, jnp.inf, 1.3)
     detail = smallest(*(step.detail for step in walk.steps))
     return 1.19 * walk.width / jnp.minimum(walk.spread * detail, bend) + 4.3

@@ -23,40 +23,37 @@ from .lattice.moving import MovingBands
 from .lattice.plateaus import off_the_lattice
 from .mesh import panels_needed
 from .nystrom import Nystrom, nodes_needed
+from .rising import Rising, may_rise
 from .walk import Walk, make_walk
 
 
 class Use(Flag):
     """Which calls a discretisation serves."""
 
-    # Solving for results; and searching for thresholds, where an error estimate may be skipped.
-    RESULTS = auto()
-    SEARCH = auto()
-    # Also inside a caller's `jit`, where every discretisation is compiled, used or not.
+    # A small job takes a few general ones, and a large one many that each fit closely.
+    SMALL = auto()
+    LARGE = auto()
+    # Inside a caller's `jit`, where every discretisation is compiled, used or not.
     JIT = auto()
-    # A command with few points leaves such a discretisation out, as another will do for them.
-    IN_BULK = auto()
-    EAGER = RESULTS | SEARCH
+    EAGER = SMALL | LARGE
     ALL = EAGER | JIT
 
 
 Schedule: TypeAlias = Mapping[Discretisation, Use]
 
-# It suits most designs that people use.
-FOR_ONE_QUESTION = Nystrom(33, 29)
-# And this most of those that a baseline's errors make of them.
-FOR_MANY_SOLVES = Nystrom(55, 49)
+# It gives only sums over a whole run.
+_RISING = Rising(2048)
 SMOOTH: Schedule = {
-    Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
-    FOR_ONE_QUESTION: Use.ALL | Use.IN_BULK,
-    FOR_MANY_SOLVES: Use.EAGER | Use.IN_BULK,
-    Nystrom(73, 65): Use.EAGER | Use.IN_BULK,
-    Nystrom(95, 85): Use.EAGER | Use.IN_BULK,
+    Nystrom(20, 17): Use.LARGE,
+    Nystrom(33, 29): Use.LARGE | Use.JIT,
+    Nystrom(55, 49): Use.EAGER,
+    Nystrom(73, 65): Use.LARGE,
+    Nystrom(95, 85): Use.LARGE,
     Nystrom(138, 125): Use.ALL,
     Collocation(6, (40, 34)): Use.EAGER,
-    Collocation(12, (40, 34)): Use.RESULTS | Use.JIT | Use.IN_BULK,
-    Nystrom(280, 256): Use.EAGER | Use.IN_BULK,
-    Nystrom(590, 545): Use.SEARCH,
+    _RISING: Use.EAGER,
+    Collocation(12, (40, 34)): Use.LARGE | Use.JIT,
+    Nystrom(280, 256): Use.LARGE,
     Collocation(20, (40, 34)): Use.EAGER,
     Collocation(36, (40, 34)): Use.ALL,
     Nystrom(1000, 880): Use.ALL,
@@ -71,11 +68,11 @@ EDGED: Schedule = {
 }
 # The same for tabulated laws. A few points leave out more, so that most families share a program.
 TABULATED_SMOOTH: Schedule = {
-    Nystrom(20, 17): Use.EAGER | Use.IN_BULK,
-    Nystrom(33, 29): Use.EAGER | Use.IN_BULK,
-    Nystrom(43, 38): Use.EAGER | Use.IN_BULK,
-    Nystrom(55, 49): Use.EAGER | Use.IN_BULK,
-    Nystrom(84, 75): Use.EAGER | Use.IN_BULK,
+    Nystrom(20, 17): Use.LARGE,
+    Nystrom(33, 29): Use.LARGE,
+    Nystrom(43, 38): Use.LARGE,
+    Nystrom(55, 49): Use.LARGE,
+    Nystrom(84, 75): Use.LARGE,
     Nystrom(138, 125): Use.ALL,
     Nystrom(280, 256): Use.EAGER,
     Collocation(14, (64, 54)): Use.ALL,
@@ -83,7 +80,7 @@ TABULATED_SMOOTH: Schedule = {
     Nystrom(1000, 880): Use.EAGER,
 }
 TABULATED_EDGED: Schedule = {
-    Collocation(9, (32, 26), crowding=1): Use.EAGER | Use.IN_BULK,
+    Collocation(9, (32, 26), crowding=1): Use.LARGE,
     Collocation(20, (40, 34), crowding=3): Use.ALL,
     Collocation(56, (64, 52), crowding=3): Use.ALL,
 }
@@ -149,11 +146,21 @@ class Structure(NamedTuple):
         """Whether its kernel is one matrix, whose powers give many times at once."""
         return not (self.is_cycle or self.iterates)
 
+    @property
+    def large_job(self) -> int:
+        """The number of points from which closely fitting programs repay their compiling."""
+        if self.has_opening or self.has_onset or self.is_cycle:
+            # Each time has a matrix of its own.
+            return 16
+        if self.is_tabulated:
+            return 64
+        return 256 if isinstance(next(iter(self.schedule)), Collocation) else 2048
+
     def following(self, in_time: bool) -> "Structure":
         """For a measure that follows the run step by step, or else only sums over it."""
         if in_time and self.schedule is LATTICE:
             return self._replace(schedule=LATTICE_IN_TIME)
-        return self
+        return self._replace(schedule=_without(_RISING, self.schedule)) if in_time else self
 
     def discretisations(self, use: Use) -> tuple[Discretisation, ...]:
         return tuple(each for each, uses in self.schedule.items() if use in uses)
@@ -182,9 +189,13 @@ def _for_a_density(recursion: Recursion) -> Schedule:
     smooth, edged = (TABULATED_SMOOTH, TABULATED_EDGED) if step.is_tabulated else (SMOOTH, EDGED)
     schedule = edged if step.edge_count else smooth
     if recursion.window is None and not recursion.track.corners:
-        return schedule
+        return schedule if may_rise(recursion) else _without(_RISING, schedule)
     # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.
-    return {d: use | Use.SEARCH for d, use in schedule.items() if isinstance(d, Collocation)}
+    return {d: use for d, use in schedule.items() if isinstance(d, Collocation)}
+
+
+def _without(unwanted: Discretisation, schedule: Schedule) -> Schedule:
+    return {each: use for each, use in schedule.items() if each != unwanted}
 
 
 def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
@@ -244,6 +255,8 @@ def suitable(
     def suits(discretisation: Discretisation) -> Array:
         if isinstance(discretisation, Collocation):
             return panels <= discretisation.size
+        if isinstance(discretisation, Rising):
+            return discretisation.suits(process)
         assert isinstance(discretisation, Nystrom)
         return nodes <= discretisation.coarse
 

@@ -80,7 +80,7 @@ def show_progress() -> bool:
     return is_watched
 
 
-def start_engine(device: str | None = None, is_brief: bool = True, is_quiet: bool = False) -> None:
+def start_engine(device: str | None = None, is_quiet: bool = False) -> None:
     """Process-wide settings, which are the command line's to make and not the library's."""
     collect_rarely()
     is_watched = not is_quiet and show_progress()
@@ -88,7 +88,6 @@ def start_engine(device: str | None = None, is_brief: bool = True, is_quiet: boo
 
     from .._errors import ConvergenceWarning
     from .._runtime.devices import gpu_advice
-    from .._runtime.host import briefly
     from .gpu_start import start_backends
 
     if is_watched:
@@ -102,8 +101,6 @@ def start_engine(device: str | None = None, is_brief: bool = True, is_quiet: boo
         # Asking for a GPU is an error, which has the advice.
         advice = "" if device not in (None, "auto") else f" The CPU is used. {gpu_advice()}"
         notify(f"JAX could open no GPU ({failure}).{advice}")
-    if is_brief:
-        click.get_current_context().with_resource(briefly())
     warnings.showwarning = lambda message, *_: echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
     # The summary and the exit status say it instead.
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -62,7 +62,7 @@ def bench(device: str | None, memory: str | None, points: int) -> None:
 
     Then it counts what would keep a GPU idle, on 50 times as many points, up to a million.
     """
-    start_engine(device, is_brief=False)
+    start_engine(device)
     import numpy as np
 
     from .._base.printing import as_text

@@ -14,7 +14,6 @@ from .._output.rows import as_csv, blocks_of
 from .._output.save import figure_files, save_sweep_figures, save_text
 from .._plot.curves import facets
 from .._runtime.devices import placed
-from .._runtime.host import briefly
 from .._sweep.chunks import compute_chunks, cut_into_chunks
 from .._sweep.compute import require_reachable
 from .._sweep.dataset import to_dataset
@@ -76,8 +75,7 @@ def _fill(
             missing.append(points)
     if len(missing) < len(chunks):
         echo(f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are done.", err=True)
-    # All the chunks count, so that a resumed run takes the same programs and gets the same digits.
-    with stage("Solving", sum(map(len, missing))) as solving, briefly(parts=len(chunks)):
+    with stage("Solving", sum(map(len, missing))) as solving:
         for chunk in compute_chunks(sweep, missing, device, memory, client):
             checkpoints.save(chunk)
             chunk.copy_into(results)

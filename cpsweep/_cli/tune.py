@@ -26,7 +26,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 
     Writes results.csv, a figure of the descent and report.md.
     """
-    start_engine(device, is_brief=False)
+    start_engine(device)
     from .._base.printing import as_text
     from .._files.folder import locked_folder
     from .._files.text import located

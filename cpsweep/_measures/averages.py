@@ -46,6 +46,19 @@ class AllAverages(Measure):
 
 
 @dataclass(frozen=True)
+class AveragesOnDemand(AllAverages):
+    """All three where its argument is 0. Where that is 1, a dense chain gives only the ARL.
+
+    So one program serves the steps of a search and its results.
+    """
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        if chain.shortcut is not None:
+            return super().read(chain, at)
+        return equations.averages(chain, arl_only=at == 1)
+
+
+@dataclass(frozen=True)
 class ConditionalDelay(Measure):
     def curve(self, kind: Structure) -> Curve:
         # Where φ₀ moves in time, each change point holds its own, and on a grid that is long.

@@ -11,10 +11,12 @@ their own, the same equations are recursions, run backwards by `Chain.rewind`.
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from .._base.arrays import take
+from .._base.arrays import choose
+from .._base.loops import final_turns
 from .._chains.chain import Averages, Chain, Kernel, Step, Totals
 from .onsets import shaped_delays
 from .powers import advance
@@ -29,23 +31,39 @@ class _Unknowns(NamedTuple):
     psi: Array
 
 
+class _Solved(NamedTuple):
+    totals: Totals
+    defect: Array
+    # It is kept only for a head start.
+    kernel: Kernel | None
+
+
 def averages(
-    chain: Chain, worst: Callable[[Array, Step, Array], tuple[Array, Array]] = worst_delay
+    chain: Chain,
+    worst: Callable[[Array, Step, Array], tuple[Array, Array]] = worst_delay,
+    arl_only: Array | bool = False,
 ) -> Reading:
-    def solve(reward: Array, changed: Array | bool) -> tuple[Array, tuple[Totals, Kernel]]:
+    """Return the ARL, SADD and STADD. Where `arl_only`, K₀ is skipped and both delays are 1."""
+
+    def solve(reward: Array, changed: Array | bool) -> _Solved:
         K = chain.kernel(changed)
-        totals = K.solve(reward)
-        return totals.steps / totals.rate, (totals, K)
+        return _Solved(K.solve(reward), K.defect, K if chain.has_head_start else None)
 
     # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
     if chain.onset is None:
-        _, both = lax.scan(solve, jnp.ones_like(chain.start), jnp.array([True, False]))
-        (after, K_0), (before, K_inf) = take(both, 0), take(both, 1)
-        delays = Reading(after.steps / after.rate, K_0.defect)
+        traced_once, ones = jax.jit(solve), jnp.ones_like(chain.start)
+
+        def in_turn(turn: Array, last: tuple[Reading, _Solved]) -> tuple[Reading, _Solved]:
+            totals, defect, _ = now = traced_once(last[0].values, turn == 0)
+            return choose(turn == 0, Reading(totals.steps / totals.rate, defect), last[0]), now
+
+        unsolved = jax.tree.map(jnp.zeros_like, traced_once.eval_shape(ones, jnp.ones((), bool)))
+        first = Reading(ones, jnp.zeros(())), unsolved
+        delays, (before, defect, K_inf) = final_turns(2, in_turn, first, skipped=arl_only)
     else:
         delays = phi(chain, changed=True)
-        _, (before, K_inf) = solve(delays.values, False)
-    rate, extra_error = before.rate, jnp.maximum(delays.extra_error, K_inf.defect)
+        before, defect, K_inf = solve(delays.values, False)
+    rate, extra_error = before.rate, jnp.maximum(delays.extra_error, defect)
 
     def step_back(K: Callable[[bool], Array], later: _Unknowns) -> _Unknowns:
         phi_0, K_inf = 1 + K(True) @ later.phi_0, K(False)
@@ -54,7 +72,7 @@ def averages(
     settled = _Unknowns(delays.values, before.steps, before.reward)
     phi_0, phi_inf, psi = chain.rewind(step_back, settled)
     sadd = chain.mean(phi_0)
-    if chain.has_head_start:
+    if K_inf is not None:
         # The supremum in (2.1) is no longer at ν = 0.
         sadd, unsettled = worst(chain.start, K_inf.step(), phi_0)
         extra_error = jnp.maximum(extra_error, unsettled)

@@ -61,3 +61,10 @@ class Shapeable(Model):
     def _identity(self) -> str:
         shape = self._shape
         return repr(np.asarray(shape.values, float).tolist()) if isinstance(shape, Profile) else ""
+
+
+def with_actual(model: Model) -> Model:
+    """Return the same model with its `actual` written out, so that one program serves both."""
+    if isinstance(model, Shapeable) and model._is_built_in() and vars(model)["actual"] is None:
+        return model._replace(actual=getattr(model, model._change_names()[0]))
+    return model

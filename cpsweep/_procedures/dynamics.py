@@ -31,7 +31,7 @@ class Track(NamedTuple):
     # With no barrier within reach: how far down steps of this law can take the walk.
     lowest: Callable[[Law], Array] | None = None
     # Whether the barrier is a corner of `carry`, which gives the solutions a boundary layer.
-    has_boundary_layer: bool = True
+    has_boundary_layer: Array | bool = True
     # Whether the drift is the same at every position.
     steady_drift: bool = False
     # The distance over which the solutions change by a factor e, away from the ends.

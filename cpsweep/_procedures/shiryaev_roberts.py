@@ -67,8 +67,11 @@ class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
         step = model.log_ratio(False)
         start = 0.0 if self.start is None else self.start
         spread = step.outline.spread
-        # Pollak's formula, less the half step that a nearly deterministic rise overshoots by.
-        pollak = jnp.log((arl + start - 0.5) * model._renewal_constant())
+        # Pollak's formula, less what the drift adds to the overshoot: from a quarter of a step
+        # where noise rules, to a half where the rise is nearly sure. The rest was fitted.
+        noise = jnp.minimum(spread, 1)
+        overshoot = 0.25 + 0.25 / (1 + 4.2 * spread * (arl + start)) + noise * (0.24 + 0.3 * noise)
+        pollak = jnp.log((arl + start - overshoot) * model._renewal_constant())
         is_steady = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
         level = jnp.where(is_steady, _staircase_level(spread, arl, start), pollak)
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)

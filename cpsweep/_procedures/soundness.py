@@ -31,12 +31,6 @@ FAULTS = (
 )
 
 
-def is_sound(procedure: Detector, model: Model, threshold: Array) -> Array | bool:
-    if procedure._is_built_in() and model._is_built_in():
-        return True
-    return ~faults(procedure, model, threshold).any()
-
-
 def faults(procedure: Detector, model: Model, threshold: Array) -> Array:
     """Which of `FAULTS` the design has."""
     dynamics = procedure._dynamics(model._typical(), threshold)

@@ -81,7 +81,7 @@ def calibrated(goal: Goal) -> Characteristics:
 
 def _calibrated(goal: Goal) -> Characteristics:
     grid, targets = goal.grid, goal.targets()
-    roots, (averages, _, error) = calibrate(goal.criterion, targets)
+    roots, (averages, _, error) = calibrate(goal.criterion, targets, grid.job_size)
     grid.refuse(roots.unreachable, lambda row: _out_of_reach(goal, roots.threshold[row], row))
     points = with_h_held(targets.point._replace(threshold=roots.reachable))
     return described(grid, points, Solution(averages, error))

@@ -17,7 +17,7 @@ from .page import has_page_units, in_page_units
 def characteristics(grid: Grid) -> Characteristics:
     def ask(part: Grid) -> Characteristics:
         points = part.points()
-        return described(part, points, solve(Job(AllAverages()), points))
+        return described(part, points, solve(Job(AllAverages()), points, part.job_size))
 
     return answered(grid, ask)
 

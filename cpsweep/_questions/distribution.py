@@ -41,14 +41,14 @@ def measured(name: str, grid: Grid, changed: bool) -> Measured:
 def _measured(name: str, grid: Grid, changed: bool) -> Measured:
     points, xp = grid.points(), grid.xp
     if name == "quantile":
-        values, error = solve(Job(Quantile(changed)), held(points))
+        values, error = solve(Job(Quantile(changed)), held(points), grid.job_size)
         # The margin keeps a p that equals P(T <= n) from rounding up to n + 1.
         values = xp.ceil(values - 1e-9)
     elif name == "survival":
-        values, error = solve(Job(Survival(changed)), points)
+        values, error = solve(Job(Survival(changed)), points, grid.job_size)
         values = xp.where(values < 0, 0.0, xp.where(values > 1, 1.0, values))
     else:
-        values, error = solve(Job(ConditionalDelay()), points)
+        values, error = solve(Job(ConditionalDelay()), points, grid.job_size)
     columns = points.threshold, values, error, error <= points.rtol
     return Measured(*(column.reshape(grid.shape) for column in columns))
 

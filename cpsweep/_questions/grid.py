@@ -6,14 +6,12 @@ or warned, so a bad point is masked to NaN instead.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
@@ -24,10 +22,11 @@ from .._models.base import Model, Variant
 from .._procedures.course import drift_rules
 from .._procedures.detector import Detector
 from .._procedures.options import Constrained
-from .._procedures.soundness import FAULTS, faults
+from .._procedures.soundness import FAULTS
 from .._result import warn_unconverged
 from .._runtime.host import HOST
-from .._solver.method import default_rtol
+from .._solver.job import Faults
+from .._solver.method import default_rtol, job_size
 from .._solver.point import Point
 from .estimation import KNOWN, Estimation, estimation_rules
 from .page import from_page
@@ -49,6 +48,8 @@ class Grid(NamedTuple):
     traced: bool
     # Under a transformation, bad values are masked here instead of refused.
     valid: Mask
+    # About how many points the whole call solves, of which this grid may be a part.
+    job_size: int
     # Where points are of several kinds, each kind's model. `point` has the first.
     variants: tuple[Variant, ...] = ()
     is_rtol_given: bool = True
@@ -173,7 +174,9 @@ def make_grid(
 
     traced = is_traced((point, values))
     valid = check(rules(), traced) & (is_mixed or valid)
-    return Grid(point, shape, traced, valid, tuple(variants) * is_mixed, rtol is not None), values
+    size = job_size(math.prod(shape), designs=math.prod(common_shape([*fields, *estimated])))
+    kinds = tuple(variants) * is_mixed
+    return Grid(point, shape, traced, valid, size, kinds, rtol is not None), values
 
 
 def _with_default_rtol(point: Point) -> Point:
@@ -204,16 +207,7 @@ def require_sound(grid: Grid) -> None:
     # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
     count = math.prod(grid.shape)
     sample = np.linspace(0, count - 1, min(count, _CHECKED_POINTS)).astype(int)
-    found = HOST.map(_Faults(), grid.sample(sample))
+    found = HOST.map(Faults(), grid.sample(sample))
     if found.any():
         row, fault = np.argwhere(found)[0]
         raise InputError(f"{grid.describe(sample[row])}: {FAULTS[fault]}")
-
-
-@dataclass(frozen=True)
-class _Faults:
-    blank = np.zeros(len(FAULTS), bool)
-    cost = None
-
-    def __call__(self, point: Point) -> Array:
-        return faults(point.procedure, point.model, jnp.asarray(point.threshold))

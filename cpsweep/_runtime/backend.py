@@ -4,6 +4,7 @@ Rows are any pytree whose leaves share their first axis. An algorithm that is wr
 `Backend` runs on the host for an eager call, and inside the caller's program under `jit`.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
@@ -47,16 +48,14 @@ class Backend(Protocol):
     xp: ModuleType
     # If so, each task is compiled whether or not a row needs it, and no shape may depend on data.
     is_traced: bool
+    # About how many points the whole call solves, which says what its programs may take to compile.
+    job_size: float = 0
 
-    @property
-    def is_brief(self) -> bool:
-        """Whether the process ends with this job, so that a program must repay its compiling."""
-        return False
-
-    @property
-    def parts(self) -> int:
-        """How many calls like this one make up a brief job, and so share its programs."""
-        return 1
+    def for_job(self, size: float) -> "Backend":
+        """Return this backend, for a call that solves about so many points."""
+        sized = copy.copy(self)
+        sized.job_size = size
+        return sized
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
         """`task` of each row that is in `where`."""

@@ -1,9 +1,7 @@
 """The backend of an eager call: the host sorts the rows, and devices run compiled programs."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -20,21 +18,10 @@ from .packing import Packing
 from .sizing import Sized, Sizes, sizes_of
 from .workers import Work, in_the_background, run_all, side_by_side
 
-# 0 unless the job is brief.
-_brief_parts = ContextVar("brief_parts", default=0)
-
 
 class Host(Backend):
     xp: ModuleType = np
     is_traced = False
-
-    @property
-    def is_brief(self) -> bool:
-        return _brief_parts.get() > 0
-
-    @property
-    def parts(self) -> int:
-        return _brief_parts.get() or 1
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
         if not (np.asarray(where).all() and count_rows(rows)):
@@ -80,16 +67,6 @@ class Host(Backend):
 
 
 HOST = Host()
-
-
-@contextlib.contextmanager
-def briefly(parts: int = 1) -> Iterator[None]:
-    """For a command; see `Backend.is_brief` and `Backend.parts`."""
-    token = _brief_parts.set(parts)
-    try:
-        yield
-    finally:
-        _brief_parts.reset(token)
 
 
 @functools.lru_cache(maxsize=512)

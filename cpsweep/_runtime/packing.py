@@ -2,19 +2,16 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from .._base.arrays import Numbers, Tree
+from .._base.arrays import Numbers
 from .._base.library import Library, Lookup, is_lookup
-from .._base.loops import while_loop
 
 
 class Shelf(NamedTuple):
@@ -115,24 +112,3 @@ class Packing:
 
 def _indices(leaves: list[Any], shelves: tuple[Shelf, ...]) -> list[Any]:
     return [leaf.index if is_lookup(leaf) else leaf for leaf in leaves] if shelves else leaves
-
-
-def packed_while_loop(
-    goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree
-) -> Tree:
-    """For a state of single numbers, held as one vector: XLA compiles a kernel for each array."""
-    packing = Packing.of_row(state)
-
-    def pack(state: Tree) -> Array:
-        # XLA fuses a choice among any number of them, but a concatenation of no more than eight.
-        places = np.arange(packing.width, dtype=np.int32)
-        numbers = (jnp.full(len(places), leaf, float) for leaf in jax.tree.leaves(state))
-        return lax.select_n(places, *numbers)
-
-    last = while_loop(
-        lambda row: goes_on(packing.unpack(row)),
-        lambda row: pack(step(packing.unpack(row))),
-        pack(state),
-        stride=1,
-    )
-    return packing.unpack(last)

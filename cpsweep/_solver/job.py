@@ -8,6 +8,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import jax
@@ -25,7 +26,7 @@ from .._chains.silence import can_alarm
 from .._measures.base import Curve, Measure
 from .._measures.reading import Reading
 from .._procedures.dynamics import Recursion
-from .._procedures.soundness import is_sound
+from .._procedures.soundness import FAULTS, faults
 from .._runtime.backend import Cost
 from .._runtime.packing import Packing
 from .._runtime.settings import own_settings
@@ -37,22 +38,27 @@ ERROR_FLOOR = 2e-13
 _LOOSE_RTOL = 0.03
 
 
+class Purpose(Enum):
+    RESULTS = auto()
+    # A search for thresholds, whose results will be solved and checked afterwards.
+    SEARCH = auto()
+    # The same, where it will be made again if they then miss their targets.
+    HASTY_SEARCH = auto()
+
+
 @dataclass(frozen=True)
 class Job:
     """A measure, and the parameters to differentiate it by: a group for each order."""
 
     measure: Measure
     derivatives: tuple[tuple[str, ...], ...] = ()
-    # These choose among the discretisations, and change nothing that is compiled.
-    use: refinement.Use = field(default=refinement.Use.RESULTS, compare=False, repr=False)
+    # These choose how it is solved, and change nothing that is compiled.
+    purpose: Purpose = field(default=Purpose.RESULTS, compare=False, repr=False)
     # False where the points are too many to try large matrices, or to try again after a failure.
     persists: bool = field(default=True, compare=False, repr=False)
 
     def differentiated(self, *names: str) -> "Job":
         return replace(self, derivatives=(*self.derivatives, names))
-
-    def for_search(self) -> "Job":
-        return replace(self, use=refinement.Use.SEARCH)
 
     @property
     def blank(self) -> Solution:
@@ -64,7 +70,9 @@ class Job:
 
 class Request(NamedTuple):
     point: Point
+    # Whether it needs an error estimate; and whether it does where that cannot be predicted.
     checked: Numbers
+    is_wary: Numbers
 
 
 @dataclass(frozen=True)
@@ -72,9 +80,8 @@ class Plan:
     """The task of finding which of `discretisations` to try for a point."""
 
     discretisations: tuple[Discretisation, ...]
-    needs_change: bool
     # Where the work depends on how far it looks ahead.
-    measure: Measure | None = None
+    measure: Measure
 
     cost = None
 
@@ -83,15 +90,27 @@ class Plan:
         return np.zeros(len(self.discretisations), bool)
 
     def __call__(self, point: Point) -> Array:
-        horizon = (self.measure or Measure()).horizon(jnp.asarray(point.at))
-        process = refinement.prepare(dynamics := point.dynamics(), self.needs_change)
+        needs_change = self.measure.needs_change
+        horizon = self.measure.horizon(jnp.asarray(point.at))
+        process = refinement.prepare(dynamics := point.dynamics(), needs_change)
         suits = refinement.suitable(
             process, self.discretisations, horizon, point.rtol >= _LOOSE_RTOL
         )
         # An automaton that never alarms is solved at once, and its infinite ARL guides a search.
         if point.model._must_alarm and isinstance(dynamics, Recursion):
-            suits &= can_alarm(dynamics, False) & can_alarm(dynamics, self.needs_change)
-        return suits & is_sound(point.procedure, point.model, jnp.asarray(point.threshold))
+            suits &= can_alarm(dynamics, False) & can_alarm(dynamics, needs_change)
+        return suits
+
+
+@dataclass(frozen=True)
+class Faults:
+    """The task of finding which of `FAULTS` a point of a user's own design has."""
+
+    blank = np.zeros(len(FAULTS), bool)
+    cost = None
+
+    def __call__(self, point: Point) -> Array:
+        return faults(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
 @dataclass(frozen=True)
@@ -102,8 +121,6 @@ class Attempt:
     discretisation: Discretisation
     sides: int
     has_head_start: bool
-    # Whether the coarse resolution is compiled. Without it, a solve claims the least error.
-    can_check: bool = True
     is_cycle: bool = False
 
     @property
@@ -122,11 +139,8 @@ class Attempt:
         return Cost(floats, entries, kind.states, 3 * copies, iterates)
 
     def __call__(self, request: Request) -> Solution:
-        # Collocation is always repeated at a coarser resolution: its error cannot be predicted.
-        point, checked = request
-        return self.solve(point, checked if self.discretisation.is_predictable else True)
-
-    def solve(self, point: Point, checked: Mask) -> Solution:
+        point, checked, is_wary = request
+        checked |= is_wary & (not self.discretisation.is_predictable)
         solve: _Solver = functools.partial(self._at_each_resolution, checked=checked)
         for names in self.job.derivatives:
             solve = _with_slopes(solve, names)
@@ -136,7 +150,7 @@ class Attempt:
         measure, kind = self.job.measure, self.discretisation
         process = refinement.prepare(point.dynamics(), measure.needs_change)
         chain_for = kind.discretise(process)
-        quadratures = kind.quadratures()[: None if self.can_check else 1]
+        quadratures = kind.quadratures()
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
         # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
@@ -155,7 +169,7 @@ class Attempt:
             return (index == 0) | (index < count) & ~jnp.isnan(fine.values).any()
 
         # A loop, not a batch: the body compiles once, and LAPACK's batch stays small.
-        count = len(quadratures) if checked is True else jnp.where(checked, len(quadratures), 1)
+        count = jnp.where(checked, len(quadratures), 1)
         each = jnp.tile(blank, (len(quadratures), 1))
         unread = jnp.zeros((), int), Reading(blank, jnp.zeros(())), each
         last = read(unread) if len(quadratures) == 1 else while_loop(goes_on, read, unread, 1)

@@ -12,22 +12,17 @@ from typing import NamedTuple
 from .._base.arrays import Numbers
 from .._runtime.backend import Backend
 from .baseline import passes
-from .calibration import (
-    curves,
-    device_steps,
-    estimated,
-    guess,
-    last_probe,
-    newton,
-    one_solver,
-    staircase,
-)
+from .calibration import curves, estimated, guess, last_probe, newton, one_solver, staircase
 from .calibration.search import Problem, Roots, relative_miss
 from .job import Job
 from .point import Point, Solution, Solver
 from .refine import refine
 from .sharing.arguments import solve_sharing_chains
+from .sharing.interpolation import LEAST_ROWS
 from .sharing.thresholds import solve_along_curves
+
+# However long a curve is, so many of its points count as one solve.
+_MOST_SHARING = 8
 
 
 class Method(NamedTuple):
@@ -37,6 +32,8 @@ class Method(NamedTuple):
     solve_grid: Solver
     # The same for thresholds: from a given start as `newton.search`, and for a grid.
     search: Callable[..., tuple[Numbers, Numbers]]
+    # One that may be a little off, and so needs its results checked; if there is one.
+    hasty_search: Callable[..., tuple[Numbers, Numbers]] | None = None
     search_grid: Callable[[Problem], Roots] = guess.search_from_a_guess
     first_guess: Callable[[Problem], guess.Guess] = guess.first_guess
     # A quicker way to a threshold and the averages there, which gives None where it does not apply.
@@ -45,7 +42,15 @@ class Method(NamedTuple):
     miss: Callable[[Problem, Numbers], Numbers] = relative_miss
 
 
-def method_for(backend: Backend, points: Point) -> Method:
+def job_size(points: int, designs: int) -> int:
+    """Return about how many solves a grid takes, where the points of a design share theirs."""
+    return min(points, max(designs * LEAST_ROWS, points // _MOST_SHARING))
+
+
+def method_for(backend: Backend, points: Point, size: float = 0) -> Method:
+    """Choose the algorithms for these points, in a call whose `job_size` is `size`."""
+    # Under `vmap` the points are more than the call knew.
+    backend = backend.for_job(max(size, len(points.rtol) // _MOST_SHARING))
     on_host, is_known = not backend.is_traced, points.baseline is None
     over_estimates = passes.on_host if on_host else passes.on_device
     solve = partial(refine if is_known else over_estimates, backend)
@@ -55,14 +60,14 @@ def method_for(backend: Backend, points: Point) -> Method:
         shared = partial(solve_sharing_chains, solve)
         return method._replace(solve_grid=shared, shortcut=last_probe.kept) if on_host else method
     if on_host:
-        shared = partial(solve_along_curves, backend, solve)
+        shared = partial(solve_along_curves, solve)
         method = method._replace(solve_grid=shared, search_grid=curves.search_along_curves)
     if not is_known:
         search = estimated.search_roughly_first if on_host else estimated.search
         return method._replace(search=search, first_guess=estimated.first_guess)
     if on_host:
-        return method._replace(search=device_steps.search, shortcut=one_solver.single_point)
-    return method._replace(shortcut=one_solver.with_derivatives)
+        return method._replace(hasty_search=partial(newton.search, is_hasty=True))
+    return method._replace(shortcut=one_solver.search_and_solve)
 
 
 def default_rtol(point: Point) -> float:

@@ -4,26 +4,24 @@ A cheap first program plans which discretisations suit each point, so most point
 The candidates, cheapest first, are in `_chains/refinement.py`.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Numbers, choose, namespace, repeated
 from .._base.rules import Mask
-from .._chains.discretisation import Discretisation
-from .._chains.refinement import FOR_MANY_SOLVES, Use
-from .._runtime.backend import Backend, Task
-from .job import ERROR_FLOOR, Attempt, Job, Plan, Request, structure_of
+from .._chains.refinement import Structure, Use
+from .._measures.base import Measure
+from .._runtime.backend import Backend
+from .general import in_general_form
+from .job import ERROR_FLOOR, Attempt, Faults, Job, Plan, Purpose, Request, structure_of
 from .point import Point, Solution
 
 # On built-in designs, a predictable discretisation that suits a point has been found to reach this.
 _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
-# For fewer points, a closely fitting discretisation saves less than its program takes to load.
-_REPAYING_POINTS = 2048
-# And fewer on a tabulated law take a loose one, which the next family will find compiled.
-_TABULATED_POINTS = 64
+# With estimated parameters, a job of so many points is large.
+MANY_BASELINES = 16
 
 
 class _Progress(NamedTuple):
@@ -33,67 +31,65 @@ class _Progress(NamedTuple):
 
 
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
-    """Where `checked` is false the error may be understated; see `must_check`."""
-    attempts = attempts_at(backend, job, points)
-    requests = Request(points, backend.xp.broadcast_to(checked, points.rtol.shape))
-    return refine_with(backend, attempts, points, attempts, requests)
-
-
-def attempts_at(backend: Backend, job: Job, points: Point) -> list[Attempt]:
-    """One for each discretisation that these points may use, cheapest first."""
+    """Solve each point to its tolerance. Unless it is `checked`, its error may be understated."""
     kind = structure_of(points)
-    kind = kind.following(job.measure.follows_time(kind.has_head_start))
-    usable = kind.discretisations(job.use | Use.JIT if backend.is_traced else job.use)
-    repaying = _REPAYING_POINTS if backend.is_brief else _TABULATED_POINTS * kind.is_tabulated
-    if len(points.rtol) * backend.parts < repaying:
-        needless = {each for each in usable if Use.IN_BULK in kind.schedule[each]}
-        needless -= set() if job.persists else {FOR_MANY_SOLVES}
-        usable = tuple(each for each in usable if each not in needless) or usable
-    usable = (
-        tuple(each for each in usable if job.persists or each.states <= _MODEST_STATES) or usable
-    )
-    return [
-        Attempt(job, each, kind.sides, kind.has_head_start, is_cycle=kind.is_cycle)
-        for each in usable
-    ]
+    use = _use(backend, job, kind)
+    if use is not Use.SMALL:
+        return _refine(backend, job, points, checked, use)
+    general_job, general_points, read = in_general_form(job, points, kind)
+    return read(_refine(backend, general_job, general_points, checked, use))
 
 
-def refine_with(
-    backend: Backend, attempts: Sequence[Attempt], points: Point, tasks: Sequence[Task], rows: Any
-) -> Solution:
-    """As `refine`, where each attempt is wrapped in a task that takes `rows` to a `Solution`."""
-    xp, job, wanted = backend.xp, attempts[0].job, wanted_error(points)
-    candidates = tuple(attempt.discretisation for attempt in attempts)
+def _use(backend: Backend, job: Job, kind: Structure) -> Use:
+    """Tell which schedule the job takes. That depends on the call alone, and so do its digits."""
+    if backend.is_traced:
+        return Use.JIT
+    large_job = kind.large_job if job.persists else MANY_BASELINES
+    return Use.LARGE if backend.job_size >= large_job else Use.SMALL
+
+
+def _refine(backend: Backend, job: Job, points: Point, checked: Mask, use: Use) -> Solution:
+    xp, kind, wanted = backend.xp, structure_of(points), wanted_error(points)
+    attempts = _attempts(job, kind, use)
+    is_wary = job.purpose is not Purpose.HASTY_SEARCH
+    requests = Request(points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary)))
     # Where an iteration has run out of time, it would on a finer grid too; and so would a drift.
-    persists = job.persists and not (candidates[0].iterates or structure_of(points).has_onset)
+    persists = job.persists and not (kind.iterates or kind.has_onset)
 
     def step(state: _Progress) -> _Progress:
         pending, index = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
-        found: Solution = backend.switch(tasks, index, rows, where=pending)
+        found: Solution = backend.switch(attempts, index, requests, where=pending)
         best = choose(pending & (found.error <= state.best.error), found, state.best)
         goes_on = (best.error > wanted) & (persists | (found.error < np.inf))
-        finer = xp.where(goes_on, index, len(tasks))[:, None] < np.arange(len(tasks))
+        finer = xp.where(goes_on, index, len(attempts))[:, None] < np.arange(len(attempts))
         return _Progress(best, state.untried & finer)
 
-    blank = repeated(tasks[0].blank, len(wanted), xp)
-    first = _Progress(blank, _suitable(backend, job, candidates, points))
+    first = _Progress(repeated(job.blank, len(wanted), xp), _suitable(backend, attempts, points, use))
     return backend.while_loop(lambda state: state.untried.any(), step, first).best
 
 
-def _suitable(
-    backend: Backend, job: Job, candidates: tuple[Discretisation, ...], points: Point
-) -> Numbers:
-    """For each point, which of the candidates are worth trying."""
-    has_threshold, measure = points.threshold > 0, job.measure
+def _attempts(job: Job, kind: Structure, use: Use) -> list[Attempt]:
+    """Return one for each discretisation that the job may use, cheapest first."""
+    usable = kind.following(job.measure.follows_time(kind.has_head_start)).discretisations(use)
+    modest = [each for each in usable if job.persists or each.states <= _MODEST_STATES]
+    return [
+        Attempt(job, each, kind.sides, kind.has_head_start, kind.is_cycle)
+        for each in modest or usable
+    ]
+
+
+def _suitable(backend: Backend, attempts: list[Attempt], points: Point, use: Use) -> Numbers:
+    """Tell for each point which of the attempts are worth making."""
+    candidates, measure = tuple(each.discretisation for each in attempts), attempts[0].job.measure
+    # The measure's argument may be a thousand numbers.
+    designs, is_solvable = points._replace(at=points.rtol), points.threshold > 0
+    if not points.is_built_in:
+        is_solvable &= ~backend.map(Faults(), designs, is_solvable).any(axis=1)
     if candidates[0].iterates:
-        return backend.map(Plan(candidates, measure.needs_change, measure), points, has_threshold)
-    # The others need not know how far the measure looks ahead, which may be a thousand numbers.
-    points = points._replace(at=points.rtol)
-    if not backend.is_brief:
-        return backend.map(Plan(candidates, measure.needs_change), points, has_threshold)
-    # One program serves the search and the results, though the search may then take more nodes.
-    every = tuple(structure_of(points).schedule)
-    suitable = backend.map(Plan(every, needs_change=True), points, has_threshold)
+        return backend.map(Plan(candidates, measure), points, is_solvable)
+    # One plan serves every measure, though a search may then take more nodes than it needs.
+    every = structure_of(points).discretisations(use)
+    suitable = backend.map(Plan(every, Measure()), designs, is_solvable)
     return suitable[:, [every.index(each) for each in candidates]]
 
 

@@ -141,14 +141,17 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     if repeats > 1:
         _, first, spread = np.unique(points // repeats, return_index=True, return_inverse=True)
     asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
-    found = calibrated(asked) if isinstance(asked, Goal) else characteristics(asked)
+    if isinstance(asked, Goal):
+        found = calibrated(asked._replace(grid=asked.grid._replace(job_size=sweep.job_size)))
+    else:
+        found = characteristics(asked._replace(job_size=sweep.job_size))
     results = {name: getattr(found, name)[spread] for name in VARIABLES}
 
     def at_thresholds(argument: Named) -> Grid:
         """Some of them may be NaN, which a caller's could not be."""
         level = "threshold", np.ones(len(points))
         grid, _ = make_grid(*design(sweep, entry, values), sweep.given_rtol, argument, level, KNOWN)
-        return grid.at_threshold(results["threshold"])
+        return grid.at_threshold(results["threshold"])._replace(job_size=sweep.job_size)
 
     def include(error: Numbers, converged: Numbers) -> None:
         results.update(

@@ -11,7 +11,7 @@ from .._models.base import Model, Variant
 from .._procedures.detector import Detector
 from .._questions.distribution import arguments_beside
 from .._questions.estimation import Estimation
-from .._solver.method import default_rtol
+from .._solver.method import default_rtol, job_size
 from .._solver.point import Point
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
@@ -65,6 +65,15 @@ class Sweep:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def job_size(self) -> int:
+        """About how many solves each procedure takes, however the sweep is cut into chunks."""
+        along_curves = {*LEVELS, *self.arguments.values()}
+        of_designs = {c.axis for name, c in self.columns.items() if name not in along_curves}
+        lengths = {axis: length for axis, length in self.axes.items() if axis != "procedure"}
+        designs = math.prod(length for axis, length in lengths.items() if axis in of_designs)
+        return job_size(math.prod(lengths.values()), designs)
 
     @property
     def rtol(self) -> float:

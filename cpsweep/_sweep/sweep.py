@@ -12,7 +12,7 @@ from .._procedures.detector import Detector
 from .._questions.grid import require_kinds
 from .._result import warn_unconverged
 from .._runtime.devices import Device, Memory, placed
-from .chunks import LARGEST_CHUNK, compute_chunks, cut_into_chunks
+from .chunks import compute_chunks, cut_into_chunks, cut_into_few_chunks
 from .dataset import to_dataset
 from .grid import grid_sweep
 
@@ -93,7 +93,7 @@ def sweep(
             changed,
             procedure_axis=not isinstance(procedures, Detector),
         )
-    chunks = cut_into_chunks(definition, LARGEST_CHUNK if client is None else None)
+    chunks = cut_into_few_chunks(definition) if client is None else cut_into_chunks(definition)
     results, used = definition.empty_results(definition.size), set()
     for chunk in compute_chunks(definition, chunks, device, memory, client):
         chunk.copy_into(results)

@@ -24,9 +24,9 @@ from .._solver.calibration.calibrate import at_roots, threshold_slopes
 from .._solver.calibration.guess import search_from_a_guess
 from .._solver.calibration.search import Problem, Roots
 from .._solver.job import Job
-from .._solver.method import method_for
+from .._solver.method import Method, method_for
 from .._solver.point import Point, Sloped, Solution
-from .._solver.refine import must_check, refine
+from .._solver.refine import must_check
 
 # By the name of a parameter, the slope of the threshold and of each average.
 Slopes = dict[str, dict[str, np.ndarray]]
@@ -101,7 +101,7 @@ class OnTarget:
         goal = make_goal(procedure, model, target, self._rtol)
         threshold, targets = self._thresholds(goal, self._values(goal), True, 1), goal.targets()
         roots = Roots(threshold, ~np.isnan(threshold), np.isnan(threshold))
-        problem = Problem(method_for(HOST, targets.point), goal.criterion, *targets)
+        problem = Problem(_method(targets.point), goal.criterion, *targets)
         found = at_roots(problem, Job(AllAverages()), roots)
         points = targets.point._replace(threshold=threshold)
         return described(goal.grid, points, Solution(found.averages, found.error))
@@ -109,7 +109,7 @@ class OnTarget:
     def _solve(self, measure: Measure, points: Point) -> Solution:
         fields = (name for name in self._names if name != "target")
         job = Job(measure).differentiated(*fields, "threshold")
-        return refine(HOST, job, points, checked=must_check(points))
+        return _method(points).solve(job, points, checked=must_check(points))
 
     def _criterion(self, goal: Goal, points: Point, averages: Sloped) -> Sloped:
         if not goal.criterion.is_average:
@@ -140,7 +140,7 @@ class OnTarget:
             # After a short move the guess is as good as a loose search would make it.
             near = is_close & ~np.isnan(targets.value) & (slack > 1)
             targets = targets._replace(value=np.where(near, np.nan, targets.value))
-        problem = Problem(method_for(HOST, targets.point), goal.criterion, *targets)
+        problem = Problem(_method(targets.point), goal.criterion, *targets)
         threshold = search_from_a_guess(problem, guess, slack).reachable
         if guess is not None:
             threshold = np.where(near, guess, threshold)
@@ -150,6 +150,11 @@ class OnTarget:
         known = np.isfinite(now.threshold)
         kept = zip(now, self._last or now, strict=True)
         self._last = _Last(*(np.where(known, new, old) for new, old in kept))
+
+
+def _method(points: Point) -> Method:
+    """A descent solves its points so often that it counts as a large job."""
+    return method_for(HOST, points, size=np.inf)
 
 
 def _add_page_units(point: Point, found: dict[str, np.ndarray], slopes: Slopes) -> None:

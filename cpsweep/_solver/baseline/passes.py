@@ -17,14 +17,13 @@ import numpy as np
 from ..._base.arrays import Numbers, choose, put, repeated, take
 from ..._base.options import option
 from ..._base.rules import Mask
-from ..._chains.refinement import Use
 from ..._models.estimates import Baseline
 from ..._models.options import Estimable
 from ..._procedures.options import AllowsBaseline
 from ..._runtime.backend import Backend
-from ..job import ERROR_FLOOR, Job
+from ..job import ERROR_FLOOR, Job, Purpose
 from ..point import Point, Solution, Solver
-from ..refine import refine
+from ..refine import MANY_BASELINES, refine
 from .crossings import from_crossings
 from .growth import Growth
 from .lines import Lines, Window
@@ -34,8 +33,8 @@ from .summary import Nodes, Summarise, Summary, job_at_nodes
 # Each is compiled, and a point takes the smallest with room for its window.
 _SHAPES = ((80, 28), (180, 56), (480, 128))
 _TRACED_SHAPE = _SHAPES[1]
-# For a command with so few points, smaller shapes save less than their programs take to compile.
-_BRIEF_SHAPES, _FEW_POINTS = ((128, 128), _SHAPES[-1]), 16
+# For a few points, smaller shapes save less than their programs take to compile.
+_GENERAL_SHAPES = ((128, 128), _SHAPES[-1])
 _MOST_PASSES = 8
 # On the host, so many nodes at a time.
 _BLOCK = 1 << 19
@@ -94,7 +93,7 @@ def _in_one_shape(backend: Backend, summaries: Callable[..., Summary], rows: _Ro
 
 def _in_fitting_shapes(backend: Backend, summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
-    shapes = _BRIEF_SHAPES if backend.is_brief and len(last.can_improve) < _FEW_POINTS else _SHAPES
+    shapes = _GENERAL_SHAPES if backend.job_size < MANY_BASELINES else _SHAPES
     needed = (last.window.sizes[:, None] > np.array(shapes[:-1])).any(axis=2).sum(axis=1)
     for index, shape in enumerate(shapes):
         members = np.flatnonzero(last.can_improve & (needed == index))
@@ -121,7 +120,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
     of_each = (*estimates, used, _laxity(xp, lines, window))
     by_slot = [xp.broadcast_to(each, used.shape).ravel() for each in of_each]
     known, inner = points._replace(baseline=None, confidence=None), job_at_nodes(job)
-    is_search = job.use == Use.SEARCH
+    is_search = job.purpose is not Purpose.RESULTS
 
     def solve_at(slots: Numbers) -> Solution:
         u, s, is_used, laxity = take(by_slot, slots)

@@ -70,7 +70,7 @@ class _Errors(NamedTuple):
 
 def job_at_nodes(job: Job) -> Job:
     groups = [tuple(name for name in names if name not in OWN) for names in job.derivatives]
-    return Job(job.measure, tuple(filter(None, groups)), job.use, persists=False)
+    return Job(job.measure, tuple(filter(None, groups)), job.purpose, persists=False)
 
 
 def _has_faulty_slope(values: Any, slopes: Any, nodes: Nodes) -> Array:

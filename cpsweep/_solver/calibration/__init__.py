@@ -12,7 +12,6 @@
 
 These give the same thresholds sooner:
 
-    device_steps.py   several of Newton's steps in one call to the device
-    one_solver.py     one compiled solver for both the steps and the results
+    one_solver.py     under `jit`, one solver for both the steps and the results
     curves.py         one interpolant for many targets
 """

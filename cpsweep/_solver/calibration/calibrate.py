@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._base.arrays import Numbers, namespace, take
+from ..._base.arrays import Numbers, namespace, put, take
 from ..._measures.averages import AllAverages
 from ..._measures.criteria import Criterion
 from ..._runtime.backend import Backend
@@ -25,12 +25,14 @@ from ..job import Job
 from ..method import method_for
 from ..point import Solution, without_slopes
 from ..sharing.groups import distinct
+from .guess import search_from_a_guess
+from .newton import Equation
 from .search import NO_ROOT, Problem, Results, Roots, Targets, solve_at
 
 
-def calibrate(criterion: Criterion, targets: Targets) -> tuple[Roots, Results]:
+def calibrate(criterion: Criterion, targets: Targets, job_size: int) -> tuple[Roots, Results]:
     """The results are NaN where a target is out of reach."""
-    return differentiable(Calibrate(criterion, Job(AllAverages())), targets)
+    return differentiable(Calibrate(criterion, Job(AllAverages()), job_size), targets)
 
 
 def at_roots(problem: Problem, job: Job, roots: Roots, solved: Solution | None = None) -> Results:
@@ -47,6 +49,7 @@ class Calibrate:
     criterion: Criterion
     # For all the averages, with any derivatives that are being taken.
     job: Job
+    job_size: int
 
     @property
     def blank(self) -> tuple[Roots, Results]:
@@ -54,10 +57,26 @@ class Calibrate:
         return NO_ROOT, Results(self.job.blank.values, *reached)
 
     def __call__(self, backend: Backend, targets: Targets) -> tuple[Roots, Results]:
-        method = method_for(backend, targets.point)
+        method = method_for(backend, targets.point, self.job_size)
         problem = Problem(method, self.criterion, *targets)
         roots, solved = self._by_shortcut(problem) or (self._searched(problem), None)
-        return roots, at_roots(problem, self.job, roots, solved)
+        found = roots, at_roots(problem, self.job, roots, solved)
+        return self._mended(problem, *found) if method.hasty_search else found
+
+    def _mended(self, problem: Problem, roots: Roots, results: Results) -> tuple[Roots, Results]:
+        """Search again, and with care, wherever a hasty search has missed its target or failed."""
+        method, criterion, points, target = problem
+        miss = method.miss(problem, without_slopes(results.reached))
+        # A miss within the error of the solve itself may be no miss at all.
+        has_missed = (miss > Equation.of(points, target).tolerance) & (miss >= results.error)
+        found = roots, results
+        for where, guess in (roots.found & has_missed, roots.threshold), (~roots.found, None):
+            if len(rows := np.flatnonzero(where & ~np.isnan(target))):
+                part = Problem(method, criterion, *take((points, target), rows))
+                again = search_from_a_guess(part.as_designed(), take(guess, rows))
+                found = jax.tree.map(np.array, found)
+                put(found, rows, (again, at_roots(part, self.job, again)))
+        return found
 
     def _by_shortcut(self, problem: Problem) -> tuple[Roots, Solution] | None:
         return problem.method.shortcut(problem, self.job) if self.criterion.is_average else None
@@ -70,8 +89,7 @@ class Calibrate:
         # Points that differ only in the change that really comes have one threshold.
         firsts, own = distinct((points.without("threshold"), target))
         problem = Problem(method, criterion, *take((points, target), firsts))
-        found = self._by_shortcut(problem) if len(firsts) == 1 else None
-        return take(found[0] if found else method.search_grid(problem), own)
+        return take(method.search_grid(problem), own)
 
     def jvp(self, targets: Targets, tangent: Targets) -> tuple[Any, Any]:
         moves = {n: m for n, m in moving(tangent.point.parameters()).items() if n != "threshold"}

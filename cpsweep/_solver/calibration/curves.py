@@ -10,7 +10,7 @@ from ..._base.arrays import Numbers, put, take
 from ..._measures.base import UNKNOWN
 from ..point import Solution
 from ..sharing.interpolation import LEAST_ROWS, LEAST_RTOL, at_each_node, by_node, interpolate
-from .guess import search_from_a_guess
+from .guess import search_from_a_guess, search_hastily
 from .search import Problem, Roots
 
 # Of `rtol`, for the interpolant's estimated miss of a target. The true miss is far less.
@@ -20,7 +20,7 @@ _MISS_SHARE = 0.5
 def search_along_curves(problem: Problem) -> Roots:
     method, criterion, points, target = problem
     if len(target) < LEAST_ROWS:
-        return search_from_a_guess(problem)
+        return search_hastily(problem)
 
     def at_nodes(rows: np.ndarray, places: np.ndarray) -> tuple[Solution, Numbers]:
         nodes = at_each_node(points, rows), criterion.from_linearised(places).ravel()
@@ -32,9 +32,9 @@ def search_along_curves(problem: Problem) -> Roots:
 
     curves, blank = points.without("threshold"), Solution(UNKNOWN, np.array(np.inf))
     places = np.where(points.rtol > LEAST_RTOL, criterion.linearised(np, target).value, np.nan)
-    (threshold, _), unsolved = interpolate(method.backend, curves, places, at_nodes, blank)
+    (threshold, _), unsolved = interpolate(curves, places, at_nodes, blank)
     roots = Roots(threshold, ~unsolved, np.zeros_like(unsolved))
     if len(rest := np.flatnonzero(unsolved)):
         alone = Problem(method, criterion, take(points, rest), target[rest])
-        put(roots, rest, search_from_a_guess(alone))
+        put(roots, rest, search_hastily(alone))
     return roots

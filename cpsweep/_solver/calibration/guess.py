@@ -65,6 +65,12 @@ def search_from_a_guess(
     return Roots.of(*problem.method.search(problem, start, slack), is_capped)
 
 
+def search_hastily(problem: Problem) -> Roots:
+    """Search from our own guess, for thresholds whose results will show any miss."""
+    search = problem.method.hasty_search or problem.method.search
+    return search_from_a_guess(problem._replace(method=problem.method._replace(search=search)))
+
+
 def starting_point(problem: Problem, guess: Numbers | None = None) -> tuple[Numbers, Numbers]:
     """Log thresholds, or NaN where there is nothing to search for; and which targets are capped."""
     method, criterion, points, target = problem

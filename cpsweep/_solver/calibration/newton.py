@@ -7,19 +7,19 @@ bisects it when a step would leave it or fail to shrink.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace, repeated
 from ..._measures.criteria import Criterion
-from ..job import ERROR_FLOOR, Job
+from ..job import ERROR_FLOOR, Job, Purpose
 from ..point import Point, Sloped, Solution, without_slopes
 from ..refine import must_check
 from .guess import lowest_log_threshold
 from .search import HIGHEST, Problem, Status, iterate
 
-MOST_STEPS = 80
+_MOST_STEPS = 80
 # Of `rtol`, for the miss of the target.
 _SHARE = 0.05
 
@@ -34,10 +34,6 @@ class State(NamedTuple):
     last_move: Numbers
     last_miss: Numbers
     steps: Numbers
-
-    @property
-    def is_done(self) -> Numbers:
-        return (self.status != Status.SEARCHING) | (self.steps >= MOST_STEPS)
 
     @property
     def outcome(self) -> tuple[Numbers, Numbers]:
@@ -56,6 +52,8 @@ class Equation(NamedTuple):
     # The relative miss that will do.
     tolerance: Numbers
     lowest: Numbers
+    # Whether to stop as soon as the next miss is likely to be small enough.
+    is_hasty: bool = False
 
     @staticmethod
     def of(points: Point, target: Numbers, slack: float = 1.0) -> "Equation":
@@ -92,7 +90,11 @@ class Equation(NamedTuple):
 
         # Once convergence is quadratic, the miss after this step is known without another solve.
         ratio = xp.maximum(miss / state.last_miss, xp.abs(move) / last)
-        arrives = usable & (x + newton > self.lowest) & (ratio < 0.05) & (miss * ratio**2 < 0.1)
+        is_near = (ratio < 0.05) & (miss * ratio**2 < 0.1)
+        if self.is_hasty:
+            # g bends about as much as its slope differs from 1, to which that tends.
+            is_near |= miss * xp.abs(g * (1 - 1 / slope)) < 0.5
+        arrives = usable & (x + newton > self.lowest) & is_near
         hit, stuck = miss <= 1, xp.abs(move) <= 4e-16 * xp.maximum(xp.abs(x), 1)
         out_of_reach = xp.where(bracketed | ~xp.isfinite(miss), Status.FAILED, Status.UNREACHABLE)
         otherwise = xp.where(stuck, out_of_reach, Status.SEARCHING)
@@ -106,63 +108,54 @@ class Iterate(NamedTuple):
     state: State
     # Of the last solve.
     solution: Solution
-    solves: Numbers
+    is_searching: Numbers
     is_done: Numbers
 
 
 def newton(
-    while_loop: Callable[..., Any],
-    criterion: Criterion,
+    problem: Problem,
     equation: Equation,
-    start: State,
+    start: Numbers,
     solve: Callable[[Iterate], Solution],
-    blank: Solution,
-    most_steps: int = MOST_STEPS,
-    largest_error: Numbers | float = np.inf,
+    job: Job,
+    most_steps: int = _MOST_STEPS,
     solves_at_root: bool = False,
 ) -> Iterate:
-    """Solve, step, and repeat.
+    """Solve, step, and repeat, from the log thresholds `start`.
 
-    Args:
-        solve: the criterion, or all the averages, at an iterate; with slopes by the threshold.
-        blank: has the shape of what `solve` gives.
-        largest_error: a solve that is less accurate ends the loop. Only the first is then used.
-        solves_at_root: whether to end with one more solve, at the threshold that was found.
+    `solve` does `job` at an iterate: the criterion or all the averages, with slopes by the
+    threshold. If it `solves_at_root`, the loop ends with one more solve at what it found.
     """
+    backend = problem.method.backend
 
-    def is_searching(state: State, solves: Numbers) -> Numbers:
-        return ~state.is_done & (solves < most_steps)
+    def reaching(state: State, solved: Solution, was_searching: Numbers) -> Iterate:
+        is_searching = (state.status == Status.SEARCHING) & (state.steps < most_steps)
+        goes_on = was_searching if solves_at_root else is_searching
+        return Iterate(state, solved, is_searching, ~goes_on)
 
     def step(now: Iterate) -> Iterate:
-        solved, was_searching = solve(now), is_searching(now.state, now.solves)
-        is_accurate = solved.error <= largest_error
-        moved = equation.step(criterion, now.state, solved.values)
-        state = choose(was_searching & (is_accurate | (now.solves == 0)), moved, now.state)
-        goes_on = was_searching if solves_at_root else is_searching(state, now.solves + 1)
-        return Iterate(state, solved, now.solves + 1, ~(is_accurate & goes_on))
+        solved = solve(now)
+        moved = equation.step(problem.criterion, now.state, solved.values)
+        return reaching(choose(now.is_searching, moved, now.state), solved, now.is_searching)
 
-    no_solves = namespace(start.steps).zeros_like(start.steps)
-    first = Iterate(start, blank, no_solves, is_done=start.is_done & (not solves_at_root))
-    return iterate(while_loop, step, first)
+    blank, every = repeated(job.blank, len(start), backend.xp), backend.xp.ones(len(start), bool)
+    return iterate(backend.while_loop, step, reaching(equation.start_at(start), blank, every))
 
 
 def search(
-    problem: Problem, start: Numbers, slack: float, most_steps: int = MOST_STEPS
+    problem: Problem,
+    start: Numbers,
+    slack: float,
+    most_steps: int = _MOST_STEPS,
+    is_hasty: bool = False,
 ) -> tuple[Numbers, Numbers]:
-    """From the log thresholds `start`: the thresholds, and the status of each search."""
-    job = Job(problem.criterion).differentiated("threshold")
-    return on_columns(problem, job, start, slack, most_steps=most_steps).state.outcome
-
-
-def on_columns(problem: Problem, job: Job, start: Numbers, slack: float, **options: Any) -> Iterate:
-    """`newton` for all the points together, each of whose solves is refined to its tolerance."""
+    """Return the thresholds and the status of each search, from the log thresholds `start`."""
     method, criterion, points, target = problem
-    backend, equation, job = method.backend, Equation.of(points, target, slack), job.for_search()
+    purpose = Purpose.HASTY_SEARCH if is_hasty else Purpose.SEARCH
+    job = Job(criterion, purpose=purpose).differentiated("threshold")
+    equation = Equation.of(points, target, slack)._replace(is_hasty=is_hasty)
 
     def solve(now: Iterate) -> Solution:
-        # A solve at the root gives the results, so it needs their error.
-        checked = must_check(points) | now.state.is_done
-        return method.solve(job, now.state.trial(points, now.is_done), checked)
+        return method.solve(job, now.state.trial(points, now.is_done), must_check(points))
 
-    first, blank = equation.start_at(start), repeated(job.blank, len(start), backend.xp)
-    return newton(backend.while_loop, criterion, equation, first, solve, blank, **options)
+    return newton(problem, equation, start, solve, job, most_steps).state.outcome

@@ -93,7 +93,7 @@ def iterate(
 ) -> _State:
     """Step every point until its state `is_done`.
 
-    `while_loop` says where that runs: on the host, in a caller's `jit`, or in a program of ours.
+    `while_loop` says where that runs: on the host, or in a caller's `jit`.
     """
 
     def step_the_rest(now: Any) -> Any:

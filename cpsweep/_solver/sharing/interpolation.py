@@ -1,21 +1,16 @@
 """Chebyshev interpolation of positive values along stretches of a curve, with its error.
 
 A stretch that fails its check is halved, and one that has too few rows to gain is left unsolved.
-The host's work is for each stretch, and only the device's for each row.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from ..._base.arrays import Numbers, Tree, put, repeated, take
-from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR
 from ..point import Solution
 from .groups import Groups, find_groups
@@ -33,7 +28,8 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, NODES - 1))
 # The coefficients of a function with a kink fall like 1/k², so those left out sum to about this
 # many times the last one kept. For a smooth function it is a wide margin.
 _TAIL_FACTOR = NODES
-_PIECE = 256
+# Stretches are evaluated in pieces of one length, and as many as fit in the processor's cache.
+_PIECE, _PIECES_AT_ONCE = 256, 16
 
 # From a row of each stretch, and the places of the nodes as (node, stretch): the solution with
 # leaves of that shape, and the relative error that each stretch may have.
@@ -41,7 +37,7 @@ AtNodes = Callable[[np.ndarray, np.ndarray], tuple[Solution, Numbers]]
 
 
 def interpolate(
-    backend: Backend, others: Any, places: Numbers, at_nodes: AtNodes, blank: Solution
+    others: Any, places: Numbers, at_nodes: AtNodes, blank: Solution
 ) -> tuple[Solution, np.ndarray]:
     """For rows that are equal in `others`: their solutions, and which rows have none."""
     results, unsolved = repeated(blank, len(places)), np.ones(len(places), bool)
@@ -60,8 +56,8 @@ def interpolate(
         if holds.any():
             owner, members = stretches.only(holds).in_pieces(_PIECE)
             owner, rows = np.flatnonzero(holds)[owner], stretches.order[members]
-            pieces = _Piece(ordered[members], low[owner], span[owner], coefficients[owner])
-            found = backend.map(_Interpolant(logs.shape[-1]), pieces).swapaxes(0, 1)
+            x = 2 * np.log1p((ordered[members] - low[owner, None]) / _WARP) / span[owner, None] - 1
+            found = np.exp(_evaluated(coefficients[owner], x))
             values = jax.tree.unflatten(jax.tree.structure(blank.values), found)
             put((results, unsolved), rows, (Solution(values, error[owner, None]), False))
         may_hold = ~holds & (known.error.min(axis=0) <= allowed)
@@ -90,50 +86,10 @@ def _halves(stretches: Groups, ordered: np.ndarray, middles: np.ndarray) -> Grou
     return Groups(order, np.append(starts, cuts), np.append(cuts, stops))
 
 
-class _Piece(NamedTuple):
-    places: Numbers
-    # Of its stretch: where that begins, and its length once warped.
-    low: Numbers
-    span: Numbers
-    # Of the logarithm of each value (a row).
-    coefficients: Numbers
-
-
-@dataclass(frozen=True)
-class _Interpolant:
-    """The task of finding so many values at each place of a piece."""
-
-    count: int
-
-    cost = None
-
-    @property
-    def blank(self) -> np.ndarray:
-        return np.full((self.count, _PIECE), np.nan)
-
-    def __call__(self, piece: _Piece) -> Array:
-        x = 4 * jnp.log1p((piece.places - piece.low) / _WARP) / piece.span - 2
-        roots, to_factors = _newton_form()
-
-        def horner(total: Array, term: tuple[Array, Array]) -> tuple[Array, None]:
-            return term[1] + (x - term[0]) * total, None
-
-        def value(terms: tuple[Array, Array]) -> Array:
-            return jnp.exp(lax.scan(horner, jnp.zeros(_PIECE), terms, reverse=True, unroll=True)[0])
-
-        # With roots of its own for each value, XLA does not store every x - root to share them.
-        return lax.map(value, (np.tile(roots, (self.count, 1)), piece.coefficients @ to_factors.T))
-
-
-def _newton_form() -> tuple[np.ndarray, np.ndarray]:
-    """The nodes on [-2, 2], and the matrix from Chebyshev's coefficients to Newton's.
-
-    XLA makes one kernel of Horner's rule, and dozens of Clenshaw's. It is stable in Leja's order,
-    where each node is as far as it can be from those before it.
-    """
-    roots = [2.0]
-    while len(roots) < NODES:
-        roots.append(2 * _LOBATTO[abs(2 * _LOBATTO[:, None] - roots).prod(axis=1).argmax()])
-    x = np.array(roots)
-    products = np.cumprod(np.c_[np.ones(NODES), x[:, None] - x[:-1]], axis=1)
-    return x, np.linalg.solve(products, chebyshev.chebvander(x / 2, NODES - 1))
+def _evaluated(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return Chebyshev series (piece, value, term) at x (piece, place), as (value, piece, place)."""
+    sums = np.empty((*coefficients.shape[:2], _PIECE))
+    for first in range(0, len(x), _PIECES_AT_ONCE):
+        own = slice(first, first + _PIECES_AT_ONCE)
+        sums[own] = coefficients[own] @ chebyshev.chebvander(x[own], NODES - 1).swapaxes(1, 2)
+    return sums.swapaxes(0, 1)

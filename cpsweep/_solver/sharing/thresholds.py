@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._base.arrays import Numbers, put, take
 from ..._base.rules import Mask
-from ..._runtime.backend import Backend
 from ..job import Job
 from ..point import Point, Solution, Solver
 from ..refine import must_check
@@ -28,7 +27,7 @@ from .interpolation import (
 _CHECK_EVERY = 9
 
 
-def solve_along_curves(backend: Backend, solve: Solver, job: Job, points: Point) -> Solution:
+def solve_along_curves(solve: Solver, job: Job, points: Point) -> Solution:
     is_smooth = job.measure.is_smooth and not job.derivatives
     if not is_smooth or len(points.rtol) < LEAST_ROWS or np.ptp(points.threshold) == 0:
         return solve_sharing_chains(solve, job, points)
@@ -45,7 +44,7 @@ def solve_along_curves(backend: Backend, solve: Solver, job: Job, points: Point)
 
     curves = points.without("threshold")
     places = np.where(points.rtol > LEAST_RTOL, np.log(points.threshold), np.nan)
-    results, unsolved = interpolate(backend, curves, places, at_nodes, job.blank)
+    results, unsolved = interpolate(curves, places, at_nodes, job.blank)
     if unsolved.all():
         return solve_sharing_chains(solve, job, points)
     if len(rest := np.flatnonzero(unsolved)):
