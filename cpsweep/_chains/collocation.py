@@ -4,6 +4,7 @@ The unknown is a continuous function, a polynomial on each panel. Every row inte
 the step's density with a quadrature of its own, so the nodes need not resolve the density.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +23,7 @@ from .discretisation import Quadrature
 from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
 from .polynomials import TERMS, integrals, lobatto_basis
-from .quadrature import crowded_gauss, gauss_legendre
+from .quadrature import crowded_gauss, evened_gauss
 from .walk import Walk
 
 # Nodes on each panel, at the fine and the coarse resolution.
@@ -66,7 +67,7 @@ class Collocation:
 
     def _quadrature_rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
         if self.crowding is None:
-            return gauss_legendre(points, self.points[0])
+            return evened_gauss(points, self.points[0], accuracy=math.exp(-points))
         return crowded_gauss(points, self.points[0], self.crowding)
 
     def discretise(self, walk: Walk) -> Callable[[Quadrature], Chain | Cycle]:

@@ -49,8 +49,8 @@ class Nystrom:
     def error(self, deviations: Array, walk: Walk) -> Array:
         # A density that cpsweep did not write may hide a kink, and so converge slowly.
         error = jnp.abs(deviations).max() * (1 if walk.before.trusted else 4)
-        # A search can move a point beyond what was planned, and may have skipped the check.
-        return jnp.where(nodes_needed(walk) > self.coarse + 0.1, jnp.inf, error)
+        # It may have been tried with no plan, and with no check.
+        return jnp.where(nodes_needed(walk) > self.coarse, jnp.inf, error)
 
     def quadratures(self) -> list[Quadrature]:
         counts = zip((self.size, self.coarse), _ACCURACIES, strict=True)

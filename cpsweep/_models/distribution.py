@@ -3,6 +3,7 @@
 Both tails are given directly, since a long run length rests on probabilities far below 1e-16.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -21,6 +22,8 @@ Function = Callable[[Array], Array]
 NEGLIGIBLE_TAIL = 1e-16
 # Closer to an edge than this is rounding error, which a singular density would magnify.
 EDGE_ROUNDING = 1e-13
+# The probabilities whose quantiles give an outline.
+OUTLINED = np.r_[NEGLIGIBLE_TAIL, (np.arange(16) + 0.5) / 16, 1 - NEGLIGIBLE_TAIL]
 
 
 class Outline(NamedTuple):
@@ -30,6 +33,12 @@ class Outline(NamedTuple):
     high: Array
     centre: Array
     spread: Array
+
+    @staticmethod
+    def of(quantiles: Array) -> "Outline":
+        """Return the outline of a law with these quantiles at `OUTLINED`."""
+        bulk = quantiles[1:-1]
+        return Outline(quantiles[0], quantiles[-1], bulk.mean(), bulk.std())
 
     def moved(self, shift: Array, scale: Array) -> "Outline":
         """That of `shift + scale * Z`."""
@@ -164,9 +173,13 @@ class Distribution(Law):
 
     @cached_property
     def outline(self) -> Outline:
-        below = np.r_[NEGLIGIBLE_TAIL, (np.arange(16) + 0.5) / 16, 1 - NEGLIGIBLE_TAIL]
-        z = self.quantile(jnp.asarray(below), jnp.asarray(below[::-1]))
-        return Outline(z[0], z[-1], z[1:-1].mean(), z[1:-1].std())
+        return Outline.of(self.quantile(jnp.asarray(OUTLINED), jnp.asarray(OUTLINED[::-1])))
+
+    def _with_outline(self, outline: Outline) -> Self:
+        """Return a copy that need not search for its outline."""
+        known = copy.copy(self)
+        vars(known)["outline"] = outline
+        return known
 
     def unless(self, condition: Array, other: Self) -> Self:
         def either(mine: Function, theirs: Function) -> Function:
@@ -180,8 +193,7 @@ class Distribution(Law):
             upper=self.upper,
         )
         pairs = zip(other.outline, self.outline, strict=True)
-        chosen.__dict__["outline"] = Outline(*(jnp.where(condition, *pair) for pair in pairs))
-        return chosen
+        return chosen._with_outline(Outline(*(jnp.where(condition, *pair) for pair in pairs)))
 
     def _differentiated(self, z: Array) -> Array:
         below, rising = jax.jvp(self._cdf, (z,), (jnp.ones_like(z),))

@@ -233,7 +233,13 @@ class Pooled(GaussianMean):
 @functools.cache
 def _zeta_series() -> np.ndarray:
     """Coefficients of log v(θ) / θ in powers of θ²."""
-    from scipy.special import zeta
-
-    terms = [zeta(0.5 - n) / (math.factorial(n) * (2 * n + 1) * (-8.0) ** n) for n in range(24)]
+    terms = [_zeta_below(n) / (math.factorial(n) * (2 * n + 1) * (-8.0) ** n) for n in range(24)]
     return np.array(terms) / math.sqrt(2 * math.pi)
+
+
+def _zeta_below(n: int) -> float:
+    """Return ζ(1/2 - n). SciPy's would take a tenth of a first answer's time to import."""
+    # By the functional equation, from Euler's transformation of the alternating series at s.
+    s, sums = n + 0.5, np.cumsum((-1.0) ** np.arange(64) / np.arange(1.0, 65) ** (n + 0.5))
+    eta = sum(math.comb(63, k) / 2**63 * total for k, total in enumerate(sums))
+    return 2 * math.cos(math.pi * s / 2) * math.gamma(s) / math.tau**s * eta / (1 - 2 ** (1 - s))

@@ -4,15 +4,19 @@ The error estimate compares two resolutions of the same equations, so it cannot 
 no distribution, or that ξ falls. Those would give a wrong number marked converged.
 """
 
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._base.arrays import Numbers
 from .._models.base import Model
-from .._models.distribution import Distribution, Law
+from .._models.distribution import OUTLINED, Distribution, Law, Outline
 from .base import Procedure
 from .detector import Detector
-from .dynamics import Recursion
+from .dynamics import Dynamics, Recursion
 
 _DISTRIBUTION_FAULTS = (
     "its cdf and sf are not probabilities that sum to 1",
@@ -31,36 +35,59 @@ FAULTS = (
 )
 
 
-def faults(procedure: Detector, model: Model, threshold: Array) -> Array:
-    """Which of `FAULTS` the design has."""
+class Examined(NamedTuple):
+    # Which of `FAULTS` the design has.
+    faults: Numbers
+    # A row for its step before the change and one for after, if they are a user's distributions.
+    # Finding these takes more code than a solve, so it is done once.
+    outlines: Numbers
+
+
+UNEXAMINED = Examined(np.zeros(len(FAULTS), bool), np.zeros((2, len(Outline._fields))))
+
+
+def examine(procedure: Detector, model: Model, threshold: Array) -> Examined:
     dynamics = procedure._dynamics(model._typical(), threshold)
     if not isinstance(dynamics, Recursion):
-        return jnp.zeros(len(FAULTS), bool)
+        return jax.tree.map(jnp.asarray, UNEXAMINED)
     steps = dynamics.before, dynamics.after[0]
-    found = [fault for step in steps for fault in _distribution_faults(step)]
-    return jnp.stack([*found, _ends_differ(*steps), _xi_fault(procedure, threshold)])
+    before, after = map(_examine_step, steps)
+    others = jnp.stack([_ends_differ(*steps), _xi_fault(procedure, threshold)])
+    faults = jnp.concatenate([before.faults, after.faults, others])
+    return Examined(faults, jnp.stack([before.outlines, after.outlines]))
 
 
-def _distribution_faults(step: Law) -> list[Array]:
+def with_outlines(dynamics: Dynamics, outlines: Array) -> Dynamics:
+    """Return the same dynamics, whose steps have the outlines that `examine` found."""
+    if not isinstance(dynamics, Recursion) or dynamics.course is not None:
+        return dynamics
+    before, after = (
+        step._with_outline(Outline(*outline)) if isinstance(step, Distribution) else step
+        for step, outline in zip((dynamics.before, dynamics.after[0]), outlines, strict=True)
+    )
+    return dynamics._replace(before=before, after=(after, *dynamics.after[1:]))
+
+
+def _examine_step(step: Law) -> Examined:
     if not isinstance(step, Distribution):
-        return [jnp.asarray(False)] * len(_DISTRIBUTION_FAULTS)
+        return Examined(jnp.zeros(len(_DISTRIBUTION_FAULTS), bool), UNEXAMINED.outlines[0])
+    # One search and one call of each function: a special function is slow to compile.
     below = np.r_[1e-4, (np.arange(64) + 0.5) / 64, 1 - 1e-4]
-    z = step.quantile(jnp.asarray(below), jnp.asarray(1 - below))
-    even = jnp.linspace(z[0], z[-1], 256)
-    cdf, sf = step.cdf(even), step.sf(even)
+    quantiles = step.quantile(jnp.r_[below, OUTLINED], jnp.r_[1 - below, OUTLINED[::-1]])
+    z, outline = quantiles[: len(below)], Outline.of(quantiles[len(below) :])
+    bulk = jnp.linspace(z[0], z[-1], 256)
+    whole = jnp.linspace(outline.low - 1e-6, outline.high + 1e-6, 256)
+    cdf, rising, at_z = jnp.split(step.cdf(jnp.concatenate([bulk, whole, z])), [256, 512])
+    sf = step.sf(bulk)
     sums_to_one = (jnp.abs(cdf + sf - 1) < 1e-9) & (cdf > -1e-12) & (sf > -1e-12)
-    has_atom = (jnp.abs(step.cdf(z) - below) > 1e-5).any()
+    rises = (rising[0] < 1e-9) & (rising[-1] > 1 - 1e-9) & (jnp.diff(rising) > -1e-12).all()
+    has_atom = (jnp.abs(at_z - below) > 1e-5).any()
     points, weights = np.polynomial.legendre.leggauss(8)
     halves = jnp.diff(z[8:-8])[:, None] / 2
     mass = (step.pdf(z[8:-9, None] + halves * (1 + points)) * halves * weights).sum(axis=1)
     integrates = jnp.abs(jnp.median(mass) * 64 - 1) < 1e-4
-    return [~sums_to_one.all(), ~_rises(step), has_atom, ~integrates]
-
-
-def _rises(step: Distribution) -> Array:
-    even = jnp.linspace(step.outline.low - 1e-6, step.outline.high + 1e-6, 256)
-    cdf = step.cdf(even)
-    return (cdf[0] < 1e-9) & (cdf[-1] > 1 - 1e-9) & (jnp.diff(cdf) > -1e-12).all()
+    faults = jnp.stack([~sums_to_one.all(), ~rises, has_atom, ~integrates])
+    return Examined(faults, jnp.stack(outline))
 
 
 def _ends_differ(before: Law, after: Law) -> Array:

@@ -25,7 +25,7 @@ from .._procedures.options import Constrained
 from .._procedures.soundness import FAULTS
 from .._result import warn_unconverged
 from .._runtime.host import HOST
-from .._solver.job import Faults
+from .._solver.job import Examine
 from .._solver.method import default_rtol, job_size
 from .._solver.point import Point
 from .estimation import KNOWN, Estimation, estimation_rules
@@ -207,7 +207,7 @@ def require_sound(grid: Grid) -> None:
     # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
     count = math.prod(grid.shape)
     sample = np.linspace(0, count - 1, min(count, _CHECKED_POINTS)).astype(int)
-    found = HOST.map(Faults(), grid.sample(sample))
+    found = HOST.map(Examine(), grid.sample(sample)).faults
     if found.any():
         row, fault = np.argwhere(found)[0]
         raise InputError(f"{grid.describe(sample[row])}: {FAULTS[fault]}")

@@ -1,10 +1,12 @@
 """A program's machine code on one device: loaded from the cache on disk, or compiled and saved.
 
-The cache knows a program only by its `repr` and by cpsweep's source. So it is used only while
-those say what would run: not for a caller's own class, and not once cpsweep has been patched.
+The cache knows one of our own programs by its `repr` and by cpsweep's source, which spares tracing
+it. Those do not say what would run for a caller's own class, or once cpsweep has been patched. Such
+a program is traced every time, and known by the whole text that is given to the compiler.
 """
 
 import functools
+import re
 import threading
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from .program import Program
 
 _CONTAINERS = (tuple, list, dict, type(None))
+_CALLBACK = re.compile(r"custom_call @\w*callback|stablehlo\.(send|recv)")
 
 
 class Executable:
@@ -65,23 +68,27 @@ class Executable:
     def _load_or_compile(self, has_failed: bool) -> tuple[Any, int]:
         program, device = self._program, self._device
         self._patches = provenance.patches()
-        if not self._suits_the_cache(self._patches):
-            code = program.compile(device)
+        is_named = self._is_told_by_its_name(self._patches)
+        lowered = None if is_named else program.lower(device)
+        key = repr(program) if lowered is None else f"{program.cpu_options} {lowered.as_text()}"
+        # No text holds the Python that a program calls back.
+        if _CALLBACK.search(key):
+            code = program.compile(device, lowered)
             return code, bytes_of(code)
-        key = repr(program)
         if has_failed:
             disk_cache.discard(key, device)
         elif loaded := disk_cache.load(key, device):
             self._from_disk = loaded[0]
             return loaded
         _jax_cache.was_hit = False
-        code = program.compile(device)
+        code = program.compile(device, lowered)
+        is_as_keyed = not is_named or self._is_told_by_its_name(provenance.patches())
         # What JAX loaded from its own cache would be saved without its machine code.
-        if not _jax_cache.was_hit and self._suits_the_cache(provenance.patches()):
+        if is_as_keyed and not _jax_cache.was_hit:
             disk_cache.save(key, device, code)
         return code, bytes_of(code)
 
-    def _suits_the_cache(self, patches: dict[Any, Any]) -> bool:
+    def _is_told_by_its_name(self, patches: dict[Any, Any]) -> bool:
         if patches:
             Executable._has_met_a_patch = True
         is_ours = not Executable._has_met_a_patch and _is_all_ours(self._program.inputs.structure)

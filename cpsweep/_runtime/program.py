@@ -79,7 +79,7 @@ class Program:
         return table, jax.ShapeDtypeStruct((), np.int64, sharding=sharding), *entries
 
     def bytes_on(self, device: Any) -> int:
-        """That one call takes, which compiles it."""
+        """Return the bytes that one call needs, compiling the program if necessary."""
         return executable_of(self, device).bytes
 
     def run(
@@ -95,8 +95,11 @@ class Program:
         entries = self.inputs.lend(libraries, padded, count)
         return executable_of(self, device).run(turn, padded, np.int64(count), *entries)[:count]
 
-    def compile(self, device: Any) -> Any:
-        lowered = jax.jit(self.traceable).lower(*self.input_shapes(device))
+    def lower(self, device: Any) -> Any:
+        return jax.jit(self.traceable).lower(*self.input_shapes(device))
+
+    def compile(self, device: Any, lowered: Any = None) -> Any:
+        lowered = lowered or self.lower(device)
         options = self.cpu_options if device.platform == "cpu" else {}
         while True:
             try:

@@ -26,7 +26,7 @@ from .._chains.silence import can_alarm
 from .._measures.base import Curve, Measure
 from .._measures.reading import Reading
 from .._procedures.dynamics import Recursion
-from .._procedures.soundness import FAULTS, faults
+from .._procedures.soundness import UNEXAMINED, Examined, examine
 from .._runtime.backend import Cost
 from .._runtime.packing import Packing
 from .._runtime.settings import own_settings
@@ -103,14 +103,14 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Faults:
-    """The task of finding which of `FAULTS` a point of a user's own design has."""
+class Examine:
+    """The task of checking a point of a user's own design."""
 
-    blank = np.zeros(len(FAULTS), bool)
+    blank = UNEXAMINED
     cost = None
 
-    def __call__(self, point: Point) -> Array:
-        return faults(point.procedure, point.model, jnp.asarray(point.threshold))
+    def __call__(self, point: Point) -> Examined:
+        return examine(point.procedure, point.model, jnp.asarray(point.threshold))
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ def _rarest(values: Array, at: Numbers) -> Array:
 
 def structure_of(points: Point) -> refinement.Structure:
     """Found by tracing the dynamics once for each kind of design, with no numbers."""
-    return _structure_of(Packing.of_rows(points._replace(at=points.rtol)))
+    return _structure_of(Packing.of_rows(points.design()))
 
 
 @functools.lru_cache(maxsize=256)

@@ -16,6 +16,7 @@ from .._procedures.course import dynamics_of
 from .._procedures.detector import Detector
 from .._procedures.dynamics import Dynamics, Recursion
 from .._procedures.options import FiniteState
+from .._procedures.soundness import with_outlines
 
 
 class OnGrid(NamedTuple):
@@ -36,6 +37,8 @@ class Point(NamedTuple):
     confidence: Numbers | None = None
     # Set for counts that are too large for the exact method.
     on_grid: OnGrid | None = None
+    # Set for a user's own design, once it has been examined.
+    outlines: Numbers | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -51,8 +54,14 @@ class Point(NamedTuple):
         """What the points of a curve along that field have in common."""
         return self._replace(**{name: None})  # type: ignore[arg-type]
 
+    def design(self) -> "Point":
+        """Return it without the measure's argument, which may be a thousand numbers wide."""
+        return self._replace(at=self.rtol)
+
     def dynamics(self) -> Dynamics:
         found = dynamics_of(self.procedure, self.model, jnp.asarray(self.threshold))
+        if self.outlines is not None:
+            found = with_outlines(found, jnp.asarray(self.outlines))
         is_moved = self.on_grid is not None and isinstance(found, Recursion)
         return found._replace(takes_grid=True) if is_moved else found  # type: ignore[call-arg]
 

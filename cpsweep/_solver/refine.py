@@ -10,16 +10,18 @@ import numpy as np
 
 from .._base.arrays import Numbers, choose, namespace, repeated
 from .._base.rules import Mask
+from .._chains.nystrom import Nystrom
 from .._chains.refinement import Structure, Use
 from .._measures.base import Measure
 from .._runtime.backend import Backend
 from .general import in_general_form
-from .job import ERROR_FLOOR, Attempt, Faults, Job, Plan, Purpose, Request, structure_of
+from .job import ERROR_FLOOR, Attempt, Examine, Job, Plan, Purpose, Request, structure_of
 from .point import Point, Solution
 
 # On built-in designs, a predictable discretisation that suits a point has been found to reach this.
 _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
+_UNPLANNED_POINTS = 16
 # With estimated parameters, a job of so many points is large.
 MANY_BASELINES = 16
 
@@ -34,6 +36,8 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
     """Solve each point to its tolerance. Unless it is `checked`, its error may be understated."""
     kind = structure_of(points)
     use = _use(backend, job, kind)
+    if not points.is_built_in:
+        points = _examined(backend, points)
     if use is not Use.SMALL:
         return _refine(backend, job, points, checked, use)
     general_job, general_points, read = in_general_form(job, points, kind)
@@ -52,7 +56,9 @@ def _refine(backend: Backend, job: Job, points: Point, checked: Mask, use: Use) 
     xp, kind, wanted = backend.xp, structure_of(points), wanted_error(points)
     attempts = _attempts(job, kind, use)
     is_wary = job.purpose is not Purpose.HASTY_SEARCH
-    requests = Request(points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary)))
+    requests = Request(
+        points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary))
+    )
     # Where an iteration has run out of time, it would on a finer grid too; and so would a drift.
     persists = job.persists and not (kind.iterates or kind.has_onset)
 
@@ -64,7 +70,15 @@ def _refine(backend: Backend, job: Job, points: Point, checked: Mask, use: Use) 
         finer = xp.where(goes_on, index, len(attempts))[:, None] < np.arange(len(attempts))
         return _Progress(best, state.untried & finer)
 
-    first = _Progress(repeated(job.blank, len(wanted), xp), _suitable(backend, attempts, points, use))
+    best, is_open = repeated(job.blank, len(wanted), xp), points.threshold > 0
+    is_few = use is Use.SMALL and len(wanted) <= _UNPLANNED_POINTS
+    if is_few and isinstance(attempts[0].discretisation, Nystrom):
+        # It says so where a plan would skip it. Most questions end here, and never compile one.
+        found = backend.map(attempts.pop(0), requests, where=is_open)
+        best, is_open = choose(found.error < np.inf, found, best), is_open & (found.error > wanted)
+        if not is_open.any():
+            return best
+    first = _Progress(best, _suitable(backend, attempts, points, use, is_open))
     return backend.while_loop(lambda state: state.untried.any(), step, first).best
 
 
@@ -78,18 +92,23 @@ def _attempts(job: Job, kind: Structure, use: Use) -> list[Attempt]:
     ]
 
 
-def _suitable(backend: Backend, attempts: list[Attempt], points: Point, use: Use) -> Numbers:
-    """Tell for each point which of the attempts are worth making."""
-    candidates, measure = tuple(each.discretisation for each in attempts), attempts[0].job.measure
-    # The measure's argument may be a thousand numbers.
-    designs, is_solvable = points._replace(at=points.rtol), points.threshold > 0
-    if not points.is_built_in:
-        is_solvable &= ~backend.map(Faults(), designs, is_solvable).any(axis=1)
+def _examined(backend: Backend, points: Point) -> Point:
+    """Return a user's own designs with their outlines, and with no threshold where not valid."""
+    faults, outlines = backend.map(Examine(), points.design(), where=points.threshold > 0)
+    threshold = backend.xp.where(faults.any(axis=1), np.nan, points.threshold)
+    return points._replace(threshold=threshold, outlines=outlines)
+
+
+def _suitable(
+    backend: Backend, attempts: list[Attempt], points: Point, use: Use, is_open: Numbers
+) -> Numbers:
+    """Tell for each point that `is_open` which of the attempts are worth making."""
+    candidates = tuple(each.discretisation for each in attempts)
     if candidates[0].iterates:
-        return backend.map(Plan(candidates, measure), points, is_solvable)
+        return backend.map(Plan(candidates, attempts[0].job.measure), points, is_open)
     # One plan serves every measure, though a search may then take more nodes than it needs.
     every = structure_of(points).discretisations(use)
-    suitable = backend.map(Plan(every, Measure()), designs, is_solvable)
+    suitable = backend.map(Plan(every, Measure()), points.design(), is_open)
     return suitable[:, [every.index(each) for each in candidates]]
 
 

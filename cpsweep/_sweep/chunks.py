@@ -44,7 +44,9 @@ def cut_into_few_chunks(sweep: Sweep) -> list[range]:
     """Return chunks as large as may be, whose results have the same digits as the default's."""
     chunks = cut_into_chunks(sweep)
     # The points of a curve share their solves only within a chunk.
-    cuts_no_curve = len(chunks) < 2 or (len(chunks[0]) % sweep.shape[-1] == 0 and not sweep.measures)
+    cuts_no_curve = len(chunks) < 2 or (
+        len(chunks[0]) % sweep.shape[-1] == 0 and not sweep.measures
+    )
     return cut_into_chunks(sweep, LARGEST_CHUNK) if cuts_no_curve else chunks
 
 
