@@ -34,7 +34,9 @@ class Use(Flag):
     SMALL = auto()
     LARGE = auto()
     # Inside a caller's `jit`, where every discretisation is compiled, used or not.
-    JIT = auto()
+    SMALL_JIT = auto()
+    LARGE_JIT = auto()
+    JIT = SMALL_JIT | LARGE_JIT
     EAGER = SMALL | LARGE
     ALL = EAGER | JIT
 
@@ -62,10 +64,15 @@ SMOOTH: Schedule = {
 # For a step whose density has an edge.
 EDGED: Schedule = {
     Collocation(5, (20, 16), crowding=1): Use.EAGER,
-    Collocation(9, (20, 16), crowding=1): Use.EAGER,
+    Collocation(9, (20, 16), crowding=1): Use.ALL,
     Collocation(16, (32, 26), crowding=1): Use.ALL,
-    Collocation(28, (64, 52), crowding=3): Use.ALL,
+    Collocation(28, (64, 52), crowding=3): Use.EAGER | Use.LARGE_JIT,
     Collocation(56, (64, 52), crowding=3): Use.ALL,
+}
+# The search for the worst delay makes each of them far longer to compile.
+EDGED_FROM_A_HEAD_START: Schedule = {
+    **EDGED,
+    Collocation(16, (32, 26), crowding=1): Use.EAGER | Use.LARGE_JIT,
 }
 # The same for tabulated laws. A few points leave out more, so that most families share a program.
 TABULATED_SMOOTH: Schedule = {
@@ -187,8 +194,12 @@ def structure_of(dynamics: Dynamics) -> Structure:
 
 def _for_a_density(recursion: Recursion) -> Schedule:
     step = recursion.before
-    smooth, edged = (TABULATED_SMOOTH, TABULATED_EDGED) if step.is_tabulated else (SMOOTH, EDGED)
-    schedule = edged if step.edge_count else smooth
+    if step.is_tabulated:
+        schedule = TABULATED_EDGED if step.edge_count else TABULATED_SMOOTH
+    elif step.edge_count:
+        schedule = EDGED if recursion.track.start is None else EDGED_FROM_A_HEAD_START
+    else:
+        schedule = SMOOTH
     if recursion.window is None and not recursion.track.corners:
         return schedule if may_rise(recursion) else _without(_RISING, schedule)
     # Nyström's nodes cannot follow a jump in the density, or a kink in the solution.

@@ -88,8 +88,10 @@ def start_engine(device: str | None = None, is_quiet: bool = False) -> None:
 
     from .._errors import ConvergenceWarning
     from .._runtime.devices import gpu_advice
+    from .._runtime.notice import compiling_notice
     from .gpu_start import start_backends
 
+    compiling_notice.withdraw()
     if is_watched:
         status_line.follow_compiling()
     jax.config.update("jax_enable_x64", True)

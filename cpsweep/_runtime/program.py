@@ -20,6 +20,7 @@ from .batching import map_batch, map_table
 from .devices import sharding_on
 from .executable import executable_of
 from .meter import note_test
+from .notice import compiling_notice
 from .packing import Packing
 
 # Measured on the CPU: with these our programs compile sooner, and most run faster. They
@@ -99,13 +100,18 @@ class Program:
         return jax.jit(self.traceable).lower(*self.input_shapes(device))
 
     def compile(self, device: Any, lowered: Any = None) -> Any:
-        lowered = lowered or self.lower(device)
         options = self.cpu_options if device.platform == "cpu" else {}
-        while True:
-            try:
-                return lowered.compile(options)
-            except jax.errors.JaxRuntimeError as error:
-                refused = [name for name in options if name in str(error)]
-                if not refused:
-                    raise
-                del options[refused[0]]
+        with compiling_notice.if_slow():
+            return _compile_with_known(options, lowered or self.lower(device))
+
+
+def _compile_with_known(options: dict[str, Any], lowered: Any) -> Any:
+    """Compile, leaving out any of the options that the installed XLA refuses."""
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            refused = [name for name in options if name in str(error)]
+            if not refused:
+                raise
+            del options[refused[0]]

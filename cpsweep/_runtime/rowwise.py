@@ -19,6 +19,7 @@ from jax.interpreters import batching, mlir
 from .._base.arrays import count_rows, is_traced, put, repeated, take
 from .backend import Backend
 from .host import HOST
+from .notice import compiling_notice
 from .overlap import overlapped
 from .settings import own_settings
 from .traced import Traced
@@ -70,6 +71,8 @@ def _lower(*columns: Array, algorithm: Algorithm, structure: Any, platform: str)
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _compiled_once(algorithm: Algorithm, platform: str, rows: Any) -> Any:
+    # The caller's compiler comes next, and always takes long.
+    compiling_notice.show()
     return algorithm(Traced(platform), rows)
 
 

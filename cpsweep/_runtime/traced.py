@@ -1,5 +1,6 @@
 """The backend inside a caller's `jit`: on the device, with no call to the host."""
 
+import functools
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
@@ -38,9 +39,11 @@ class Traced(Backend):
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
             fitting = estimated_rows(task.cost, inputs, _MEMORY)
             batch = min(most_rows(task.cost, inputs, self._platform), fitting, largest, len(table))
+            run = functools.partial(map_table, task, inputs, batch, gathered, own.sum(), entries)
             with traced_for(self._platform):
-                found = map_table(task, inputs, batch, gathered, jnp.sum(own), entries)[place]
-            results = jnp.where(own[:, None], found, results)
+                # XLA would otherwise fill a task's arrays before a loop that takes no turn.
+                found = lax.cond(own.any(), run, functools.partial(jnp.zeros_like, results))
+            results = jnp.where(own[:, None], found[place], results)
         return outputs.unpack(results)
 
     def selected(self, where: Numbers) -> Numbers:

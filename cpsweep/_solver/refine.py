@@ -24,6 +24,8 @@ _MODEST_STATES = 320
 _UNPLANNED_POINTS = 16
 # With estimated parameters, a job of so many points is large.
 MANY_BASELINES = 16
+# A caller's program is run many times, so even a few points repay its compiling.
+_MANY_UNDER_JIT = 4
 
 
 class _Progress(NamedTuple):
@@ -47,7 +49,7 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
 def _use(backend: Backend, job: Job, kind: Structure) -> Use:
     """Tell which schedule the job takes. That depends on the call alone, and so do its digits."""
     if backend.is_traced:
-        return Use.JIT
+        return Use.LARGE_JIT if backend.job_size >= _MANY_UNDER_JIT else Use.SMALL_JIT
     large_job = kind.large_job if job.persists else MANY_BASELINES
     return Use.LARGE if backend.job_size >= large_job else Use.SMALL
 

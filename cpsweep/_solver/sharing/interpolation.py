@@ -87,7 +87,7 @@ def _halves(stretches: Groups, ordered: np.ndarray, middles: np.ndarray) -> Grou
 
 
 def _evaluated(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Return Chebyshev series (piece, value, term) at x (piece, place), as (value, piece, place)."""
+    """Sum Chebyshev series (piece, value, term) at x (piece, place), to (value, piece, place)."""
     sums = np.empty((*coefficients.shape[:2], _PIECE))
     for first in range(0, len(x), _PIECES_AT_ONCE):
         own = slice(first, first + _PIECES_AT_ONCE)
