@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 import cpsweep as cp
-from tests.random_counts import EXACT, ON_A_GRID
-from tests.random_designs import KINDS, Designs, errors
+from tests.oracles.random_counts import EXACT, ON_A_GRID
+from tests.oracles.random_designs import KINDS, Designs, errors
 
 HEADER = ("chart", "designs", "flagged", "worst error", "simulated", "worst deviation")
 DISCRETE_HEADER = ("chart", "rtol", "designs", "flagged", "worst error")

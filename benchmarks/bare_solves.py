@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import threadpoolctl
+from cpsweep._solver.calibration.device_steps import NewtonSteps
 
 from cpsweep._chains.mirrored import is_mirrored
 from cpsweep._chains.nystrom import Nystrom
 from cpsweep._runtime import devices
 from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
-from cpsweep._solver.calibration.device_steps import NewtonSteps
 from cpsweep._solver.job import Attempt
 
 

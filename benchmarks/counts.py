@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cpsweep as cp
-from tests import oracle_counts
+from tests.oracles import oracle_counts
 
 from . import peer
 from .warm import typical

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import stats
 
 import cpsweep as cp
-from tests import oracle_laws as oracle
-from tests import random_laws
-from tests.oracle import characteristics
+from tests.oracles import oracle_laws as oracle
+from tests.oracles import random_laws
+from tests.oracles.oracle import characteristics
 
 from . import peer
 

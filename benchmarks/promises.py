@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tests import whole_series
-from tests.whole_procedure import ARL, KINDS
+from tests.oracles import whole_series
+from tests.oracles.whole_procedure import ARL, KINDS
 
 HEADER = ("data", "charts that keep it", "median ARL over the target")
 _CHARTS, _SERIES_ARL, _SERIES_ROWS = 500, 500, 100_000

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import cpsweep as cp
-from tests import oracle
+from tests.oracles import oracle
 
 from .warm import RACE_HEADER, race
 

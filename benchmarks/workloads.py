@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import cpsweep as cp
-from tests import oracle, oracle_charts, oracle_counts
+from tests.oracles import oracle, oracle_charts, oracle_counts
 
 ROOT = Path(__file__).parent.parent
 TABLE = pd.read_csv(ROOT / "tests/reference/paper_tables.csv")

@@ -11,13 +11,12 @@ from unittest import mock
 import jax
 import numpy as np
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpsweep as cp
-from cpsweep._base import provenance
-from cpsweep._chains.refinement import Structure
 from cpsweep._cli.main import main
 from cpsweep._runtime.program import Program
 
@@ -30,6 +29,7 @@ MANY_CHUNKS = {
     "grid": "threshold = [10, 20, 30, 40]",
     "top": 'procedures = ["sr"]',
 }
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs owners, forks or terminals")
 
 
 def reference(name):
@@ -71,23 +71,25 @@ def assert_agrees(simulated, name, exact):
     assert abs(estimate - exact) < 4 * error
 
 
-def quick_jit(function):
-    """For a program that runs once, on a few points."""
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+def slow(*values, **options):
+    """A case of a parametrised test that the README's command leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
 
 
-def patch_choice_of_programs(monkeypatch, owner, name, value):
-    """Any other patch turns the cache off for the rest of the process. This changes no program."""
-    monkeypatch.setattr(owner, name, value)
-    monkeypatch.setitem(provenance._as_imported[owner], name, value)
+def slow_but(cases, *quick):
+    """Cases of a parametrised test, of which the README's command runs only these."""
+    return [case if case in quick else slow(case) for case in cases]
 
 
-def use_discretisations(monkeypatch, choose):
-    """Shorten every schedule, as each discretisation takes a second or two to compile."""
-    discretisations = Structure.discretisations
-    patch_choice_of_programs(
-        monkeypatch, Structure, "discretisations", lambda *given: choose(discretisations(*given))
-    )
+@contextlib.contextmanager
+def settings_restored():
+    """A command or an example sets JAX up for a process of its own."""
+    before = dict(jax.config.values)
+    try:
+        yield
+    finally:
+        for name in ("jax_enable_x64", "jax_traceback_in_locations_limit", "jax_platforms"):
+            jax.config.update(name, before[name])
 
 
 @contextlib.contextmanager
@@ -109,7 +111,7 @@ def rows_solved(calls):
 
 def cli(*arguments, status=0, stdin=None):
     """Run a command in this process. Any traceback fails the test."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), settings_restored():
         result = CliRunner().invoke(main, list(map(str, arguments)), stdin, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
@@ -127,6 +129,24 @@ def process(*command, status=0, env=None, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def on_a_terminal(*command):
+    """What a command that has to compile writes to a terminal, and what it writes to a pipe."""
+    import pty
+
+    screen, terminal = pty.openpty()
+    env, shown = os.environ | {"CPSWEEP_CACHE": "off", "CPSWEEP_QUIET": ""}, b""
+    command = list(map(str, command))
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env) as running:
+        os.close(terminal)
+        # Linux ends a terminal with an error.
+        with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as reader:
+            while part := reader.read(4096):
+                shown += part
+        piped = running.communicate(timeout=120)[0]
+    assert running.returncode == 0
+    return shown.decode(), piped.decode()
 
 
 def write_sweep(

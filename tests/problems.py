@@ -11,7 +11,7 @@ from scipy import stats
 
 import cpsweep as cp
 
-from . import oracle, oracle_charts, oracle_counts
+from .oracles import oracle, oracle_charts, oracle_counts
 
 
 class Problem(NamedTuple):

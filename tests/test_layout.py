@@ -61,6 +61,11 @@ def test_only_the_catalogue_knows_particular_charts_and_models():
                 assert package not in ("_procedures", "_models") or module in general, path
 
 
+def test_the_folders_of_tests_mirror_the_source():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert {f"_{name}" for name in folders - {"docs"}} <= {path.parts[0] for path in SOURCES}
+
+
 def test_public_signatures_have_real_types():
     for name in cp.__all__:
         public = getattr(cp, name)

@@ -16,14 +16,17 @@ from .helpers import (
     assert_agrees,
     cli,
     differences,
-    quick_jit,
-    use_discretisations,
     write_sweep,
 )
 from .problems import PROBLEMS
 
 
-@pytest.fixture(params=PROBLEMS)
+@pytest.fixture(
+    params=[
+        pytest.param(name, marks=[pytest.mark.other_versions] * (name == "cusum"))
+        for name in PROBLEMS
+    ]
+)
 def problem(request):
     return PROBLEMS[request.param]
 
@@ -171,24 +174,22 @@ def test_tune(problem):
     assert_known(problem, best.characteristics.arl, best.objective)
 
 
+@pytest.mark.x64
 def test_vmap(problem):
     designs = jax.tree.map(lambda leaf: np.full(2, leaf, float), problem.design)
     found = jax.vmap(cp.evaluate)(*designs)
     assert_known(problem, found.arl, found.sadd)
 
 
-def test_jit(problem, monkeypatch):
-    """On the discretisations that it needs: a whole schedule is slow, and has its own test."""
-    count = 2 if isinstance(problem.model, cp.RiskAdjusted) else 1
-    use_discretisations(
-        monkeypatch, lambda schedule: [r for r in schedule if not getattr(r, "skips", 0)][:count]
-    )
-    # A shape that no other test has, as JAX would keep the short program for it.
-    found = quick_jit(cp.evaluate)(problem.procedure, problem.model, np.full(7, problem.threshold))
+@pytest.mark.x64
+def test_jit(problem):
+    found = jax.jit(cp.evaluate)(*problem.design)
     assert found.converged.all()
     assert_known(problem, found.arl, found.sadd)
 
 
+@pytest.mark.newest_versions
+@pytest.mark.x64
 def test_grad(problem):
     # A smoothing of 1 has no neighbour above it.
     x, unravel = ravel_pytree(jax.tree.map(lambda leaf: 0.99 * leaf, problem.design))

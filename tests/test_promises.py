@@ -37,11 +37,7 @@ def assert_includes(now, then, place=""):
 
 @pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
 def test_a_program_prints_the_same(release):
-    script = (
-        "import runpy, sys; from tests import unoptimised; unoptimised.use_for_small_jobs();"
-        "runpy.run_path(sys.argv[1])"
-    )
-    now = json.loads(process(sys.executable, "-c", script, release / "program.py", cwd=ROOT).stdout)
+    now = json.loads(process(sys.executable, release / "program.py", cwd=ROOT).stdout)
     then = json.loads((release / "program.json").read_text())
     assert set(then.pop("names")) <= set(now["names"])
     assert_includes(now, then)
@@ -59,6 +55,7 @@ def test_pickled_designs_and_results_open():
     assert len(cp.plot(tuning).axes) == 2
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize("name", ["format-1", "299db21/finished", "9e0ae78/finished"])
 def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     shutil.copytree(ROOT / "tests/stored" / name, tmp_path, dirs_exist_ok=True)
@@ -71,6 +68,7 @@ def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     assert (tmp_path / "results.csv").read_bytes() == table
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize("name", ["299db21/finished", "9e0ae78/finished", "9e0ae78/table"])
 def test_a_finished_run_computes_the_same_afresh(name, tmp_path):
     stored = ROOT / "tests/stored" / name
@@ -91,6 +89,7 @@ def test_pickles_of_the_later_charts_and_counts_open():
     assert abs(stored["simulation"].arl - 21.9779) < 4 * stored["simulation"].arl_se
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize("name", ["nile", "streams"])
 def test_a_saved_chart_continues_as_it_did(name):
     flow = pd.read_csv(ROOT / "sweeps/nile.csv", index_col="year").flow
@@ -108,6 +107,7 @@ def test_a_saved_chart_continues_as_it_did(name):
     assert cp.plot(saved).axes
 
 
+@pytest.mark.other_versions
 def test_a_half_finished_run_resumes(tmp_path):
     shutil.copytree(RELEASE / "half-finished", tmp_path, dirs_exist_ok=True)
     assert "1 of 2 chunks are done" in cli("run", tmp_path / "sweep.toml", "--out", tmp_path).output
@@ -122,6 +122,7 @@ def test_a_tuning_run_keeps_its_folder(tmp_path):
     pd.testing.assert_frame_equal(now.drop(columns="error"), then.drop(columns="error"))
 
 
+@pytest.mark.other_versions
 def test_a_result_in_netcdf_3_opens_whole():
     stored, expected = cp.load(RELEASE / "netcdf-3"), cp.load(ROOT / "tests/stored/format-1")
     assert stored.converged.dtype == bool
@@ -132,6 +133,7 @@ def test_a_result_in_netcdf_3_opens_whole():
     assert len(cp.plot(stored).axes) == 2
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_fingerprints_and_labels_are_kept(name):
     if name.startswith("tune"):

@@ -39,10 +39,11 @@ class Traced(Backend):
             gathered = jnp.zeros_like(table).at[place].set(table, mode="drop")
             fitting = estimated_rows(task.cost, inputs, _MEMORY)
             batch = min(most_rows(task.cost, inputs, self._platform), fitting, largest, len(table))
-            run = functools.partial(map_table, task, inputs, batch, gathered, own.sum(), entries)
+            count = jnp.sum(own)
+            run = functools.partial(map_table, task, inputs, batch, gathered, count, entries)
             with traced_for(self._platform):
                 # XLA would otherwise fill a task's arrays before a loop that takes no turn.
-                found = lax.cond(own.any(), run, functools.partial(jnp.zeros_like, results))
+                found = lax.cond(count > 0, run, functools.partial(jnp.zeros_like, results))
             results = jnp.where(own[:, None], found[place], results)
         return outputs.unpack(results)
 
