@@ -39,9 +39,9 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, questions, charts, curves, counts, estimates, laws, cycles, gradient, cold, "
-        "gpu, cards, scale, streams, promises, series, real, accuracy, discrete or random-laws; by "
-        "default all but the last six",
+        help="warm, questions, charts, curves, shifts, counts, estimates, laws, cycles, gradient, "
+        "jit, cold, gpu, cards, scale, streams, promises, series, real, accuracy, discrete or "
+        "random-laws; by default all but the last six",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
@@ -52,11 +52,13 @@ def main() -> None:
         "questions": (questions.HEADER, questions.rows(arguments.workload)),
         "charts": (warm.CHART_HEADER, warm.chart_rows(arguments.workload)),
         "curves": (curves.HEADER, curves.rows(arguments.workload)),
+        "shifts": (curves.SHIFT_HEADER, curves.shift_rows()),
         "counts": (counts.HEADER, counts.rows()),
         "estimates": (estimates.HEADER, estimates.rows()),
         "laws": (laws.HEADER, laws.rows(arguments.workload)),
         "cycles": (laws.CYCLE_HEADER, laws.cycle_rows(arguments.workload)),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
+        "jit": (warm.JIT_HEADER, warm.jit_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
         "gpu": (("a GPU's plan", "workload", "count"), figures(10**6, devices.current())),
         "cards": (cards.HEADER, cards.rows(arguments.workload)),

@@ -1,6 +1,5 @@
 """What our linear systems alone would cost: the same sizes, batches and threads."""
 
-import contextlib
 import functools
 import time
 from collections import Counter
@@ -13,14 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import threadpoolctl
-from cpsweep._solver.calibration.device_steps import NewtonSteps
 
 from cpsweep._chains.mirrored import is_mirrored
 from cpsweep._chains.nystrom import Nystrom
+from cpsweep._measures.averages import AveragesOnDemand
 from cpsweep._runtime import devices
-from cpsweep._runtime.packing import Packing
 from cpsweep._runtime.program import Program
-from cpsweep._solver.job import Attempt
+from cpsweep._solver.job import Attempt, Request
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -28,26 +26,21 @@ def seconds(run: Callable[[], object]) -> float:
         run()
     matrices: Counter[tuple[int, int]] = Counter()
     for call in spy.call_args_list:
-        program, table, device, *_ = call.args
-        task, rows = program.task, program.inputs.unpack(table)
-        if isinstance(task, NewtonSteps):
-            found = program.run(table, device, contextlib.nullcontext())
-            steps = Packing.of_row(task.blank).unpack(found).values.steps - rows.state.steps
-            # At least: collocation also checks its first step.
-            discretisation = task.attempt.discretisation
-            matrices[discretisation.states - 1, program.batch] += int(
-                (steps + (not discretisation.is_predictable)).sum()
-            )
-        elif isinstance(task, Attempt):
-            discretisation, first = (
-                task.discretisation,
-                jax.tree.map(lambda column: column[0], rows.point),
-            )
-            shortcut = isinstance(discretisation, Nystrom) and is_mirrored(first.dynamics())
-            laws = 2 if task.job.measure.needs_change and not shortcut else 1
-            resolutions = 1 + (rows.checked | (not discretisation.is_predictable))
-            matrices[discretisation.states - 1, program.batch] += laws * int(resolutions.sum())
+        program, table, *_ = call.args
+        if isinstance(task := program.task, Attempt):
+            count = _systems(task, program.inputs.unpack(table))
+            matrices[task.discretisation.states - 1, program.batch] += count
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
+
+
+def _systems(task: Attempt, rows: Request) -> int:
+    """Count the linear systems of these rows. A rising walk's many windows count as one."""
+    kind, measure = task.discretisation, task.job.measure
+    first = jax.tree.map(lambda column: column[0], rows.point)
+    is_shared = isinstance(kind, Nystrom) and is_mirrored(first.dynamics())
+    needs_change = rows.point.at == 0 if measure == AveragesOnDemand() else measure.needs_change
+    resolutions = 1 + (rows.checked | rows.is_wary & (not kind.is_predictable))
+    return int(((1 + (needs_change & (not is_shared))) * resolutions).sum())
 
 
 @functools.cache

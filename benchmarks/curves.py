@@ -1,6 +1,5 @@
-"""One design's whole curve, beside a single point of it."""
+"""One design's whole curve, beside a single point of it or an easier curve."""
 
-import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -9,9 +8,10 @@ import numpy as np
 
 import cpsweep as cp
 
-from .warm import ROUNDS, typical
+from .warm import in_turns
 
 HEADER = ("curve", "points", "one point", "the curve", "ratio")
+SHIFT_HEADER = ("the paper's curve for", "θ = 0.1", "θ = 0.01", "ratio")
 _CHANCES, _TIMES, _SHIFTS = np.arange(1, 100) / 100, np.arange(1, 1001), np.linspace(0.1, 3, 100)
 _GAUSSIAN = cp.Cusum(), cp.GaussianMean(1.0), np.exp(4)
 _COUNTS = cp.Cusum(), cp.Poisson(4, 1.5), 50
@@ -40,7 +40,15 @@ def rows(names: list[str]) -> Iterator[list[str]]:
     for name, (ask, values) in _CURVES.items():
         if not names or name in names:
             runs = partial(ask, values[len(values) // 2]), partial(ask, values)
-            turns = [[typical(lambda r=run: r, 0.2)[0] for run in runs] for _ in range(ROUNDS)]
-            one, every = map(statistics.median, zip(*turns, strict=True))
+            one, every = in_turns(*runs)
             times = (f"{1e3 * seconds:,.1f} ms" for seconds in (one, every))
             yield [name, f"{len(values):,}", *times, f"{every / one:.1f}"]
+
+
+def shift_rows() -> Iterator[list[str]]:
+    arl = np.geomspace(1.05, 1e4, 200)
+    for name, chart in {"CUSUM": cp.Cusum(), "Shiryaev–Roberts": cp.ShiryaevRoberts()}.items():
+        times = in_turns(
+            *(partial(cp.sweep, chart, cp.GaussianMean(t), arl=arl) for t in (0.1, 0.01))
+        )
+        yield [name, *(f"{1e3 * each:,.0f} ms" for each in times), f"{times[1] / times[0]:.1f}"]

@@ -25,6 +25,41 @@ systems, sides = np.eye(8) + np.ones((4, 8, 8)), np.ones((4, 8, 1))
 jax.jit(jax.numpy.linalg.solve)(systems, sides).block_until_ready()
 """
 _CALIBRATE = "import cpsweep as cp; cp.calibrate(cp.Cusum(), cp.GaussianMean(1.0), arl=500)"
+_SWEEP = """
+import numpy as np, cpsweep as cp
+cp.sweep([cp.Cusum(), cp.ShiryaevRoberts()], cp.GaussianMean(0.1), arl=np.geomspace(1.05, 1e4, 200))
+"""
+_FIRST_HOUR = f"""
+import numpy as np, cpsweep as cp
+cusum, G = cp.Cusum(), cp.GaussianMean
+cp.calibrate(cusum, G(1.0), arl=500)
+cp.evaluate(cusum, G(1.0), h=4)
+cp.calibrate(cusum, G([0.5, 1.0]), arl=500)
+cp.evaluate(cusum, G(1.0, np.linspace(0, 3, 13)), h=4)
+for chart in (cp.ShiryaevRoberts(), cp.Ewma(0.1), cp.TwoSidedCusum()):
+    cp.calibrate(chart, G(1.0), arl=500)
+cp.quantile(cusum, G(1.0), h=4, p=0.5)
+cp.conditional_delay(cusum, G(1.0), h=4, change_point=np.arange(50))
+{_SWEEP}"""
+_GAMMA = """
+import jax.numpy as jnp, cpsweep as cp
+from jax.scipy.special import gammainc, gammaincc
+
+class Gamma(cp.Model):
+    shape: float
+    ratio: float
+
+    def log_ratio(self, changed):
+        edge = -self.shape * jnp.log(self.ratio)
+        scale = (1 - 1 / self.ratio) * (self.ratio if changed else 1)
+        return cp.Distribution(
+            cdf=lambda z: gammainc(self.shape, (z - edge) / scale),
+            sf=lambda z: gammaincc(self.shape, (z - edge) / scale),
+            lower=edge,
+        )
+
+cp.calibrate(cp.Cusum(), Gamma(3.0, 1.5), arl=500)
+"""
 _GRADIENT = """
 import jax, cpsweep as cp
 jax.config.update("jax_enable_x64", True)
@@ -38,6 +73,9 @@ _TWICE: _Runs = {", first ever": (), ", again": ()}
 _NILE = "monitor sweeps/nile.csv --column flow --time year --shift 1 --arl 500 --baseline 25"
 _COLD = {
     "one `calibrate` in Python": ((sys.executable, "-c", _CALIBRATE), _TWICE),
+    "the README's `sweep`": ((sys.executable, "-c", _SWEEP), _TWICE),
+    "the first hour": ((sys.executable, "-c", _FIRST_HOUR), _TWICE),
+    "one `calibrate` on a user's gamma model": ((sys.executable, "-c", _GAMMA), _TWICE),
     "`jit(grad(calibrate))`, first call": ((sys.executable, "-c", _GRADIENT), _ONCE),
     **{
         f"`cpsweep {command}`": ((*_CPSWEEP, *command.split()), runs)

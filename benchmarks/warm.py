@@ -19,6 +19,7 @@ RACE_HEADER = ("points", "cpsweep", "spc", "ratio", "our error", "spc's error")
 HEADER = ("workload", *RACE_HEADER, "cores used", "over bare solves")
 CHART_HEADER = ("chart", *RACE_HEADER)
 GRADIENT_HEADER = ("gradient of", "value", "value and gradient", "ratio")
+JIT_HEADER = ("value and gradient of", "compiling", "under `jit`", "eager", "ratio")
 ROUNDS = 7
 
 
@@ -32,6 +33,12 @@ def typical(prepare: Callable[[], Callable[[], Any]], seconds: float = 1.0) -> t
         run()
         runs.append((time.perf_counter() - started, time.process_time() - processor))
     return tuple(np.median(runs, axis=0))
+
+
+def in_turns(*runs: Callable[[], Any]) -> list[float]:
+    """The median seconds of each. They take turns, so that a slow spell falls on them all."""
+    turns = [[typical(lambda run=run: run, 0.2)[0] for run in runs] for _ in range(ROUNDS)]
+    return np.median(turns, axis=0).tolist()
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:
@@ -114,3 +121,22 @@ def gradient_rows() -> Iterator[list[str]]:
             f"{1e3 * gradient:.0f} ms",
             f"{gradient / value:.1f}",
         ]
+
+
+def jit_rows() -> Iterator[list[str]]:
+    """The SADD of one design that is calibrated to an ARL of 1,000."""
+    designs: dict[str, Callable[[Any], tuple[Any, Any]]] = {
+        "SR on exponential data, by its start": lambda x: (
+            cp.ShiryaevRoberts(10 * x),
+            cp.Exponential(2.0),
+        ),
+        "Gaussian CUSUM, by θ": lambda x: (cp.Cusum(), cp.GaussianMean(x)),
+    }
+    for name, design in designs.items():
+        eager = jax.value_and_grad(lambda x, of=design: cp.calibrate(*of(x), arl=1000).sadd)
+        started = time.perf_counter()
+        compiled = jax.jit(eager).lower(1.0).compile()
+        compiling = time.perf_counter() - started
+        times = in_turns(*(lambda f=f: jax.block_until_ready(f(1.0)) for f in (compiled, eager)))
+        milliseconds = (f"{_figure(1e3 * seconds)} ms" for seconds in times)
+        yield [name, f"{compiling:.1f} s", *milliseconds, _figure(times[0] / times[1])]

@@ -75,6 +75,18 @@ def scattered(random: np.random.Generator, count: int = 20_000) -> Run:
     return run
 
 
+def _calibrations(random: np.random.Generator, count: int = 10_000) -> Run:
+    """Unrelated designs over the range of the paper's tables, so many for each chart."""
+    theta, arl = np.exp(random.uniform(np.log([0.01, 50]), np.log([1, 1e4]), (count, 2))).T
+
+    def run() -> Callable[[], pd.DataFrame]:
+        model = cp.GaussianMean(theta)
+        found = {name: cp.calibrate(chart, model, arl) for name, chart in PROCEDURES.items()}
+        return lambda: pd.concat(_frame(found[name], chart=name, theta=theta) for name in found)
+
+    return run
+
+
 def _swept(procedures: Any, model: Any, finish: Callable[..., pd.DataFrame], **level: Any) -> Run:
     def run() -> Callable[[], pd.DataFrame]:
         dataset = cp.sweep(procedures, model, **level)
@@ -173,6 +185,7 @@ WORKLOADS = (
     Workload("table", _cells(cp.evaluate, "threshold"), "run_lengths"),
     Workload("thresholds", _cells(cp.calibrate, "gamma"), "thresholds"),
     Workload("scatter", scattered, "run_lengths", sample=1000),
+    Workload("calibrations", _calibrations, "thresholds", sample=60),
     Workload("curves", _curves, "run_lengths", sample=1000),
     Workload("ewma grid", _ewma, "run_lengths"),
     Workload("variance grid", _variance, "run_lengths", sample=40),
