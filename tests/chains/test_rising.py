@@ -20,8 +20,9 @@ def test_the_papers_least_shift_takes_no_large_matrix():
     threshold = np.geomspace(5, 50, 12)
     with calls_made() as calls:
         found = cp.evaluate(SR, G(0.01), threshold)
-    kinds = {type(program.task.discretisation) for program, _ in calls[1:] if program.cost}
-    assert kinds == {Rising}
+    kinds = {program.task.discretisation for program, _ in calls if program.cost}
+    assert Rising in set(map(type, kinds))
+    assert max(kind.states for kind in kinds) < 100
     truth = [oracle.characteristics("sr", 0.01, each) for each in threshold]
     assert_allclose(measures(found), truth, rtol=1e-8)
 
