@@ -1,7 +1,7 @@
 """What a point would take on a GPU, on paper: from programs compiled for it, of which none is run.
 
-A small job on the CPU, with a GPU's plan, tells which programs a workload needs and how long their
-loops run. Each is then compiled at the size that a large job would get.
+A few points on the CPU, with a GPU's plan, tell which programs a large job needs and how long their
+loops run. Each is then compiled at the size that such a job would get.
 """
 
 from collections import Counter, defaultdict
@@ -40,7 +40,8 @@ def rows(names: list[str]) -> Iterator[list[str]]:
         return
     for name in names or _MAIN:
         points = _MAIN.get(name, 8)
-        meter = metered(partial(WORKLOADS[name].on, points), devices.choose("cpu", None))
+        with cards.as_a_large_job():
+            meter = metered(partial(WORKLOADS[name].on, points), devices.choose("cpu", None))
         by_task: defaultdict[tuple, list[Tally]] = defaultdict(list)
         for program, tally in meter.tallies.items():
             by_task[program.task, program.inputs].append(tally)

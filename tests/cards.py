@@ -4,11 +4,14 @@ It needs the `cuda13` extra and JAX_PLATFORMS=cpu. The figures are NVIDIA's publ
 """
 
 import functools
+import math
 from typing import NamedTuple
+from unittest import mock
 
 import jax
 from jax.experimental import topologies
 
+from cpsweep._runtime.backend import Backend
 from cpsweep._runtime.devices import _has_cuda_plugin, bytes_of
 from cpsweep._runtime.sizing import Sizes, program_of
 
@@ -73,6 +76,12 @@ def _device(card):
     )
     topology = topologies.get_topology_desc("any", "cuda", target_config=target, topology="1x1x1")
     return topology.devices[0]
+
+
+def as_a_large_job():
+    """In this context a few points take the programs of a million."""
+    for_job = Backend.for_job
+    return mock.patch.object(Backend, "for_job", lambda backend, _: for_job(backend, math.inf))
 
 
 @functools.lru_cache(maxsize=8)

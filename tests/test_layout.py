@@ -51,6 +51,8 @@ def test_only_the_catalogue_knows_particular_charts_and_models():
         "course",
         "normal",
         "estimates",
+        "family",
+        "shaped",
     }
     # The approximations are for one model by definition, and `bench` runs examples.
     allowed = {"_procedures", "_models", "_catalogue", "_approximations.py", "workloads.py"}

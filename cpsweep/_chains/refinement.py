@@ -155,10 +155,14 @@ class Structure(NamedTuple):
         return not (self.is_cycle or self.iterates)
 
     @property
+    def moves_in_time(self) -> bool:
+        """Whether many times each have a kernel of their own, which makes a point dear."""
+        return self.has_opening or self.has_onset or self.is_cycle
+
+    @property
     def large_job(self) -> int:
         """The number of points from which closely fitting programs repay their compiling."""
-        if self.has_opening or self.has_onset or self.is_cycle:
-            # Each time has a matrix of its own.
+        if self.moves_in_time:
             return 16
         if self.is_tabulated:
             return 64

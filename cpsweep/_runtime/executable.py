@@ -95,7 +95,8 @@ class Executable:
         return is_ours and not self._program.is_metered
 
 
-_remembered = functools.lru_cache(maxsize=512)(Executable)
+# Each holds about 100 maps of memory, and Linux allows a process 65,530.
+_remembered = functools.lru_cache(maxsize=256)(Executable)
 _remembered_lock = threading.Lock()
 
 

@@ -25,8 +25,8 @@ def in_general_form(
     job: Job, points: Point, kind: Structure
 ) -> tuple[Job, Point, Callable[[Solution], Solution]]:
     """Return the job and the points to solve instead, and how to read the answer from theirs."""
-    # Discrete data and laws that move in time rest on what is special to each chart.
-    is_special = points.model._is_discrete or kind.iterates or kind.is_cycle or kind.has_onset
+    # These rest on what is special to each chart, or are too dear to take slopes unasked.
+    is_special = points.model._is_discrete or kind.iterates or kind.moves_in_time
     if is_special or job.derivatives not in ((), _BY_THRESHOLD):
         return job, points, lambda solution: solution
     count, is_arl = len(points.rtol), job.measure == FalseAlarmArl()

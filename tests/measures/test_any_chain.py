@@ -82,6 +82,7 @@ def read_with_opening(start, steps, length, n, p):
     return read_all(Chain(kernel, start, opening=Opening(length, step)), n, p)
 
 
+@pytest.mark.x64
 @given(st.integers(0, 999), st.integers(0, 6), st.integers(0, 12), st.floats(0.01, 0.99))
 def test_a_random_start_and_a_first_stretch_that_changes_with_time(seed, length, n, p):
     random = np.random.default_rng(seed)

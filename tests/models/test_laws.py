@@ -42,6 +42,7 @@ def entry_of(law):
 FAMILIES = [stats.t, stats.gamma, stats.weibull_min, stats.lognorm, stats.fisk, stats.dgamma]
 
 
+@pytest.mark.x64
 @given(st.sampled_from(FAMILIES), st.floats(0.6, 4), st.floats(-3, 3), st.floats(0.1, 10))
 def test_a_table_has_scipys_tails_within_its_own_error(family, shape, loc, scale):
     given, chances = family(shape, loc, scale), np.array([0.4, 0.05, 1e-3])

@@ -27,9 +27,16 @@ pytestmark = [
 
 G, COUNTS = cp.GaussianMean, cp.Poisson(4, 1.5)
 TIMES, RISKS = np.arange(1, 20), np.linspace(0.05, 0.3, 10_000)
-KINDS = {name: partial(workload.on, 2) for name, workload in WORKLOADS.items()} | {
+
+
+def large(workload):
+    with cards.as_a_large_job():
+        workload.on(2)
+
+
+KINDS = {name: partial(large, workload) for name, workload in WORKLOADS.items()} | {
     "one question": lambda: cp.calibrate(cp.Cusum(), G(1), 500),
-    "interpolated": lambda: cp.evaluate(cp.Cusum(), G(1), np.linspace(20, 50, 100)),
+    "small shifts": lambda: cp.evaluate(cp.ShiryaevRoberts(), G(0.01), [30, 500]),
     "pollak over time": lambda: cp.conditional_delay(
         cp.ShiryaevRobertsPollak(), G(1), 50, change_point=TIMES
     ),
@@ -43,7 +50,8 @@ KINDS = {name: partial(workload.on, 2) for name, workload in WORKLOADS.items()} 
 # Small enough that it limits nearly every batch of matrices.
 CAP = 1 << 27
 # Finding a size can take a second compilation, so only these do.
-SIZED = "evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"
+SIZED = {"evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"}
+SIZED |= {"small shifts"}
 
 
 def tasks_of(run):

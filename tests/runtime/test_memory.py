@@ -57,7 +57,7 @@ def test_however_wrong_the_estimate_a_batch_fits_and_fills_half(kind, floats, a_
 
 
 def test_a_small_cap_shrinks_the_batches_on_a_cpu():
-    theta, cap = np.linspace(1, 1.5, 40), 1 << 20
+    theta, cap = np.linspace(1, 1.5, 2048), 1 << 20
     with calls_made() as calls:
         found = cp.quantile(cp.Cusum(), cp.GaussianMean(theta), 50, p=0.5, memory=cap)
     assert largest(calls) <= cap

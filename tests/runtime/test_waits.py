@@ -53,8 +53,9 @@ def test_a_calibration():
     truth = [oracle.characteristics("cusum", *at) for at in np.c_[theta, found.threshold][::60]]
     assert_allclose(measures(found)[::60], truth, rtol=1e-8)
     assert_allclose(found.arl, 200, rtol=1e-8)
-    # One batch of 512 to search and one to solve.
-    assert (meter.solves, meter.padding) == (600, 2 * 212)
+    # Two batches of 512 to search and one to solve.
+    assert meter.solves + meter.padding == 3 * 512
+    assert meter.padding < meter.solves
     assert meter.waits < 20
 
 

@@ -13,7 +13,6 @@ from scipy.special import ndtr
 from scipy.stats import poisson
 
 import cpsweep as cp
-from cpsweep._runtime.host import HOST
 from cpsweep._runtime.overlap import overlapped
 from cpsweep._solver.point import Solution
 from cpsweep._solver.sharing.groups import distinct, find_groups
@@ -185,7 +184,7 @@ def test_an_interpolant_is_within_its_error_or_is_not_used(kink, strength):
         return Solution(curve(x), np.zeros(x.shape)), np.full(len(rows), 1e-8)
 
     places, blank = np.linspace(8, 0, 3000), Solution(np.float64(np.nan), np.float64(np.inf))
-    (values, error), unsolved = interpolate(HOST, (), places, at_nodes, blank)
+    (values, error), unsolved = interpolate((), places, at_nodes, blank)
     assert unsolved.mean() < 0.1
     assert (abs(values / curve(places) - 1) <= error + 1e-13)[~unsolved].all()
 
@@ -203,7 +202,7 @@ def test_groups_hold_only_equal_rows_in_order(rows):
 
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_one_question_takes_one_solver_unless_it_needs_a_larger_one(name):
-    for theta, is_enough in [(1, True), (0.1, False)]:
+    for theta, is_enough in [(1, True), (0.03, False)]:
         with calls_made() as calls:
             found = cp.calibrate(PROCEDURES[name], G(theta), 2000)
         assert (len({program for program, _ in calls if program.cost}) == 1) == is_enough
