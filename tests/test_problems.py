@@ -21,12 +21,14 @@ from .helpers import (
 from .problems import PROBLEMS
 
 
-@pytest.fixture(
-    params=[
-        pytest.param(name, marks=[pytest.mark.other_versions] * (name == "cusum"))
-        for name in PROBLEMS
-    ]
-)
+def problems(*quick):
+    """All their names. The README's command runs only these."""
+    marks = {name: [] if name in quick else [pytest.mark.slow] for name in PROBLEMS}
+    marks["cusum"].append(pytest.mark.other_versions)
+    return [pytest.param(name, marks=own) for name, own in marks.items()]
+
+
+@pytest.fixture(params=problems("cusum", "sr", "ewma", "two-sided", "poisson"))
 def problem(request):
     return PROBLEMS[request.param]
 
@@ -157,6 +159,7 @@ def test_a_table_of_points(problem, tmp_path):
     assert_known(problem, found.arl, found.sadd)
 
 
+@pytest.mark.parametrize("problem", problems("cusum"), indirect=True)
 def test_tune(problem):
     """The largest change is the quickest to be caught."""
     if problem.model._is_discrete:
@@ -182,6 +185,7 @@ def test_vmap(problem):
 
 
 @pytest.mark.x64
+@pytest.mark.parametrize("problem", problems("cusum"), indirect=True)
 def test_jit(problem):
     found = jax.jit(cp.evaluate)(*problem.design)
     assert found.converged.all()
@@ -190,6 +194,7 @@ def test_jit(problem):
 
 @pytest.mark.newest_versions
 @pytest.mark.x64
+@pytest.mark.parametrize("problem", problems("cusum"), indirect=True)
 def test_grad(problem):
     # A smoothing of 1 has no neighbour above it.
     x, unravel = ravel_pytree(jax.tree.map(lambda leaf: 0.99 * leaf, problem.design))

@@ -35,6 +35,7 @@ def assert_includes(now, then, place=""):
         assert now == (pytest.approx(then, rel=1e-7, nan_ok=True) if is_number else then), place
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
 def test_a_program_prints_the_same(release):
     now = json.loads(process(sys.executable, release / "program.py", cwd=ROOT).stdout)
@@ -68,6 +69,7 @@ def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     assert (tmp_path / "results.csv").read_bytes() == table
 
 
+@pytest.mark.slow
 @pytest.mark.other_versions
 @pytest.mark.parametrize("name", ["299db21/finished", "9e0ae78/finished", "9e0ae78/table"])
 def test_a_finished_run_computes_the_same_afresh(name, tmp_path):
@@ -78,6 +80,7 @@ def test_a_finished_run_computes_the_same_afresh(name, tmp_path):
     assert now.fingerprint == then.fingerprint
 
 
+@pytest.mark.slow
 def test_pickles_of_the_later_charts_and_counts_open():
     stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
     for name, design in stored["designs"].items():

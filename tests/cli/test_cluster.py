@@ -58,6 +58,7 @@ def cluster(tmp_path_factory):
             each.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_agrees_even_when_a_worker_is_killed(cluster, tmp_path):
     address, client, worker = cluster
     workers = [worker(), worker()]

@@ -56,6 +56,7 @@ def assert_same_results(out, expected):
     xr.testing.assert_identical(cp.load(out), cp.load(expected))
 
 
+@pytest.mark.slow
 def test_killed_ten_times_it_equals_an_unbroken_run(unbroken, tmp_path):
     (file, expected), moments, finished = unbroken, random.Random(0), {}
     for _ in range(10):
@@ -69,6 +70,7 @@ def test_killed_ten_times_it_equals_an_unbroken_run(unbroken, tmp_path):
     assert not list(tmp_path.rglob("*partial"))
 
 
+@pytest.mark.slow
 def test_small_chunks_of_a_large_sweep_take_small_matrices(tmp_path):
     file = write_sweep(tmp_path, **MANY_CHUNKS)
     with calls_made() as calls:
@@ -76,6 +78,7 @@ def test_small_chunks_of_a_large_sweep_take_small_matrices(tmp_path):
     assert max(program.cost.unknowns for program, _ in calls if program.cost) < 50
 
 
+@pytest.mark.slow
 def test_ctrl_c_says_how_to_resume(unbroken, tmp_path):
     # As if the tests were in the background.
     usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -88,6 +91,7 @@ def test_ctrl_c_says_how_to_resume(unbroken, tmp_path):
         cp.load(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [pytest.param(20_000, marks=pytest.mark.other_versions), 300_000])
 def test_a_full_disk_loses_nothing(room, unbroken, tmp_path):
     limit = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, ({room}, {room}))"
@@ -183,6 +187,7 @@ def test_results_are_netcdf_4_and_open_while_locked(tmp_path):
         assert cp.load(tmp_path).threshold.values.tolist() == [10, 20]
 
 
+@pytest.mark.slow
 def test_unconverged_points_are_counted_and_stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     output = cli("run", write_sweep(tmp_path, model="theta = [1, 200]"), status=3).output

@@ -9,6 +9,7 @@ import pytest
 from ..helpers import CPSWEEP, on_a_terminal, posix_only, process, write_sweep
 
 
+@pytest.mark.slow
 @pytest.mark.other_versions
 @posix_only
 def test_a_terminal_is_told_what_takes_the_time(tmp_path):
@@ -43,6 +44,7 @@ def initialize():
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.path.exists("/dev/nvidiactl"), reason="needs a machine without a GPU")
 @pytest.mark.parametrize(
     "failure", [pytest.param("set-up", marks=pytest.mark.other_versions), "start"]

@@ -44,6 +44,7 @@ def run_length(k, h, shift):
     return np.linalg.solve(np.eye(len(sums)) - kernel, np.ones(len(sums)))[0]
 
 
+@pytest.mark.slow
 def test_corners_are_solved_to_the_tolerance(crosier):
     k, h, shift = np.random.default_rng(0).uniform([0.05, 0.3, -2], [1.2, 5, 3], (30, 3)).T
     found = cp.evaluate(crosier(k), cp.GaussianMean(1.0, shift), h)
@@ -52,6 +53,7 @@ def test_corners_are_solved_to_the_tolerance(crosier):
     assert_allclose(found.sadd, list(map(run_length, k, h, shift)), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 def test_it_calibrates_and_has_derivatives(crosier):
     assert_allclose(cp.calibrate(crosier(0.5), UNIT, 167.97359).threshold, 3.73, rtol=1e-7)
@@ -60,6 +62,7 @@ def test_it_calibrates_and_has_derivatives(crosier):
     assert_allclose(slopes, differences(lambda x: run_length(*x, 0), x), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_it_runs(crosier):
     assert_agrees(cp.simulate(crosier(0.5), UNIT, 3.73, runs=5000), "arl", 167.97359)
     chart = cp.monitor(crosier(0.5), UNIT, [2, -0.25, -3, -3], 3.73)

@@ -15,6 +15,7 @@ PUBLIC = {name: getattr(cp, name) for name in cp.__all__}
 PUBLIC |= {f"{name}.from_k": each.from_k for name, each in PUBLIC.items() if "from_k" in dir(each)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_its_example_runs(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "results/paper", tmp_path / "results/paper")

@@ -16,7 +16,7 @@ from cpsweep._measures.averages import AllAverages
 from cpsweep._questions.grid import threshold_grid
 from cpsweep._solver.job import Attempt, Job, Request, structure_of
 
-from ..helpers import ROOT, cli, write_sweep
+from ..helpers import ROOT, cli, slow_but, write_sweep
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The site's build runs the gallery.
@@ -28,7 +28,9 @@ RUN_ELSEWHERE = re.compile(
 )
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", slow_but(WITH_EXAMPLES, ROOT / "docs/tutorial.md"), ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "sweeps", tmp_path / "sweeps")
     monkeypatch.chdir(tmp_path)
@@ -70,6 +72,7 @@ WHAT_WORKS = re.findall(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 @pytest.mark.parametrize(("chart", "cells"), WHAT_WORKS)
 def test_the_table_of_what_works_with_what(chart, cells):

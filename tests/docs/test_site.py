@@ -17,6 +17,7 @@ def test_the_gallery_has_every_example():
     assert sorted(re.findall(r"^cpsweep \w+ sweeps/(\S+)", gallery, re.MULTILINE)) == EXAMPLES
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(1500)
 def test_the_site_builds_with_no_warning(tmp_path):
     build = pytest.importorskip("sphinx.cmd.build")
@@ -29,6 +30,7 @@ def test_the_site_builds_with_no_warning(tmp_path):
     assert "autoregress" in (tmp_path / "searchindex.js").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_manuals_figures_can_be_drawn_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs/_site/figures.py"), run_name="__main__")

@@ -40,6 +40,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_in_a_command_a_grid_and_a_table(name, tmp_path):
     keys, options, threshold, sadd = MODELS[name]
@@ -77,6 +78,7 @@ def test_whatever_differs_changes_the_fingerprint(tmp_path):
     assert len({file.sweep.fingerprint() for file in files}) == len(models)
 
 
+@pytest.mark.slow
 def test_how_wrong_the_gaussian_promise_is(tmp_path):
     cli("run", ROOT / "sweeps/not_gaussian.toml", "--out", tmp_path)
     found = cp.load(tmp_path)

@@ -22,6 +22,7 @@ from ..helpers import (
     differences,
     measures,
     reference,
+    slow,
     write_sweep,
 )
 from ..oracles import oracle_counts as oracle
@@ -32,13 +33,18 @@ CUSUM, P = cp.Cusum(), cp.Poisson
 MIX = np.geomspace(0.01, 0.3, 40)
 
 
+@pytest.mark.slow
 def test_reference_calls():
     assert_reference_calls(reference("counts"))
 
 
 @pytest.mark.parametrize(
     ("kind", "count", "rtol"),
-    [("Poisson CUSUM, typed k and h", 60, 1e-8), ("np chart", 50, 1e-8), ("Poisson EWMA", 3, 1e-3)],
+    [
+        ("Poisson CUSUM, typed k and h", 60, 1e-8),
+        ("np chart", 50, 1e-8),
+        slow("Poisson EWMA", 3, 1e-3),
+    ],
 )
 def test_random_designs_match_an_independent_solver(kind, count, rtol):
     """`python -m benchmarks counts` has more kinds, more designs and more measures."""
@@ -58,6 +64,7 @@ def test_k_comes_back_to_its_last_digits(log_mean, factor):
         assert_allclose(model._page_units()[0], mean * factor, rtol=3e-15)
 
 
+@pytest.mark.slow
 def test_every_measure_from_a_head_start_with_an_irrational_k():
     laws, n = (oracle.poisson(6), oracle.poisson(6, 0.7)), np.array([0, 1, 2, 9, 60, 700])
     k, unit = oracle.line(laws[0], oracle.poisson(6, 0.6))
@@ -93,6 +100,7 @@ def test_a_count_on_a_limit_alarms_and_one_on_a_rules_level_does_not():
     assert_allclose(found.arl, (1 + above) / above**2, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_an_ewma_whose_first_steps_can_end_on_its_limit():
     found = cp.evaluate(cp.Ewma(0.2), P(4, 1.5), 3, rtol=1e-4)
     run = oracle.ewma(0.2, 3, (oracle.poisson(4), oracle.poisson(4, 1.5)))._replace(bins=2**16)
@@ -121,6 +129,7 @@ def test_a_printed_h_gives_the_same_chart_and_no_lower_one_meets_the_target():
     assert ((lower < 300) | np.isclose(lower, found.arl, rtol=1e-9, atol=0)).all()
 
 
+@pytest.mark.slow
 def test_other_targets_are_met_on_their_safe_side():
     model = P(4, 1.5, 1.4)
     assert 9.5 < cp.calibrate(CUSUM, model, sadd=10).sadd <= 10
@@ -128,6 +137,7 @@ def test_other_targets_are_met_on_their_safe_side():
     assert 0.8 <= cp.survival(CUSUM, model, design.threshold, n=30) < 0.82
 
 
+@pytest.mark.slow
 def test_a_target_inside_a_jump_of_an_ewma_is_passed():
     found = cp.calibrate(cp.Ewma(1), P(4, 2), 200)
     assert found.converged
@@ -144,6 +154,7 @@ def test_a_chart_that_never_alarms_meets_no_target():
         cp.calibrate(cp.Shewhart(), cp.Binomial(0.01, 2), 370)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 def test_derivatives_that_exist():
     def delay(x):

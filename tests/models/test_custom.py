@@ -46,6 +46,7 @@ class Floored(cp.Procedure):
         return jnp.maximum(self.floor, s)
 
 
+@pytest.mark.slow
 def test_an_own_gaussian_is_the_gaussian():
     found = cp.evaluate(cp.Cusum(), OwnGaussian([0.8, 2]), 30)
     assert_allclose(
@@ -74,6 +75,7 @@ def test_what_is_not_a_continuous_distribution_is_refused(fault, cause):
         cp.evaluate(cp.Cusum(), Faulty(**fault), 10)
 
 
+@pytest.mark.slow
 def test_an_atom_too_small_to_refuse_is_flagged():
     with pytest.warns(cp.ConvergenceWarning):
         assert not cp.evaluate(cp.Cusum(), Faulty(atom=1e-6), 10).converged

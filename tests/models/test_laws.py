@@ -28,6 +28,7 @@ G, CUSUM = cp.GaussianMean, cp.Cusum()
 SAMPLE = np.random.default_rng(0).exponential(size=300) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topic", ["densities", "noise", "profiles", "varying", "large_counts"])
 def test_reference_laws(topic):
     rows = reference("laws")
@@ -82,6 +83,7 @@ def test_a_second_family_compiles_nothing():
     assert programs(cp.Change(stats.beta(2, 1), stats.beta(1, 2))) <= first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "procedure", [CUSUM, cp.ShiryaevRoberts(), cp.Ewma(0.2), cp.Shewhart()], ids=str
 )
@@ -103,6 +105,7 @@ def test_pairs_that_are_built_in_give_the_same(procedure):
         assert_allclose(measures(found), measures(wanted), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_pairs_of_different_kinds_each_get_their_own_tolerance():
     found = cp.calibrate(
         CUSUM, cp.Change(stats.norm(), stats.norm(1, [1, 1.5])), [306.26183, 520.388]
@@ -111,6 +114,7 @@ def test_pairs_of_different_kinds_each_get_their_own_tolerance():
     assert_allclose(found.threshold, 50, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_supports_that_differ():
     # An observation under 1 restarts the sum, and any other adds 1. Three in a row alarm.
     found = cp.evaluate(CUSUM, cp.Change(stats.expon(), stats.expon(1)), 10)
@@ -123,6 +127,7 @@ def test_supports_that_differ():
     )
 
 
+@pytest.mark.slow
 def test_a_shewhart_chart_reads_the_tails_alone():
     for noise in (stats.laplace(), stats.t(3), stats.triang(0.3, -3, 7)):
         found = cp.evaluate(cp.Shewhart(), G(1, noise=noise), 2.5)
@@ -135,6 +140,7 @@ def test_a_shewhart_chart_reads_the_tails_alone():
         cp.calibrate(cp.Shewhart("upper"), G(1, noise=SAMPLE), 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("procedure", "model", "threshold"),
     [
@@ -152,6 +158,7 @@ def test_other_charts_agree_with_simulation(procedure, model, threshold):
         assert_agrees(simulated, name, getattr(exact, name))
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 @pytest.mark.parametrize(
     ("noise", "kinks", "rtol"),
@@ -172,6 +179,7 @@ def test_slopes_under_noise(noise, kinks, rtol):
     assert_allclose(jax.jacrev(ours)(x), np.transpose(wanted), rtol=rtol, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_best_ewma_under_heavy_tails():
     step = oracle.observed(stats.t(5))
 

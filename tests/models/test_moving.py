@@ -18,6 +18,7 @@ WEEKS = cp.Poisson([2, 3, 8, 12, 7, 3], 1.5)
 shifts = st.floats(0.5, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", random_laws.KINDS)
 def test_random_laws(kind):
     count = len(random_laws.KINDS[kind][1])
@@ -64,6 +65,7 @@ def test_a_u_chart_of_ten_thousand_rows():
     assert_allclose(found.arl, lasting[:-1].sum() / (1 - lasting[-1]), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [G([1, 1.5, 0.7]), WEEKS], ids=["matrices", "bands"])
 def test_the_distribution_of_a_cycle_adds_up_to_its_means(model):
     design, rtol, rows = (CUSUM, Varying(model), 8), 1e-5, len(model._numbers().get("mean", "abc"))
@@ -81,6 +83,7 @@ def test_the_distribution_of_a_cycle_adds_up_to_its_means(model):
     assert_allclose(steady, np.average(delays[late], weights=survival[late]), rtol=rtol)
 
 
+@pytest.mark.slow
 def test_typed_counts_keep_their_ties_under_a_profile():
     laws = [oracle_counts.poisson(4, by) for by in (1, 1.5)]
     wanted = oracle_counts.lattice(5, 6, laws).means()[:3]
@@ -88,6 +91,7 @@ def test_typed_counts_keep_their_ties_under_a_profile():
     assert_allclose(measures(found), wanted, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("procedure", "model", "threshold"),
     [
@@ -120,6 +124,7 @@ SMOOTH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 @pytest.mark.parametrize("name", SMOOTH)
 def test_slopes_in_time(name):
@@ -132,6 +137,7 @@ def test_slopes_in_time(name):
     assert_allclose(jax.grad(total)(np.array(x)), differences(total, np.array(x)), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_best_cusum_for_a_drift():
     best = cp.tune(CUSUM, G(1, cp.Drift(0.05)), free={"theta": (0.1, 3)}, arl=500)
     near = cp.calibrate(
@@ -141,6 +147,7 @@ def test_the_best_cusum_for_a_drift():
     assert_allclose(best.objective, near.sadd[1], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 @pytest.mark.parametrize(
     ("model", "threshold", "sadd"),
@@ -158,6 +165,7 @@ def test_under_jit(model, threshold, sadd):
     assert_allclose(found.sadd, sadd, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 def test_a_bad_row_masks_its_own_point_under_vmap():
     found = jax.vmap(lambda theta: cp.evaluate(CUSUM, Varying(G(theta)), 50))(
@@ -178,6 +186,7 @@ def test_sweeps_take_drifts_and_cycles_as_axes():
     assert cp.plot(found).axes
 
 
+@pytest.mark.slow
 def test_large_counts_take_the_grid_and_small_ones_stay_exact():
     found = cp.calibrate(CUSUM, cp.Poisson([1e8, 4], [1.0001, 2]), arl=500)
     assert found.error[1] < 1e-8 < found.error[0] < 1e-3
@@ -185,6 +194,7 @@ def test_large_counts_take_the_grid_and_small_ones_stay_exact():
     assert_allclose([found.threshold[0], found.sadd[0]], [80.57027, 9.157741], rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_drift_too_slow_to_follow_is_flagged():
     with pytest.warns(cp.ConvergenceWarning):
         assert not cp.evaluate(CUSUM, G(1, cp.Drift(1e-9)), h=12).converged

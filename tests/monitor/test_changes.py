@@ -87,6 +87,7 @@ def test_rebasing_gives_a_rise_and_a_fall():
     assert cp.plot(chart).axes
 
 
+@pytest.mark.slow
 def test_rebased_counts_are_calibrated_again_and_wait_for_a_rate():
     counts = np.r_[np.resize([5, 7, 6], 40), np.zeros(30), np.resize([1, 0], 60)]
     chart = cp.monitor(cp.Cusum(), cp.Poisson(None, 0.5), counts, arl=200, baseline=20, rebase=True)

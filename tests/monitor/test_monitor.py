@@ -141,6 +141,7 @@ def test_sound_baselines_are_seldom_warned_of(size):
     assert np.mean([bool(diagnose(row)) for row in random.normal(size=(600, 1, size))]) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "variance"),
     [

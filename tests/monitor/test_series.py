@@ -91,6 +91,7 @@ def test_the_forecast_by_hand():
     assert_allclose(chart.attrs["coefficients"], [weight])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_promise_is_kept_and_not_far_exceeded(kind):
     count = 100 if "counts" in kind else 250
@@ -99,6 +100,7 @@ def test_the_promise_is_kept_and_not_far_exceeded(kind):
     assert np.median(arls) < 500
 
 
+@pytest.mark.slow
 def test_the_delay_is_that_of_a_shift_in_the_data():
     baseline = autoregressive(rng(), 20_000, 0.7)
     chart = run(baseline, autoregress=1, baseline=20_000, confidence=0.5)
@@ -112,6 +114,7 @@ def test_the_delay_is_that_of_a_shift_in_the_data():
     assert float(chart.sadd) == pytest.approx(delays.mean(), rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("weight", "shift"), [(0.5, 2), (0.8, 3), (0.9, 4)])
 def test_a_lasting_shift_is_one_change_and_its_end_is_none(weight, shift):
     shift /= np.sqrt(1 - weight**2)
@@ -130,6 +133,7 @@ def test_a_reversal_is_a_change_of_its_own():
     assert found[["side", "began"]].values.tolist() == [["rise", 450], ["fall", 550]]
 
 
+@pytest.mark.slow
 def test_levels_are_in_the_datas_units_and_free_of_the_season():
     # The change lasts through the high half of a cycle.
     data = 50 * np.exp(rng().normal(wave(450, 100), 0.05)) * np.repeat([1, 2], [400, 50])
@@ -167,6 +171,7 @@ def test_a_shewhart_chart_has_limits_in_the_datas_units():
     )
 
 
+@pytest.mark.slow
 def test_auto_chooses_nothing_on_clean_data():
     for size in (30, 400):
         data = rng(size).normal(size=(300, size + 50))
@@ -176,12 +181,14 @@ def test_auto_chooses_nothing_on_clean_data():
         assert_allclose(chart.threshold[~chose], run(data, baseline=size).threshold[~chose], 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10, 11, 19])
 def test_auto_chooses_only_what_a_short_baseline_can_fit(size):
     chart = run(np.arange(30.0) + NOISE[:30] / 9, auto=True, baseline=size, arl=20, confidence=0.5)
     assert chart.autoregress == (size > 10)
 
 
+@pytest.mark.slow
 def test_auto_finds_each_streams_own_structure_from_its_baseline_alone():
     random = rng(3)
     data = np.array(
@@ -206,6 +213,7 @@ def test_auto_finds_each_streams_own_structure_from_its_baseline_alone():
     assert run(data, auto=True)[[*names, "threshold"]].equals(chart[[*names, "threshold"]])
 
 
+@pytest.mark.slow
 def test_a_wider_limit_is_above_the_baselines_highest_sum():
     data = rng().standard_t(1.5, 500)
     chart = run(data, widen=1.5)
@@ -217,6 +225,7 @@ def test_a_wider_limit_is_above_the_baselines_highest_sum():
     assert_allclose(ewma.threshold, 1.5 * (steps[1].max() + 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [
@@ -243,6 +252,7 @@ def test_later_calls_go_on_as_one_would(given, tmp_path):
         run(data[:5], given.get("design", GAUSSIAN), previous=whole, season=7)
 
 
+@pytest.mark.slow
 def test_each_stream_of_a_long_table_keeps_its_own_place_in_the_cycle():
     own = {name: rng(size).normal(5 * wave(size, 7)) for name, size in (("a", 450), ("b", 503))}
     own["too short"] = np.arange(5.0)
@@ -258,6 +268,7 @@ def test_each_stream_of_a_long_table_keeps_its_own_place_in_the_cycle():
         assert_allclose(later.statistic.sel(stream=name), alone.statistic[-20:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "design", "remedy"),
     [
@@ -279,6 +290,7 @@ def test_each_warning_names_its_remedy(data, design, remedy):
     assert all(remedy in each and "rarer" not in each for each in said)
 
 
+@pytest.mark.slow
 def test_a_broken_promise_is_said_first_and_auto_can_be_repeated(tmp_path):
     table, options = {"x": np.append(all_three(), [0, 1, 1])}, ("--baseline", 400)
     plain = command(tmp_path, table, *options)
@@ -295,6 +307,7 @@ def test_a_broken_promise_is_said_first_and_auto_can_be_repeated(tmp_path):
     assert [(each["began"], each["side"]) for each in found["changes"]] == [("701", "fall")]
 
 
+@pytest.mark.slow
 def test_a_rule_of_thumb_is_called_that(tmp_path):
     values = np.append(rng(2).standard_t(2, 500), NOISE)
     table = {"x": values, "site": np.repeat(["north", "south"], 500)}
@@ -306,6 +319,7 @@ def test_a_rule_of_thumb_is_called_that(tmp_path):
     assert "In 1 the limit is a rule of thumb" in both
 
 
+@pytest.mark.slow
 def test_auto_on_counts(tmp_path):
     counts = rng().negative_binomial(5, 5 / (25 + 12 * wave(500, 7)))
     options = "--baseline", 400, "--ratio", 1.5, "--json"
@@ -378,6 +392,7 @@ def test_the_figure_has_the_expected_values_above_the_statistic():
     assert "errors" in bottom.get_ylabel()
 
 
+@pytest.mark.slow
 def test_lake_huron(tmp_path):
     options = "--time", "year", "--baseline", 40, "--auto", "--json", "--out", tmp_path
     found = json.loads(cli("monitor", HURON, *options).stdout)
@@ -386,6 +401,7 @@ def test_lake_huron(tmp_path):
     assert "short for so long a memory" in found["design"]["approximate"]
 
 
+@pytest.mark.slow
 def test_an_error_of_the_mean_does_not_hasten_the_other_side():
     """It can at worst cancel what stays of a shift. Any more would shorten the delay again."""
     chart = run(
@@ -401,6 +417,7 @@ def test_an_error_of_the_mean_does_not_hasten_the_other_side():
     assert float(chart.sadd) == pytest.approx(float(worst))
 
 
+@pytest.mark.slow
 def test_a_narrow_limit_that_is_widened_gets_its_own_delay():
     design, given = (cp.Shewhart(), GAUSSIAN[1]), {"arl": 1.5, "confidence": None}
     chart = run(np.resize([-1.0, 1.0], 400), design, widen=1, **given)

@@ -111,6 +111,7 @@ def test_counts_so_large_that_one_decides():
     assert_allclose(small.arl, 1 / stats.poisson.sf(means // np.log(2), means).mean(), 1e-5)
 
 
+@pytest.mark.slow
 def test_events_so_rare_that_one_decides():
     risks = np.array([1e-3, 1e-5, 2e-3])
     chart = cp.monitor(
@@ -175,6 +176,7 @@ def by_ward(table, **more):
     )
 
 
+@pytest.mark.slow
 @given(st.integers(0, 100), st.booleans())
 def test_each_stream_of_a_long_table_is_run_as_if_alone(seed, rebase):
     table = WARDS[np.random.default_rng(seed).random(len(WARDS)) < 0.9]
@@ -229,6 +231,7 @@ def test_a_later_call_needs_the_same_columns_and_like_rows():
         cp.monitor(cp.Shewhart(), DOUBLING, counts, previous=first, exposure=days / 10)
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_bad_stream_and_goes_on(tmp_path):
     table = WARDS.reset_index().assign(site="North").replace("Oncology", "Total")
     table.loc[30, "bed_days"] = 0

@@ -8,6 +8,7 @@ import cpsweep as cp
 
 from ..oracles.whole_procedure import ARL, CONFIDENCE, KINDS
 
+pytestmark = pytest.mark.slow
 CHARTS = 300
 
 

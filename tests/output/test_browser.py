@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from ..helpers import ROOT, cli
 from .pages import HOSTILE, long_series, results_in, run_curves, run_nile, run_sweep, run_table
 
+pytestmark = pytest.mark.slow
+
 # Where on the screen Plotly drew a pair of values.
 _PLACE = """([plot, x, y, axis]) => {
     plot = document.querySelector(plot);

@@ -79,6 +79,7 @@ def saved(folder, data):
     return content_of(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 3], ids=["few alarms", "too many to hold"])
 def test_a_long_series_loses_no_alarm(shift, tmp_path):
     data = long_series(600_000, shift).value.to_numpy()
@@ -104,6 +105,7 @@ def test_thinning_keeps_each_streams_extremes(tmp_path_factory, count, length, m
         assert (np.nanmin(kept), np.nanmax(kept)) == (np.nanmin(values), np.nanmax(values))
 
 
+@pytest.mark.slow
 def test_long_labels_do_not_overfill_a_page(tmp_path):
     table, random = long_series(40_000, 0), np.random.default_rng(0)
     table["id"] = ["x" + random.bytes(100).hex() for _ in table.index]
@@ -120,6 +122,7 @@ def test_users_text_is_never_markup(tmp_path):
     assert "&lt;/script&gt;&lt;img src=//a" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "monitor"])
 def test_a_users_own_page_is_kept_and_stops_nothing(command, tmp_path):
     nile = (ROOT / "sweeps/nile.csv", "--time", "year", "--baseline", 25)

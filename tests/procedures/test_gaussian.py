@@ -36,6 +36,7 @@ def test_reference_values(file, name):
     assert_allclose(measures(found), rows[list(MEASURES)], rtol=1e-8)
 
 
+@pytest.mark.slow
 @each_procedure
 def test_random_points_over_the_whole_range_match_an_independent_solver(name):
     random, count = np.random.default_rng(0), 1000

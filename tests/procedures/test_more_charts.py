@@ -20,11 +20,13 @@ levels = st.sampled_from([0, 0.5, 1, 2])
 rules = st.integers(1, 6).flatmap(lambda n: st.tuples(st.integers(1, n), st.just(n), levels))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", sorted(set(CALLS.origin)))
 def test_reference_calls(origin):
     assert_reference_calls(CALLS.query("origin == @origin"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "count"),
     [
@@ -67,6 +69,7 @@ def test_a_shewhart_chart_keeps_its_digits_in_either_tail():
     assert_allclose(in_a_row.arl, 2.0**40 - 1, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 def test_derivatives_where_the_kinks_of_a_shewhart_limit_coincide():
     def arl(x):
@@ -84,6 +87,7 @@ def test_pollaks_procedure_has_no_memory_of_time():
     assert_allclose([*cp.conditional_delay(*design, change_point=n), found.stadd], found.sadd, 1e-9)
 
 
+@pytest.mark.slow
 def test_a_wanted_delay_in_a_sweep_and_from_a_head_start():
     found = cp.sweep([cp.Cusum(), cp.Cusum(2)], G(1, 0.8), sadd=[5, 9])
     assert_allclose(found.sadd, [[5, 9]] * 2, rtol=1e-8)

@@ -40,6 +40,7 @@ def doubling():
     return jax.jit(lambda x: 2 * x).lower(np.ones(3)).compile()
 
 
+@pytest.mark.slow
 def test_processes_share_it_at_once_and_then_compile_nothing(tmp_path):
     home = {"XDG_CACHE_HOME": str(tmp_path)}
     options = {"env": os.environ | home, "stderr": subprocess.PIPE, "text": True}
@@ -160,6 +161,7 @@ def printed(script, folder, **options):
     return process(sys.executable, "-Bc", ARL + script, env=env, **options).stdout.split()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "patch",
     [
@@ -193,6 +195,7 @@ print(f"{float(cp.evaluate(cp.Cusum(), Own(), 1).arl):.4g}")
 """
 
 
+@pytest.mark.slow
 def test_a_users_model_is_kept_until_anything_that_it_reads_changes(tmp_path):
     def stored():
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "ours").iterdir()}
@@ -204,6 +207,7 @@ def test_a_users_model_is_kept_until_anything_that_it_reads_changes(tmp_path):
     assert printed(OWN, tmp_path, env={"THETA": "2"}) == ["6.303"]
 
 
+@pytest.mark.slow
 def test_source_that_is_edited_after_its_import_poisons_nothing(tmp_path):
     shutil.copytree(Path(cp.__file__).parent, tmp_path / "cpsweep")
     edit = """
@@ -234,11 +238,13 @@ def jax_cache(tmp_path_factory):
     return env
 
 
+@pytest.mark.slow
 def test_what_came_from_jaxs_own_cache_is_not_saved(jax_cache, tmp_path):
     assert printed("show()", tmp_path, env=jax_cache) == ["370.4"]
     assert not list((tmp_path / "ours").iterdir())
 
 
+@pytest.mark.slow
 def test_an_entry_that_fails_to_run_is_replaced(jax_cache, tmp_path):
     # Deaf to JAX's word of a hit, it saves programs that have no machine code.
     deaf = "import jax; cp.evaluate; jax.monitoring.clear_event_listeners(); show()"

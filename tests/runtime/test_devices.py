@@ -103,6 +103,7 @@ def test_a_gpus_batches_are_less_than_half_padding(largest, rows):
     assert size == largest or batches <= 4
 
 
+@pytest.mark.slow
 def test_bench_checks_the_device_and_counts_its_plan():
     printed = cli("bench", "--points", "100").stdout
     checked = re.findall(r"^ *(\w.*?) +\d.* yes$", printed, re.MULTILINE)
@@ -114,6 +115,7 @@ def test_bench_checks_the_device_and_counts_its_plan():
     assert all(2 < each < 40 for each in waits)
 
 
+@pytest.mark.slow
 def test_bench_fails_on_a_device_that_disagrees():
     """In a process of its own, as a patch makes every later program slower to find."""
     script = """
@@ -129,6 +131,7 @@ main()
     assert re.search(r"faulty .* 1e-07 +- +NO", printed)
 
 
+@pytest.mark.slow
 @pytest.mark.x64
 def test_a_callers_program_lowers_for_cuda_with_no_host_callback():
     calls = custom_calls(lambda theta: cp.calibrate(cp.Cusum(), G(theta), 500).sadd, np.ones(300))
@@ -170,6 +173,7 @@ def test_a_missing_gpu_is_an_error(tmp_path):
     assert "no GPU" in cli("info").output
 
 
+@pytest.mark.slow
 def test_four_devices_share_the_work(tmp_path):
     script = """
 import atexit
@@ -196,6 +200,7 @@ main()
     assert_many_chunks(cp.load(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.other_versions
 def test_nothing_leaves_the_chosen_device():
     """The first virtual device, JAX's default, stands for a GPU that must be left alone."""
@@ -224,6 +229,7 @@ print(used)
     assert process(sys.executable, "-c", script, env={"JAX_NUM_CPU_DEVICES": "2"}).stdout == "{1}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["--device cpu", "--scheduler nowhere://"])
 def test_a_command_that_needs_no_gpu_opens_none(option, tmp_path):
     script = """

@@ -64,6 +64,7 @@ def test_a_small_cap_shrinks_the_batches_on_a_cpu():
     assert found[0] == np.argmax(oracle.over_time("cusum", 1, 50, 400).survival <= 0.5)
 
 
+@pytest.mark.slow
 def test_a_million_risks_keep_the_cap():
     """Each of a few risks, blurred too little to matter."""
     risks = np.repeat(RISKS, 28_000) * (1 + 1e-9 * np.linspace(-1, 1, 28_000 * len(RISKS)))
@@ -74,6 +75,7 @@ def test_a_million_risks_keep_the_cap():
     assert_allclose(measures(found)[:2], [problem.arl, problem.delay], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_case_mixes_of_one_size_share_their_programs():
     programs = []
     for risks in (RISKS, np.linspace(0.1, 0.5, 99)):
@@ -108,6 +110,7 @@ def test_a_shewhart_chart_on_a_long_sample():
     assert_allclose(1 / measures(found)[:2], [(abs(noise + by) >= 3).mean() for by in (0, 1)])
 
 
+@pytest.mark.slow
 def test_a_point_over_the_cap_is_solved_with_a_warning():
     command = "evaluate cusum --theta 1 --h 200 --memory 1MB"
     with pytest.warns(RuntimeWarning, match=r"takes \d+MB, which is over the cap of 1MB"):

@@ -7,6 +7,7 @@ import pytest
 from ..helpers import posix_only, process
 
 
+@pytest.mark.slow
 @pytest.mark.other_versions
 def test_a_thread_that_outlives_the_main_one():
     script = """
@@ -23,6 +24,7 @@ threading.Thread(target=work).start()
     assert list(found) == pytest.approx([50.4256354577, 50.7876434])
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_fork_works_until_jax_has_started_and_then_fails_at_once():
     script = """

@@ -48,6 +48,7 @@ DEBUGGING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.other_versions
 @pytest.mark.parametrize(
     ("calls", "settings"),

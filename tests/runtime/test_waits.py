@@ -86,6 +86,7 @@ def test_quantiles():
 RARE = lambda: measures(cp.evaluate(cp.Cusum(), cp.Binomial([1e-6, 1e-3], 2), h=4))  # noqa: E731
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["small shift SR", "exponential SR", "head start", "counts on a grid", "drift", "rare"]
 )

@@ -23,6 +23,7 @@ PAIRS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS)
 def test_every_pair_agrees_with_simulation(pair):
     exact, simulated = cp.evaluate(*PAIRS[pair]), cp.simulate(*PAIRS[pair], runs=30_000)

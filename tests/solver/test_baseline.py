@@ -27,10 +27,12 @@ from ..oracles import oracle_charts
 G, SHEWHART = cp.GaussianMean, cp.Shewhart()
 
 
+@pytest.mark.slow
 def test_reference_calls():
     assert_reference_calls(reference("baseline"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("m", "shift"), [(12, 9), (15, 1), (40, 0.3), (1000, 2)])
 def test_a_shewhart_chart_against_nested_quadrature(m, shift):
     before, after = oracle.shewhart(3, 0), oracle.shewhart(3, shift)
@@ -86,12 +88,14 @@ def test_a_promise_solves_only_the_nodes_around_its_level():
     assert rows_solved(calls) < rows_solved(for_means)
 
 
+@pytest.mark.slow
 def test_a_probability_of_a_false_alarm_as_the_target():
     found = cp.calibrate(SHEWHART, G(1), alpha=0.1, within=20, baseline=30, confidence=0.8)
     arl = oracle.level_above(oracle.shewhart(found.threshold, 0), 30, 0.8)
     assert_allclose(1 - (1 - 1 / arl) ** 20, 0.1, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.newest_versions
 @pytest.mark.x64
 def test_derivatives():
@@ -121,6 +125,7 @@ def test_bad_input(design, given, message):
         cp.evaluate(*design, 3, **given)
 
 
+@pytest.mark.slow
 def test_sweeps_files_and_commands(tmp_path):
     expected = oracle.mean(oracle.shewhart(3, 0), 40)
     found = cp.sweep(SHEWHART, G(1), threshold=3, baseline=[40, 80])

@@ -12,7 +12,7 @@ from cpsweep._models.normal import Normal
 
 from ..helpers import differences, process
 
-pytestmark = pytest.mark.x64
+pytestmark = [pytest.mark.slow, pytest.mark.x64]
 CUSUM = cp.Cusum()
 
 

@@ -55,6 +55,7 @@ def test_a_curve_over_time_takes_a_few_chains(name, theta, threshold):
     assert rows_solved(calls) <= 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHARTS)
 def test_other_charts_over_time(name):
     design, run = CHARTS[name][0], CHARTS[name][1]()
@@ -81,6 +82,7 @@ def test_quantiles_share_one_chain(name):
     assert rows_solved(calls) == 1
 
 
+@pytest.mark.slow
 def test_curves_on_counts_share_one_chain():
     design, laws = (cp.Cusum(), cp.Poisson(4, 1.5), 1.5**5), [poisson(4), poisson(6)]
     run = oracle_counts.excursions(2 / np.log(1.5), 5, laws)
@@ -95,6 +97,7 @@ def test_curves_on_counts_share_one_chain():
     assert rows_solved(calls) <= 8
 
 
+@pytest.mark.slow
 def test_curves_on_a_cycle_share_one_chain():
     """A Shewhart chart's survival is the product of its rows' own."""
     means = np.array([3.0, 5, 9])
@@ -110,6 +113,7 @@ def test_curves_on_a_cycle_share_one_chain():
     assert rows_solved(calls) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["fixed", "exact"])
 def test_curves_on_a_grid(limits):
     """Against points solved alone, which test_counts.py holds to an independent solver."""

@@ -16,6 +16,7 @@ from ..helpers import (
     measures,
     process,
     reference,
+    slow_but,
 )
 
 pytestmark = pytest.mark.x64
@@ -41,7 +42,7 @@ FUNCTIONS = {
 }
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", slow_but(FUNCTIONS, "cusum", "calibrate", "survival"))
 def test_both_modes_match_finite_differences(name):
     function, x = FUNCTIONS[name][0], np.array(FUNCTIONS[name][1], float)
     expected = differences(function, x)
@@ -49,12 +50,14 @@ def test_both_modes_match_finite_differences(name):
     assert_allclose(jax.jacfwd(function)(x), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["calibrate", "ewma", "variance"])
 def test_second_derivatives_match_finite_differences(name):
     function, x = FUNCTIONS[name][0], np.array(FUNCTIONS[name][1], float)
     assert_allclose(jax.hessian(function)(x), differences(jax.grad(function), x), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_jit_is_as_accurate_and_marks_bad_points():
     rows = reference("gaussian_mean").query("procedure == 'sr'")
     theta, threshold = np.r_[rows.theta, 0, np.nan, 1, 1], np.r_[rows.threshold, 5, 5, -1, np.inf]
@@ -64,6 +67,7 @@ def test_jit_is_as_accurate_and_marks_bad_points():
     assert np.isnan(measures(found)[-4:]).all()
 
 
+@pytest.mark.slow
 def test_calibrate_under_jit_and_vmap():
     rows = reference("paper_tables").query("procedure == 'cusum'")
     calibrate = jax.jit(jax.vmap(lambda theta, arl: cp.calibrate(cp.Cusum(), G(theta), arl)))
@@ -72,6 +76,7 @@ def test_calibrate_under_jit_and_vmap():
     assert found.converged.tolist() == [True] * len(rows) + [False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["arl", "sadd"])
 def test_a_calibrations_gradient_under_jit(target):
     def total(x, levels):
@@ -141,6 +146,7 @@ for transform in (jax.jit, jax.grad):
     assert printed.count('jax.config.update("jax_enable_x64", True)') == 2
 
 
+@pytest.mark.slow
 @pytest.mark.lowest_versions
 @pytest.mark.timeout(300)
 def test_big_batches_side_by_side_do_not_hang():

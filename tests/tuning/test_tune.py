@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import cpsweep as cp
 
-from ..helpers import PROCEDURES, ROOT, cli
+from ..helpers import PROCEDURES, ROOT, cli, slow
 from ..oracles import oracle
 
 G = cp.GaussianMean
@@ -35,12 +35,14 @@ def test_unknown_shift_is_as_good_as_a_dense_sweep(tmp_path):
     assert_allclose(rows.groupby("procedure").objective.first(), best, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_best_ewma_for_each_drift(tmp_path):
     for row in tuned("drift", tmp_path).itertuples():
         near = cp.Ewma(row.smoothing * np.array([0.97, 1, 1.03]))
         assert cp.calibrate(near, G(1, cp.Drift(row.drift)), 370).sadd.argmin() == 1
 
 
+@pytest.mark.slow
 def test_each_ewma_is_as_good_as_a_dense_sweep(tmp_path):
     rows = tuned("ewma", tmp_path)
     corners = rows.iloc[[0, 9, 55, 90, 99]]
@@ -49,6 +51,7 @@ def test_each_ewma_is_as_good_as_a_dense_sweep(tmp_path):
         assert -1e-4 < row.objective / dense.sadd.min() - 1 < 1e-8
 
 
+@pytest.mark.slow
 def test_the_head_start_finds_the_kink_and_beats_cusum(tmp_path):
     best, cusum, plain = tuned("head_start", tmp_path).sadd
     starts = np.r_[np.linspace(0, 100, 21), np.linspace(14, 15, 101)]
@@ -90,7 +93,9 @@ def test_cusum_is_tuned_to_the_only_shift_and_stays_within_bounds():
     assert len(cp.plot(best).axes) == 2
 
 
-@pytest.mark.parametrize("optimizer", [optax.rprop(0.1), optax.lbfgs()], ids=["rprop", "lbfgs"])
+@pytest.mark.parametrize(
+    "optimizer", [optax.rprop(0.1), slow(optax.lbfgs())], ids=["rprop", "lbfgs"]
+)
 def test_any_optimiser_and_any_objective(optimizer):
     best = cp.tune(**SHIFT, objective=lambda found: jnp.log(found.sadd), optimizer=optimizer)
     assert_allclose(best.parameters["theta"], 1, rtol=1e-3)
@@ -122,6 +127,7 @@ def test_mistakes(change, message):
         cp.tune(**SHIFT | change)
 
 
+@pytest.mark.slow
 def test_no_procedure_beats_the_lower_bound(tmp_path):
     rows = tuned("lower_bound", tmp_path)
     bound = rows.lower_bound.dropna().to_numpy()
