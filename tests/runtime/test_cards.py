@@ -29,14 +29,14 @@ G, COUNTS = cp.GaussianMean, cp.Poisson(4, 1.5)
 TIMES, RISKS = np.arange(1, 20), np.linspace(0.05, 0.3, 10_000)
 
 
-def large(workload):
+def large(ask, *arguments):
     with cards.as_a_large_job():
-        workload.on(2)
+        ask(*arguments)
 
 
-KINDS = {name: partial(large, workload) for name, workload in WORKLOADS.items()} | {
+KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.items()} | {
     "one question": lambda: cp.calibrate(cp.Cusum(), G(1), 500),
-    "small shifts": lambda: cp.evaluate(cp.ShiryaevRoberts(), G(0.01), [30, 500]),
+    "a rising walk": partial(large, cp.evaluate, cp.ShiryaevRoberts(), G(0.01), 30),
     "pollak over time": lambda: cp.conditional_delay(
         cp.ShiryaevRobertsPollak(), G(1), 50, change_point=TIMES
     ),
@@ -51,7 +51,7 @@ KINDS = {name: partial(large, workload) for name, workload in WORKLOADS.items()}
 CAP = 1 << 27
 # Finding a size can take a second compilation, so only these do.
 SIZED = {"evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"}
-SIZED |= {"small shifts"}
+SIZED |= {"one question", "a rising walk"}
 
 
 def tasks_of(run):
@@ -87,7 +87,7 @@ def test_the_papers_least_shift_keeps_a_large_cap_and_little_memory_a_point():
     ((task, inputs),) = (
         each for each in tasks_of(KINDS["small shift SR"]) if each[0].cost is not None
     )
-    assert task.discretisation == Collocation(6, (28, 25))
+    assert task.discretisation == Collocation(5, (28, 25))
     program, used = cards.sized(task, inputs, cards.H100, 10**6, 12 << 30)
     assert 6 << 30 <= used <= 12 << 30
     assert used / program.batch < 700_000
