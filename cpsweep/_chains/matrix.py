@@ -5,6 +5,7 @@ This is the call to `jnp.linalg.solve`. It is written for one point; `vmap` make
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,7 +30,7 @@ class Matrix(NamedTuple):
         """
         # The diagonal of I - K without a subtraction, and so that each row's total is exact.
         stays = jnp.eye(len(self.alarm), dtype=bool)
-        moves = jnp.where(stays, 0, self.arrivals)
+        moves = _with_slopes_stored(jnp.where(stays, 0, self.arrivals))
         leaving = self.alarm + moves.sum(axis=0) + self.home
         system = jnp.where(stays, leaving, -moves)
         ones = jnp.ones_like(leaving)
@@ -44,6 +45,15 @@ class Matrix(NamedTuple):
 
     def step(self) -> Step:
         return with_exact_totals(self.arrivals.T, self.alarm)
+
+
+@jax.custom_jvp
+def _with_slopes_stored(matrix: Array) -> Array:
+    """Return the matrix. XLA would otherwise work out its slopes again for each use."""
+    return matrix
+
+
+_with_slopes_stored.defjvps(lambda slopes, *_: lax.optimization_barrier(slopes))
 
 
 def of_excursions(sums: Array, home: Numbers) -> Totals:
