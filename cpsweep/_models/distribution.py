@@ -142,7 +142,7 @@ class Distribution(Law):
         lower: Array | float | None = None,
         upper: Array | float | None = None,
     ) -> None:
-        self._cdf, self._sf, self._pdf = cdf, sf, pdf or self._differentiated
+        self._cdf, self._sf, self._given_pdf = cdf, sf, pdf
         self.lower, self.upper = _if_finite(lower), _if_finite(upper)
         self.edge_count = (self.lower is not None) + (self.upper is not None)
         self.edge, self.side = (self.upper, -1.0) if self.lower is None else (self.lower, 1.0)
@@ -195,10 +195,14 @@ class Distribution(Law):
         pairs = zip(other.outline, self.outline, strict=True)
         return chosen._with_outline(Outline(*(jnp.where(condition, *pair) for pair in pairs)))
 
-    def _differentiated(self, z: Array) -> Array:
+    def _pdf(self, z: Array) -> Array:
+        if self._given_pdf is not None:
+            return self._given_pdf(z)
         below, rising = jax.jvp(self._cdf, (z,), (jnp.ones_like(z),))
         _, falling = jax.jvp(self._sf, (z,), (jnp.ones_like(z),))
-        return jnp.where(below < 0.5, rising, -falling)
+        # With the centre known, only the slopes are compiled, which are often far simpler.
+        is_low = z < self.outline.centre if "outline" in vars(self) else below < 0.5
+        return jnp.where(is_low, rising, -falling)
 
     def _on_support(
         self,

@@ -75,6 +75,7 @@ def _examine_step(step: Law) -> Examined:
     below = np.r_[1e-4, (np.arange(64) + 0.5) / 64, 1 - 1e-4]
     quantiles = step.quantile(jnp.r_[below, OUTLINED], jnp.r_[1 - below, OUTLINED[::-1]])
     z, outline = quantiles[: len(below)], Outline.of(quantiles[len(below) :])
+    step = step._with_outline(outline)
     bulk = jnp.linspace(z[0], z[-1], 256)
     whole = jnp.linspace(outline.low - 1e-6, outline.high + 1e-6, 256)
     cdf, rising, at_z = jnp.split(step.cdf(jnp.concatenate([bulk, whole, z])), [256, 512])

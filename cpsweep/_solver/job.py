@@ -40,6 +40,8 @@ _LOOSE_RTOL = 0.03
 
 class Purpose(Enum):
     RESULTS = auto()
+    # The results at thresholds that a search has just found.
+    ROOTS = auto()
     # A search for thresholds, whose results will be solved and checked afterwards.
     SEARCH = auto()
     # The same, where it will be made again if they then miss their targets.
@@ -122,6 +124,8 @@ class Attempt:
     sides: int
     has_head_start: bool
     is_cycle: bool = False
+    # If so, the slopes that its job asks for are left as NaN.
+    skips_slopes: bool = False
 
     @property
     def blank(self) -> Solution:
@@ -142,6 +146,9 @@ class Attempt:
         point, checked, is_wary = request
         checked |= is_wary & (not self.discretisation.is_predictable)
         solve: _Solver = functools.partial(self._at_each_resolution, checked=checked)
+        if self.skips_slopes:
+            values, error = solve(point)
+            return Solution(self.blank.values._replace(value=values), error)
         for names in self.job.derivatives:
             solve = _with_slopes(solve, names)
         return solve(point)

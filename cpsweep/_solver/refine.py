@@ -4,6 +4,7 @@ A cheap first program plans which discretisations suit each point, so most point
 The candidates, cheapest first, are in `_chains/refinement.py`.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from .point import Point, Solution
 # On built-in designs, a predictable discretisation that suits a point has been found to reach this.
 _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
-_UNPLANNED_POINTS = 16
+_FEW_POINTS = 16
 # With estimated parameters, a job of so many points is large.
 MANY_BASELINES = 16
 # A caller's program is run many times, so even a few points repay its compiling.
@@ -41,9 +42,14 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
     if not points.is_built_in:
         points = _examined(backend, points)
     if use is not Use.SMALL:
-        return _refine(backend, job, points, checked, use)
-    general_job, general_points, read = in_general_form(job, points, kind)
-    return read(_refine(backend, general_job, general_points, checked, use))
+        return _refine(backend, _attempts(job, kind, use), points, checked, use)
+    general, points, read = in_general_form(job, points, kind)
+    first, *finer = _attempts(general, structure_of(points), use)
+    has_spare_slopes = job.purpose is Purpose.RESULTS and general.derivatives != job.derivatives
+    if has_spare_slopes and backend.job_size > _FEW_POINTS:
+        # No search has compiled these, and on larger matrices the slopes nearly double the work.
+        finer = [replace(each, skips_slopes=True) for each in finer]
+    return read(_refine(backend, [first, *finer], points, checked, use))
 
 
 def _use(backend: Backend, job: Job, kind: Structure) -> Use:
@@ -54,9 +60,10 @@ def _use(backend: Backend, job: Job, kind: Structure) -> Use:
     return Use.LARGE if backend.job_size >= large_job else Use.SMALL
 
 
-def _refine(backend: Backend, job: Job, points: Point, checked: Mask, use: Use) -> Solution:
-    xp, kind, wanted = backend.xp, structure_of(points), wanted_error(points)
-    attempts = _attempts(job, kind, use)
+def _refine(
+    backend: Backend, attempts: list[Attempt], points: Point, checked: Mask, use: Use
+) -> Solution:
+    xp, job, kind, wanted = backend.xp, attempts[0].job, structure_of(points), wanted_error(points)
     is_wary = job.purpose is not Purpose.HASTY_SEARCH
     requests = Request(
         points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary))
@@ -73,8 +80,10 @@ def _refine(backend: Backend, job: Job, points: Point, checked: Mask, use: Use) 
         return _Progress(best, state.untried & finer)
 
     best, is_open = repeated(job.blank, len(wanted), xp), points.threshold > 0
-    is_few = use is Use.SMALL and len(wanted) <= _UNPLANNED_POINTS
-    if is_few and isinstance(attempts[0].discretisation, Nystrom):
+    is_likely = use is Use.SMALL and isinstance(attempts[0].discretisation, Nystrom)
+    if is_likely and len(wanted) > _FEW_POINTS:
+        backend.prepare(attempts[0], requests)
+    elif is_likely:
         # It says so where a plan would skip it. Most questions end here, and never compile one.
         found = backend.map(attempts.pop(0), requests, where=is_open)
         best, is_open = choose(found.error < np.inf, found, best), is_open & (found.error > wanted)

@@ -63,6 +63,15 @@ def test_the_next_question_finds_its_program(ask):
     assert programs_of(ask) <= programs_of(lambda: cp.calibrate(cp.Cusum(), G(1), arl=500))
 
 
+def test_a_table_takes_no_slopes_on_its_larger_matrices():
+    threshold = np.geomspace(100, 5000, 20)
+    with calls_made() as calls:
+        found = cp.evaluate(cp.ShiryaevRoberts(), G(0.1), threshold)
+    assert {program.task.skips_slopes for program, _ in calls if program.cost} == {True}
+    truth = [oracle.characteristics("sr", 0.1, each) for each in threshold]
+    assert_allclose(measures(found), truth, rtol=1e-8)
+
+
 def test_only_a_large_job_takes_programs_that_fit_closely():
     def unknowns(count):
         programs = programs_of(lambda: cp.evaluate(cp.Cusum(), G(np.linspace(1, 2, count)), 9))

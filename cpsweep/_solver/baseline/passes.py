@@ -120,7 +120,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
     of_each = (*estimates, used, _laxity(xp, lines, window))
     by_slot = [xp.broadcast_to(each, used.shape).ravel() for each in of_each]
     known, inner = points._replace(baseline=None, confidence=None), job_at_nodes(job)
-    is_search = job.purpose is not Purpose.RESULTS
+    is_search = job.purpose in (Purpose.SEARCH, Purpose.HASTY_SEARCH)
 
     def solve_at(slots: Numbers) -> Solution:
         u, s, is_used, laxity = take(by_slot, slots)

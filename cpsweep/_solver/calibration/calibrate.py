@@ -21,7 +21,7 @@ from ..._measures.averages import AllAverages
 from ..._measures.criteria import Criterion
 from ..._runtime.backend import Backend
 from ..derivatives import differentiable, linear_change, moving, zero_where_failed
-from ..job import Job
+from ..job import Job, Purpose
 from ..method import method_for
 from ..point import Solution, without_slopes
 from ..sharing.groups import distinct
@@ -32,7 +32,9 @@ from .search import NO_ROOT, Problem, Results, Roots, Targets, solve_at
 
 def calibrate(criterion: Criterion, targets: Targets, job_size: int) -> tuple[Roots, Results]:
     """The results are NaN where a target is out of reach."""
-    return differentiable(Calibrate(criterion, Job(AllAverages()), job_size), targets)
+    return differentiable(
+        Calibrate(criterion, Job(AllAverages(), purpose=Purpose.ROOTS), job_size), targets
+    )
 
 
 def at_roots(problem: Problem, job: Job, roots: Roots, solved: Solution | None = None) -> Results:
