@@ -206,13 +206,13 @@ def test_groups_hold_only_equal_rows_in_order(rows):
 
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_one_question_takes_one_solver_unless_it_needs_a_larger_one(name):
-    for theta, is_enough in [(1, True), (0.03, False)]:
+    for theta, is_enough in [(1, True), (0.1, False)]:
         with calls_made() as calls:
-            found = cp.calibrate(PROCEDURES[name], G(theta), 2000)
+            found = cp.calibrate(PROCEDURES[name], G(theta), 20_000)
         assert (len({program for program, _ in calls if program.cost}) == 1) == is_enough
         assert found.converged
         truth = oracle.characteristics(name, theta, found.threshold)
-        assert_allclose([2000, *measures(found)], [truth[0], *truth], rtol=1e-8)
+        assert_allclose([20_000, *measures(found)], [truth[0], *truth], rtol=1e-8)
 
 
 def test_parts_run_two_at_a_time_and_come_back_in_order():
