@@ -76,7 +76,7 @@ def counted_loop(
 def final_turns(
     count: int, step: Callable[[Array, Tree], Tree], state: Tree, skipped: Array | bool
 ) -> Tree:
-    """As `lax.fori_loop` up to `count`, without the first turn where that is `skipped`."""
+    """Take turns 0 to `count` - 1 of a loop, but not the first where that is `skipped`."""
     if skipped is False:
         return lax.fori_loop(0, count, step, state)
     if not is_for_gpu():
