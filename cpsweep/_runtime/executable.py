@@ -2,10 +2,11 @@
 
 The cache knows one of our own programs by its `repr` and by cpsweep's source, which spares tracing
 it. Those do not say what would run for a caller's own class, or once cpsweep has been patched. Such
-a program is traced every time, and known by the whole text that is given to the compiler.
+a program is traced every time, and known by all that is given to the compiler.
 """
 
 import functools
+import hashlib
 import re
 import threading
 from contextlib import AbstractContextManager
@@ -70,9 +71,8 @@ class Executable:
         self._patches = provenance.patches()
         is_named = self._is_told_by_its_name(self._patches)
         lowered = None if is_named else program.lower(device)
-        key = repr(program) if lowered is None else f"{program.cpu_options} {lowered.as_text()}"
-        # No text holds the Python that a program calls back.
-        if _CALLBACK.search(key):
+        key = repr(program) if lowered is None else _described(program, lowered)
+        if key is None:
             code = program.compile(device, lowered)
             return code, bytes_of(code)
         if has_failed:
@@ -109,6 +109,18 @@ def is_out_of_memory(error: Exception) -> bool:
     """Told by its text: the class depends on which of JAX's paths made the call."""
     text = str(error).lower()
     return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
+
+
+def _described(program: "Program", lowered: Any) -> str | None:
+    """Return a text that settles all that a lowered program computes, or None if none does."""
+    text = lowered.as_text()
+    # Newer JAX keeps the arrays that a function closes over beside the text, as further arguments.
+    constants = list(map(np.asarray, getattr(lowered._lowering, "const_args", ())))
+    arguments = text.partition("@main(")[2].partition("\n")[0].count("%arg")
+    if arguments > len(program.input_shapes()) + len(constants) or _CALLBACK.search(text):
+        return None
+    digests = [hashlib.sha256(each.tobytes()).hexdigest() for each in constants]
+    return f"{program.cpu_options} {digests} {text}"
 
 
 def _is_all_ours(structure: Any) -> bool:

@@ -40,12 +40,15 @@ def test_the_readmes_example_compiles_five_programs(tmp_path):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     counting = """
 import jax
-compiled = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, *_, **__: compiled.append(event.endswith("backend_compile_duration"))
-)
+compiled, compile = [], jax.stages.Lowered.compile
+
+def counted(*arguments):
+    compiled.append(compile(*arguments))
+    return compiled[-1]
+
+jax.stages.Lowered.compile = counted
 """
-    script, cold = f"{counting}{example}print(sum(compiled))", {"CPSWEEP_CACHE": "off"}
+    script, cold = f"{counting}{example}print(len(compiled))", {"CPSWEEP_CACHE": "off"}
     assert process(sys.executable, "-c", script, env=cold, cwd=tmp_path).stdout.split()[-1] == "5"
 
 
