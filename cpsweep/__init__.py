@@ -7,13 +7,9 @@ from ._base import provenance as _provenance
 
 __version__ = "0.2.0"
 
+_process.import_pools()
 _process.watch_forks()
 _provenance.watch_imports()
 
 # The names live in __init__.pyi and load on first use, so `cpsweep --help` never imports JAX.
-_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-
-
-def __getattr__(name: str) -> object:
-    _process.import_pools()
-    return _load(name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

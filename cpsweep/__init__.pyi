@@ -1,6 +1,8 @@
 from ._approximations import approximate_arl as approximate_arl
 from ._approximations import renewal_constant as renewal_constant
 from ._calibrate import calibrate as calibrate
+from ._chains.markov_chain import MarkovChain as MarkovChain
+from ._chains.random_walk import RandomWalk as RandomWalk
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import InputError as InputError
 from ._evaluate import evaluate as evaluate
@@ -22,6 +24,7 @@ from ._monitor.changes.changes import changes as changes
 from ._monitor.monitor import monitor as monitor
 from ._plot.plot import plot as plot
 from ._procedures.base import Procedure as Procedure
+from ._procedures.chart import Chart as Chart
 from ._procedures.cusum import Cusum as Cusum
 from ._procedures.ewma import Ewma as Ewma
 from ._procedures.pollak import ShiryaevRobertsPollak as ShiryaevRobertsPollak

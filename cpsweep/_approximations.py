@@ -11,8 +11,9 @@ from ._errors import InputError
 from ._measures.base import UNKNOWN
 from ._models.base import Model
 from ._models.gaussian_mean import GaussianMean
+from ._procedures.base import Procedure
+from ._procedures.chart import Chart
 from ._procedures.cusum import Cusum
-from ._procedures.detector import Detector
 from ._procedures.shiryaev_roberts import ShiryaevRoberts
 from ._questions.grid import threshold_grid
 from ._runtime.host import HOST
@@ -44,7 +45,7 @@ def renewal_constant(theta: ArrayLike) -> Numbers:
 
 
 @own_settings()
-def approximate_arl(procedure: Detector, model: Model, threshold: ArrayLike) -> Numbers:
+def approximate_arl(procedure: Chart, model: Model, threshold: ArrayLike) -> Numbers:
     """The ARL by renewal theory, which becomes exact as the threshold A grows.
 
     It is 2A / (θ² v²) for CUSUM and A / v for Shiryaev-Roberts, where v is `renewal_constant`.
@@ -71,7 +72,9 @@ def approximate_arl(procedure: Detector, model: Model, threshold: ArrayLike) -> 
             "the approximations are for Gaussian data; leave out noise, or use evaluate"
         )
     name, model, xi = model._name, grid.point.model, getattr(type(procedure), "xi", None)
-    is_plain = not {"start", "shewhart"} & procedure._numbers().keys()
+    is_plain = (
+        isinstance(procedure, Procedure) and not {"start", "shewhart"} & procedure._numbers().keys()
+    )
     if not (isinstance(model, GaussianMean) and is_plain and xi in (Cusum.xi, ShiryaevRoberts.xi)):
         raise InputError(
             "the approximations are for Cusum() and ShiryaevRoberts() with GaussianMean, "

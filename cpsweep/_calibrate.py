@@ -2,7 +2,7 @@
 
 from ._base.arrays import ArrayLike
 from ._models.base import Model
-from ._procedures.detector import Detector
+from ._procedures.chart import Chart
 from ._questions.calibration import Target, calibrated, make_goal
 from ._questions.estimation import Estimation
 from ._result import Characteristics
@@ -10,7 +10,7 @@ from ._runtime.devices import Device, Memory, placed
 
 
 def calibrate(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     arl: ArrayLike | None = None,
     *,

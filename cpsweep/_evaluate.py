@@ -2,7 +2,7 @@
 
 from ._base.arrays import ArrayLike
 from ._models.base import Model
-from ._procedures.detector import Detector
+from ._procedures.chart import Chart
 from ._questions.characteristics import characteristics
 from ._questions.estimation import Estimation
 from ._questions.grid import threshold_grid
@@ -11,7 +11,7 @@ from ._runtime.devices import Device, Memory, placed
 
 
 def evaluate(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None = None,
     *,

@@ -4,14 +4,14 @@ import numpy as np
 
 from ._base.arrays import ArrayLike, Numbers
 from ._models.base import Model
-from ._procedures.detector import Detector
+from ._procedures.chart import Chart
 from ._questions.distribution import measured
 from ._questions.grid import Grid, threshold_grid
 from ._runtime.devices import Device, Memory, placed
 
 
 def conditional_delay(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None = None,
     *,
@@ -49,7 +49,7 @@ def conditional_delay(
 
 
 def survival(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None = None,
     *,
@@ -92,7 +92,7 @@ def survival(
 
 
 def quantile(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None = None,
     *,

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax
@@ -91,6 +91,14 @@ class Parameterised:
 
     def _replace(self, **changes: object) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _as_given(self) -> dict[str, Any]:
+        """Return the numeric arguments that it was made from."""
+        return self._numbers()
+
+    def _made_from(self, arguments: Mapping[str, Any]) -> Self:
+        """Return one like this, from arguments like those of `_as_given`."""
+        return self._replace(**arguments)
 
     def _rules(self) -> Iterator[Rule]:
         """Conditions on the fields, beyond being finite."""

@@ -1,29 +1,18 @@
 """Two ways that a process can be unfit for a call: its main thread has ended, or it is a fork."""
 
-import functools
+import contextlib
 import importlib
 import os
 import sys
-import threading
-from typing import Any
 
 _inherited_jax = False
 
 
-@functools.cache
 def import_pools() -> None:
-    """Python refuses to import these once the main thread has ended, and xarray needs them."""
-    for name in ("concurrent.futures.thread", "concurrent.futures.process"):
-        try:
-            importlib.import_module(name)
-        except RuntimeError:
-            # It is too late for the module to register its shutdown, so that happens at once.
-            threads: Any = threading
-            register, threads._register_atexit = threads._register_atexit, lambda shut: shut()
-            try:
-                importlib.import_module(name)
-            finally:
-                threads._register_atexit = register
+    """Import the pools that pandas needs, which Python refuses once the main thread has ended."""
+    with contextlib.suppress(RuntimeError):
+        importlib.import_module("concurrent.futures.thread")
+        importlib.import_module("concurrent.futures.process")
 
 
 def watch_forks() -> None:

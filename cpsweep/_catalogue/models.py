@@ -10,13 +10,13 @@ from .._models.base import Model
 from .._models.change import Change
 from .._models.counts import Binomial, NegativeBinomial, Poisson
 from .._models.gaussian_mean import GaussianMean
-from .._models.options import Observed
 from .._models.risk_adjusted import RiskAdjusted
 from .._models.scale import Exponential, GaussianVariance
+from .._models.shaped import Linear
 from .._models.shapes import Drift, Profile
 from .._models.tabulated import frozen
 from .._models.varying import Varying
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .names import normalised, require_fields
 
 MODELS: dict[str, type[Model]] = {
@@ -62,7 +62,7 @@ def all_model_keys() -> list[str]:
 def further_keys(kind: type[Model]) -> list[str]:
     """Those that a table of points has no columns for."""
     shapes = ["drift", "profile"] * ("actual" in kind._number_names())
-    return [*kind._settings, *shapes, *["varying"] * issubclass(kind, Observed)]
+    return [*kind._settings, *shapes, *["varying"] * issubclass(kind, Linear)]
 
 
 def with_time(fields: Mapping[str, Any], varying: Collection[str]) -> dict[str, Any]:
@@ -89,11 +89,11 @@ def fixed_fields(kind: type[Model], fields: Mapping[str, Any]) -> dict[str, Any]
 
 
 def require_model_fields(
-    kind: type[Model], fields: Iterable[str], procedures: Iterable[Detector]
+    kind: type[Model], fields: Iterable[str], procedures: Iterable[Chart]
 ) -> None:
     """Procedures that are built for no particular change let it be left out."""
     name = next(name for name, known in MODELS.items() if known is kind)
-    changes, needs_change = kind._change_names(), any(p._uses_likelihood for p in procedures)
+    changes, needs_change = kind._change_names(), any(p.reads_log_ratio for p in procedures)
     required = [field for field in kind._required_names() if needs_change or field not in changes]
     require_fields(
         name, fields, [*model_keys(kind), *further_keys(kind)], required, "".join(changes)
@@ -105,9 +105,7 @@ def placeholder(kind: type[Model], fields: Mapping[str, Any] = {}) -> Model:
     return _made(kind, fixed_fields(kind, fields) | ({"drift": 0.0} if "drift" in fields else {}))
 
 
-def make_model(
-    kind: type[Model], fields: Mapping[str, Any], procedures: Iterable[Detector]
-) -> Model:
+def make_model(kind: type[Model], fields: Mapping[str, Any], procedures: Iterable[Chart]) -> Model:
     require_model_fields(kind, fields, procedures)
     return _made(kind, fields)
 

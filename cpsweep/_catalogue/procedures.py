@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 from .._errors import InputError, unknown
+from .._procedures.chart import Chart
 from .._procedures.cusum import Cusum
-from .._procedures.detector import Detector
 from .._procedures.ewma import Ewma
 from .._procedures.observations import Sides
 from .._procedures.pollak import ShiryaevRobertsPollak
@@ -15,7 +15,7 @@ from .._procedures.two_sided_cusum import TwoSidedCusum
 from .names import normalised
 
 # Templates: their numeric fields are placeholders.
-PROCEDURES: dict[str, Detector] = {
+PROCEDURES: dict[str, Chart] = {
     template._label: template
     for template in (
         Cusum(),
@@ -32,19 +32,19 @@ FIRST_FIELDS = ("start", "head_start", "smoothing")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
-def procedure_labelled(label: str) -> Detector | None:
+def procedure_labelled(label: str) -> Chart | None:
     """The built-in procedure behind a label in a Dataset, if there is one."""
     return PROCEDURES.get(label.partition("(")[0])
 
 
-def procedure_named(name: Any, settings: Mapping[str, Any] = {}) -> Detector:
+def procedure_named(name: Any, settings: Mapping[str, Any] = {}) -> Chart:
     key = normalised(str(name))
     if key not in PROCEDURES:
         raise unknown("procedure", name, PROCEDURES)
     return with_settings(PROCEDURES[key], settings)
 
 
-def with_settings(template: Detector, settings: Mapping[str, Any]) -> Detector:
+def with_settings(template: Chart, settings: Mapping[str, Any]) -> Chart:
     if "sides" in settings:
         template = _with_sides(template, settings["sides"])
     for name, value in settings.items():
@@ -58,7 +58,7 @@ def with_settings(template: Detector, settings: Mapping[str, Any]) -> Detector:
     return template
 
 
-def _with_sides(template: Detector, sides: Any) -> Detector:
+def _with_sides(template: Chart, sides: Any) -> Chart:
     choice, choices = normalised(str(sides)).removesuffix("_sided"), ["one", *get_args(Sides)]
     if choice not in choices:
         raise unknown("sides", sides, choices)
@@ -69,12 +69,12 @@ def _with_sides(template: Detector, sides: Any) -> Detector:
         return template._replace(sides="upper" if choice == "one" else choice)
     if choice == "two" and f"{template._label}_two_sided" in PROCEDURES:
         return PROCEDURES[f"{template._label}_two_sided"]
-    falls = ", and give the model a fall" if choice == "lower" and template._uses_likelihood else ""
+    falls = ", and give the model a fall" if choice == "lower" and template.reads_log_ratio else ""
     raise InputError(f"{template._label} cannot have sides = {sides!r}; leave sides out{falls}")
 
 
-def procedure_keys(procedure: Detector) -> list[str]:
-    has_head_start = procedure._tabular and "start" in procedure._number_names()
+def procedure_keys(procedure: Chart) -> list[str]:
+    has_head_start = procedure._keeps_page_sums and "start" in procedure._number_names()
     return procedure._number_names() + ["head_start"] * has_head_start
 
 

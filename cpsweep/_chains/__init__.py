@@ -1,12 +1,12 @@
 """From a chart's dynamics at one point to a finite Markov chain, which the measures read.
 
+dynamics.py         what the solver may ask of any kind of dynamics
+discretisation.py   what a way of making a chain is
 chain.py            what a chain is
-discretisation.py   what a way of making one is
-refinement.py       the ways to try for each kind of dynamics, cheapest first
-
-nystrom.py          smooth steps
-collocation.py      narrow steps, and densities or recursions that are not smooth
-finite.py           automata, such as runs rules
-lattice/            a CUSUM on counts, exactly
-cells/              any other chart on discrete data
+markov_chain.py     one kind of dynamics: matrices that the chart gives, such as for runs rules
+random_walk.py      the other kind. schedules.py lists its discretisations, which are:
+    nystrom.py          for smooth steps
+    collocation.py      for narrow steps, and densities or recursions that are not smooth
+    lattice/            for a CUSUM on counts, exactly
+    cells/              for any other walk on discrete data
 """

@@ -13,11 +13,10 @@ from jax import Array, lax
 
 from .._base.extremes import clipped
 from .._models.distribution import Law
-from .._procedures.dynamics import Window
 from .chain import Chain, Cycle, Kernel, Opening
 from .coupled import Coupled, coupled_start, shared_alarm
 from .matrix import Matrix
-from .walk import Walk
+from .walk import Walk, Window
 
 
 class Basis(NamedTuple):

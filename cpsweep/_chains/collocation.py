@@ -16,7 +16,6 @@ from jax import Array
 
 from .._base.extremes import clipped, largest, smallest
 from .._models.distribution import EDGE_ROUNDING, Law
-from .._procedures.dynamics import Window
 from .assembly import Basis, assemble
 from .chain import Chain, Cycle
 from .discretisation import Quadrature
@@ -24,7 +23,7 @@ from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
 from .polynomials import TERMS, integrals, lobatto_basis
 from .quadrature import crowded_gauss, evened_gauss
-from .walk import Walk
+from .walk import Walk, Window
 
 # Nodes on each panel, at the fine and the coarse resolution.
 _NODES = (TERMS, 13)
@@ -45,6 +44,7 @@ class Collocation:
     has_exact_zeros: ClassVar[bool] = False
     is_predictable: ClassVar[bool] = False
     iterates: ClassVar[bool] = False
+    judges_its_fit: ClassVar[bool] = False
 
     @property
     def states(self) -> int:

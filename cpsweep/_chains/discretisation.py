@@ -16,7 +16,7 @@ Quadrature: TypeAlias = tuple[Numbers, ...]
 
 
 class Discretisation(Protocol):
-    """Hashable. `process` is what `refinement.prepare` gives."""
+    """Hashable. `process` is what `Dynamics._prepared` gives."""
 
     @property
     def states(self) -> int:
@@ -41,6 +41,10 @@ class Discretisation(Protocol):
     @property
     def iterates(self) -> bool:
         """Whether it takes many small steps, and not a few solves."""
+
+    @property
+    def judges_its_fit(self) -> bool:
+        """Whether its error is infinite where it does not suit, so that it needs no plan."""
 
     def quadratures(self) -> list[Quadrature]:
         """The fine one, then any others to check it against."""

@@ -15,8 +15,7 @@ from jax import Array, lax
 from .._base.arrays import take
 from .._base.extremes import clipped
 from .._models.distribution import Law
-from .._procedures.dynamics import Track
-from .walk import Walk
+from .walk import Track, Walk
 
 MOST_KINKS = 20
 FAR = 1e6

@@ -7,9 +7,8 @@ it: f∞(z) = f₀(-z). So K∞ is the transpose of K₀, and one factorisation 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._procedures.dynamics import Recursion
 from .chain import Averages
-from .walk import Walk
+from .walk import Recursion, Walk
 
 
 def is_mirrored(recursion: Recursion) -> bool:

@@ -37,6 +37,7 @@ class Nystrom:
     has_exact_zeros: ClassVar[bool] = False
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = False
+    judges_its_fit: ClassVar[bool] = True
 
     @property
     def states(self) -> int:

@@ -17,10 +17,9 @@ from jax import Array, lax
 from .._base.extremes import smallest
 from .._base.loops import counted_loop
 from .._models.distribution import Law
-from .._procedures.dynamics import Recursion
 from .chain import Chain, Step, Totals
 from .discretisation import Quadrature
-from .walk import Walk
+from .walk import Recursion, Walk
 
 # Each solve is for a window of nodes, and keeps the upper ones. The rest are room to fall.
 _WINDOW, _KEPT = 48, 26
@@ -44,6 +43,7 @@ class Rising:
     has_exact_zeros: ClassVar[bool] = False
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = True
+    judges_its_fit: ClassVar[bool] = False
     states: ClassVar[int] = _WINDOW
 
     @property

@@ -10,11 +10,13 @@ from .._catalogue import PROCEDURES, model_named, normalised, procedure_named, w
 from .._errors import InputError
 from .._files.series import Series
 from .._models.base import Model
-from .._models.options import Estimable, Rated
 from .._monitor.adjustments import Adjustments
-from .._monitor.data.observations import Observations, rules_of
+from .._monitor.data.observations import Observations
 from .._monitor.faults import Faults
-from .._procedures.detector import Detector
+from .._monitor.processes import process_for, process_of
+from .._monitor.processes.counts import Counts
+from .._monitor.processes.rates import RateProcess
+from .._procedures.chart import Chart
 from .design_options import flag
 
 _CONFIDENCE, _SHIFT, _SMOOTHING = 0.9, 1.0, 0.2
@@ -68,7 +70,9 @@ class Request(NamedTuple):
 def arguments_of(request: Request, series: Series) -> dict[str, Any]:
     kind = _kind(request)
     procedure, index = _procedure(request, kind), None
-    if request.baseline is None and not (kind._is_counts and request.given("expected", "risk")):
+    if request.baseline is None and not (
+        issubclass(process_of(kind), Counts) and request.given("expected", "risk")
+    ):
         raise InputError(
             "say which rows are normal, as in --baseline 25 or --baseline 2015..2019. Only counts "
             "with --expected or --risk need no baseline."
@@ -76,12 +80,12 @@ def arguments_of(request: Request, series: Series) -> dict[str, Any]:
     if series.labels is not None:
         index = pd.Index(series.labels, dtype=object)
     baseline = request.baseline and _as_number(request.baseline)
-    if issubclass(kind, Rated):
+    if issubclass(process_of(kind), RateProcess):
         model = _rate_model(kind, request, procedure, series)
     else:
         model = _gaussian_model(kind, request)
     # A season has too many rates to take as known.
-    is_known = kind._is_counts and not (request.season or request.auto)
+    is_known = issubclass(process_of(kind), Counts) and not (request.season or request.auto)
     return {
         "procedure": procedure,
         "model": model,
@@ -109,7 +113,7 @@ def _kind(request: Request) -> type[Model]:
         kind = model_named(None, ["mean", *implied] if is_a_mean else implied)
     else:
         kind = model_named(request.model)
-    if not issubclass(kind, Rated | Estimable):
+    if not process_of(kind).least_baseline:
         raise InputError(
             f"the command takes Gaussian data, counts or waiting times; for {request.model}, use "
             "cpsweep.monitor in Python"
@@ -119,16 +123,16 @@ def _kind(request: Request) -> type[Model]:
     own = {*kind._number_names(), *["ratio"] * (change == "mean_ratio" and change not in options)}
     for name in options.keys() - own:
         raise InputError(f"{flag(name)} does not go with {kind.__name__} data; leave it out")
-    if request.shift is not None and issubclass(kind, Rated):
+    if request.shift is not None and issubclass(process_of(kind), RateProcess):
         raise InputError(f"--shift is for Gaussian data; {kind.__name__} data take {flag(change)}")
     return kind
 
 
-def _procedure(request: Request, kind: type[Model]) -> Detector:
+def _procedure(request: Request, kind: type[Model]) -> Chart:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
     settings = request.given("limits", "rules", "sides")
-    if template._uses_likelihood:
-        if issubclass(kind, Rated) and sides:
+    if template.reads_log_ratio:
+        if issubclass(process_of(kind), RateProcess) and sides:
             raise InputError(
                 f"leave --sides out: here {flag(kind._change_names()[0])} gives the side"
             )
@@ -137,7 +141,7 @@ def _procedure(request: Request, kind: type[Model]) -> Detector:
             settings["sides"] = "upper"
         elif (
             not sides
-            and issubclass(kind, Estimable)
+            and not issubclass(process_of(kind), RateProcess)
             and f"{template._label}_two_sided" in PROCEDURES
         ):
             settings["sides"] = "two"
@@ -156,7 +160,7 @@ def _gaussian_model(kind: Any, request: Request) -> Model:
     return kind(-abs(shift) if is_fall else shift)
 
 
-def _rate_model(kind: Any, request: Request, procedure: Detector, series: Series) -> Model:
+def _rate_model(kind: Any, request: Request, procedure: Chart, series: Series) -> Model:
     fields, (change,) = request.given(*_FIELDS), kind._change_names()
     if "ratio" in fields:
         fields[change] = fields.pop("ratio")
@@ -164,18 +168,17 @@ def _rate_model(kind: Any, request: Request, procedure: Detector, series: Series
         trials = _as_number(fields["trials"])
         fields["trials"] = 1 if trials is None else trials
     # Of waiting times, it is the shorter ones that people watch for.
-    is_fall = procedure._uses_likelihood or procedure._label.endswith("lower")
+    is_fall = procedure.reads_log_ratio or procedure._label.endswith("lower")
     # The rate, and any dispersion, are left for `monitor` to estimate.
     model = kind(
         **dict.fromkeys(kind._required_names()) | {change: 0.5 if is_fall else 2.0} | fields
     )
-    if change in fields or not (procedure._uses_likelihood and kind._is_counts):
+    if change in fields or not (procedure.reads_log_ratio and issubclass(process_of(kind), Counts)):
         return model
     if not series.columns:
         # If they are not counts at all, that is the first thing to know.
-        Faults(1, None).check(
-            rules_of(model, Observations(series.values), {"observation": series.name})
-        )
+        process, names = process_for(procedure, model, (), True), {"observation": series.name}
+        Faults(1, None).check(process.all_rules(Observations(series.values), names))
     raise InputError(
         f"say which change to detect, as in {flag(change)} 2 for a rise or 0.5 for a fall"
     )

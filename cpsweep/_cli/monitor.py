@@ -119,7 +119,7 @@ def _run(file: Path, series: "Series", request: Any) -> tuple["xr.Dataset", list
             raise InputError(with_flags(str(error))) from None
     model = arguments["model"]
     warnings = [with_flags(str(w.message)) for w in caught if w.category is BaselineWarning]
-    if series.unit == "yes" and not model._is_counts:
+    if series.unit == "yes" and not model._is_discrete:
         warnings.insert(int(chart["promise_broken"].any()), _NOT_MEASUREMENTS)
     if chart["time"].dtype.kind == "i":
         chart = chart.assign_coords(time=(chart["time"].values + 1).astype(str).astype(object))

@@ -150,7 +150,7 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
         with_page_units(sweep, results, np.arange(sweep.size)),
         sweep.entries[0].template,
     )
-    if not template._uses_likelihood:
+    if not template.reads_log_ratio:
         rows = inserted(rows, {"limit": rows["threshold"]}, before="threshold")
     sidedness = np.full(sweep.size, f"{template._sides}-sided", object)
     rows = inserted(rows, {"sides": sidedness}, before=list(rows)[1])

@@ -15,7 +15,7 @@ from .._catalogue import (
 )
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.estimation import Estimation
 from .._sweep.definition import LEVEL_KEYS
 from .._sweep.grid import Fields
@@ -28,7 +28,7 @@ from .text import Notify
 def read_points(
     grid: Section,
     beside: Path,
-    listed: Sequence[tuple[Detector, Fields]],
+    listed: Sequence[tuple[Chart, Fields]],
     kind: type[Model],
     notify: Notify,
 ) -> tuple[Path, Table, list[str]]:

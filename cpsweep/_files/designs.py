@@ -11,7 +11,7 @@ from .._catalogue import (
     procedure_named,
 )
 from .._errors import InputError, unknown
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._sweep.grid import Fields
 from .settings import Section
 from .source import Format
@@ -21,7 +21,7 @@ from .text import Notify, located
 CSV_OPTIONS = Format._fields
 
 
-def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Detector, Fields]]:
+def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Chart, Fields]]:
     """Each is a name, or a table with a `kind` and its fields."""
     listed = section.raw(key) if key in section else []
     procedures = []

@@ -39,8 +39,7 @@ def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model]
     long_lists = [key for key in (*varying, "risks", "profile") if key in section]
     fields: Fields = section.values_of(k for k in [*model_keys(kind), "drift"] if k not in varying)
     fields |= {key: numbers(key) for key in long_lists}
-    if "before" in kind._settings:
-        fields |= {n: _distribution(n, section.raw(n)) for n in kind._settings if n in section}
+    fields |= {n: _distribution(n, section.raw(n)) for n in kind._distributions if n in section}
     given = section.raw("noise")
     if _is_named(given):
         fields["noise"] = _distribution("noise", given)

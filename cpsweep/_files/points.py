@@ -20,7 +20,7 @@ from .._catalogue import (
 )
 from .._errors import BadValueError, InputError
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
 from .._sweep.compute import check_designs, groups
@@ -46,7 +46,7 @@ _RESERVED = {
 def points_sweep(
     table: Table,
     setting_columns: Collection[str],
-    procedures: Sequence[tuple[Detector, Fields]],
+    procedures: Sequence[tuple[Chart, Fields]],
     kind: type[Model],
     shared: Fields,
     rtol: float | None,
@@ -80,7 +80,7 @@ def points_sweep(
         raise InputError("with a table of points, each distribution takes single numbers")
 
     shown = {}
-    if "k" in numbers and not kind._is_counts:
+    if "k" in numbers and not kind._keeps_its_k:
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
     noise = {"noise": Column(None, np.zeros(1, int))} if model._noises() else {}
@@ -117,7 +117,7 @@ def passed_through(
     return renamed
 
 
-def _entry(template: Detector, numbers: Fields, rows: np.ndarray) -> Entry:
+def _entry(template: Chart, numbers: Fields, rows: np.ndarray) -> Entry:
     def belongs(name: str) -> bool:
         is_added = name.removeprefix("head_") in template._added
         return name in numbers and not (is_added and np.isnan(numbers[name][rows]).all())
@@ -129,8 +129,8 @@ def _procedures(
     cells: np.ndarray | None,
     settings: dict[str, np.ndarray],
     lines: np.ndarray,
-    listed: Sequence[tuple[Detector, Fields]],
-) -> tuple[list[Detector], np.ndarray]:
+    listed: Sequence[tuple[Chart, Fields]],
+) -> tuple[list[Chart], np.ndarray]:
     """The procedures that are used, and each row's position among them."""
     if cells is None and not listed:
         raise InputError(
@@ -139,7 +139,7 @@ def _procedures(
     default = listed[0][0]._label if len(listed) == 1 else ""
     names = [cell or default for cell in cells] if cells is not None else [default] * len(lines)
     rows = list(zip(names, *settings.values(), strict=True))
-    templates: dict[tuple[str, ...], Detector] = {}
+    templates: dict[tuple[str, ...], Chart] = {}
     for row, line in zip(rows, lines, strict=True):
         if row not in templates:
             own = {
@@ -155,7 +155,7 @@ def _procedures(
     return [by_label[label] for label in used], np.array([places[row] for row in rows])
 
 
-def _as_listed(template: Detector, listed: Sequence[tuple[Detector, Fields]]) -> Detector:
+def _as_listed(template: Chart, listed: Sequence[tuple[Chart, Fields]]) -> Chart:
     """With the settings that the sweep file gives it."""
     alike = {t._label_with(): t for t, _ in listed if t._label == template._label}
     if len(alike) > 1:
@@ -177,7 +177,7 @@ def _fill(numbers: Fields, name: str, value: np.ndarray, rows: np.ndarray) -> No
 
 def _require_complete(
     numbers: Fields,
-    templates: list[Detector],
+    templates: list[Chart],
     positions: np.ndarray,
     kind: type[Model],
     model_settings: Fields,

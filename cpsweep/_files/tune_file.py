@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import optax
 
-from .._base.options import option
 from .._base.rules import Rule, require, require_grid_size
 from .._catalogue import (
     fixed_fields,
@@ -20,8 +19,7 @@ from .._catalogue import (
 )
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import Tunable
+from .._procedures.chart import Chart
 from .._questions.page import from_page
 from .._sweep.grid import Fields
 from .._tuning.bounds import read_bounds
@@ -40,9 +38,9 @@ _CONTROLS = ("optimizer", "learning_rate", "steps", "tolerance")
 
 class TuneFile(NamedTuple):
     title: str
-    procedures: list[Detector]
+    procedures: list[Chart]
     # Shown beside the tuned designs, calibrated to the same target.
-    compared: list[Detector]
+    compared: list[Chart]
     model: Model
     # The keyword arguments of `tune`.
     arguments: dict[str, Any]
@@ -95,7 +93,7 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         )
         templates = [template for template, _ in tuned + compared]
         model = _make_model(kind, wanted | fields, templates)
-        if model._is_tabulated and "rtol" not in file:
+        if (model._distributions or model._noises()) and "rtol" not in file:
             arguments["rtol"] = None
         designs = [
             [_make_procedure(*entry, middles, model) for entry in group]
@@ -119,27 +117,25 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
         )
 
 
-def _require_bound_applies(designs: list[list[Detector]], model: Model, arguments: Fields) -> None:
+def _require_bound_applies(designs: list[list[Chart]], model: Model, arguments: Fields) -> None:
     (tuned, *others), compared = designs
     lists = [v for part in (tuned, *compared) for v in part._numbers().values() if np.ndim(v)] + [
         v for v in model._axes().values() if np.ndim(v)
     ]
-    is_designed = getattr(model, "actual", None) is None and model._is_plain
+    is_designed = model._has_designed_change
     is_plain = is_designed and not (others or lists or "weights" in arguments)
     asked = list(arguments["free"] or ()), arguments["objective"], np.ndim(arguments.get("arl", 0))
-    if not (
-        is_plain and option(tuned, Tunable)._gives_lower_bound and asked == (["start"], "sadd", 1)
-    ):
+    if not (is_plain and tuned._label == "sr" and asked == (["start"], "sadd", 1)):
         raise InputError(
             'lower_bound needs procedures = ["sr"] with only start free, the objective sadd, '
             "a list for arl and for nothing else, and no actual, noise or varying"
         )
 
 
-def _make_model(kind: type[Model], fields: Fields, procedures: list[Detector]) -> Model:
+def _make_model(kind: type[Model], fields: Fields, procedures: list[Chart]) -> Model:
     """A delay needs a change, but for some procedures `actual` alone will do."""
     main = kind._required_names()[0]
-    if not any(each._uses_likelihood for each in procedures) and "k" not in fields:
+    if not any(each.reads_log_ratio for each in procedures) and "k" not in fields:
         if not fields.keys() & {main, "actual", "drift"}:
             raise InputError(f"there is no delay to tune without a change; give {main} or actual")
         fields = (
@@ -150,7 +146,7 @@ def _make_model(kind: type[Model], fields: Fields, procedures: list[Detector]) -
     return make_model(kind, fields, procedures)
 
 
-def _make_procedure(template: Detector, fields: Fields, middles: Fields, model: Model) -> Detector:
+def _make_procedure(template: Chart, fields: Fields, middles: Fields, model: Model) -> Chart:
     required = template._required_names()
     fields = {name: middles[name] for name in required if name in middles} | fields
     require_fields(template._label, fields, procedure_keys(template), required)
@@ -177,7 +173,7 @@ def _read_streams(
     beside: Path,
     kind: type[Model],
     shared: Fields,
-    procedures: list[Detector],
+    procedures: list[Chart],
     notify: Notify,
 ) -> tuple[Fields, np.ndarray, dict[str, np.ndarray]]:
     """The model's fields, the costs, and the columns to show."""

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._chains.chain import Averages, Chain
-from .._chains.refinement import Structure
+from .._chains.dynamics import Structure
 from . import equations
 from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Curve, Measure, Promise
 from .over_time import DelayOverTime

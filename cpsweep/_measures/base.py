@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from .._chains.chain import Chain, Cycle
+from .._chains.dynamics import Structure
 from .._chains.lattice.excursions import Excursions
-from .._chains.refinement import Structure
 from .cycles import Laps
 from .marching import March, settled_by_marching
 from .onsets import from_the_change

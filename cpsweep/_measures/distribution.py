@@ -13,7 +13,7 @@ from jax import Array
 from .._base.arrays import choose, take
 from .._base.loops import counted_loop, while_any
 from .._chains.chain import Chain, Step
-from .._chains.refinement import Structure
+from .._chains.dynamics import Structure
 from .base import Curve, Measure
 from .over_time import SurvivalOverTime
 from .powers import (

@@ -24,6 +24,7 @@ Adder: TypeAlias = Callable[[Tree, Array, Array], Tree]
 
 class Atoms(Law):
     needs_grid = True
+    is_discrete = True
 
     def total(self, add: Adder[Tree], zero: Tree, least: float = 1e-300) -> Tree:
         """A sum over the atoms, weighted by their chances. Those under `least` may be left out."""
@@ -68,6 +69,8 @@ class Counts(Atoms):
     slope: Array | float
     offset: Array
     scale: Array
+    # A case mix of one risk has this law, but keeps the tolerance and the search of any other mix.
+    is_case_mix: bool = False
 
     @property
     def mean(self) -> Array:
@@ -129,6 +132,9 @@ class Counts(Atoms):
 
     def negated(self) -> "Counts":
         return replace(self, scale=-self.scale)
+
+    def standardised(self, mean: Array, deviation: Array) -> "Counts":
+        return replace(self, offset=self.offset + mean / self.scale, scale=self.scale / deviation)
 
     @property
     def outline(self) -> Outline:

@@ -1,37 +1,23 @@
-"""What every model is: the law of the log likelihood ratio, log Λ, before and after the change.
+"""The contract of a model: the laws of its data, and how to draw from them.
 
-That is all that the equations need. Anything more, such as the observations themselves for an EWMA
-or for `monitor`, is opted into from options.py.
+The equations need a law: that of log Λ, or that of an observation. A simulation needs draws, which
+by default invert those laws. `monitor` needs to score and to standardise people's data.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.arrays import Numeric, is_traced, to_float64
+from .._base.arrays import Numbers, Numeric, is_traced, namespace, to_float64
+from .._base.contract import Extensible
 from .._base.rules import Mask, Rule, check, common_shape, finite
 from .._errors import InputError
 from .columns import Sweepable
 from .course import Course, is_nested
-from .distribution import Distribution, Law
-
-
-class Sampler(Protocol):
-    """Where a chart gets its observations: from a model, or from data. It is a pytree.
-
-    `changed` says for each of `count` runs whether the change has happened.
-    """
-
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array: ...
-
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array: ...
-
-    def _log_ratio_at(self, deviations: Numeric) -> Array: ...
-
-    def _mirrored(self) -> "Sampler": ...
+from .distribution import Law
 
 
 class Variant(NamedTuple):
@@ -41,11 +27,20 @@ class Variant(NamedTuple):
     where: Mask = True
 
 
-class Model(Sweepable):
+class Sampling(NamedTuple):
+    """The model that draws a simulation's observations, and the one by which a chart reads them."""
+
+    source: "Model"
+    reader: "Model"
+
+
+class Model(Sweepable, Extensible):
     """The base of all models: how the observations are distributed before and after the change.
 
-    To add one, subclass this, annotate its parameters as in a dataclass, and write `log_ratio`.
-    Models are frozen pytrees, and their numeric fields broadcast.
+    To add one, subclass this and annotate its parameters as in a dataclass. `log_ratio` is enough
+    for CUSUM and Shiryaev-Roberts. EWMA and Shewhart charts need `observation` and `moments`, and
+    `monitor` needs `moments` and `score`. Models are frozen pytrees, and their numeric fields
+    broadcast. Inside these methods each field is a JAX scalar.
 
     Example:
         A Gaussian shift, written out:
@@ -65,20 +60,31 @@ class Model(Sweepable):
         50.4256
     """
 
-    # If so, run lengths are step functions of the threshold.
-    _is_discrete: ClassVar[bool] = False
-    # Whether each observation is a count, with one law, and log Λ is linear in it.
-    _is_counts: ClassVar[bool] = False
-    # Whether its laws come from tables; and whether they then need the grid, though continuous.
-    _is_tabulated: ClassVar[bool] = False
-    _is_rough: ClassVar[bool] = False
-    # Whether a chart that can never alarm on it is refused. On the others it is only flagged.
-    _must_alarm: ClassVar[bool] = False
-    # Its `actual`, if that is a drift or a profile.
-    _shape: ClassVar[Any] = None
+    _rests_on: ClassVar[dict[str, tuple[str, ...]]] = {
+        "log_ratio": ("observation", "score", "draw"),
+        "observation": ("draw",),
+        "draw": ("observation",),
+        "_for_simulation": ("log_ratio", "observation", "moments", "score", "draw"),
+        **dict.fromkeys(["_direction", "_score_at", "_page_units", "_mirrored"], ("score",)),
+    }
+    _added_methods: ClassVar[tuple[str, ...]] = ("observation", "moments", "score", "init", "draw")
+    _refusals: ClassVar[dict[str, str]] = {
+        "log_ratio": "{} has no log_ratio(self, changed) for its own data; write one that returns "
+        "a cpsweep.Distribution, or use simulate",
+        "observation": "this chart needs the observations, but {} describes only log Λ, or only "
+        "draws them; write its observation(self, changed), or use Cusum or ShiryaevRoberts",
+        "moments": "{} has no moments(self), so its observations have no units, or it describes "
+        "only log Λ; write one that returns their mean and standard deviation in control",
+        "score": "{} has no score(self, x); write one that returns log Λ of the observation x",
+        "_page_units": "{} has no k and h; give the threshold itself",
+        "_mirrored": "TwoSidedCusum needs GaussianMean, as {} has no mirror image; evaluate a "
+        "Cusum for each direction",
+        "_score_at": "a CUSUM with {} takes no shewhart limit, as log Λ need not rise with the "
+        "observation; leave it out",
+    }
 
     def log_ratio(self, changed: bool) -> Law:
-        """The law of one observation's log likelihood ratio. Fields are JAX scalars here.
+        """Return the law of one observation's log likelihood ratio, log Λ.
 
         Args:
             changed: a Python bool, which is true for an observation after the change.
@@ -86,30 +92,128 @@ class Model(Sweepable):
         Returns:
             A `Distribution`.
         """
-        raise InputError(
-            f"{type(self).__name__} has no log_ratio(self, changed); "
-            "write one that returns a cpsweep.Distribution"
-        )
+        raise self._refusal("log_ratio")
+
+    def observation(self, changed: bool) -> Law:
+        """Return the law of one observation, in the data's units.
+
+        Args:
+            changed: as for `log_ratio`.
+
+        Returns:
+            A `Distribution`.
+        """
+        raise self._refusal("observation")
+
+    def moments(self) -> tuple[Numeric, Numeric]:
+        """Return the mean and the standard deviation of an observation before the change."""
+        raise self._refusal("moments")
+
+    def score(self, x: Any) -> Array:
+        """Return log Λ of one observation.
+
+        Args:
+            x: in the data's units.
+        """
+        raise self._refusal("score")
+
+    def init(self, key: Array, runs: int) -> Any:
+        """Return the first state of the data, for a model whose observations depend on the past.
+
+        Such a model can be simulated, but has no equations.
+
+        Args:
+            key, runs: as for `draw`.
+
+        Returns:
+            A pytree of arrays, each with a first axis of length `runs`. By default None.
+        """
+        return None
+
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Any, Any]:
+        """Draw the next observation of each of many runs. By default, invert `observation`.
+
+        Args:
+            key: a JAX random key.
+            runs: their number, a Python int.
+            changed: a JAX bool, for `jnp.where`.
+            state: from `init`, or from the last draw.
+
+        Returns:
+            The observations, along a first axis; and the next state.
+        """
+        before, after = (self._law("observation", each) for each in (False, True))
+        return before.unless(changed, after).quantile(*_ranks(key, runs)), state
+
+    def standardised(self, changed: bool) -> Law:
+        """Return the law of an observation less its in-control mean, over its deviation.
+
+        That is the x of a chart's `update`. It follows from `observation` and `moments`.
+
+        Args:
+            changed: as for `log_ratio`.
+        """
+        return self._law("observation", changed).standardised(*self._moments())
+
+    def _law(self, method: str, changed: bool) -> Law:
+        if not isinstance(law := self._method(method)(changed), Law):
+            raise InputError(
+                f"{self._name}.{method} must return a cpsweep.Distribution, got {law!r:.80}"
+            )
+        return law
+
+    def _moments(self) -> tuple[Any, Any]:
+        if not (isinstance(found := self._method("moments")(), tuple | list) and len(found) == 2):
+            raise InputError(
+                f"{self._name}.moments must return the mean and the standard deviation, got "
+                f"{found!r:.80}"
+            )
+        return found[0], found[1]
+
+    # What a CUSUM may ask. Only a model whose log Λ is linear in the observation has all of it.
+
+    def _direction(self) -> Array:
+        """Return 1 if the change is a rise in the observations, and -1 if it is a fall."""
+        (mean, deviation), score = self._moments(), self._method("score")
+        return jnp.sign(score(mean + deviation) - score(mean))
+
+    def _score_at(self, deviations: Numeric) -> Array:
+        """Return log Λ at so many deviations from the mean, in the direction of the change."""
+        raise self._refusal("_score_at")
+
+    def _page_units(self) -> tuple[Array, Array]:
+        """Return Page's reference value k, and log(threshold) per unit of his h."""
+        raise self._refusal("_page_units")
+
+    def _k_and_h(self, threshold: Numbers) -> tuple[Numbers, Numbers]:
+        k, unit = self._page_units()
+        xp = namespace(k, threshold)
+        h = xp.asarray(xp.log(threshold) / unit)
+        return xp.full(h.shape, k), h
+
+    def _as_calibrated(self, threshold: Numbers) -> Numbers:
+        """Return a CUSUM's calibrated threshold, with the derivative that its h implies."""
+        return threshold
+
+    def _mirrored(self) -> Self:
+        """Return the model for the opposite change, on the same data."""
+        raise self._refusal("_mirrored")
 
     @property
-    def _is_plain(self) -> bool:
-        """Whether it has no shape of change and no noise, and is the same at every row."""
-        return self._shape is None
+    def _is_symmetric(self) -> bool:
+        """Whether its mirror image has the same law of log Λ before the change."""
+        return False
 
-    def _as_designed(self) -> Self:
-        """Without the change that really happens, which no false alarm depends on."""
-        return self._replace(actual=None) if self._is_built_in() else self
-
-    def _without_shape(self) -> Self:
-        return self if self._shape is None else self._replace(actual=None)
+    @property
+    def _has_mirrored_steps(self) -> bool:
+        """Whether log Λ after the change is distributed as -log Λ before it."""
+        return False
 
     def _renewal_constant(self) -> Array:
         """Roughly E[exp(-overshoot)] of log Λ over a far threshold. It only starts Newton."""
         return jnp.exp(-0.583 * jnp.minimum(self.log_ratio(False).outline.spread, 3))
 
-    def _sampler(self) -> Sampler:
-        """For a model whose fields are concrete numbers."""
-        return _ByInversion(self)  # type: ignore[return-value]
+    # From a caller's model to the forms that the solver and a simulation take.
 
     def _checked(self, *more: Rule) -> tuple[Self, Mask]:
         """With its fields as arrays. Under a transformation, a bad point is masked, not refused."""
@@ -120,9 +224,31 @@ class Model(Sweepable):
         rules = [*(finite(*pair) for pair in given), *model._rules(), *more]
         return model, check(rules, is_traced((model, [rule.value for rule in more])))
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
-        """In a form whose every leaf has a number for each point; several, if points differ."""
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
+        """Return it with a number for each point in every leaf; several, if points differ in kind."""
         return [Variant(self)]
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        """Return what a simulation draws from. Its fields are concrete, unless it moves in time."""
+        has_draws = self._states("score") and (self._states("draw") or self._states("observation"))
+        is_restated = any(self._changed_since("log_ratio", each) for each in ("score", "draw"))
+        model = ByRank(self) if reads_log_ratio and (is_restated or not has_draws) else self
+        return Sampling(model, model)
+
+    def _estimated(self) -> "Estimable":
+        """Return it as a model whose mean and deviation may come from a baseline, or refuse."""
+        raise InputError(
+            f"baseline is for GaussianMean, not {self._name}; leave it out, which takes the "
+            "in-control parameters as known"
+        )
+
+    def _as_designed(self) -> Self:
+        """Return it without the change that really happens, which no false alarm depends on."""
+        return self._replace(actual=None) if self._is_built_in() else self
+
+    def _in_general_form(self) -> Self:
+        """Return it with its defaults written out, so that one program serves with or without."""
+        return self
 
     def _named_leaves(self) -> list[tuple[str, Any]]:
         return [
@@ -131,27 +257,69 @@ class Model(Sweepable):
             for leaf in (jax.tree.leaves(field) if is_nested(field) else [field])
         ]
 
+    # How it moves in time.
+
+    @property
+    def _has_state(self) -> bool:
+        return self._states("init") and self._states("draw")
+
     def _course(self) -> Course | None:
-        """How it moves in time, at one point."""
+        """Return the model at each time, for one point; or None if it does not move."""
         return None
 
+    def _without_shape(self) -> Self:
+        """Return it without any drift or profile."""
+        return self
+
+    def _drift_rules(self, watches: Callable[["Model"], Numeric]) -> Iterator[Rule]:
+        """Yield the conditions on any drift, for a chart that `watches` a side."""
+        return iter(())
+
     def _typical(self) -> "Model":
-        """One that stays as it is, to stand for it in a guess."""
+        """Return a model that does not move, to stand for this one in a guess."""
         course = self._course()
         return self if course is None else course.at(course.typical)
 
 
-class _ByInversion(NamedTuple):
-    """Draws log Λ alone, by inverting its distribution function."""
+class Estimable(Protocol):
+    """A model for which the solver can allow for an estimated mean and deviation."""
+
+    def _misjudged(self, u: Numbers, s: Numbers) -> Model:
+        """Return it as seen with the mean estimated as u, towards the change, and the sd as s."""
+
+    def _freedom(self, baseline: Numbers) -> Numbers:
+        """Return the degrees of freedom of that deviation."""
+
+
+class ByRank(Model):
+    """Simulates a model from its `log_ratio` alone. An observation is a rank, and if it changed."""
 
     model: Model
+    # A mirror image ranks the same observations the other way round.
+    is_reversed: bool = False
 
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        before, after = self.model.log_ratio(False), self.model.log_ratio(True)
-        assert isinstance(before, Distribution)
-        assert isinstance(after, Distribution)
-        uniform = jax.random.uniform(key, (count,), minval=1e-16)
-        return before.unless(changed, after).quantile(uniform, 1 - uniform)
+    _settings: ClassVar[tuple[str, ...]] = ("is_reversed",)
+
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Any, Any]:
+        return (_ranks(key, runs), jnp.full(runs, changed)), state
+
+    def score(self, x: Any) -> Array:
+        ranks, changed = x
+        before, after = (self.model._law("log_ratio", each) for each in (False, True))
+        below, above = (each[None] for each in ranks[:: -1 if self.is_reversed else 1])
+        return before.unless(changed, after).quantile(below, above)[0]
+
+    def _score_at(self, deviations: Numeric) -> Array:
+        return self.model._score_at(deviations)
+
+    def _mirrored(self) -> "ByRank":
+        return ByRank(self.model._mirrored(), not self.is_reversed)
+
+
+def _ranks(key: Array, runs: int) -> tuple[Array, Array]:
+    """Draw the probabilities below and above each run's next value."""
+    below = jax.random.uniform(key, (runs,), minval=1e-16)
+    return below, 1 - below
 
 
 def ratio_rules(name: str, ratio: Array, actual: Array | None) -> Iterator[Rule]:

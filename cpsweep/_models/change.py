@@ -5,28 +5,27 @@ from the densities alone.
 """
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from jax import Array
 
-from .._base.arrays import Numeric
 from .._base.library import Library, Lookup
 from .._base.progress import counted
 from .._base.rules import common_shape
 from .._errors import InputError
-from .base import Model, Sampler, Variant
+from .base import Model, Sampling, Variant
 from .distribution import Law
-from .options import Mirrorable, Monitorable, Observed, PageUnits
 from .tabulated import laws
 from .tabulated.frozen import Frozen, FrozenDistribution, Member, read_frozen
 
-_REFUSALS: dict[type, str] = {
-    PageUnits: "Change has no k and h; give the threshold. For a limit h on the sum of the log "
+_REFUSALS = {
+    "_page_units": "Change has no k and h; give the threshold. For a limit h on the sum of the log "
     "likelihood ratios, that is exp(h).",
-    Mirrorable: "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a Cusum "
+    "_mirrored": "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a Cusum "
     "for each direction, or give GaussianMean a noise",
-    Monitorable: "monitor does not take Change; use another built-in model",
+    "_score_at": "a CUSUM with Change takes no shewhart limit, as log Λ need not rise with the "
+    "observation; leave it out, or give GaussianMean a noise",
+    "moments": "monitor does not take Change; use another built-in model",
 }
 # log Λ that stays under this, at these quantiles of both, is rounding error.
 _NO_CHANGE, _COMPARED_AT = 1e-9, np.array([0.001, 0.02, 0.13, 0.31, 0.47, 0.71, 0.89, 0.98, 0.999])
@@ -57,8 +56,8 @@ class Change(Model):
     actual: FrozenDistribution | None = None
 
     _settings: ClassVar[tuple[str, ...]] = ("before", "after", "actual")
-    _refusals: ClassVar[dict[type, str]] = _REFUSALS
-    _is_tabulated: ClassVar[bool] = True
+    _distributions: ClassVar[tuple[str, ...]] = _settings
+    _refusals: ClassVar[dict[str, str]] = _REFUSALS
 
     def __post_init__(self) -> None:
         self._frozen()
@@ -70,7 +69,7 @@ class Change(Model):
         roles = self._settings[: 2 if self.actual is None else 3]
         return {role: read_frozen(role, getattr(self, role)) for role in roles}
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
         frozen, parameters = self._frozen(), self._axes()
         shape = common_shape(parameters.items())
         columns = [np.broadcast_to(values, shape).ravel() for values in parameters.values()]
@@ -88,7 +87,7 @@ class Change(Model):
                     each.member(own)
                     for each, own in zip(frozen.values(), np.split(row, ends), strict=False)
                 ],
-                uses_likelihood,
+                reads_log_ratio,
             )
             for row in distinct
         ]
@@ -132,60 +131,38 @@ class Change(Model):
         return repr([each.identity for each in self._frozen().values()])
 
 
-class TabulatedChange(Observed):
+class TabulatedChange(Model):
     """`Change`, for the solver. It holds the laws that one kind of chart reads."""
 
     entry: Lookup
     kind: laws.Kind
 
     _settings: ClassVar[tuple[str, ...]] = ("kind",)
-    _refusals: ClassVar[dict[type, str]] = _REFUSALS
-    _is_tabulated: ClassVar[bool] = True
-    _must_alarm: ClassVar[bool] = True
+    _refusals: ClassVar[dict[str, str]] = _REFUSALS
 
     def __str__(self) -> str:
         source = self.entry.source
         members = dict.fromkeys([*(source.ratio or ()), *source.members])
         return f"Change({', '.join(map(str, members))})"
 
-    @property
-    def _is_discrete(self) -> bool:  # type: ignore[override]
-        return self.kind == "atoms"
-
-    @property
-    def _is_rough(self) -> bool:  # type: ignore[override]
-        return self.kind not in laws.TABLES
-
     def log_ratio(self, changed: bool) -> Law:
         return laws.law_in(self.kind, self.entry.entry[int(changed)])
 
-    def _standardised(self, changed: bool) -> Law:
+    def observation(self, changed: bool) -> Law:
         return self.log_ratio(changed)
 
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        raise InputError(
-            "a CUSUM with Change takes no shewhart limit, as log Λ need not rise with the "
-            "observation; leave it out, or give GaussianMean a noise"
-        )
+    def moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def _as_designed(self) -> "TabulatedChange":
         return self
 
-    def _sampler(self) -> Sampler:
-        return _Draws(laws.Inverse.of(self.entry.source))  # type: ignore[return-value]
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        model = laws.Interpolated(*laws.inverse_of(self.entry.source))
+        return Sampling(model, model)
 
 
-class _Draws(NamedTuple):
-    inverse: laws.Inverse
-
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        return self.inverse.draw(key, count, changed.astype(int))
-
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
-        return self._draw_log_ratio(key, changed, count)
-
-
-def _source(members: list[Member], uses_likelihood: bool) -> laws.Source:
+def _source(members: list[Member], reads_log_ratio: bool) -> laws.Source:
     before, after = members[:2]
     x = np.concatenate([member.call("ppf", _COMPARED_AT) for member in (before, after)])
     if np.allclose(before.call("logpdf", x), after.call("logpdf", x), rtol=0, atol=_NO_CHANGE):
@@ -193,7 +170,7 @@ def _source(members: list[Member], uses_likelihood: bool) -> laws.Source:
             f"before and after are the same distribution, {before}; give the change to detect as "
             "after. For data that stay in control, give this one as actual."
         )
-    if uses_likelihood:
+    if reads_log_ratio:
         return laws.Source((before, members[-1]), ratio=(before, after))
     mean, deviation = float(before.call("mean")), float(before.call("std"))
     if not np.isfinite([mean, deviation]).all():

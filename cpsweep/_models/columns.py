@@ -1,7 +1,7 @@
 """A model as a sweep sees it: some named columns of numbers, and whatever else tells it apart."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from .._base.parameters import Parameterised
 
@@ -9,9 +9,12 @@ from .._base.parameters import Parameterised
 class Sweepable(Parameterised):
     """The defaults are for a model whose fields are all plain numbers."""
 
-    @property
-    def _name(self) -> str:
-        return type(self).__name__
+    # Stored results record whether the data are counts or outcomes.
+    _is_discrete: ClassVar[bool] = False
+    # Whether a k that it is made from is a column of its own, and not just another scale of a field.
+    _keeps_its_k: ClassVar[bool] = False
+    # The settings that are SciPy distributions.
+    _distributions: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def _change_names(cls) -> list[str]:
@@ -45,3 +48,8 @@ class Sweepable(Parameterised):
     def _identity(self) -> str:
         """For a fingerprint: what is in no column. It must stay empty for released models."""
         return ""
+
+    @property
+    def _has_designed_change(self) -> bool:
+        """Whether the data are what the chart is built for, and the same at every row."""
+        return getattr(self, "actual", None) is None and not self._noises()

@@ -1,6 +1,6 @@
-"""Drawing counts, for simulation."""
+"""Drawing counts: from a table, or by NumPy where each run has a law of its own."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,36 +8,37 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numeric
-from .._base.options import require_option
-from .base import Sampler
-from .options import Mirrorable
+from .base import Model
 
 
-class Tabulated(NamedTuple):
-    """By inverting their distribution functions: before the change, and after it."""
+class CountTable(Model):
+    """Draws by inverting distribution functions: one row before the change, and one after it."""
 
     firsts: Array
     cdfs: Array
 
-    def draw(self, key: Array, changed: Array, count: int) -> Array:
-        row, uniform = changed.astype(int), jax.random.uniform(key, (count,))
-        return self.firsts[row] + jnp.searchsorted(self.cdfs[row], uniform, side="right")
+    @staticmethod
+    def of(laws: list[Any]) -> "CountTable":
+        """Tabulate two of SciPy's distributions."""
+        firsts = np.array([max(law.ppf(1e-16), 0) for law in laws])
+        length = max(law.isf(1e-15) - first for law, first in zip(laws, firsts, strict=True))
+        # Few sizes, as each is compiled.
+        counts = np.arange(4 ** np.ceil(np.log2(max(length + 2, 256)) / 2))
+        cdfs = [law.cdf(first + counts) for law, first in zip(laws, firsts, strict=True)]
+        return CountTable(jnp.asarray(firsts), jnp.asarray(np.stack(cdfs)))
+
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        row, uniform = changed.astype(int), jax.random.uniform(key, (runs,))
+        return self.firsts[row] + jnp.searchsorted(self.cdfs[row], uniform, side="right"), state
 
 
-class OnHost(NamedTuple):
-    """By NumPy, where each run has a law of its own. JAX's Poisson counts are single precision."""
-
-    # The rate, base and slope of `Counts`.
-    before: tuple[Numeric, ...]
-    after: tuple[Numeric, ...]
-
-    def draw(self, key: Array, changed: Array, count: int) -> Array:
-        pairs = zip(self.after, self.before, strict=True)
-        law = jnp.stack([jnp.broadcast_to(jnp.where(changed, *pair), count) for pair in pairs])
-        # As bits, since the thread of a callback may have JAX's x64 mode off.
-        bits, seed = jax.lax.bitcast_convert_type(law, np.uint32), jax.random.key_data(key)
-        drawn = jax.pure_callback(_drawn, jax.ShapeDtypeStruct((count, 2), np.uint32), bits, seed)
-        return jax.lax.bitcast_convert_type(drawn, np.float64)
+def draw_on_host(key: Array, runs: int, panjer: list[Numeric]) -> Array:
+    """Draw counts with this rate, base and slope. JAX's own Poisson counts are single precision."""
+    law = jnp.stack([jnp.broadcast_to(part, runs) for part in panjer])
+    # As bits, since the thread of a callback may have JAX's x64 mode off.
+    bits, seed = jax.lax.bitcast_convert_type(law, np.uint32), jax.random.key_data(key)
+    drawn = jax.pure_callback(_drawn, jax.ShapeDtypeStruct((runs, 2), np.uint32), bits, seed)
+    return jax.lax.bitcast_convert_type(drawn, np.float64)
 
 
 def _drawn(bits: Array, seed: Array) -> np.ndarray:
@@ -50,24 +51,3 @@ def _drawn(bits: Array, seed: Array) -> np.ndarray:
         mixing = random.gamma(1 / dispersion, dispersion) if slope.any() else 1
         counts = random.poisson(mixing * rate / (1 - rate * slope))
     return counts.astype(np.float64)[:, None].view(np.uint32)
-
-
-class Draws(NamedTuple):
-    """The `Sampler` of a model of counts."""
-
-    model: Any
-    counts: Tabulated | OnHost
-
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        k, unit = self.model._line()
-        return unit * (self.counts.draw(key, changed, count) - k)
-
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
-        mean, deviation = self.model._moments()
-        return (self.counts.draw(key, changed, count) - mean) / deviation
-
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        return self.model._log_ratio_at(deviations)
-
-    def _mirrored(self) -> Sampler:
-        return require_option(self.model, Mirrorable)._mirrored()._sampler()

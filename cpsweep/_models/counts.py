@@ -4,45 +4,35 @@ In all three, log Λ = unit · (X - k) for the count X, so the CUSUM is Page's w
 Poisson counts, unit = log(ratio) and k = mean · (ratio - 1) / unit.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, Numbers, Numeric, held, is_traced, namespace, to_float64
-from .._base.labels import labelled_like, warn_if_paired_against_labels
+from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace
 from .._base.parameters import Parameter, default
-from .._base.rules import Rule, check, common_shape, finite, whole_number
+from .._base.rules import Rule, whole_number
 from .atoms import Counts
-from .base import Sampler, ratio_rules
-from .count_draws import Draws, OnHost, Tabulated
-from .count_tails import tail
-from .options import PageUnits, Rated
-from .shaped import Shapeable
+from .base import Sampling, ratio_rules
+from .count_draws import CountTable, draw_on_host
+from .from_k import MadeFromK, tidied
 from .shapes import Actual, ActualLike
 
 # Their laws are summed term by term, so the work grows with the spread and the tail's length.
 MOST_COUNT = 1e9
 _LONGEST_TAIL = 1e5
-# Of a ratio that a float can hold, with room to spare.
-_LARGEST_LOG = 600.0
 
 
-class _CountModel(Rated, PageUnits, Shapeable):
+class CountModel(MadeFromK):
     """log Λ = unit · (X - k), where the change multiplies the `rate` of `Counts` by exp(unit)."""
 
     _unchanged: ClassVar[float] = 1.0
     _is_discrete: ClassVar[bool] = True
-    _is_counts: ClassVar[bool] = True
 
     def _panjer(self, ratio: Array | float) -> tuple[Array, Array | float, Array | float]:
         """The rate, base and slope of `Counts`, after a change by this ratio."""
-        raise NotImplementedError
-
-    def _line(self) -> tuple[Array, Array]:
-        """k, and the unit with its sign."""
         raise NotImplementedError
 
     def _reference(self, ratio: float) -> Any:
@@ -51,32 +41,9 @@ class _CountModel(Rated, PageUnits, Shapeable):
 
     def _ratio(self, changed: bool) -> Array | float:
         designed, actual = (getattr(self, name) for name in (*self._change_names(), "actual"))
-        return self._factor_in_control if not changed else designed if actual is None else actual
+        return 1.0 if not changed else designed if actual is None else actual
 
-    def _as_given(self) -> dict[str, Any]:
-        # The ratio for one k differs from mean to mean, so it would be no axis.
-        k, change = vars(self).get("_given_k"), self._change_names()
-        pairs = self._numbers().items()
-        return dict(
-            ("k", k) if name in change and k is not None else (name, v) for name, v in pairs
-        )
-
-    def _at(self, values: Mapping[str, Any]) -> Self:
-        model: Any = super()._at(values)
-        if "k" not in values:
-            return model
-        others = {n: v for n, v in model._numbers().items() if n not in self._change_names()}
-        return model.from_k(k=values["k"], **others)
-
-    def _with_mean(self, mean: np.ndarray) -> Self:
-        """For counts that have this mean in control. A k that it was made from stays."""
-        model: Any = self
-        given = self._as_given()
-        given |= {"p": mean / np.asarray(given["trials"])} if "p" in given else {"mean": mean}
-        return model.from_k(**given) if "k" in given else self._replace(**given)
-
-    def _moments(self) -> tuple[Array, Array]:
-        """The mean and the standard deviation before the change."""
+    def moments(self) -> tuple[Array, Array]:
         rate, base, slope = self._panjer(1.0)
         mean = rate * base / (1 - rate * slope)
         return mean, (mean / (1 - rate * slope)) ** 0.5
@@ -84,104 +51,37 @@ class _CountModel(Rated, PageUnits, Shapeable):
     def log_ratio(self, changed: bool) -> Counts:
         return Counts(*self._panjer(self._ratio(changed)), *self._line())
 
-    def _standardised(self, changed: bool) -> Counts:
-        mean, deviation = self._moments()
-        return Counts(*self._panjer(self._ratio(changed)), mean, 1 / deviation)
+    def observation(self, changed: bool) -> Counts:
+        return Counts(*self._panjer(self._ratio(changed)), offset=jnp.zeros(()), scale=jnp.ones(()))
 
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        (mean, deviation), (k, unit) = self._moments(), self._line()
-        return unit * (mean - k) + abs(unit) * deviation * deviations
-
-    @property
-    def _direction(self) -> Array:
-        return namespace(self).sign(self._line()[1])
-
-    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
-        return self._moments()
-
-    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
-        is_count = (data >= 0) & (data == np.floor(data))
-        yield Rule("data", data, is_count, "must be counts: whole numbers from 0")
-
-    def _chance_over(self, step: float, changed: bool) -> np.ndarray:
-        """That log Λ reaches `step`, for concrete fields."""
-        k, unit = self._line()
-        return tail(*self._panjer(self._ratio(changed)), k + step / unit, unit > 0)
-
-    def _page_units(self) -> tuple[Array, Array]:
-        k, unit = self._line()
-        return k, abs(unit)
-
-    def _sampler(self) -> Sampler:
-        laws = [self._reference(float(self._ratio(changed))) for changed in (False, True)]
-        firsts = np.array([max(law.ppf(1e-16), 0) for law in laws])
-        length = max(law.isf(1e-15) - first for law, first in zip(laws, firsts, strict=True))
-        # Few sizes, as each is compiled.
-        counts = np.arange(4 ** np.ceil(np.log2(max(length + 2, 256)) / 2))
-        cdfs = [law.cdf(first + counts) for law, first in zip(laws, firsts, strict=True)]
-        return Draws(self, Tabulated(jnp.asarray(firsts), jnp.asarray(np.stack(cdfs))))
-
-    def _moving_sampler(self) -> Sampler:
-        return Draws(
-            self, OnHost(*(self._panjer(self._ratio(changed)) for changed in (False, True)))
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        pairs: Iterator[tuple[Any, Any]] = zip(
+            *(self._panjer(self._ratio(each)) for each in (True, False)), strict=True
         )
+        return draw_on_host(key, runs, [jnp.where(changed, a, b) for a, b in pairs]), state
+
+    def _k_and_h(self, threshold: Numbers) -> tuple[Numbers, Numbers]:
+        k, h = super()._k_and_h(threshold)
+        return (k, h) if namespace(h) is jnp else (tidied(k), tidied(h))
+
+    def _as_calibrated(self, threshold: Numbers) -> Numbers:
+        # h stays on its plateau, so the threshold moves with h's unit alone.
+        if not is_traced((self, threshold)):
+            return threshold
+        is_known, (_, unit) = ~jnp.isnan(threshold), self._page_units()
+        unit, known = jnp.where(is_known, unit, 1), jnp.where(is_known, held(threshold), 1)
+        return jnp.where(is_known, known * known ** (unit / held(unit) - 1), np.nan)
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        if is_traced(self):
+            return Sampling(self, self)
+        laws = [self._reference(float(self._ratio(changed))) for changed in (False, True)]
+        return Sampling(CountTable.of(laws), self)
 
     def _rules(self) -> Iterator[Rule]:
         yield from self._own_rules()
         (name,) = self._change_names()
         yield from ratio_rules(name, getattr(self, name), getattr(self, "actual"))  # noqa: B009
-
-    def _own_rules(self) -> Iterator[Rule]:
-        """On the law before the change."""
-        raise NotImplementedError
-
-    @classmethod
-    def _with_k(cls, k: ArrayLike, actual: ActualLike, **fields: ArrayLike) -> Self:
-        given = fields | {"k": k}
-        warn_if_paired_against_labels(given.items())
-        numbers = {name: to_float64(name, value) for name, value in given.items()}
-        shape, traced = common_shape(numbers.items()), is_traced(numbers)
-        wanted, xp, (name,) = numbers.pop("k"), namespace(k, numbers), cls._change_names()
-
-        def k_at(log_ratio: Numeric) -> Array:
-            return cls(**numbers, **{name: xp.exp(log_ratio)})._line()[0]
-
-        def rules() -> Iterator[Rule]:
-            plain = cls(**numbers, **{name: 2.0})
-            yield from (finite(*pair) for pair in [*numbers.items(), ("k", wanted)])
-            yield from plain._own_rules()
-            mean, low, high = plain._moments()[0], k_at(-_LARGEST_LOG), k_at(_LARGEST_LOG)
-            differs = "must differ from the mean count, {:.8g}: above for a rise, below for a fall"
-            yield Rule("k", wanted, xp.abs(wanted / mean - 1) > 1e-9, differs, (mean,))
-            is_inside = xp.greater(wanted, low) & xp.less(wanted, high)
-            yield Rule("k", wanted, is_inside, "must be between {:.4g} and {:.4g}", (low, high))
-
-        with np.errstate(all="ignore"):
-            valid = check(rules(), traced)
-            ratio = xp.where(valid, xp.exp(_inverse(k_at, wanted, shape)), np.nan)
-        if not traced:
-            labelled = next((v for v in given.values() if getattr(v, "shape", ()) == shape), None)
-            ratio = labelled_like(labelled, ratio) if shape else float(ratio)
-        model = cls(**fields, **{name: ratio, "actual": actual})
-        vars(model)["_given_k"] = k
-        return model
-
-
-def _inverse(rising: Callable[[Numeric], Array], value: Numbers, shape: tuple[int, ...]) -> Any:
-    """To the last digit, so that a k which was typed as a decimal keeps its ties."""
-    xp = namespace(rising(1.0), value)
-    reach = np.arcsinh(_LARGEST_LOG / 1e-6)
-    middle = xp.full(shape, 1e-3)
-    for _ in range(26):
-        reach /= 2
-        middle = middle + xp.where(rising(1e-6 * xp.sinh(middle)) < value, reach, -reach)
-    x = 1e-6 * xp.sinh(middle)
-    # Newton's steps give the root its derivatives too.
-    for _ in range(3):
-        ends = x + np.reshape([-1, 1], (2,) + (1,) * len(shape)) * (1e-5 * abs(x) + 1e-5)
-        low, high = rising(ends)
-        x = x - (rising(x) - value) * (ends[1] - ends[0]) / (high - low)
-    return x
 
 
 def _mean_rules(mean: Array) -> Iterator[Rule]:
@@ -194,7 +94,7 @@ def _changed_mean_rule(model: "Poisson | NegativeBinomial", most: Array | float)
     return Rule(name, ratio, ratio <= most, "must be {:.4g} or less for this law", (most,))
 
 
-class Poisson(_CountModel):
+class Poisson(CountModel):
     """Poisson counts whose mean is multiplied by `ratio`.
 
     Args:
@@ -255,7 +155,7 @@ class Poisson(_CountModel):
         yield _changed_mean_rule(self, 10 * MOST_COUNT / self.mean)
 
 
-class NegativeBinomial(_CountModel):
+class NegativeBinomial(CountModel):
     """Counts that vary more than Poisson's, and whose mean is multiplied by `ratio`.
 
     Args:
@@ -339,7 +239,7 @@ class NegativeBinomial(_CountModel):
         yield _changed_mean_rule(self, 10 / spread)
 
 
-class Binomial(_CountModel):
+class Binomial(CountModel):
     """The number of failures in `trials`, whose odds are multiplied by `odds_ratio`.
 
     Args:
@@ -398,10 +298,6 @@ class Binomial(_CountModel):
         from scipy.stats import binom
 
         return binom(int(self.trials), self.p * ratio / (1 - self.p + self.p * ratio))
-
-    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
-        yield from super()._data_rules(data)
-        yield Rule("data", data, data <= self.trials, "must not exceed {:g} trials", (self.trials,))
 
     def _own_rules(self) -> Iterator[Rule]:
         requirement = "must be between 0 and 1, as in 0.05 for 5%"

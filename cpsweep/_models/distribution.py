@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._base.arrays import Numeric
 from .._base.bisection import bisect
 from .._base.extremes import largest, smallest
 
@@ -63,6 +64,10 @@ class Law:
     is_tabulated = False
     # Whether it has atoms, peaks or kinks, so that no polynomial fits the solutions.
     needs_grid = False
+    # Whether it has atoms, so that run lengths are step functions of the threshold.
+    is_discrete = False
+    # Whether it is a caller's SciPy distribution or sample, which may end short of any limit.
+    is_supplied = False
     # The size of the density's finest features, in spreads. A Gaussian's is 1.
     detail: Array | float = 1.0
 
@@ -93,6 +98,21 @@ class Law:
     def negated(self) -> "Law":
         raise NotImplementedError
 
+    def standardised(self, mean: Array, deviation: Array) -> "Law":
+        """Return the law of (Z - mean) / deviation."""
+        raise NotImplementedError
+
+    def quantile(self, below: Array, above: Array) -> Array:
+        """The points with these probabilities below and above; the smaller of the two is used."""
+
+        def is_above(u: Array) -> Array:
+            z = 1e-6 * jnp.sinh(u)
+            cdf, sf = self.tails(z, z)
+            return jnp.where(below < above, cdf >= below, sf <= above)
+
+        reach = jnp.full(jnp.shape(below), 40.0)
+        return 1e-6 * jnp.sinh(bisect(is_above, -reach, reach, steps=50))
+
     def root_pdf(self, root: Array) -> Array:
         """The density of the square root of the distance from the edge."""
         raise NotImplementedError
@@ -115,7 +135,7 @@ class Law:
 
 
 class Distribution(Law):
-    """A continuous distribution, given by elementwise JAX functions. `Model.log_ratio` returns one.
+    """A continuous distribution, given by elementwise JAX functions. A model's laws are these.
 
     Args:
         cdf: P(Z <= z).
@@ -161,15 +181,27 @@ class Distribution(Law):
         # The distance as rounded, so that it cancels a singularity of the density exactly.
         return 2 * jnp.sqrt(self.side * (z - self.edge)) * self._pdf(z)
 
-    def quantile(self, below: Array, above: Array) -> Array:
-        """The points with these probabilities below and above; the smaller of the two is used."""
+    def standardised(self, mean: Array, deviation: Array) -> "Distribution":
+        lower, upper = (_moved(end, mean, deviation) for end in (self.lower, self.upper))
+        pdf = self._given_pdf
+        return Distribution(
+            lambda z: self._cdf(mean + deviation * z),
+            lambda z: self._sf(mean + deviation * z),
+            pdf=pdf and (lambda z: deviation * pdf(mean + deviation * z)),
+            lower=lower,
+            upper=upper,
+        )
 
-        def is_above(u: Array) -> Array:
-            z = 1e-6 * jnp.sinh(u)
-            return jnp.where(below < above, self.cdf(z) >= below, self.sf(z) <= above)
-
-        reach = jnp.full(jnp.shape(below), 40.0)
-        return 1e-6 * jnp.sinh(bisect(is_above, -reach, reach, steps=50))
+    def negated(self) -> "Distribution":
+        lower, upper = (_moved(end, 0.0, -1.0) for end in (self.upper, self.lower))
+        pdf = self._given_pdf
+        return Distribution(
+            lambda z: self._sf(-z),
+            lambda z: self._cdf(-z),
+            pdf=pdf and (lambda z: pdf(-z)),
+            lower=lower,
+            upper=upper,
+        )
 
     @cached_property
     def outline(self) -> Outline:
@@ -223,3 +255,7 @@ class Distribution(Law):
 
 def _if_finite(end: Array | float | None) -> Any:
     return None if isinstance(end, float) and np.isinf(end) else end
+
+
+def _moved(end: Any, mean: Numeric, deviation: Numeric) -> Any:
+    return None if end is None else (end - mean) / deviation

@@ -1,7 +1,7 @@
 """The gamma distribution, shifted and possibly reflected."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -34,6 +34,9 @@ class Gamma(Law):
 
     def negated(self) -> "Gamma":
         return Gamma(-self.edge, -self.side, self.scale, self.edge_order)
+
+    def standardised(self, mean: Array, deviation: Array) -> "Gamma":
+        return replace(self, edge=(self.edge - mean) / deviation, scale=self.scale / deviation)
 
     def root_pdf(self, root: Array) -> Array:
         shape = self.edge_order

@@ -7,30 +7,31 @@ import functools
 import inspect
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced, namespace
+from .._base.arrays import ArrayLike, Numbers, as_floats, is_traced
 from .._base.labels import labelled_like
-from .._base.parameters import Parameter, default
+from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
-from .base import Variant
+from .base import Estimable, Sampling, Variant
+from .distribution import Law
+from .noise import NoiseKind, moved_noise, shifted_noise, tabulated_noise
 from .normal import Normal
-from .options import Drawable, Estimable, Mirrorable
 from .sample import Sample
-from .shaped import Shapeable
-from .shapes import Actual, ActualLike, Profiles
+from .shaped import Linear
+from .shapes import Actual, ActualLike
 from .tabulated.frozen import Frozen, FrozenDistribution, read_frozen
 
 _SERIES_LIMIT = 3.0
 
 
-class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
+class GaussianMean(Linear):
     """A shift in the mean of Gaussian measurements: N(0, 1) turns into N(theta, 1).
 
     Args:
@@ -57,7 +58,6 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     _settings: ClassVar[tuple[str, ...]] = ("noise",)
     _added: ClassVar[tuple[str, ...]] = ("noise",)
     _unchanged: ClassVar[float] = 0.0
-    _units: ClassVar[tuple[str, ...]] = ("mean", "sd")
 
     def __init_subclass__(cls) -> None:
         # A user's own class takes no noise, and may mean something else by that name.
@@ -107,19 +107,19 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
             return cls(2 * jnp.asarray(k), actual, **given)
         value = as_floats("k", k)
         require(Rule("k", value, value > 0, "must be positive; for a fall, give a negative theta"))
-        model = cls(labelled_like(k, 2 * value), actual, **given)
-        if hasattr(k, "axes"):
-            # pandas' labels, for `monitor`.
-            vars(model)["_given_k"] = k
-        return model
+        # `monitor` pairs pandas' labels with the streams.
+        theta = 2.0 * cast(Any, k) if hasattr(k, "axes") else labelled_like(k, 2 * value)
+        return cls(theta, actual, **given)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier releases kept pandas' labels beside the fields.
+        if (k := state.pop("_given_k", None)) is not None:
+            state["theta"] = 2.0 * k
+        vars(self).update(state)
 
     @property
     def _has_noise(self) -> bool:
         return "noise" in self._settings and self.noise is not None
-
-    @property
-    def _is_tabulated(self) -> bool:  # type: ignore[override]
-        return self._has_noise
 
     @property
     def _noise_read(self) -> Frozen | Sample:
@@ -132,31 +132,29 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     def _noises(self) -> dict[str, Any]:
         return {repr(self._noise_read): self._noise_read} if self._has_noise else {}
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
         if not self._has_noise:
-            return super()._for_solver(uses_likelihood)
+            return super()._for_solver(reads_log_ratio)
         if self._shape is not None:
             raise InputError("noise does not go with a Drift or a Profile; leave one of them out")
-        # It is a subclass of this one.
-        from .noise import with_noise
+        return [
+            Variant(NoisyMean(self.theta, self.actual, None, *tabulated_noise(self._noise_read)))
+        ]
 
-        return [Variant(with_noise(self))]
-
-    def log_ratio(self, changed: bool) -> Normal:
+    def log_ratio(self, changed: bool) -> Law:
         return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))
 
-    def _standardised(self, changed: bool) -> Normal:
+    def observation(self, changed: bool) -> Law:
         return Normal(self._mean(changed), jnp.ones_like(self.theta))
 
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        return abs(self.theta) * deviations - self.theta**2 / 2
+    def moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
-    @property
-    def _direction(self) -> Array:
-        return namespace(self).sign(self.theta)
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        return jax.random.normal(key, (runs,)) + jnp.where(changed, self._mean(True), 0), state
 
-    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
-        return units.get("mean", 0.0), units.get("sd", 1.0)
+    def _line(self) -> tuple[Array, Array]:
+        return self.theta / 2, self.theta
 
     def _mean(self, changed: bool) -> Array:
         if not changed:
@@ -166,32 +164,33 @@ class GaussianMean(Mirrorable, Estimable, Drawable, Shapeable):
     def _mirrored(self) -> Self:
         return self._replace(theta=-self.theta, actual=self._mean(True))
 
+    def _estimated(self) -> Estimable:
+        if not self._is_built_in():
+            return super()._estimated()
+        if not self._is_plain:
+            raise InputError(
+                "baseline does not go with a noise, a Drift or a Profile; leave it out, which "
+                "takes the in-control parameters as known"
+            )
+        return self
+
     def _misjudged(self, u: Numbers, s: Numbers) -> "Misjudged":
-        return Misjudged(self.theta, self.actual, u=u * self._direction, s=s)
+        return Misjudged(self.theta, self.actual, u=u * self._direction(), s=s)
 
-    def _pooled(self, freedom: Numbers) -> "Pooled":
-        return Pooled(self.theta, self.actual, freedom=freedom)
+    def _freedom(self, baseline: Numbers) -> Numbers:
+        return baseline - 1
 
-    def _seen_as(self, profiles: np.ndarray) -> Self:
-        is_level = not np.ptp(profiles, axis=-1).any()
-        return self._replace(actual=profiles[..., 0] if is_level else Profiles(profiles))
+    @property
+    def _is_symmetric(self) -> bool:
+        return type(self) in (GaussianMean, Pooled)
 
     @property
     def _has_mirrored_steps(self) -> bool:
-        return self.actual is None and self._is_built_in() and self._is_centred
+        return self.actual is None and self._is_symmetric
 
     def _rules(self) -> Iterator[Rule]:
         requirement = "must not be 0 (for data that stay in control, set actual=0)"
         yield Rule("theta", self.theta, self.theta != 0, requirement)
-
-    def _page_units(self) -> tuple[Array, Array]:
-        return abs(self.theta) / 2, abs(self.theta)
-
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
-        return jax.random.normal(key, (count,)) + jnp.where(changed, self._mean(True), 0)
-
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        return self.theta * (self._draw_standardised(key, changed, count) - self.theta / 2)
 
     def _renewal_constant(self) -> Array:
         # The defining sum needs about 300 / θ² terms, so small shifts take its expansion in θ.
@@ -210,13 +209,11 @@ class Misjudged(GaussianMean):
     u: Parameter = default(0.0)
     s: Parameter = default(1.0)
 
-    _is_centred: ClassVar[bool] = False
-
     def log_ratio(self, changed: bool) -> Normal:
-        seen = self._standardised(changed)
-        return Normal(self.theta * (seen.mean - self.theta / 2), jnp.abs(self.theta) * seen.sd)
+        seen = self.observation(changed)
+        return Normal(self.score(seen.mean), jnp.abs(self.theta) * seen.sd)
 
-    def _standardised(self, changed: bool) -> Normal:
+    def observation(self, changed: bool) -> Normal:
         return Normal((self._mean(changed) - self.u) / self.s, 1 / self.s)
 
 
@@ -228,6 +225,36 @@ class Pooled(GaussianMean):
 
     def _freedom(self, baseline: Numbers) -> Numbers:
         return self.freedom
+
+
+class NoisyMean(GaussianMean):
+    """`GaussianMean` with a noise, for the solver. The chart still scores X as θ (X - θ/2)."""
+
+    theta: Parameter
+    actual: OptionalParameter = default(None)
+    entry: Any = None
+    kind: NoiseKind = None
+
+    _settings: ClassVar[tuple[str, ...]] = ("noise", "kind")
+
+    def __str__(self) -> str:
+        source = self.entry.source
+        named = source if self.kind is None else source.members[0]
+        return f"GaussianMean(theta={self.theta!r}, actual={self.actual!r}, noise={named})"
+
+    @property
+    def _name(self) -> str:
+        return "GaussianMean"
+
+    def log_ratio(self, changed: bool) -> Law:
+        return moved_noise(self.entry, self.kind, self.score(self._mean(changed)), self.theta)
+
+    def observation(self, changed: bool) -> Law:
+        return moved_noise(self.entry, self.kind, self._mean(changed), jnp.ones_like(self.theta))
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        source = shifted_noise(self._mean(True), self.entry, self.kind)
+        return Sampling(source, GaussianMean(self.theta))
 
 
 @functools.cache

@@ -24,6 +24,8 @@ class Listed(Atoms):
     values: Array
     chances: Array
 
+    is_supplied = True
+
     def total(self, add: Adder[Tree], zero: Tree, least: float = 0.0) -> Tree:
         return add(zero, self.values, self.chances)
 
@@ -35,6 +37,9 @@ class Listed(Atoms):
 
     def negated(self) -> "Listed":
         return Listed(-self.values, self.chances)
+
+    def standardised(self, mean: Array, deviation: Array) -> "Listed":
+        return Listed((self.values - mean) / deviation, self.chances)
 
     @property
     def outline(self) -> Outline:
@@ -50,6 +55,8 @@ class _InParts(Atoms):
     parts: Array
     listed: Callable[[Array], Listed]
 
+    is_supplied = True
+
     def total(self, add: Adder[Tree], zero: Tree, least: float = 0.0) -> Tree:
         def add_part(sums: Tree, part: Array) -> tuple[Tree, None]:
             return self.listed(part).total(add, sums), None
@@ -62,6 +69,9 @@ class _InParts(Atoms):
 
     def negated(self) -> "_InParts":
         return _InParts(self.parts, lambda part: self.listed(part).negated())
+
+    def standardised(self, mean: Array, deviation: Array) -> "_InParts":
+        return _InParts(self.parts, lambda part: self.listed(part).standardised(mean, deviation))
 
     @property
     def outline(self) -> Outline:

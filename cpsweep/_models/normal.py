@@ -38,6 +38,9 @@ class Normal(Law):
     def negated(self) -> "Normal":
         return Normal(-self.mean, self.sd)
 
+    def standardised(self, mean: Array, deviation: Array) -> "Normal":
+        return Normal((self.mean - mean) / deviation, self.sd / deviation)
+
     @property
     def outline(self) -> Outline:
         reach = _NEGLIGIBLE_DEVIATIONS * self.sd

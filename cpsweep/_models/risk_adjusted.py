@@ -5,6 +5,7 @@ For the risk p, the odds ratio R and the outcome Y, log Λ = Y log R - log(1 - p
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar, cast
 
 import jax
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import ArrayLike, Numbers, Numeric, as_floats, is_traced
+from .._base.arrays import ArrayLike, as_floats, is_traced
 from .._base.library import Library, Lookup
 from .._base.parameters import Parameter, default
 from .._base.rules import Rule, require
@@ -21,7 +22,6 @@ from .atoms import Atoms
 from .base import Variant, ratio_rules
 from .counts import Binomial
 from .listed import Listed, in_parts, law_of
-from .options import Drawable, Monitorable, Observed, PageUnits
 from .shaped import Shapeable
 from .shapes import Actual
 
@@ -30,7 +30,7 @@ MOST_RISKS = 1_000_000
 _FEW_RISKS = 30
 
 
-class RiskAdjusted(Monitorable, Drawable, Shapeable):
+class RiskAdjusted(Shapeable):
     """Each case fails with a chance that the chart knows, and the odds are multiplied.
 
     Args:
@@ -55,11 +55,14 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
     _settings: ClassVar[tuple[str, ...]] = ("risks",)
     _unchanged: ClassVar[float] = 1.0
     _is_discrete: ClassVar[bool] = True
-    _refusals: ClassVar[dict[type, str]] = {
-        Observed: "an EWMA or a Shewhart limit needs observations with one mean, but each case of "
-        "RiskAdjusted has its own; use Cusum or ShiryaevRoberts with it",
-        PageUnits: "RiskAdjusted has no k, and so no h in counts. For a limit h on the sum of the "
-        "log likelihood ratios, give the threshold exp(h).",
+    _refusals: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(
+            ["observation", "moments", "_score_at"],
+            "an EWMA or a Shewhart limit needs observations with one mean, but each case of "
+            "RiskAdjusted has its own; use Cusum or ShiryaevRoberts with it",
+        ),
+        "_page_units": "RiskAdjusted has no k, and so no h in counts. For a limit h on the sum of "
+        "the log likelihood ratios, give the threshold exp(h).",
     }
 
     def __post_init__(self) -> None:
@@ -81,8 +84,10 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
         odds = risks * self._odds_ratio(changed)
         return odds / (1 - risks + odds)
 
-    def _score(self, risks: Array | np.ndarray, failed: Array | bool) -> Array:
-        return failed * jnp.log(self.odds_ratio) - jnp.log1p(risks * (self.odds_ratio - 1))
+    def score(self, x: tuple[Array | bool, Array]) -> Array:
+        # An observation is whether a case failed, and its risk.
+        failed, risk = x
+        return failed * jnp.log(self.odds_ratio) - jnp.log1p(risk * (self.odds_ratio - 1))
 
     @property
     def _cases(self) -> "CaseMix":
@@ -92,8 +97,8 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
     def _parts(self) -> Array:
         return jnp.asarray(_library(self._cases).entries[0])
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
-        (model, valid), *_ = variants = super()._for_solver(uses_likelihood)
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
+        (model, valid), *_ = variants = super()._for_solver(reads_log_ratio)
         if not self._is_built_in():
             return variants
         mix = Lookup(np.zeros(()), _library(self._cases))
@@ -104,34 +109,23 @@ class RiskAdjusted(Monitorable, Drawable, Shapeable):
             risks, shares = part
             fails = self._chance(risks, changed)
             return Listed(
-                jnp.concatenate([self._score(risks, False), self._score(risks, True)]),
+                jnp.concatenate([self.score((False, risks)), self.score((True, risks))]),
                 jnp.concatenate([shares * (1 - fails), shares * fails]),
             )
 
         if (parts := self._parts).shape[-1] == 1:
-            return Binomial(parts[0, 0, 0], self.odds_ratio, 1, self.actual).log_ratio(changed)
+            one_risk = Binomial(parts[0, 0, 0], self.odds_ratio, 1, self.actual).log_ratio(changed)
+            return replace(one_risk, is_case_mix=True)
         return law_of(parts, listed)
 
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Any, Any]:
         case_key, outcome_key = jax.random.split(key)
-        risks = jax.random.choice(case_key, jnp.asarray(np.array(self._cases)), (count,))
-        failed = jax.random.uniform(outcome_key, (count,)) < self._chance(risks, changed)
-        return self._score(risks, failed)
+        risks = jax.random.choice(case_key, jnp.asarray(np.array(self._cases)), (runs,))
+        failed = jax.random.uniform(outcome_key, (runs,)) < self._chance(risks, changed)
+        return (failed, risks), state
 
-    @property
     def _direction(self) -> Array:
         return jnp.sign(self.odds_ratio - 1)
-
-    def _log_ratio_of(self, standardised: Array, risk: Array | None) -> Array:
-        assert risk is not None
-        return self._score(risk, standardised)
-
-    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
-        """Outcomes stay as they are."""
-        return 0.0, 1.0
-
-    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
-        yield Rule("data", data, (data == 0) | (data == 1), "must be 1 for a failure, or else 0")
 
     def _rules(self) -> Iterator[Rule]:
         return ratio_rules("odds_ratio", self.odds_ratio, self.actual)

@@ -5,26 +5,24 @@ step's density has an edge, which collocation has to follow.
 """
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from .._base.arrays import Numbers, Numeric, namespace
+from .._base.arrays import Numeric, namespace
 from .._base.parameters import Parameter, default
 from .._base.rules import Rule
 from .base import ratio_rules
 from .gamma import Gamma
-from .options import Drawable, Observed, PageUnits, Rated
-from .shaped import Shapeable
+from .shaped import Linear
 from .shapes import Actual
 
 MAX_DF = 10_000
 
 
-class _ScaleChange(Observed, PageUnits, Drawable, Shapeable):
+class ScaleChange(Linear):
     """Gamma observations of mean 1, whose mean is multiplied at the change."""
 
     _unchanged: ClassVar[float] = 1.0
@@ -40,43 +38,29 @@ class _ScaleChange(Observed, PageUnits, Drawable, Shapeable):
     def _mean(self, changed: bool) -> Array | float:
         return self._changed_mean() if changed else 1.0
 
-    def _line(self) -> tuple[Array, Array]:
-        """log Λ is linear in the observation: its intercept and its slope."""
+    def _edge_and_slope(self) -> tuple[Array, Array]:
+        """Return log Λ of an observation of 0, and its slope by the observation."""
         shape, ratio = self._gamma()
         return -shape * namespace(ratio).log(ratio), shape * (ratio - 1) / ratio
 
+    def _line(self) -> tuple[Array, Array]:
+        edge, slope = self._edge_and_slope()
+        return -edge / slope, slope
+
     def log_ratio(self, changed: bool) -> Gamma:
-        (shape, _), (intercept, slope) = self._gamma(), self._line()
-        scale = jnp.abs(slope) / shape * self._mean(changed)
-        return Gamma(intercept, jnp.sign(slope), scale, shape)
+        (shape, _), (edge, slope) = self._gamma(), self._edge_and_slope()
+        return Gamma(edge, jnp.sign(slope), jnp.abs(slope) / shape * self._mean(changed), shape)
 
-    def _standardised(self, changed: bool) -> Gamma:
+    def observation(self, changed: bool) -> Gamma:
         shape, _ = self._gamma()
-        root = jnp.sqrt(shape)
-        return Gamma(-root, 1.0, self._mean(changed) / root, shape)
+        return Gamma(jnp.zeros(()), 1.0, jnp.asarray(self._mean(changed) / shape), shape)
 
-    def _log_ratio_at(self, deviations: Numeric) -> Array:
-        intercept, slope = self._line()
-        return intercept + slope + abs(slope) * deviations / self._gamma()[0] ** 0.5
+    def moments(self) -> tuple[float, Numeric]:
+        return 1.0, self._gamma()[0] ** -0.5
 
-    @property
-    def _direction(self) -> Array:
-        return namespace(self).sign(self._line()[1])
-
-    def _in_control(self, **units: Numbers) -> tuple[Numeric, Numeric]:
-        mean = units.get("mean", units.get("sd", 1.0) ** 2)
-        return mean, mean / self._gamma()[0] ** 0.5
-
-    def _data_rules(self, data: np.ndarray) -> Iterator[Rule]:
-        yield Rule("data", data, data >= 0, "must be variances or waiting times, so not negative")
-
-    def _page_units(self) -> tuple[Array, Array]:
-        intercept, slope = self._line()
-        return -intercept / slope, abs(slope)
-
-    def _draw(self, key: Array, changed: Array, count: int) -> Array:
-        (shape, _), actual = self._gamma(), self._changed_mean()
-        return self._draw_gamma(key, count) / shape * jnp.where(changed, actual, 1)
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        means = jnp.where(changed, self._mean(True), self._mean(False))
+        return self._draw_gamma(key, runs) / self._gamma()[0] * means, state
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
         """Marsaglia and Tsang's rejection method; JAX's own draws one value at a time on a CPU."""
@@ -97,15 +81,8 @@ class _ScaleChange(Observed, PageUnits, Drawable, Shapeable):
         # Those have shape + 1, as the method needs a shape of 1 or more.
         return draws * jax.random.uniform(thinning_key, (count,)) ** (1 / shape)
 
-    def _draw_log_ratio(self, key: Array, changed: Array, count: int) -> Array:
-        intercept, slope = self._line()
-        return intercept + slope * self._draw(key, changed, count)
 
-    def _draw_standardised(self, key: Array, changed: Array, count: int) -> Array:
-        return (self._draw(key, changed, count) - 1) * jnp.sqrt(self._gamma()[0])
-
-
-class GaussianVariance(_ScaleChange):
+class GaussianVariance(ScaleChange):
     """Sample variances of Gaussian data whose standard deviation goes from 1 to `sd_ratio`.
 
     Args:
@@ -125,8 +102,6 @@ class GaussianVariance(_ScaleChange):
     df: Parameter = default(1)
     actual: Actual = default(None)
 
-    _units: ClassVar[tuple[str, ...]] = ("sd",)
-
     def _gamma(self) -> tuple[Array | float, Array]:
         return self.df / 2, self.sd_ratio**2
 
@@ -138,7 +113,7 @@ class GaussianVariance(_ScaleChange):
         yield Rule("df", self.df, (self.df >= 1) & (self.df <= MAX_DF), f"must be 1 to {MAX_DF}")
 
 
-class Exponential(_ScaleChange, Rated):
+class Exponential(ScaleChange):
     """Exponential observations whose mean goes from 1 to `mean_ratio`.
 
     Args:
@@ -156,16 +131,11 @@ class Exponential(_ScaleChange, Rated):
     mean_ratio: Parameter
     actual: Actual = default(None)
 
-    _units: ClassVar[tuple[str, ...]] = ("mean",)
-
     def _gamma(self) -> tuple[Array | float, Array]:
         return 1.0, self.mean_ratio
 
     def _changed_mean(self) -> Array:
         return self.mean_ratio if self.actual is None else self.actual
-
-    def _mean(self, changed: bool) -> Array | float:
-        return self._changed_mean() if changed else self._factor_in_control
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
         return jax.random.exponential(key, (count,))

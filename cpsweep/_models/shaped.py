@@ -1,31 +1,54 @@
-"""The option of a change that is one number, `actual`, which may then be a drift or a profile."""
+"""The bases of the built-in models whose change is one number, `actual`.
 
-from collections.abc import Mapping
+That number may be a drift or a profile. In most of them log Λ is linear in the observation.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from jax import Array
 
-from .._base.arrays import is_traced
-from .._base.rules import check
-from .base import Model, Sampler, Variant
+from .._base.arrays import Numeric, is_traced, namespace
+from .._base.rules import Rule, check
+from .base import Model, Variant
 from .course import Course, Onset
 from .shapes import Drift, Profile, Shape
 
 
 class Shapeable(Model):
+    """A model whose `actual` may be a drift or a profile."""
+
     # The value of `actual` for data that stay in control.
     _unchanged: ClassVar[float]
 
-    def _moving_sampler(self) -> Sampler:
-        """Where its fields are traced, with a value for each run."""
-        return self._sampler()
-
     @property
-    def _shape(self) -> Shape | Onset | None:  # type: ignore[override]
+    def _shape(self) -> Shape | Onset | None:
         actual = vars(self).get("actual")
         return actual if isinstance(actual, Shape | Onset) else None
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it has no shape of change and no noise."""
+        return self._shape is None
+
+    def _without_shape(self) -> Self:
+        return self if self._shape is None else self._replace(actual=None)
+
+    def _in_general_form(self) -> Self:
+        if self._is_built_in() and vars(self)["actual"] is None:
+            return self._replace(actual=getattr(self, self._change_names()[0]))
+        return self
+
+    def _drift_rules(self, watches: Callable[[Model], Numeric]) -> Iterator[Rule]:
+        if isinstance(onset := self._shape, Onset) and onset.rate is not None:
+            requirement = (
+                "must run towards the limit, or the chart may never alarm; reverse it, or use a "
+                "two-sided chart"
+            )
+            yield Rule("drift", onset.rate, onset.rate * watches(self) >= 0, requirement)
+
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
         if not isinstance(self._shape, Shape):
             return [Variant(self)]
         onset, extremes, rules = self._shape._for_solver(self._unchanged)
@@ -36,10 +59,6 @@ class Shapeable(Model):
 
     def _course(self) -> Course | None:
         return self._shape.course(self) if isinstance(self._shape, Onset) else None
-
-    def _as_given(self) -> dict[str, Any]:
-        """The arguments that it was made from."""
-        return self._numbers()
 
     def _axis_names(self) -> list[str]:
         return self._number_names() + ["drift"] * isinstance(self._shape, Drift)
@@ -63,8 +82,24 @@ class Shapeable(Model):
         return repr(np.asarray(shape.values, float).tolist()) if isinstance(shape, Profile) else ""
 
 
-def with_actual(model: Model) -> Model:
-    """Return the same model with its `actual` written out, so that one program serves both."""
-    if isinstance(model, Shapeable) and model._is_built_in() and vars(model)["actual"] is None:
-        return model._replace(actual=getattr(model, model._change_names()[0]))
-    return model
+class Linear(Shapeable):
+    """A model with log Λ = unit · (X - k) for the observation X, so that its CUSUM is Page's."""
+
+    def _line(self) -> tuple[Array, Array]:
+        """Return k, and the unit with its sign."""
+        raise NotImplementedError
+
+    def score(self, x: Any) -> Array:
+        k, unit = self._line()
+        return unit * (x - k)
+
+    def _direction(self) -> Array:
+        return namespace(self).sign(self._line()[1])
+
+    def _score_at(self, deviations: Numeric) -> Array:
+        mean, deviation = self._moments()
+        return self._method("score")(mean + self._direction() * deviation * deviations)
+
+    def _page_units(self) -> tuple[Array, Array]:
+        k, unit = self._line()
+        return abs(k), abs(unit)

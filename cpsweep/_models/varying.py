@@ -14,11 +14,11 @@ from .._base.rules import Mask, Rule, common_shape
 from .._errors import InputError
 from .base import Model, Variant
 from .course import LONGEST, Course, Series, is_series
-from .options import Monitorable, Observed, PageUnits
+from .shaped import Linear
 
-_REFUSALS: dict[type, str] = {
-    PageUnits: "Varying has no k and h, as they would change from row to row; give the threshold",
-    Monitorable: "monitor takes no Varying; give it the plain model, and each row's own exposure, "
+_REFUSALS = {
+    "_page_units": "Varying has no k and h, as they would change from row to row; give the threshold",
+    "moments": "monitor takes no Varying; give it the plain model, and each row's own exposure, "
     "trials, expected or risk",
 }
 # The axis of a sweep along which whole cycles differ.
@@ -45,11 +45,11 @@ class Varying(Model):
 
     model: Model
 
-    _refusals: ClassVar[dict[type, str]] = _REFUSALS
+    _refusals: ClassVar[dict[str, str]] = _REFUSALS
 
     def __post_init__(self) -> None:
         model = self.model
-        if not (isinstance(model, Observed) and model._is_built_in()):
+        if not (isinstance(model, Linear) and model._is_built_in()):
             got = type(model).__name__ if isinstance(model, Model) else f"{model!r:.80}"
             raise InputError(
                 "Varying takes GaussianMean, GaussianVariance, Exponential, Poisson, Binomial or "
@@ -70,14 +70,14 @@ class Varying(Model):
         return f"Varying({self.model._name})"
 
     @property
-    def _is_plain(self) -> bool:
+    def _has_designed_change(self) -> bool:
         return False
 
     def _checked(self, *more: Rule) -> tuple["Varying", Mask]:
         model, valid = self.model._checked(*more)
         return Varying(model), valid
 
-    def _for_solver(self, uses_likelihood: bool) -> list[Variant]:
+    def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
         model, valid = self.model._checked()
         fields = model._numbers()
         length = (common_shape(fields.items()) or (1,))[-1]
@@ -154,16 +154,11 @@ class Rows(Model):
     model: Model
     length: Parameter
 
-    _refusals: ClassVar[dict[type, str]] = _REFUSALS
-    _must_alarm: ClassVar[bool] = True
+    _refusals: ClassVar[dict[str, str]] = _REFUSALS
 
     def __str__(self) -> str:
         first = jax.tree.map(float, self._row(jnp.zeros(())))
         return f"Varying, whose first of {float(self.length):,.0f} rows is {first}"
-
-    @property
-    def _is_discrete(self) -> bool:  # type: ignore[override]
-        return self.model._is_discrete
 
     def _named_leaves(self) -> list[tuple[str, Any]]:
         return [*self.model._named_leaves(), ("length", self.length)]

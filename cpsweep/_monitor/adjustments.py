@@ -1,6 +1,6 @@
 """The arguments of `monitor` for series that are not independent and normal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,9 @@ from .._base.arrays import as_floats
 from .._base.rules import Rule, require, require_count
 from .._errors import InputError, unknown
 from .data.observations import Observations
+from .fit import Fit
 from .forecasts import transforms
-from .processes.base import Fit, Process
+from .processes.base import Process
 
 _LONGEST_SEASON, _MOST_LAGS = 100_000, 50
 # The value with which each does nothing.
@@ -63,25 +64,26 @@ class Adjustments(NamedTuple):
                 raise InputError(f"{name} {reason}")
 
     def as_fit(self, count: int) -> Fit:
-        return {n: each_stream(value, count) for n, value in self.given().items() if n != "auto"}
+        given = self._replace(auto=None).given()
+        return Fit(**{name: each_stream(value, count) for name, value in given.items()})
 
 
 def each_stream(value: Any, count: int) -> np.ndarray:
     return np.full(count, value, object if isinstance(value, str) else float)
 
 
-def domain_rules(fit: Mapping[str, np.ndarray], rows: Observations, name: str) -> Iterator[Rule]:
+def domain_rules(fit: Fit, rows: Observations, name: str) -> Iterator[Rule]:
     """Of each stream's transform, unless it has a floor. `name` is that of the observations."""
-    if "transform" not in fit:
+    if fit.transform is None:
         return
-    has_floor = ~np.isnan(fit.get("floor", np.array(np.nan)))
+    has_floor = np.False_ if fit.floor is None else ~np.isnan(fit.floor)
     remedy = "leave such values empty, or say what stands for them, as in"
     requirements = {
         "log": f"must be above 0 for its log (give transform='sqrt'; or {remedy} floor=0.5)",
         "sqrt": f"must be 0 or more for its root ({remedy} floor=0)",
     }
     for transform, requirement in requirements.items():
-        is_bound = ((fit["transform"] == transform) & ~has_floor)[:, None]
+        is_bound = ((fit.transform == transform) & ~has_floor)[:, None]
         for heading, values in {name: rows.observation, "expected": rows.expected}.items():
             if values is not None and is_bound.any():
                 is_bad = is_bound & transforms.is_outside(transform, values)

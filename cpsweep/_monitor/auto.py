@@ -8,11 +8,12 @@ import numpy as np
 from . import diagnostics
 from .adjustments import NEUTRAL, Adjustments, each_stream
 from .data.observations import Observations
+from .fit import Fit
 from .fitting import estimated, failed_tests
 from .forecasts import choice, transforms
 from .forecasts.series import series_of
 from .processes import adjusted
-from .processes.base import Fit, Process
+from .processes.base import Process
 from .processes.counts import Counts
 
 
@@ -24,12 +25,13 @@ def chosen(
     names = [name for name in NEUTRAL if name != "widen" and not process.why_not(name)]
     if "autoregress" in names:
         found = [_for_measurements(baseline, stream, fixed) for stream in range(count)]
-        fit = fit | {n: np.concatenate([each_stream(f[n], 1) for f in found]) for n in found[0]}
+        parts = {n: np.concatenate([each_stream(f[n], 1) for f in found]) for n in found[0]}
+        fit = fit._replace(**parts)
     elif isinstance(process, Counts):
         if "season" in names and fixed.season is None:
-            fit = fit | {"season": _seasons_of_counts(process, baseline)}
+            fit = fit._replace(season=_seasons_of_counts(process, baseline))
         if process.could_disperse and _is_overdispersed(adjusted(process, fit), fit, baseline):
-            fit = fit | {"dispersion": np.zeros(count)}
+            fit = fit._replace(dispersion=np.zeros(count))
     return adjusted(process, fit), fit
 
 

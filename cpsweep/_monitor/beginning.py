@@ -5,33 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import take
-from .._base.options import option
 from .._base.rules import Rule, exactly_one, require
 from .._errors import InputError
-from .._models.options import Estimable
-from .._procedures.options import AllowsBaseline, Runnable
-from .._questions.estimation import Estimation
+from .._questions.estimation import Estimation, allows_baseline
 from . import trial
 from .adjustments import domain_rules
 from .auto import chosen
 from .baseline import choose_baselines, read_baseline
 from .diagnostics import Failure, in_sentences
+from .fit import Fit
 from .fitting import (
     estimated,
     failed_tests,
-    for_each_stream,
     with_delays,
     with_thresholds_where_possible,
 )
 from .processes import adjusted
-from .processes.base import Fit, Process
-from .rebase import LENGTH, PENDING
+from .processes.base import LEAST_FOR_A_PROMISE, Process
 from .remedies import Remedies
 from .request import Request
 
-# With fewer, a promise that is to hold with any confidence needs a chart that sees almost nothing.
-_LEAST_FOR_A_PROMISE = 10
-_IN_THE_FIT = {"threshold": "threshold", "h": "_h", "arl": "target_arl", "confidence": "confidence"}
+_IN_THE_FIT = {"threshold": "threshold", "h": "h", "arl": "target_arl", "confidence": "confidence"}
 
 
 class Beginning(NamedTuple):
@@ -58,6 +52,9 @@ class _Streams(NamedTuple):
     fit: Fit
     baseline: Any = None
 
+    def with_parts(self, **parts: np.ndarray) -> "_Streams":
+        return self._replace(fit=self.fit._replace(**parts))
+
     def without_faults(self, request: Request, reasons: dict[int, str] | None = None) -> "_Streams":
         for stream, reason in (reasons or {}).items():
             request.faults.add(self.ids[stream], reason)
@@ -70,17 +67,17 @@ class _Streams(NamedTuple):
 def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     streams, _, process, rows, numbers, faults, adjustments = request
     _require_consistent(request, rebase)
-    fit = {kept: numbers[name] for name, kept in _IN_THE_FIT.items() if name in numbers}
-    fit |= adjustments.as_fit(faults.count)
+    asked = {kept: numbers[name] for name, kept in _IN_THE_FIT.items() if name in numbers}
+    fit = adjustments.as_fit(faults.count)._replace(**asked)
     faults.check(domain_rules(fit, rows, request.quantity))
     every, attrs = np.arange(faults.count), dict[str, Any]()
     first, in_baseline = np.zeros(faults.count, int), None
     if baseline is None:
         units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
-        fit = for_each_stream(fit | process.as_given(units, rows), faults.count)
+        fit = process.as_given(fit, units, rows).for_each_stream(faults.count)
         own = _Streams(every, process, fit).without_faults(request)
     else:
-        least = _LEAST_FOR_A_PROMISE if "confidence" in fit or process.model._is_counts else 2
+        least = process.least_baseline if fit.confidence is None else LEAST_FOR_A_PROMISE
         wanted = read_baseline(baseline, least)
         attrs["baseline"] = wanted if isinstance(wanted, int) else str(wanted)
         places, first = choose_baselines(wanted, least, rows, streams, faults)
@@ -91,7 +88,8 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
             in_baseline[np.nonzero(places >= 0)[0], places[places >= 0]] = True
     if rebase:
         attrs["rebase"] = 1
-        own.fit.update({LENGTH: own.fit["_baseline_size"], PENDING: np.full(len(own.ids), np.nan)})
+        unset = np.full(len(own.ids), np.nan)
+        own = own.with_parts(rebase_length=own.fit.baseline_size, rebasing_from=unset)
     if own.process.counts_rows:
         rows = request.counted(np.zeros(faults.count))
     given = own.fit, rows.of(own.ids), first[own.ids], faults, own.ids
@@ -100,8 +98,8 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     if baseline is not None:
         own, failures = _tried(own, bool(adjustments.auto), adjustments.widen is None)
         own = own._replace(fit=with_delays(own.process, own.fit, rows.of(own.ids), first[own.ids]))
-    own.fit["first_monitored"] = first[own.ids]
-    if "confidence" in fit and (caveat := own.process.caveat(own.fit, rows)):
+    own = own.with_parts(first_monitored=first[own.ids])
+    if fit.confidence is not None and (caveat := own.process.caveat(own.fit, rows)):
         attrs["approximate"] = caveat
     attrs |= {"auto": 1} if adjustments.auto else {}
     warnings, sentences = _in_words(request, own, failures)
@@ -129,16 +127,17 @@ def _tried(own: _Streams, is_auto: bool, may_widen: bool) -> tuple[_Streams, lis
     """With any wider limits; and the tests that the baselines then fail, the promise's first."""
     _, process, fit, baseline = own
     failures = failed_tests(process, fit, baseline, among=1 if is_auto else None)
-    if "target_arl" not in fit:
+    if fit.target_arl is None:
         return own, failures
+    every = np.arange(len(own.ids))
     if is_auto and may_widen:
-        fit = fit | {"baseline_alarms": trial.alarms_in(process, fit, baseline)}
+        fit = fit._replace(baseline_alarms=trial.alarms_in(process, fit, baseline))
         doubtful = [failure.stream for failure in failures + trial.broken_promises(fit, 1)]
-        fit["widen"], failures = trial.WIDEN * np.isin(np.arange(len(own.ids)), doubtful), []
+        fit, failures = fit._replace(widen=trial.WIDEN * np.isin(every, doubtful)), []
     fit = trial.with_wider_limits(process, fit, baseline)
-    fit = fit | {"baseline_alarms": trial.alarms_in(process, fit, baseline)}
+    fit = fit._replace(baseline_alarms=trial.alarms_in(process, fit, baseline))
     broken = trial.broken_promises(fit, len(own.ids))
-    fit["promise_broken"] = np.isin(np.arange(len(own.ids)), [each.stream for each in broken])
+    fit = fit._replace(promise_broken=np.isin(every, [each.stream for each in broken]))
     return own._replace(fit=fit), broken + failures
 
 
@@ -162,7 +161,7 @@ def _require_consistent(request: Request, rebase: bool) -> None:
     has_one_law = adjusted(process, request.adjustments.as_fit(1)).has_one_law
     if level == "h" and not has_one_law:
         raise InputError("where rows differ, a CUSUM has no k and no h; give threshold, or arl")
-    if level == "arl" and not has_one_law and option(procedure, Runnable)._has_moving_limit:
+    if level == "arl" and not has_one_law and procedure._display().has_moving_limit:
         raise InputError("exact limits do not go with rows that differ; use fixed limits")
     if not process.has_baseline:
         Estimation(None, numbers.get("confidence")).require_applies(procedure, model)
@@ -175,16 +174,14 @@ def _require_consistent(request: Request, rebase: bool) -> None:
         return
     if units := [name for name in ("mean", "sd") if name in numbers]:
         raise InputError(f"give baseline or {' and '.join(units)}, not both")
-    if isinstance(model, Estimable):
-        Estimation(2).require_applies(procedure, model)
+    process.require_baseline_applies(level)
     if (confidence := numbers.get("confidence")) is None:
         return
     if level != "arl":
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
     holds = (confidence > 0) & (confidence < 1)
     require(Rule("confidence", confidence, holds, "must be between 0 and 1, as in 0.9 for 90%"))
-    is_allowed = isinstance(procedure, AllowsBaseline) and procedure._is_built_in()
-    if not (is_allowed and model._is_built_in()):
+    if not (allows_baseline(procedure) and model._is_built_in()):
         raise InputError(
             "confidence is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts on built-in "
             "models; leave it out, which takes the baseline's rate as known"

@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from .._base.options import require_option
-from .._procedures.options import Runnable
 from .beginning import Beginning
 from .data.streams import Streams
 from .readings import Readings
@@ -17,9 +15,9 @@ from .request import Request
 def to_chart(request: Request, beginning: Beginning, readings: Readings, offset: int) -> xr.Dataset:
     """`readings` are of the usable streams. Positions count from `offset`."""
     streams, shape, model = request.streams, request.shape, beginning.process.model
-    procedure = require_option(request.process.procedure, Runnable)
+    procedure = request.process.procedure
     length, faults = streams.values.shape[-1], request.faults
-    shown = {name: values for name, values in beginning.fit.items() if not name.startswith("_")}
+    shown = beginning.fit.shown()
     if beginning.in_baseline is not None:
         readings["in_baseline"] = beginning.in_baseline | readings.get("in_baseline", False)
     found = {n: _for_all(v, beginning.usable, faults.count) for n, v in (shown | readings).items()}
@@ -46,12 +44,12 @@ def to_chart(request: Request, beginning: Beginning, readings: Readings, offset:
     attrs: dict[str, Any] = {
         "procedure": procedure._label_with(),
         "model": model._name,
-        "statistic": procedure._statistic_name,
+        "statistic": procedure._display().name,
         "cpsweep_version": __version__,
     }
     attrs |= {"long_table": 1} if streams.is_long else {}
-    if "_lags" in beginning.fit:
-        lags = _for_all(beginning.fit["_lags"], beginning.usable, faults.count)
+    if beginning.fit.lags is not None:
+        lags = _for_all(beginning.fit.lags, beginning.usable, faults.count)
         attrs["coefficients"] = lags.ravel()
     variables = {name: variable(values) for name, values in found.items()}
     return xr.Dataset(variables, labels.coords, attrs | beginning.attrs)

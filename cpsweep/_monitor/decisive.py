@@ -8,47 +8,64 @@ row's own chance of an alarm bounds its run lengths.
 from typing import Any
 
 import numpy as np
+from scipy.special import betainc, gammainc, gammaincc
 
 from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import AllowsBaseline
-from .processes.base import Cases, Fit
+from .._models.counts import CountModel
+from .._procedures.chart import Chart
+from .._procedures.cusum import Cusum
+from .._procedures.shiryaev_roberts import ShiryaevRoberts
+from .processes.base import Cases, Solved
 
 # Just above 1, so that an observation which speaks for neither side is no alarm.
 _THRESHOLD = 1.001
 # The solver is exact for a plain model up to here, and no ARL is claimed to be above the second.
 _SOLVED_ARL, _LONGEST_ARL = 1e250, 1e300
+# A negative binomial of a larger shape is Poisson, as far as the beta function can tell.
+_POISSON_SHAPE = 1e9
+_TIE = 1e-9
 
 
-def where_decisive(procedure: Detector, cases: Cases, target: np.ndarray) -> tuple[np.ndarray, Fit]:
+def where_decisive(procedure: Chart, cases: Cases, target: np.ndarray) -> tuple[np.ndarray, Solved]:
     """Which cases those are; and for every case, the threshold with its bounds."""
     model, count = cases.model, len(target)
     arl, sadd, is_decisive = np.zeros(count), np.zeros(count), np.zeros(count, bool)
     if _applies(procedure, model):
         lengths = np.ones(count, int) if cases.lengths is None else cases.lengths
         # The most that is carried from one row to the next: by a CUSUM, and by Shiryaev-Roberts.
-        carried = 0.0 if procedure._tabular else np.log(2)
+        carried = 0.0 if isinstance(procedure, Cusum) else np.log(2)
         arl = _mean_wait(_log_lasting(model, -carried, False, lengths), lengths)
         enough = np.maximum(target, _SOLVED_ARL) if cases.lengths is None else target
         if (is_decisive := (arl >= enough) & (target > 1)).any():
             sadd = _worst_wait(_log_lasting(model, np.log(_THRESHOLD), True, lengths), lengths)
-    found = {"threshold": np.full(count, _THRESHOLD), "arl": arl, "sadd": sadd}
-    return is_decisive, found | {"converged": is_decisive.copy()}
+    return is_decisive, Solved(np.full(count, _THRESHOLD), arl, sadd, is_decisive.copy())
 
 
-def _applies(procedure: Detector, model: Model) -> bool:
-    """To a plain CUSUM or Shiryaev-Roberts on plain counts."""
-    is_plain = (
-        isinstance(procedure, AllowsBaseline) and not procedure._numbers() and model._is_plain
-    )
-    is_ours = procedure._is_built_in() and model._is_built_in()
-    return is_plain and is_ours and procedure._uses_likelihood and model._is_counts
+def _applies(procedure: Chart, model: Model) -> bool:
+    """Tell whether this is a plain CUSUM or Shiryaev-Roberts on plain counts."""
+    is_plain = type(procedure) in (Cusum, ShiryaevRoberts) and not procedure._numbers()
+    return is_plain and isinstance(model, CountModel) and model._is_built_in() and model._is_plain
+
+
+def chance_over(model: CountModel, step: float, changed: bool) -> np.ndarray:
+    """Return the chance that log Λ reaches `step`, for a model with concrete fields."""
+    (k, unit), (rate, base, slope) = model._line(), model._panjer(model._ratio(changed))
+    level, is_upper = k + step / unit, unit > 0
+    # The upper tail is from this count, and the lower one is under it.
+    cut = np.ceil(level + np.where(is_upper, -_TIE, _TIE))
+    is_binomial = np.less(slope, 0)
+    shape = np.where(is_binomial, base - cut + 1, base / np.maximum(slope, 1e-300))
+    x = np.where(is_binomial, rate / (1 + rate), rate * slope)
+    found = np.where(is_upper, betainc(cut, shape, x), betainc(shape, cut, 1 - x))
+    poisson = np.where(is_upper, gammainc(cut, rate), gammaincc(cut, rate))
+    found = np.where(~is_binomial & (shape > _POISSON_SHAPE), poisson, found)
+    return np.select([cut < 1, shape <= 0], [is_upper, np.logical_not(is_upper)], found)
 
 
 def _log_lasting(model: Any, step: float, changed: bool, lengths: np.ndarray) -> np.ndarray:
     """By case and row, the log of the chance that log Λ stays under `step`; 0 past the cycle."""
     rows = lengths.max()
-    chances = np.reshape(model._checked()[0]._chance_over(step, changed), (-1, rows))
+    chances = np.reshape(chance_over(model._checked()[0], step, changed), (-1, rows))
     is_used = np.arange(rows) < lengths[:, None]
     return np.log1p(-np.clip(chances, 1 / _LONGEST_ARL, 1 - 1e-16)) * is_used
 

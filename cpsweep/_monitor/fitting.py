@@ -8,7 +8,8 @@ from .._questions.page import from_page
 from . import diagnostics
 from .data.observations import Observations
 from .faults import Faults
-from .processes.base import Fit, Process
+from .fit import Fit
+from .processes.base import Process
 from .promise import delays, promised
 
 # With fewer rows after the baseline, a design that depends on the rows takes the baseline's too.
@@ -17,49 +18,42 @@ _LEAST_MONITORED = 10
 
 def estimated(process: Process, fit: Fit, baseline: Observations) -> Fit:
     size = (~np.isnan(baseline.observation)).sum(axis=1).astype(float)
-    found = fit | process.estimates(fit, baseline) | {"_baseline_size": size}
-    return for_each_stream(found, len(size))
-
-
-def for_each_stream(fit: Fit, count: int) -> Fit:
-    return {n: np.array(np.broadcast_to(v, (count, *np.shape(v)[1:]))) for n, v in fit.items()}
+    return process.estimates(fit, baseline)._replace(baseline_size=size).for_each_stream(len(size))
 
 
 def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
     """`first` is where each stream's monitoring begins."""
-    if "_h" in fit:
-        threshold = from_page("h", fit["_h"], process.procedure, process.design_model(fit))
-        return fit | {"threshold": np.asarray(threshold)}
-    if "target_arl" not in fit:
+    if fit.h is not None:
+        threshold = from_page("h", fit.h, process.procedure, process.design_model(fit))
+        return fit._replace(threshold=np.asarray(threshold))
+    if fit.target_arl is None:
         return fit
     if process.sizes(rows) is not None:
         rows = _monitored(fit, rows, first)
         sizes = np.asarray(process.sizes(rows))
-        fit = fit | {
-            "_least_size": np.fmin.reduce(sizes, 1),
-            "_most_size": np.fmax.reduce(sizes, 1),
-        }
-    return fit | promised(process, fit, rows)
+        fit = fit._replace(least_size=np.fmin.reduce(sizes, 1), most_size=np.fmax.reduce(sizes, 1))
+    return fit._replace(**promised(process, fit, rows)._asdict())
 
 
 def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
     """Where the calibration's are not those of the chart as it now is."""
-    if "sadd" not in fit:
+    if fit.sadd is None:
         return fit
-    is_due = process.distorts_a_change(fit) | np.isnan(fit["sadd"]) & (fit.get("widen", 0) > 0)
-    if not (streams := np.flatnonzero(is_due & (fit["threshold"] > 0))).size:
+    is_widened = fit.widen is not None and fit.widen > 0
+    is_due = process.distorts_a_change(fit) | np.isnan(fit.sadd) & is_widened
+    if not (streams := np.flatnonzero(is_due & (fit.threshold > 0))).size:
         return fit
-    own, sadd = take(fit, streams), fit["sadd"].copy()
+    own, sadd = take(fit, streams), fit.sadd.copy()
     sadd[streams] = delays(
         process.of(streams), own, _monitored(own, rows.of(streams), first[streams])
     )
-    return fit | {"sadd": sadd}
+    return fit._replace(sadd=sadd)
 
 
 def _monitored(fit: Fit, rows: Observations, first: np.ndarray) -> Observations:
     is_monitored = np.arange(rows.observation.shape[1]) >= first[:, None]
     count = (is_monitored & ~np.isnan(rows.observation)).sum(axis=1)
-    is_few = count < np.maximum(_LEAST_MONITORED, fit.get("season", 1))
+    is_few = count < np.maximum(_LEAST_MONITORED, fit.phases)
     return rows._replace(
         observation=np.where(is_monitored | is_few[:, None], rows.observation, np.nan)
     )
@@ -81,25 +75,30 @@ def with_thresholds_where_possible(
             raise
         if len(ids) == 1:
             faults.add(ids[0], str(error))
-            return fit | {"threshold": np.full(1, np.nan)}
+            return fit._replace(threshold=np.full(1, np.nan))
     one, other = (
         with_thresholds_where_possible(
             process.of(half), *take((fit, rows, first), half), faults, ids[half]
         )
         for half in np.array_split(np.arange(len(ids)), 2)
     )
-    names, halves = one | other, [(half, len(half["centre"])) for half in (one, other)]
-    return {
-        n: np.concatenate([half.get(n, np.zeros(count, names[n].dtype)) for half, count in halves])
-        for n in names
-    }
+    # A stream that has no threshold lacks the parts that come with one.
+    found, halves = one.parts() | other.parts(), [(half.parts(), half) for half in (one, other)]
+    return Fit(
+        **{
+            name: np.concatenate(
+                [own.get(name, np.zeros(len(half.centre), like.dtype)) for own, half in halves]
+            )
+            for name, like in found.items()
+        }
+    )
 
 
 def failed_tests(
     process: Process, fit: Fit, baseline: Observations, among: int | None = None
 ) -> list[diagnostics.Failure]:
     """Their level is shared `among` so many streams; by default all."""
-    failures, sizes = [], fit["_baseline_size"]
+    failures, sizes = [], fit.baseline_size
     for size in np.unique(sizes[sizes >= diagnostics.LEAST_TESTED]).astype(int):
         streams = np.flatnonzero(sizes == size)
         own = take(baseline, np.s_[streams, :size])

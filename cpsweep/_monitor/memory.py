@@ -18,16 +18,13 @@ from .changes.history import History, history_after
 from .data.observations import Observations
 from .data.streams import labels_along
 from .diagnostics import BaselineWarning
+from .fit import Fit
 from .processes import adjusted
-from .processes.base import Fit
-from .readings import Chart
-from .rebase import PENDING
+from .readings import FittedChart
 from .request import Request
 from .running import Design, State
 
 _FIT = "state_fit_"
-# The parts of a fit that have a list for each stream. An attribute must be flat.
-_LISTS = ("_means", "_lags", "_factors", "_recent_values", "_recent_places")
 # Rows whose mean size is outside those of the design by this factor draw a warning.
 _UNLIKE = 1.5
 _ANOTHER_DESIGN = (
@@ -36,12 +33,12 @@ _ANOTHER_DESIGN = (
 )
 
 
-def remember(chart: xr.Dataset, last: Chart, state: State, axes: int) -> None:
+def remember(chart: xr.Dataset, last: FittedChart, state: State, axes: int) -> None:
     """Of the fit, it keeps what the chart's own variables do not show for each stream."""
     chart.attrs |= {f"state_{name}": np.ravel(part) for name, part in state._asdict().items()}
     shown = _constants_of(chart)
     chart.attrs |= {
-        _FIT + n: v.astype(float).ravel() for n, v in last.fit.items() if n not in shown
+        _FIT + n: v.astype(float).ravel() for n, v in last.fit.stored().items() if n not in shown
     }
     chart.attrs |= {
         "state_position": int(chart["position"][-1]) + 1,
@@ -71,23 +68,24 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
         request.faults.reasons[~is_usable] = constants.pop("problem")[~is_usable]
         warnings = [[text] if text else [] for text in constants.pop("warnings")]
         del constants["problem_row"]
-    fit, attrs = take(constants, usable), previous.attrs
+    attrs = previous.attrs
     kept_fit = {n.removeprefix(_FIT): v for n, v in attrs.items() if n.startswith(_FIT)}
-    fit |= {n: np.reshape(v, (len(usable), -1) if n in _LISTS else -1) for n, v in kept_fit.items()}
-    request.faults.check(domain_rules(constants, request.rows, request.quantity))
-    if "converged" in fit:
-        fit["converged"] = fit["converged"].astype(bool)
+    fit = Fit.from_stored(take(constants, usable) | kept_fit, len(usable))
+    of_all = Fit.from_stored(constants, len(is_usable))
+    request.faults.check(domain_rules(of_all, request.rows, request.quantity))
+    if fit.converged is not None:
+        fit = fit._replace(converged=fit.converged.astype(bool))
     process, rows = adjusted(request.process.of(usable), fit), request.rows.of(usable)
     units = {name: numbers[name][usable] for name in ("mean", "sd") if name in numbers}
-    if units or (process.model._is_counts and not process.has_baseline):
-        given = process.as_given(units, rows)
-        names = "centre", "sd" if "sd" in given else "deviation"
-        if not all(np.allclose(given[name], fit[name], 1e-6, 0) for name in names):
+    if units or process.has_given_rate:
+        given = process.as_given(Fit(), units, rows)
+        spreads = (given.deviation, fit.deviation) if given.sd is None else (given.sd, fit.sd)
+        if not all(np.allclose(a, b, 1e-6, 0) for a, b in [(given.centre, fit.centre), spreads]):
             raise InputError(_ANOTHER_DESIGN)
     if levels := {name: numbers[name][usable] for name in ("threshold", "h") if name in numbers}:
         name, model = exactly_one(**levels), process.design_model(fit)
         level = from_page("h", levels["h"], process.procedure, model) if name == "h" else None
-        fit["threshold"] = np.asarray(levels.get("threshold", level))
+        fit = fit._replace(threshold=np.asarray(levels.get("threshold", level)))
     _warn_of_unlike_rows(fit, process.sizes(rows))
     kept = {n: v for n, v in attrs.items() if not n.startswith("history")}
     in_baseline = (
@@ -97,12 +95,12 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
     return Beginning(usable, process, fit, first, in_baseline, kept, warnings, [])
 
 
-def recall(previous: xr.Dataset, chart: Chart) -> tuple[State, History]:
+def recall(previous: xr.Dataset, chart: FittedChart) -> tuple[State, History]:
     if previous.attrs["state_design"] != _digest(chart.design):
         raise InputError(_ANOTHER_DESIGN)
     parts = chart.fresh()._asdict().items()
     state = State(*(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts))
-    pending = np.fmin.reduce(chart.fit.get(PENDING, np.full(1, np.nan)))
+    pending = np.nan if chart.fit.rebasing_from is None else np.fmin.reduce(chart.fit.rebasing_from)
     history = history_after(previous, state.began, pending)
     if pending < previous.attrs["state_position"] - history.length:
         raise InputError("previous has lost rows of a new baseline; give the result as it came")
@@ -166,8 +164,7 @@ def _require_same_options(
                 f"previous was not designed with {name} = {np.ravel(value)[0]!s:.40}; leave {name} "
                 "out, or leave previous out to start afresh"
             )
-    optional = {"observation", "excluded", "spread", "elapsed"}
-    optional |= {"risk"} if "risks" in request.process.model._settings else set()
+    optional = {"observation", "excluded", "spread", "elapsed", *request.process.own_columns}
     for name in set(Observations._fields) - optional:
         if (name in previous.data_vars) != (is_given := name in request.rows.named()):
             option = name.removesuffix("_size")
@@ -175,16 +172,16 @@ def _require_same_options(
 
 
 def _warn_of_unlike_rows(fit: Fit, sizes: np.ndarray | None) -> None:
-    if sizes is None or "_least_size" not in fit:
+    if sizes is None or fit.least_size is None:
         return
     with np.errstate(invalid="ignore"):
         mean = np.nansum(sizes, axis=1) / (~np.isnan(sizes)).sum(axis=1)
-    is_unlike = (mean < fit["_least_size"] / _UNLIKE) | (mean > fit["_most_size"] * _UNLIKE)
+    is_unlike = (mean < fit.least_size / _UNLIKE) | (mean > fit.most_size * _UNLIKE)
     if is_unlike.any():
         at = is_unlike.argmax()
         warn(
             f"these rows have a size of {mean[at]:.4g} on average, but the threshold was set for "
-            f"{fit['_least_size'][at]:.4g} to {fit['_most_size'][at]:.4g}, so the promise may not "
+            f"{fit.least_size[at]:.4g} to {fit.most_size[at]:.4g}, so the promise may not "
             "hold for them. Run all the data again in one call.",
             BaselineWarning,
         )

@@ -8,7 +8,7 @@ import xarray as xr
 from .._base.arrays import ArrayLike
 from .._errors import warn
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._runtime.settings import own_settings
 from .adjustments import Adjustments
 from .beginning import Beginning, begin
@@ -17,7 +17,7 @@ from .chart import to_chart
 from .diagnostics import BaselineWarning
 from .gaps import gaps_in_time
 from .memory import recall, remember, require_whole_chart, resume
-from .readings import Chart
+from .readings import FittedChart
 from .rebase import Rebasing
 from .request import Request, read_request
 
@@ -26,7 +26,7 @@ Labels: TypeAlias = object
 
 
 def monitor(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     data: ArrayLike,
     threshold: ArrayLike | None = None,
@@ -130,11 +130,11 @@ def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) ->
     usable, process, fit, first = beginning[:4]
     if process.counts_rows:
         before = np.zeros(request.faults.count)
-        before[usable] = fit.get("_rows_read", 0)
+        before[usable] = 0 if fit.rows_read is None else fit.rows_read
         request = request._replace(rows=request.counted(before))
         read = before + (~np.isnan(request.rows.elapsed)).sum(axis=1)
-        fit = fit | {"_rows_read": read[usable]}
-    chart, rows = Chart.of(process, fit), request.rows.of(usable)
+        fit = fit._replace(rows_read=read[usable])
+    chart, rows = FittedChart.of(process, fit), request.rows.of(usable)
     if (is_faulty := request.faults.reasons[usable] != "").any():
         rows = rows._replace(observation=np.where(is_faulty[:, None], np.nan, rows.observation))
     state, history, offset = chart.fresh(), NO_HISTORY, 0
@@ -143,7 +143,7 @@ def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) ->
     if beginning.attrs.get("rebase"):
         rebasing = Rebasing(chart, rows, history, offset, request.faults, usable)
         readings, state = rebasing.run(state, first)
-        chart = Chart.of(chart.process, rebasing.fit)
+        chart = FittedChart.of(chart.process, rebasing.fit)
     else:
         readings, state = chart.read(rows, state, first, np.full(len(usable), offset))
         chart = chart._replace(fit=process.after(fit, rows))

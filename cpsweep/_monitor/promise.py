@@ -6,78 +6,81 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import take
-from .._base.options import option, require_option
+from .._base.arrays import put, take
 from .._calibrate import calibrate
 from .._errors import ConvergenceWarning, InputError
 from .._evaluate import evaluate
-from .._models.options import Observed
-from .._procedures.detector import Detector
-from .._procedures.options import Runnable
+from .._models.varying import Ragged
+from .._procedures.chart import Chart
 from .data.observations import Observations
 from .decisive import where_decisive
-from .processes.base import Cases, Fit, Process, numbers_of, of_streams
+from .fit import Fit
+from .processes.base import Cases, Process, Solved, numbers_of, of_streams
 
 # On a cycle of counts. The search aims beyond the target by half of this, so the promise holds.
 _CYCLE_RTOL = 0.04
 
 
-def promised(process: Process, fit: Fit, monitored: Observations) -> Fit:
+def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
     """With the ARL that it keeps, and the delay that it then has."""
-    target, every = fit["target_arl"], process.cases(fit, monitored)
+    target, every = fit.target_arl, process.cases(fit, monitored)
     found = [_calibrated(process.procedure, each, target[each.streams]) for each in every]
     threshold = np.zeros(len(target))
-    for cases, own in zip(every, found, strict=True):
-        if np.isnan(own["threshold"]).any():
+    for cases, (own, _) in zip(every, found, strict=True):
+        if np.isnan(own.threshold).any():
             longer = "a longer baseline, or a lower arl or confidence"
-            remedy = longer if "confidence" in fit else "a lower arl"
+            remedy = longer if fit.confidence is not None else "a lower arl"
             raise InputError(f"no threshold could be found for that promise; try {remedy}")
-        np.maximum.at(threshold, cases.streams, own["threshold"])
+        np.maximum.at(threshold, cases.streams, own.threshold)
     arl, sadd = np.full_like(threshold, np.inf), np.zeros_like(threshold)
     converged = np.ones(len(target), bool)
-    for cases, own in zip(every, found, strict=True):
-        is_raised = (own["threshold"] < threshold[cases.streams]) & own["is_solved"]
+    for cases, (own, is_solved) in zip(every, found, strict=True):
+        is_raised = (own.threshold < threshold[cases.streams]) & is_solved
         if (raised := np.flatnonzero(is_raised)).size:
             part = _some(cases, raised)
             again = _asked(evaluate, process.procedure, part, threshold[part.streams])
             # What held at the lower threshold still does.
-            own["arl"][raised] = np.fmax(own["arl"][raised], again["arl"])
-            own["sadd"][raised] = np.fmax(own["sadd"][raised], again["sadd"])
-        np.minimum.at(arl, cases.streams, own["arl"])
-        np.maximum.at(sadd, cases.streams, own["sadd"])
-        np.logical_and.at(converged, cases.streams, own["converged"])
-    return {"threshold": threshold, "arl": arl, "sadd": sadd, "converged": converged}
+            own.arl[raised] = np.fmax(own.arl[raised], again.arl)
+            own.sadd[raised] = np.fmax(own.sadd[raised], again.sadd)
+        np.minimum.at(arl, cases.streams, own.arl)
+        np.maximum.at(sadd, cases.streams, own.sadd)
+        np.logical_and.at(converged, cases.streams, own.converged)
+    return Solved(threshold, arl, sadd, converged)
 
 
 def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
     """At each stream's threshold, in the slowest of its known cases; NaN if it is out of reach."""
-    sadd, procedure = np.zeros(len(fit["threshold"])), process.procedure
+    sadd, procedure = np.zeros(len(fit.threshold)), process.procedure
     for cases in process.known_cases(fit, monitored):
-        if cases.model._shape is not None and option(procedure, Runnable)._has_moving_limit:
+        if _has_shape(cases) and procedure._display().has_moving_limit:
             # Exact limits take no profile, and are only quicker than fixed ones.
             procedure = procedure._replace(limits="fixed")
         try:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                found = _asked(evaluate, procedure, cases, fit["threshold"][cases.streams])
+                found = _asked(evaluate, procedure, cases, fit.threshold[cases.streams])
         except InputError:
             return sadd * np.nan
         with np.errstate(invalid="ignore"):
-            np.maximum.at(sadd, cases.streams, np.where(found["converged"], found["sadd"], np.nan))
+            np.maximum.at(sadd, cases.streams, np.where(found.converged, found.sadd, np.nan))
     return sadd
 
 
-def _calibrated(procedure: Detector, cases: Cases, target: np.ndarray) -> Fit:
+def _calibrated(procedure: Chart, cases: Cases, target: np.ndarray) -> tuple[Solved, np.ndarray]:
+    """Return each case's answer, and whether the solver gave it and not a bound."""
     is_decisive, found = where_decisive(procedure, cases, target)
     if (rest := np.flatnonzero(~is_decisive)).size:
-        for name, values in _asked(calibrate, procedure, _some(cases, rest), target[rest]).items():
-            found[name][rest] = values
-    return found | {"is_solved": ~is_decisive}
+        put(found, rest, _asked(calibrate, procedure, _some(cases, rest), target[rest]))
+    return found, ~is_decisive
 
 
-def _asked(verb: Callable[..., Any], procedure: Detector, cases: Cases, level: np.ndarray) -> Fit:
+def _has_shape(cases: Cases) -> bool:
+    return cases.model._without_shape() is not cases.model
+
+
+def _asked(verb: Callable[..., Any], procedure: Chart, cases: Cases, level: np.ndarray) -> Solved:
     """`level` is the target or the threshold. Cases that are the same are solved once."""
     procedure, back = of_streams(procedure, cases.streams), np.arange(len(level))
-    if cases.model._shape is not None:
+    if _has_shape(cases):
         found = verb(procedure, cases.model, level)
     elif cases.lengths is None:
         numbers = *numbers_of(procedure).values(), *numbers_of(cases.model).values(), *cases[2:]
@@ -88,10 +91,9 @@ def _asked(verb: Callable[..., Any], procedure: Detector, cases: Cases, level: n
             procedure, cases.model, level, baseline=cases.baseline, confidence=cases.confidence
         )
     else:
-        model = require_option(cases.model, Observed)._in_cycles(cases.lengths)
+        model = Ragged(cases.model, cases.lengths)
         found = verb(procedure, model, level, rtol=_CYCLE_RTOL)
-    names = "threshold", "arl", "sadd", "converged"
-    return {name: getattr(found, name)[back.ravel()] for name in names}
+    return Solved(*(getattr(found, name)[back.ravel()] for name in Solved._fields))
 
 
 def _some(cases: Cases, chosen: np.ndarray) -> Cases:

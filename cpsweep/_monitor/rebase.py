@@ -17,15 +17,13 @@ from .changes.history import History
 from .changes.tracks import tracks_of
 from .data.observations import Observations
 from .faults import Faults
+from .fit import Fit
 from .fitting import estimated, with_delays, with_thresholds_where_possible
-from .processes.base import Fit
-from .readings import Chart, Readings
+from .readings import FittedChart, Readings
 from .running import State
 from .trial import with_wider_limits
 
 _WINDOW = 1024
-# In a `Fit`: the position where a new baseline begins, while it is not complete; and its length.
-PENDING, LENGTH = "_rebasing_from", "_rebase_length"
 _UNCHANGING = (
     *("target_arl", "confidence", "first_monitored", "baseline_alarms", "promise_broken"),
     *Adjustments._fields,
@@ -40,7 +38,7 @@ class Rebasing:
 
     def __init__(
         self,
-        chart: Chart,
+        chart: FittedChart,
         rows: Observations,
         history: History,
         offset: int,
@@ -63,7 +61,7 @@ class Rebasing:
         """`first` is where the monitoring of each stream begins, among the new rows."""
         state, first = jax.tree.map(np.array, state), first + self.lead
         cursor = np.full(len(first), self.lead)
-        pending = np.flatnonzero(self.fit[PENDING] >= 0).tolist()
+        pending = np.flatnonzero(self.fit.rebasing_from >= 0).tolist()
         baselines = {stream: self._new_baseline(stream) for stream in pending}
         while (streams := np.flatnonzero(cursor < self.length)).size:
             if due := [s for s, own in baselines.items() if own[-1] < cursor[s] < self.length]:
@@ -89,12 +87,12 @@ class Rebasing:
         places = start[:, None] + np.arange((stop - cursor)[streams].max())
         is_inside = places < stop[streams, None]
         rows = _gathered(self.rows, streams, np.where(is_inside, places, -1))
-        chart, own = Chart.of(self.process.of(streams), fit), take(state, (..., streams))
+        chart, own = FittedChart.of(self.process.of(streams), fit), take(state, (..., streams))
         readings, later = chart.read(rows, own, first[streams] - start, self.base + start)
-        shown = {n: v for n, v in fit.items() if not n.startswith("_") and n not in _UNCHANGING}
+        shown = {n: v for n, v in fit.shown().items() if n not in _UNCHANGING}
         shown = {name: v.reshape(len(streams), -1) for name, v in (shown | readings).items()}
-        shown["in_baseline"] = usable_rows(rows) & (fit[PENDING] >= 0)[:, None]
-        lags = {"autoregress": fit["autoregress"][:, None]} if "autoregress" in fit else {}
+        shown["in_baseline"] = usable_rows(rows) & (fit.rebasing_from >= 0)[:, None]
+        lags = {"autoregress": fit.autoregress[:, None]} if fit.autoregress is not None else {}
         tracks = tracks_of(shown | lags | rows.named(), self.process.model._name)
         # What follows an alarm in this window is dropped, and read again in the next.
         alarmed = np.flatnonzero(shown["alarm"].any(axis=1))
@@ -121,13 +119,16 @@ class Rebasing:
         others = (np.broadcast_to(each, alarm + 1) for each in at_alarm[1:])
         earliest = int(np.isnan(deviations).argmin())
         track = Track(self.base, deviations, *others)
-        self.fit[PENDING][stream] = start_of(track, self.base + earliest, self.base + alarm)
+        self.fit.rebasing_from[stream] = start_of(track, self.base + earliest, self.base + alarm)
         # The next change cannot have begun before this alarm.
         deviations[:] = np.nan
 
     def _new_baseline(self, stream: int) -> np.ndarray:
         """It grows while it gives no estimate. If the data end first, it ends past them."""
-        start, size = int(self.fit[PENDING][stream]) - self.base, int(self.fit[LENGTH][stream])
+        start, size = (
+            int(self.fit.rebasing_from[stream]) - self.base,
+            int(self.fit.rebase_length[stream]),
+        )
         usable, own = start + np.flatnonzero(self.is_usable[stream, start:]), np.array([stream])
         while size <= len(usable):
             baseline = _gathered(self.rows, own, usable[None, :size])
@@ -143,21 +144,23 @@ class Rebasing:
         old = take(self.fit, streams)
         fit = estimated(process, old, baseline)
         rows, first = take(self.rows, streams), cursor[streams]
-        inputs = (name for name in process.sets_threshold if name in fit)
-        if "widen" in fit or not all(np.array_equal(fit[n], old[n], True) for n in inputs):
+        inputs = ((getattr(fit, n), getattr(old, n)) for n in process.sets_threshold)
+        has_moved = any(a is not None and not np.array_equal(a, b, True) for a, b in inputs)
+        if has_moved or fit.widen is not None:
             fit = with_thresholds_where_possible(
                 process, fit, rows, first, self.faults, self.ids[streams]
             )
         fit = with_delays(process, with_wider_limits(process, fit, baseline), rows, first)
         # A stream that has no new design goes on with its old one.
-        is_done = ~np.isnan(fit["threshold"])
+        is_done = ~np.isnan(fit.threshold)
         self._keep(streams[is_done], take(fit, is_done))
-        self.fit[PENDING][streams] = np.nan
+        self.fit.rebasing_from[streams] = np.nan
 
     def _keep(self, streams: np.ndarray, fit: Fit) -> None:
         """The lists of some streams may be shorter than the longest."""
-        for name, values in self.fit.items():
-            values[streams, *map(slice, fit[name].shape[1:])] = fit[name]
+        for name, values in self.fit.parts().items():
+            new = getattr(fit, name)
+            values[streams, *map(slice, new.shape[1:])] = new
 
 
 def _gathered(rows: Any, streams: np.ndarray, places: np.ndarray) -> Any:

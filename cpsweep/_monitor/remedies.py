@@ -13,8 +13,9 @@ from .adjustments import NEUTRAL, Adjustments
 from .auto import chosen
 from .data.observations import Observations
 from .diagnostics import Failure
+from .fit import Fit
 from .fitting import estimated, failed_tests
-from .processes.base import Fit, Process
+from .processes.base import Process
 from .trial import WIDEN
 
 _MENDS = {
@@ -37,7 +38,7 @@ class Remedies:
     def __call__(self, failure: Failure) -> str | None:
         """A sentence; or None, if the limit was widened for this already."""
         stream, kind = failure.stream, failure.kind
-        is_widened = "widen" in self.fit and self.fit["widen"][stream] > 0
+        is_widened = self.fit.widen is not None and self.fit.widen[stream] > 0
         if self.searched >= _MOST_SEARCHED:
             return None if is_widened else "To allow for that, give auto=True."
         better, remaining = self._better(stream)
@@ -45,7 +46,7 @@ class Remedies:
         is_left = kind in remaining or (kind == diagnostics.PROMISE and bool(remaining))
         own = dict(own or ({} if is_left else better))
         if is_widened and kind == diagnostics.PROMISE:
-            own["widen"] = round(1.5 * self.fit["widen"][stream], 1)
+            own["widen"] = round(1.5 * self.fit.widen[stream], 1)
         elif (is_left or not own) and not is_widened:
             own["widen"] = WIDEN
         if not own:
@@ -64,16 +65,17 @@ class Remedies:
         own = np.array([stream])
         baseline, now = take((self.baseline, self.fit), own)
         with contextlib.suppress(InputError):
-            process, fit = chosen(self.plain.of(own), {}, baseline, Adjustments())
+            process, fit = chosen(self.plain.of(own), Fit(), baseline, Adjustments())
             if not process.why_unusable(fit, baseline):
                 fit = estimated(process, fit, baseline)
+                found, used = fit.parts(), now.parts()
                 better = {
-                    name: fit[name][0]
+                    name: found[name][0]
                     for name, neutral in NEUTRAL.items()
-                    if name in fit and fit[name][0] != now.get(name, [neutral])[0]
+                    if name in found and found[name][0] != used.get(name, [neutral])[0]
                 }
-                if "dispersion" in fit and "dispersion" not in now:
-                    better["dispersion"] = float(f"{fit['dispersion'][0]:.2g}")
+                if fit.dispersion is not None and now.dispersion is None:
+                    better["dispersion"] = float(f"{fit.dispersion[0]:.2g}")
                 return better, {each.kind for each in failed_tests(process, fit, baseline)}
         return {}, set()
 

@@ -8,23 +8,21 @@ import numpy as np
 import xarray as xr
 
 from .._base.arrays import as_floats, is_traced
-from .._base.options import require_option
 from .._base.rules import common_shape
 from .._errors import InputError, warn
 from .._models.base import Model
-from .._models.options import Monitorable
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.grid import require_kinds
 from .adjustments import Adjustments
 from .data.alignment import per_stream, with_fields_per_stream
 from .data.labels import read_labels
 from .data.long_tables import as_before, by_stream
-from .data.observations import Observations, heading_of, read_observations, rules_of
+from .data.observations import Observations, heading_of, read_observations
 from .data.streams import Streams, labels_along, read_streams
 from .data.subgroups import in_subgroups
 from .data.times import runs_backward
 from .faults import Faults
-from .processes import process_for
+from .processes import process_for, process_of
 from .processes.base import Process, numbers_of, of_streams
 
 
@@ -58,7 +56,7 @@ class Request(NamedTuple):
 
 
 def read_request(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     data: Any,
     numbers: dict[str, Any],
@@ -69,11 +67,17 @@ def read_request(
 ) -> Request:
     """`numbers` have a value for each stream, and `columns` one for each row. None is not given."""
     require_kinds(procedure, model)
-    require_option(model, Monitorable)
     if is_traced((procedure, model, numbers)):
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
-    model, columns = _settled(model, {n: v for n, v in columns.items() if v is not None})
+    columns = {name: column for name, column in columns.items() if column is not None}
+    model, columns = process_of(type(model)).settled(model, columns)
     process_for(procedure, model, columns, has_baseline)  # It refuses what does not go together.
+    if procedure.reads_log_ratio and model._changed_since("log_ratio", "score"):
+        warn(
+            f"{model._name} has its own log_ratio, but the data are scored as its parent class "
+            "scores them. If log Λ of an observation differs too, write its score(self, x).",
+            UserWarning,
+        )
     streams, rows, headings = _read_data(data, columns, previous)
     procedure, model = (
         with_fields_per_stream(procedure, streams),
@@ -99,27 +103,12 @@ def read_request(
         )
     every, length = np.arange(int(np.prod(shape))), streams.values.shape[-1]
     faults = Faults(len(every), streams.coords["row"].values if streams.is_long else None)
-    faults.check(rules_of(model, rows, headings))
+    faults.check(process_for(procedure, model, columns, has_baseline).all_rules(rows, headings))
     rows = jax.tree.map(lambda v: np.broadcast_to(v, (*shape, length)).reshape(-1, length), rows)
     procedure, model = of_streams(procedure, every, shape), of_streams(model, every, shape)
     flat = {name: np.broadcast_to(value, shape).flatten() for name, value in given.items()}
     process = process_for(procedure, model, columns, has_baseline)
     return Request(streams, shape, process, rows, flat, faults, adjustments.checked())
-
-
-def _settled(model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
-    """Where a column and the model can say the same thing."""
-    if "risks" in columns and "risks" not in model._settings:
-        raise InputError(
-            f"risks is for RiskAdjusted, not {model._name}; leave it out, or give risk"
-        )
-    if "risks" in columns and "risk" in columns:
-        raise InputError("give risk or risks, not both")
-    if "risks" in model._settings and "risk" not in columns:
-        columns["risk"] = columns.pop("risks", np.array(model.risks))
-    if np.isscalar(columns.get("trials")) and "trials" in model._number_names():
-        model = model._replace(trials=columns.pop("trials"))
-    return model, columns
 
 
 def _read_data(

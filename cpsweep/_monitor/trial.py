@@ -7,13 +7,12 @@ from .._base.arrays import take
 from .._runtime.settings import own_settings
 from . import diagnostics
 from .data.observations import Observations
-from .processes.base import Fit, Process
-from .readings import Chart
+from .fit import Fit
+from .processes.base import Process
+from .readings import FittedChart
 
 # The factor that `auto` takes, and that warnings suggest.
 WIDEN = 1.1
-# So that a threshold, and the ARL that goes with it, stay finite.
-_LARGEST_LOG = 500.0
 _BROKEN = (
     "the promise about false alarms does not hold: run over its own baseline, the chart alarms "
     "{:,.0f} times, where the promise is for {:.2g}. Changes that it reports may well be false."
@@ -23,7 +22,7 @@ _BROKEN = (
 @own_settings(x64=True)
 def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
     """Beside a chart of the spread, those of whichever has more."""
-    chart, start = Chart.of(process, fit), np.zeros(len(fit["threshold"]), int)
+    chart, start = FittedChart.of(process, fit), np.zeros(len(fit.threshold), int)
     readings, _ = chart.read(baseline, chart.fresh(), start, start)
     counts = [readings[name].sum(axis=1) for name in ("alarm", "spread_alarm") if name in readings]
     return np.max(counts, axis=0)
@@ -31,7 +30,7 @@ def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
 
 def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
     """Where there were more alarms than a Poisson count of the promised mean would have."""
-    alarms, due = fit["baseline_alarms"], fit["_baseline_size"] / fit["target_arl"]
+    alarms, due = fit.baseline_alarms, fit.baseline_size / fit.target_arl
     chance = np.where(alarms > 0, special.gammainc(alarms, due), 1)
     return [
         diagnostics.Failure(
@@ -48,22 +47,21 @@ def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit
     For a likelihood ratio that is on the log scale. `widening` is the factor on the limit. Where
     that is raised, the delay is NaN until `with_delays` has found it.
     """
-    if "widen" not in fit:
+    if fit.widen is None:
         return fit
-    threshold, sadd = fit["threshold"].copy(), fit["sadd"].copy()
+    threshold, sadd = fit.threshold.copy(), fit.sadd.copy()
     widening = np.ones(len(threshold))
-    if (streams := np.flatnonzero((fit["widen"] > 0) & (threshold > 0))).size:
-        own, is_log = take(fit, streams), process.procedure._uses_likelihood
-        heights = Chart.of(process.of(streams), own).heights(take(baseline, streams))
-        highest = [_typical_peak(*pair) for pair in zip(heights, own["target_arl"], strict=True)]
-        limit = np.log(own["threshold"]) if is_log else own["threshold"]
-        wider = np.minimum(own["widen"] * highest, _LARGEST_LOG if is_log else np.inf)
-        is_wider = wider > limit
-        threshold[streams[is_wider]] = (np.exp(wider) if is_log else wider)[is_wider]
+    if (streams := np.flatnonzero((fit.widen > 0) & (threshold > 0))).size:
+        own, display = take(fit, streams), process.procedure._display()
+        heights = FittedChart.of(process.of(streams), own).heights(take(baseline, streams))
+        highest = [_typical_peak(*pair) for pair in zip(heights, own.target_arl, strict=True)]
+        limit, wider = display.level(own.threshold), display.threshold_at(own.widen * highest)
+        is_wider = wider > own.threshold
+        threshold[streams[is_wider]] = wider[is_wider]
         sadd[streams[is_wider]] = np.nan
         # Under 1, a limit on the log scale is too near 0 to divide by.
-        widening[streams] = np.maximum(wider / np.maximum(limit, 1), 1)
-    return fit | {"threshold": threshold, "widening": widening, "sadd": sadd}
+        widening[streams] = np.maximum(display.level(wider) / np.maximum(limit, 1), 1)
+    return fit._replace(threshold=threshold, widening=widening, sadd=sadd)
 
 
 def _typical_peak(heights: np.ndarray, arl: float) -> float:

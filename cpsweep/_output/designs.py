@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._result import VARIABLES, Characteristics
 from .rows import Rows
 
 
 def design_rows(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     arguments: dict[str, Any],
     found: Characteristics,
@@ -22,7 +22,11 @@ def design_rows(
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
     columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
     # Beside a shape of change, such a chart's model has only a placeholder for the designed one.
-    unused = [] if procedure._uses_likelihood or model._shape is None else model._change_names()
+    unused = (
+        []
+        if procedure.reads_log_ratio or model._without_shape() is model
+        else model._change_names()
+    )
     columns |= procedure._numbers() | {n: v for n, v in model._axes().items() if n not in unused}
     columns |= {name: arguments[key] for name, key in given.items() if key in arguments}
     if found.h is not None:

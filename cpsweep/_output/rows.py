@@ -41,7 +41,7 @@ def blocks_of(sweep: Sweep, results: Results) -> Iterator[Rows]:
     for start in range(0, sweep.size, _BLOCK):
         points = np.arange(start, min(start + _BLOCK, sweep.size))
         rows = rows_of(sweep, results, points)
-        if sweep.is_run_in_counts:
+        if sweep.shows_k_and_h:
             unknown = dict.fromkeys("kh", np.full(len(points), np.nan))
             units = unknown | page_units_at(sweep, rows["threshold"], points)
             rows = inserted(rows, units, before="threshold")

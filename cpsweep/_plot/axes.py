@@ -102,7 +102,7 @@ def full_name(own: xr.Dataset, label: str) -> str:
 def fresh_start_only(labels: Iterable[str]) -> list[str]:
     """The procedures whose `sadd` is the delay from a fresh start, and need not be the worst."""
     known = ((label, procedure_labelled(label)) for label in labels)
-    return [label for label, procedure in known if procedure and not procedure._uses_likelihood]
+    return [label for label, procedure in known if procedure and not procedure.reads_log_ratio]
 
 
 def by_procedure(dataset: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:

@@ -1,1 +1,1 @@
-"""The charts. Each knows its own recursion, and nothing of matrices. Begin at detector.py."""
+"""The charts. Each knows its own recursion, and nothing of matrices. Begin at chart.py."""

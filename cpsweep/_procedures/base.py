@@ -4,23 +4,26 @@ CUSUM has ξ(s) = max(1, s), and Shiryaev-Roberts ξ(s) = 1 + s. On y = log S th
 random walk y' = log ξ(exp y) + log Λ, which is what the solver is given.
 """
 
+from collections.abc import Callable
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.bisection import bisect
+from .._base.bisection import bisect, inverse
+from .._chains.random_walk import RandomWalk
 from .._errors import InputError
-from .._models.base import Model, Sampler
+from .._models.base import Model
 from .._models.distribution import Law
-from .._models.options import Mirrorable
-from .dynamics import Recursion, Track
-from .options import Constrained, Runnable
+from .chart import Chart
+from .display import Display, Ratio
 
 # Below this log S, a smooth ξ equals ξ(0) to rounding error.
 FLAT_BELOW = -30.0
 
 
-class Procedure(Constrained, Runnable):
+class Procedure(Chart):
     """The base of the charts Sₙ = ξ(Sₙ₋₁) Λₙ, which alarm at the first Sₙ >= threshold.
 
     Λₙ is the likelihood ratio of observation n. To add a chart, subclass this, annotate its
@@ -38,13 +41,7 @@ class Procedure(Constrained, Runnable):
         50.7876
     """
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        # A new ξ must not inherit the shortcuts that were written for a parent's.
-        if "xi" in vars(cls):
-            own = {"_track", "_tabular", "_label", "_title", "_readout", "_statistic_name"}
-            for name in own - set(vars(cls)):
-                setattr(cls, name, getattr(Procedure, name))
+    reads_log_ratio: ClassVar[bool] = True
 
     def xi(self, s: Array) -> Array:
         """The function ξ, which must be positive and non-decreasing.
@@ -57,45 +54,55 @@ class Procedure(Constrained, Runnable):
         """
         raise InputError(f"{type(self).__name__} has no xi(self, s); write one")
 
-    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
-        before, after = model.log_ratio(False), model.log_ratio(True)
-        for step in (before, after):
-            if not isinstance(step, Law):
-                raise InputError(
-                    f"{type(model).__name__}.log_ratio must return a cpsweep.Distribution, "
-                    f"got {step!r:.80}"
-                )
-        is_mirrored = isinstance(model, Mirrorable) and model._has_mirrored_steps
-        return Recursion(self._track(threshold), before, (after,), is_mirrored)
+    def init(self) -> Array | float:
+        return 0.0 if self._start is None else self._start
 
-    def _carried_start(self) -> Array | None:
-        return None if self._start is None else jnp.log(self.xi(self._start))
+    def update(self, state: Array, x: Array) -> Array:
+        return self.xi(state) * jnp.exp(x)
 
-    def _track(self, threshold: Array) -> Track:
+    def statistic(self, state: Array) -> Array:
+        return state
+
+    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
+        walk = self._walk(model.log_ratio, threshold)
+        return walk._knowing(mirrored=model._has_mirrored_steps)
+
+    def _walk(self, step: Callable[[bool], Law], threshold: Array) -> RandomWalk:
+        """Return the walk of log S. A procedure that knows its ξ may write it in closed form."""
+
         def carry(y: Array) -> Array:
             return jnp.log(self.xi(jnp.exp(y)))
 
         def retreat(w: Array) -> Array:
-            far = jnp.ones_like(w)
-            y = bisect(lambda y: carry(y) > w, FLAT_BELOW * far, 700 * far)
-            # A Newton step of length zero gives the root its derivative.
-            value, slope = jax.jvp(carry, (y + 1e-9,), (far,))
-            miss = value - w
-            slope = jnp.maximum(jax.lax.stop_gradient(slope), 1e-3)
-            return y - (miss - jax.lax.stop_gradient(miss)) / slope
+            return inverse(carry, w, FLAT_BELOW, 700)
 
         origin = jnp.log(self.xi(jnp.zeros_like(threshold)))
-        barrier = retreat(origin + 1e-14)
-        return Track(carry, retreat, jnp.log(threshold), barrier, origin, self._carried_start())
+        walk = self._upper_walk(step, carry, retreat(origin + 1e-14), threshold)
+        return walk._knowing(retreat=retreat, origin=origin)
+
+    def _upper_walk(
+        self,
+        step: Callable[[bool], Law],
+        carry: Callable[[Array], Array],
+        bottom: Array | float,
+        threshold: Array,
+    ) -> RandomWalk:
+        start = None if self._start is None else jnp.log(self.xi(self._start))
+        return RandomWalk(step, carry, bottom, jnp.log(threshold), sides="upper", start=start)
+
+    @property
+    def _start(self) -> Array | None:
+        return getattr(self, "start", None)
+
+    @property
+    def _sides(self) -> str:
+        return "one"
+
+    def _display(self) -> Display:
+        return Ratio(self)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return jnp.log(arl * model._renewal_constant())
-
-    def _first_statistic(self, count: int) -> Array:
-        return jnp.full(count, 0.0 if self._start is None else self._start)
-
-    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
-        return self.xi(statistic) * jnp.exp(model._draw_log_ratio(key, changed, len(statistic)))
 
 
 def one_step_level(step: Law, arl: Array) -> Array:

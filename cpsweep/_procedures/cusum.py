@@ -4,35 +4,35 @@ Where log Λ is linear in the observation X, this is the tabular W_n = max(0, W_
 with an alarm at h. On the log scale it is a random walk that is reflected at 0.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
 from .._base.rules import Rule
+from .._chains.random_walk import RandomWalk
+from .._chains.walk import Window
 from .._models.atoms import TIE
-from .._models.base import Model, Sampler
-from .._models.options import Observed, PageUnits
+from .._models.base import Model
+from .._models.distribution import Law
 from . import large_deviations
 from .base import Procedure, one_step_level
-from .dynamics import Recursion, Track, Window
-from .options import AllowsBaseline, Constrained, Readout, Runnable, Tunable
+from .chart import Chart
+from .display import Display, PageSums
 
 
-class PageChart(Constrained, Runnable, AllowsBaseline, Tunable):
-    """What the one- and the two-sided CUSUM share: Page's units, and a Shewhart limit."""
+class PageChart(Chart):
+    """What the one- and the two-sided CUSUM share: a Shewhart limit beside Page's sums."""
 
     if TYPE_CHECKING:
         # A field of each subclass, which chooses its place.
         @property
         def shewhart(self) -> Array | None: ...
 
-    _tabular: ClassVar[bool] = True
-    _statistic_name: ClassVar[str] = "Cumulative sum"
+    reads_log_ratio: ClassVar[bool] = True
     _first_tried: ClassVar[dict[str, float]] = {"shewhart": 4.0}
 
     def _rules(self) -> Iterator[Rule]:
@@ -45,24 +45,32 @@ class PageChart(Constrained, Runnable, AllowsBaseline, Tunable):
         return "a wider shewhart limit" if limits else super()._remedy(longer)
 
     def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
-        k, unit = require_option(model, PageUnits)._page_units()
+        k, unit = model._page_units()
         cost = large_deviations.of_cusum(k, jnp.log(threshold) / unit, offset)
         if self.shewhart is None:
             return cost
         return jnp.minimum(cost, large_deviations.of_one_step(self.shewhart, offset))
 
-    def _sums(self, before: Array, sides: list[Sampler]) -> Array:
-        """On the log scale, where no outlier overflows."""
-        unused = jnp.zeros((), bool)
-        steps = jnp.stack(
-            [side._draw_log_ratio(unused, unused, before.shape[-1]) for side in sides]
-        )
-        return jnp.maximum(jnp.log(jnp.maximum(before, 1)) + steps, 0)
+    def _scores(self, model: Model, observation: Any) -> Array:
+        """Return log Λ of one observation, for each of its sums."""
+        return model._method("score")(observation)
 
-    def _ratio(self, model: Sampler, log_ratio: Array) -> Array:
-        """Λ, made infinite where the observation is past the Shewhart limit."""
-        limit = np.inf if self.shewhart is None else model._log_ratio_at(self.shewhart)
-        return jnp.where(log_ratio >= limit - TIE, np.inf, jnp.exp(log_ratio))
+    def _input(self, model: Model, observation: Any) -> Array:
+        scores = self._scores(model, observation)
+        if self.shewhart is None:
+            return scores
+        # An observation past the Shewhart limit is infinite evidence.
+        return jnp.where(scores >= model._score_at(self.shewhart) - TIE, np.inf, scores)
+
+    def _with_limit(self, walk: RandomWalk, model: Model) -> RandomWalk:
+        """Return the walk with any Shewhart limit, as a window on its steps."""
+        if self.shewhart is None:
+            return walk
+        # A count on the limit is an alarm.
+        tie = TIE * walk._laws()[0].is_discrete
+        low = model._score_at(-self.shewhart) + tie if self._sides == "two" else None
+        window = Window(low, model._score_at(self.shewhart) - tie)
+        return walk._knowing(window=window, mirrored=False)
 
 
 class Cusum(PageChart, Procedure):
@@ -87,9 +95,7 @@ class Cusum(PageChart, Procedure):
     shewhart: OptionalParameter = default(None)
 
     _added: ClassVar[tuple[str, ...]] = ("shewhart",)
-    # Again, as a class with its own ξ inherits neither.
-    _tabular: ClassVar[bool] = True
-    _statistic_name: ClassVar[str] = PageChart._statistic_name
+    _keeps_page_sums: ClassVar[bool] = True
 
     @property
     def _title(self) -> str:
@@ -98,35 +104,18 @@ class Cusum(PageChart, Procedure):
     def xi(self, s: Array) -> Array:
         return jnp.where(s >= 1, s, 1.0)
 
-    def _track(self, threshold: Array) -> Track:
-        return reflected_track(threshold, self._carried_start())
+    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
+        return self._with_limit(super().dynamics(model, threshold), model)
 
-    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
-        recursion = super()._dynamics(model, threshold)
-        if self.shewhart is None:
-            return recursion
-        # A count on the limit is an alarm.
-        limit = require_option(model, Observed)._log_ratio_at(self.shewhart)
-        window = Window(None, limit - TIE * model._is_discrete)
-        return recursion._replace(window=window, mirrored=False)
+    def _walk(self, step: Callable[[bool], Law], threshold: Array) -> RandomWalk:
+        walk = self._upper_walk(step, lambda y: jnp.where(y >= 0, y, 0.0), 0.0, threshold)
+        return walk._knowing(retreat=lambda w: w, origin=0.0, steady_drift=True)
 
-    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
-        log_ratio = model._draw_log_ratio(key, changed, len(statistic))
-        return self.xi(statistic) * self._ratio(model, log_ratio)
-
-    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
-        return Readout(self._sums(before, [source]), jnp.log(threshold))
+    def _display(self) -> Display:
+        return PageSums(self, sums=1)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         return corrected_diffusion_level(model, arl)
-
-
-def reflected_track(threshold: Array, start: Array | None) -> Track:
-    def carry(y: Array) -> Array:
-        return jnp.where(y >= 0, y, 0.0)
-
-    top = jnp.log(threshold)
-    return Track(carry, lambda w: w, top, barrier=0.0, origin=0.0, start=start, steady_drift=True)
 
 
 def corrected_diffusion_level(model: Model, arl: Array) -> Array:

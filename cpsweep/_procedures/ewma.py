@@ -14,13 +14,14 @@ from jax import Array, lax
 from .._base.extremes import largest, smallest
 from .._base.parameters import Parameter
 from .._base.rules import Rule
+from .._chains.random_walk import RandomWalk, Sides
+from .._chains.walk import Track, Widening
 from .._errors import InputError, unknown
-from .._models.base import Model, Sampler
+from .._models.base import Model
 from .._models.distribution import Law
 from . import large_deviations
-from .dynamics import Recursion, Track, Widening
-from .observations import ObservationChart, Sides
-from .options import Readout, reaches
+from .display import Display, Smoothed
+from .observations import ObservationChart
 
 # Exact limits are followed until they move a run length by less than this.
 _SETTLED = 1e-13
@@ -55,8 +56,7 @@ class Ewma(ObservationChart):
 
     _settings: ClassVar[tuple[str, ...]] = ("sides", "limits", "reflect")
     _added: ClassVar[tuple[str, ...]] = ("limits", "reflect")
-    _name: ClassVar[str] = "EWMA"
-    _statistic_name: ClassVar[str] = "Moving average"
+    _short_title: ClassVar[str] = "EWMA"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,16 +89,25 @@ class Ewma(ObservationChart):
                 f"must be {least} or more for exact limits",
             )
 
-    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
-        before, after = self._laws(model)
-        widening = self._widening(threshold) if self.limits == "exact" else None
-        return Recursion(self._track(threshold), before, (after,), widening=widening)
+    def init(self) -> tuple[float, float]:
+        # The average, and the number of observations in it.
+        return 0.0, 0.0
 
-    def _track(self, threshold: Array) -> Track:
+    def update(self, state: tuple[Array, Array], x: Array) -> tuple[Array, Array]:
+        average = (1 - self.smoothing) * state[0] + self.smoothing * (self._sign * x)
+        return jnp.maximum(average, 0) if self._is_reflected else average, state[1] + 1
+
+    def statistic(self, state: tuple[Array, Array]) -> Array:
+        average, n = state
+        return (jnp.abs(average) if self.sides == "two" else average) / self._deviation_at(n)
+
+    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
         # The walk is Z / smoothing, whose step is the observation itself.
         memory = 1 - self.smoothing
         deviation = 1 / jnp.sqrt(self.smoothing * (2 - self.smoothing))
-        top = threshold * deviation
+        limit, behind = threshold * deviation, 1e300 if self._is_unbounded else 0.0
+        bottom = -behind if self.sides == "upper" else -limit
+        top = behind if self.sides == "lower" else limit
 
         def lowest(step: Law) -> Array:
             low, _, centre, spread = step.outline
@@ -107,26 +116,32 @@ class Ewma(ObservationChart):
             likely = smallest(centre, 0) / self.smoothing - reach * deviation - long_tail
             return largest(likely, smallest(low, 0) / self.smoothing)
 
-        return Track(
-            carry=lambda y: memory * y,
+        walk = RandomWalk(model.standardised, lambda y: memory * y, bottom, top, sides=self.sides)
+        walk = walk._knowing(
             retreat=lambda w: w / largest(memory, 1e-30),
-            top=top,
-            barrier=-top if self.sides == "two" else -1e300 if self._is_unbounded else 0.0,
             origin=0.0,
-            two_sided=self.sides == "two",
             lowest=lowest if self._is_unbounded else None,
             scale=deviation / 2,
         )
+        if self.limits == "fixed":
+            return walk
+        return walk._knowing(widening=self._widening(walk._recursion.track, threshold))
 
-    def _widening(self, threshold: Array) -> Widening:
+    def _widening(self, settled: Track, threshold: Array) -> Widening:
         sensitivity = 1 + jnp.minimum(threshold, 40) ** 2
         length = jnp.log(_SETTLED / sensitivity) / (2 * jnp.log1p(-self.smoothing))
         length = jnp.ceil(lax.stop_gradient(length))
 
         def track(n: Array) -> Track:
-            return self._track(threshold * jnp.where(n < length, self._share(jnp.maximum(n, 1)), 1))
+            top = settled.top * jnp.where(n < length, self._share(jnp.maximum(n, 1)), 1)
+            return settled._replace(top=top, barrier=-top if settled.two_sided else settled.barrier)
 
         return Widening(length, track)
+
+    def _deviation_at(self, n: Array) -> Array:
+        """Return the standard deviation of Z_n that its limit is a multiple of."""
+        deviation = jnp.sqrt(self.smoothing / (2 - self.smoothing))
+        return deviation * self._share(jnp.maximum(n, 1)) if self.limits == "exact" else deviation
 
     def _share(self, n: Array) -> Array:
         """The standard deviation of Z_n over its limit."""
@@ -146,29 +161,5 @@ class Ewma(ObservationChart):
             limit = jnp.sqrt(2 * jnp.log1p(1.2 * rate * (arl - 1)))
         return jnp.log(jnp.maximum(limit, jnp.minimum(arl - 1, 1) * spacing / 2))
 
-    def _first_statistic(self, count: int) -> Array:
-        """The average, and the number of observations in it."""
-        return jnp.zeros((2, count))
-
-    def _observe(self, statistic: Array, model: Sampler, key: Array, changed: Array) -> Array:
-        average, n = statistic
-        observation = self._draw(model, key, changed, len(average))
-        average = (1 - self.smoothing) * average + self.smoothing * observation
-        return jnp.stack([jnp.maximum(average, 0) if self._is_reflected else average, n + 1])
-
-    def _alarms(self, statistic: Array, threshold: Array) -> Array:
-        average, n = statistic
-        return reaches(
-            jnp.abs(average) if self.sides == "two" else average, self._limit(n, threshold)
-        )
-
-    def _limit(self, n: Array, threshold: Array) -> Array:
-        limit = threshold * jnp.sqrt(self.smoothing / (2 - self.smoothing))
-        return limit * self._share(n) if self._has_moving_limit else limit
-
-    @property
-    def _has_moving_limit(self) -> bool:
-        return self.limits == "exact"
-
-    def _readout(self, before: Array, after: Array, source: Sampler, threshold: Array) -> Readout:
-        return self._shown(after[0], self._limit(after[1], threshold))
+    def _display(self) -> Display:
+        return Smoothed(self)

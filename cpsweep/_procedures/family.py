@@ -1,15 +1,18 @@
 """CUSUM and Shiryaev-Roberts as one chart whose ξ is data, so that one program solves both."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._base.parameters import OptionalParameter, Parameter
+from .._chains.random_walk import RandomWalk
+from .._models.distribution import Law
 from .base import Procedure
-from .cusum import Cusum, reflected_track
-from .detector import Detector
-from .dynamics import Track
-from .shiryaev_roberts import ShiryaevRoberts, additive_track
+from .chart import Chart
+from .cusum import Cusum
+from .shiryaev_roberts import ShiryaevRoberts
 
 
 class Family(Procedure):
@@ -21,18 +24,24 @@ class Family(Procedure):
     def xi(self, s: Array) -> Array:
         return jnp.where(self.sums, ShiryaevRoberts().xi(s), Cusum().xi(s))
 
-    def _track(self, threshold: Array) -> Track:
-        start = self._carried_start()
-        summed, reflected = additive_track(threshold, start), reflected_track(threshold, start)
-        return summed._replace(
-            carry=lambda y: jnp.where(self.sums, summed.carry(y), reflected.carry(y)),
+    def _walk(self, step: Callable[[bool], Law], threshold: Array) -> RandomWalk:
+        summed, reflected = (
+            each._walk(step, threshold)._recursion.track for each in (ShiryaevRoberts(), Cusum())
+        )
+        walk = self._upper_walk(
+            step,
+            lambda y: jnp.where(self.sums, summed.carry(y), reflected.carry(y)),
+            jnp.where(self.sums, summed.barrier, reflected.barrier),
+            threshold,
+        )
+        return walk._knowing(
             retreat=lambda w: jnp.where(self.sums, summed.retreat(w), reflected.retreat(w)),
-            barrier=jnp.where(self.sums, summed.barrier, reflected.barrier),
+            origin=0.0,
             has_boundary_layer=self.sums == 0,
         )
 
 
-def in_its_family(procedure: Detector, count: int) -> Detector:
+def in_its_family(procedure: Chart, count: int) -> Chart:
     """Return so many rows of a chart as a `Family`, or unchanged if it belongs to none."""
     if type(procedure) is ShiryaevRoberts:
         return Family(procedure.start, np.ones(count))

@@ -1,21 +1,14 @@
 """What the charts of standardised observations share: their sides."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, ClassVar, get_args
 
-import jax.numpy as jnp
-from jax import Array
-
-from .._base.options import require_option
+from .._chains.random_walk import Sides
 from .._errors import unknown
-from .._models.base import Model, Sampler
-from .._models.distribution import Law
-from .._models.options import Observed
-from .options import AllowsBaseline, Readout, Runnable
-
-Sides: TypeAlias = Literal["two", "upper", "lower"]
+from .._models.base import Model
+from .chart import Chart
 
 
-class ObservationChart(Runnable, AllowsBaseline):
+class ObservationChart(Chart):
     """A lower chart is an upper one on the negated observations."""
 
     if TYPE_CHECKING:
@@ -23,8 +16,7 @@ class ObservationChart(Runnable, AllowsBaseline):
         @property
         def sides(self) -> Sides: ...
 
-    _name: ClassVar[str]
-    _uses_likelihood: ClassVar[bool] = False
+    _short_title: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,11 +25,11 @@ class ObservationChart(Runnable, AllowsBaseline):
 
     @property
     def _label(self) -> str:
-        return self._name.lower() + ("" if self.sides == "two" else f"_{self.sides}")
+        return self._short_title.lower() + ("" if self.sides == "two" else f"_{self.sides}")
 
     @property
     def _title(self) -> str:
-        return f"{'Two-sided' if self.sides == 'two' else self.sides.title()} {self._name}"
+        return f"{'Two-sided' if self.sides == 'two' else self.sides.title()} {self._short_title}"
 
     @property
     def _sides(self) -> str:
@@ -46,14 +38,6 @@ class ObservationChart(Runnable, AllowsBaseline):
     def _watches(self, model: Model) -> float:
         return {"upper": 1.0, "lower": -1.0, "two": 0.0}[self.sides]
 
-    def _laws(self, model: Model) -> tuple[Law, Law]:
-        """Before the change, and after it."""
-        before, after = map(require_option(model, Observed)._standardised, (False, True))
-        return (before.negated(), after.negated()) if self.sides == "lower" else (before, after)
-
-    def _shown(self, value: Array, limit: Array) -> Readout:
-        value *= -1 if self.sides == "lower" else 1
-        return Readout(value[None], limit, jnp.sign(value))
-
-    def _draw(self, model: Sampler, key: Array, changed: Array, count: int) -> Array:
-        return model._draw_standardised(key, changed, count) * (-1 if self.sides == "lower" else 1)
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.sides == "lower" else 1.0

@@ -4,13 +4,16 @@ That law is the leading left eigenvector of K∞, which the measures find when t
 `starts_settled`.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
+from .._chains.random_walk import RandomWalk
 from .._models.base import Model
+from .._models.distribution import Law
 from .base import Procedure
-from .dynamics import Recursion, Track
-from .shiryaev_roberts import additive_track
+from .shiryaev_roberts import ShiryaevRoberts
 
 
 class ShiryaevRobertsPollak(Procedure):
@@ -39,11 +42,11 @@ class ShiryaevRobertsPollak(Procedure):
     def xi(self, s: Array) -> Array:
         return 1 + s
 
-    def _track(self, threshold: Array) -> Track:
-        return additive_track(threshold, None)
+    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
+        return super().dynamics(model, threshold)._knowing(starts_settled=True)
 
-    def _dynamics(self, model: Model, threshold: Array) -> Recursion:
-        return super()._dynamics(model, threshold)._replace(starts_settled=True)
+    def _walk(self, step: Callable[[bool], Law], threshold: Array) -> RandomWalk:
+        return ShiryaevRoberts()._walk(step, threshold)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         # With small steps, it takes a high threshold for any run to last.

@@ -4,6 +4,7 @@ R_n sums the likelihood ratios of every change point so far, where CUSUM takes t
 the least STADD for its ARL.
 """
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -11,19 +12,17 @@ import numpy as np
 from jax import Array, lax
 
 from .._base.bisection import bisect
-from .._base.options import require_option
 from .._base.parameters import OptionalParameter, default
+from .._chains.random_walk import RandomWalk
 from .._models.base import Model
-from .._models.options import PageUnits
+from .._models.distribution import Law
 from . import large_deviations
 from .base import FLAT_BELOW, Procedure, one_step_level
-from .dynamics import Track
-from .options import AllowsBaseline, Tunable
 
 _STAIRS = 64
 
 
-class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
+class ShiryaevRoberts(Procedure):
     """The Shiryaev-Roberts procedure, which has the least delay after a distant change.
 
     Its statistic is Sₙ = (1 + Sₙ₋₁) Λₙ, where Λₙ is the likelihood ratio of observation n. Its
@@ -41,7 +40,6 @@ class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
 
     start: OptionalParameter = default(None)
 
-    _gives_lower_bound: ClassVar[bool] = True
     # With little noise its statistic grows steadily, and still alarms.
     _slows_with_deviation: ClassVar[bool] = False
 
@@ -56,11 +54,14 @@ class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
     def xi(self, s: Array) -> Array:
         return 1 + s
 
-    def _track(self, threshold: Array) -> Track:
-        return additive_track(threshold, self._carried_start())
+    def _walk(self, step: Callable[[bool], Law], threshold: Array) -> RandomWalk:
+        walk = self._upper_walk(step, lambda y: jnp.log1p(jnp.exp(y)), FLAT_BELOW, threshold)
+        return walk._knowing(
+            retreat=lambda w: jnp.log(jnp.expm1(w)), origin=0.0, has_boundary_layer=False
+        )
 
     def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:
-        _, shift = require_option(model, PageUnits)._page_units()
+        _, shift = model._page_units()
         return large_deviations.of_shiryaev_roberts(shift, threshold, offset)
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
@@ -75,18 +76,6 @@ class ShiryaevRoberts(Procedure, AllowsBaseline, Tunable):
         is_steady = (spread * (arl + start) < 0.5) & (arl < _STAIRS / 2)
         level = jnp.where(is_steady, _staircase_level(spread, arl, start), pollak)
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
-
-
-def additive_track(threshold: Array, start: Array | None) -> Track:
-    return Track(
-        carry=lambda y: jnp.log1p(jnp.exp(y)),
-        retreat=lambda w: jnp.log(jnp.expm1(w)),
-        top=jnp.log(threshold),
-        barrier=FLAT_BELOW,
-        origin=0.0,
-        start=start,
-        has_boundary_layer=False,
-    )
 
 
 def _staircase_level(spread: Array, arl: Array, start: Array | float) -> Array:

@@ -1,7 +1,7 @@
 """Answering a question on a whole grid, whose points may need different methods.
 
-Each kind of point is asked by itself, with the others masked, and the answers are merged. Counts
-that turn out too large for the exact method are asked again, on a grid.
+Each kind of point is asked by itself, with the others masked, and the answers are merged. A design
+that turns out too large for its method is asked again, if its dynamics have a fallback.
 """
 
 from collections.abc import Callable
@@ -13,18 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._base.arrays import Numbers, held, take
-from .._chains.silence import can_alarm
+from .._base.arrays import Numbers, take
 from .._errors import InputError
 from .._runtime.host import HOST
-from .._solver.point import OnGrid, Point
+from .._solver.point import Fallback, Point
 from .grid import Grid
 
 # Arrays of the grid's shape, among them `threshold`, `error` and `converged`.
 _Answer = TypeVar("_Answer")
-
-# The mean count under which events are too rare for a grid.
-_RARE_COUNT = 0.01
 
 
 def answered(grid: Grid, ask: Callable[[Grid], _Answer]) -> _Answer:
@@ -36,17 +32,16 @@ def answered(grid: Grid, ask: Callable[[Grid], _Answer]) -> _Answer:
 
 
 def _on_any_method(grid: Grid, ask: Callable[[Grid], Any]) -> Any:
-    answer, point = ask(grid), grid.point
-    if not grid.traced and point.model._must_alarm:
+    answer, kind = ask(grid), grid.point.structure
+    if not grid.traced and kind.must_alarm:
         has_failed = grid.valid & (answer.error == np.inf) & (answer.threshold > 0)
         require_alarms(grid.at_threshold(answer.threshold), np.flatnonzero(has_failed))
-    if not (point.is_exact and point.procedure._tabular):
+    if not kind.has_fallback:
         return answer
-    model: Any = held(point.model)
-    is_too_large = grid.valid & (answer.error == np.inf) & (model._moments()[0] > _RARE_COUNT)
+    is_too_large = grid.valid & (answer.error == np.inf)
     if not (grid.traced or is_too_large.any()):
         return answer
-    part = grid.of_kind(point._replace(on_grid=OnGrid()), is_too_large)
+    part = grid.of_kind(grid.point._replace(fallback=Fallback()), is_too_large)
     return _merged(part, ask(part), answer)
 
 
@@ -55,7 +50,7 @@ def _merged(part: Grid, own: _Answer, others: _Answer) -> _Answer:
 
 
 def require_alarms(grid: Grid, rows: np.ndarray) -> None:
-    if not (len(rows) and grid.point.model._must_alarm):
+    if not (len(rows) and grid.point.structure.must_alarm):
         return
     points = take(grid.points(), rows)
     is_silent = ~HOST.map(_CanAlarm(), points)
@@ -80,4 +75,4 @@ class _CanAlarm:
         return np.ones(2, bool)
 
     def __call__(self, point: Point) -> Array:
-        return jnp.stack([can_alarm(point.dynamics(), changed) for changed in (False, True)])
+        return jnp.stack([point.dynamics()._can_alarm(changed) for changed in (False, True)])

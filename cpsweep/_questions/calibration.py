@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import ArrayLike, Numbers, take
-from .._base.options import option
 from .._base.rules import Rule, exactly_one, probability, whole_number
 from .._errors import InputError
 from .._measures.criteria import Criterion, Delay, FalseAlarmArl, FalseAlarmProbability
 from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import Constrained
+from .._procedures.chart import Chart
 from .._result import Characteristics
 from .._runtime.host import HOST
 from .._solver.calibration.calibrate import calibrate
@@ -23,7 +21,7 @@ from .answers import answered
 from .characteristics import described
 from .estimation import KNOWN, Estimation
 from .grid import NO_ARGUMENT, Grid, make_grid, require_kinds, require_sound, warn_about_labels
-from .page import with_h_held
+from .page import has_page_units
 
 
 class Target(NamedTuple):
@@ -47,7 +45,7 @@ class Goal(NamedTuple):
 
 
 def make_goal(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     target: Target,
     rtol: ArrayLike | None,
@@ -83,7 +81,9 @@ def _calibrated(goal: Goal) -> Characteristics:
     grid, targets = goal.grid, goal.targets()
     roots, (averages, _, error) = calibrate(goal.criterion, targets, grid.job_size)
     grid.refuse(roots.unreachable, lambda row: _out_of_reach(goal, roots.threshold[row], row))
-    points = with_h_held(targets.point._replace(threshold=roots.reachable))
+    points = targets.point._replace(threshold=roots.reachable)
+    if has_page_units(points.procedure, points.model):
+        points = points._replace(threshold=points.model._as_calibrated(points.threshold))
     return described(grid, points, Solution(averages, error))
 
 
@@ -97,7 +97,7 @@ def _out_of_reach(goal: Goal, threshold: Numbers, row: int) -> InputError:
     else:
         (nearest,) = method.solve(Job(criterion), problem.points).values
     wanted, reached = criterion.linearised(np, np.array([target, nearest])).value
-    remedy = option(point.procedure, Constrained)._remedy(longer=wanted >= reached)
+    remedy = point.procedure._remedy(longer=wanted >= reached)
     return InputError(
         f"no threshold gives {criterion.name} = {target:.12g} for {goal.grid.describe(row)}; the "
         f"nearest that any gives is {nearest:.6g}. Choose a target "

@@ -11,7 +11,7 @@ from .._solver.point import Point, Solution
 from .._solver.solve import solve
 from .answers import answered
 from .grid import Grid
-from .page import has_page_units, in_page_units
+from .page import has_page_units
 
 
 def characteristics(grid: Grid) -> Characteristics:
@@ -37,4 +37,4 @@ def _page_units(points: Point) -> tuple[Numbers, Numbers]:
     if is_traced(design):
         # A bad point's derivative must be 0, or it would spoil every shared parameter.
         design = choose(jnp.isnan(points.threshold), jax.lax.stop_gradient(design), design)
-    return in_page_units(*design)
+    return design[0]._k_and_h(design[1])

@@ -8,9 +8,7 @@ from .._base.rules import Rule, whole_number
 from .._errors import InputError
 from .._models.base import Model
 from .._models.estimates import MOST_BASELINE
-from .._models.options import Estimable
-from .._procedures.detector import Detector
-from .._procedures.options import AllowsBaseline
+from .._procedures.chart import Chart
 from .._solver.point import Point
 
 
@@ -21,23 +19,15 @@ class Estimation(NamedTuple):
     def named(self) -> list[tuple[str, ArrayLike]]:
         return [(name, value) for name, value in self._asdict().items() if value is not None]
 
-    def require_applies(self, procedure: Detector, model: Model) -> None:
+    def require_applies(self, procedure: Chart, model: Model) -> None:
         if self.baseline is None:
             if self.confidence is not None:
                 raise InputError(
                     "confidence needs a baseline: the number of observations behind the estimates"
                 )
-        elif not (isinstance(model, Estimable) and model._is_built_in()):
-            raise InputError(
-                f"baseline is for GaussianMean, not {model._name}; leave it out, which takes the "
-                "in-control parameters as known"
-            )
-        elif not model._is_plain:
-            raise InputError(
-                "baseline does not go with a noise, a Drift or a Profile; leave it out, which "
-                "takes the in-control parameters as known"
-            )
-        elif not (isinstance(procedure, AllowsBaseline) and procedure._is_built_in()):
+            return
+        model._estimated()
+        if not allows_baseline(procedure):
             raise InputError(
                 f"baseline is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts, not "
                 f"{procedure._label}; choose one of those, or leave it out"
@@ -45,6 +35,10 @@ class Estimation(NamedTuple):
 
 
 KNOWN = Estimation()
+
+
+def allows_baseline(procedure: Chart) -> bool:
+    return procedure._is_built_in() and procedure._states("_rate_function")
 
 
 def estimation_rules(point: Point) -> Iterator[Rule]:

@@ -15,18 +15,15 @@ import numpy as np
 
 from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
-from .._base.options import option
 from .._base.rules import Mask, Rule, check, common_shape, exactly_one, finite, probability
 from .._errors import InputError
 from .._models.base import Model, Variant
-from .._procedures.course import drift_rules
-from .._procedures.detector import Detector
-from .._procedures.options import Constrained
+from .._procedures.chart import RECURSION, Chart
 from .._procedures.soundness import FAULTS
 from .._result import warn_unconverged
 from .._runtime.host import HOST
 from .._solver.job import Examine
-from .._solver.method import default_rtol, job_size
+from .._solver.method import job_size
 from .._solver.point import Point
 from .estimation import KNOWN, Estimation, estimation_rules
 from .page import from_page
@@ -110,7 +107,7 @@ class Grid(NamedTuple):
 
 
 def threshold_grid(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None,
     h: ArrayLike | None = None,
@@ -125,18 +122,19 @@ def threshold_grid(
     warn_about_labels(procedure, model, at, ("rtol", rtol), given, *estimation.named())
     if h is not None:
         threshold = from_page("h", h, procedure, model)
+    rtol = rtol if to_solve else _ANY_RTOL
     grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold), estimation)
-    chart, model = option(grid.point.procedure, Constrained), grid.point.model
+    chart, model = grid.point.procedure, grid.point.model
     positive = Rule("threshold", threshold, threshold > 0, "must be positive")
-    grid = grid.at_threshold(threshold).keeping(positive, *chart._threshold_rules(model, threshold))
-    if to_solve:
-        grid = grid.keeping(*chart._solver_rules(model, threshold))
-    require_sound(grid)
+    rules = chart._threshold_rules(model, threshold, to_solve)
+    grid = grid.at_threshold(threshold).keeping(positive, *rules)
+    if to_solve or has_equations(chart, model):
+        require_sound(grid)
     return grid
 
 
 def make_grid(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     rtol: ArrayLike | None,
     at: Named,
@@ -149,7 +147,7 @@ def make_grid(
         return [(name, to_float64(name, value)) for name, value in arguments]
 
     estimation.require_applies(procedure, model)
-    variants = model._for_solver(procedure._uses_likelihood)
+    variants = model._for_solver(procedure.reads_log_ratio)
     (model, valid), is_mixed = variants[0], len(variants) > 1
     estimated = converted(*estimation.named())
     fields = converted(*procedure._numbers().items(), *model._named_leaves())
@@ -162,35 +160,35 @@ def make_grid(
     point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
     baseline, confidence = map(dict(estimated).get, Estimation._fields)
     point = point._replace(baseline=baseline, confidence=confidence)
-    point = _with_default_rtol(point) if rtol is None else point
 
     def rules() -> Iterator[Rule]:
         yield from (finite(*pair) for pair in [*fields, *others])
         yield from procedure._rules()
         yield from model._without_shape()._rules()
-        yield from drift_rules(procedure, model)
+        yield from model._drift_rules(procedure._watches)
         yield probability("rtol", tolerance)
         yield from estimation_rules(point)
 
     traced = is_traced((point, values))
     valid = check(rules(), traced) & (is_mixed or valid)
     size = job_size(math.prod(shape), designs=math.prod(common_shape([*fields, *estimated])))
+    point = _with_default_rtol(point) if rtol is None else point
     kinds = tuple(variants) * is_mixed
     return Grid(point, shape, traced, valid, size, kinds, rtol is not None), values
 
 
 def _with_default_rtol(point: Point) -> Point:
-    return point._replace(rtol=np.array(default_rtol(point)))
+    return point._replace(rtol=np.array(point.default_rtol))
 
 
-def warn_about_labels(procedure: Detector, model: Model, *others: Named) -> None:
+def warn_about_labels(procedure: Chart, model: Model, *others: Named) -> None:
     warn_if_paired_against_labels(
         [*procedure._numbers().items(), *model._numbers().items(), *others]
     )
 
 
 def require_kinds(procedure: object, model: object) -> None:
-    if not isinstance(procedure, Detector):
+    if not isinstance(procedure, Chart):
         raise InputError(
             f"procedure must be an instance such as cpsweep.Cusum(), got {procedure!r:.80}"
         )
@@ -198,10 +196,24 @@ def require_kinds(procedure: object, model: object) -> None:
         raise InputError(
             f"model must be an instance such as cpsweep.GaussianMean(1.0), got {model!r:.80}"
         )
+    for method in RECURSION:
+        if not procedure._states(method):
+            raise procedure._refusal(method)
+
+
+def has_equations(procedure: Chart, model: Model) -> bool:
+    """Tell whether a design states all that the solver needs. Any other can only be run."""
+    law = "log_ratio" if procedure.reads_log_ratio else "observation"
+    is_stated = model._is_built_in() or (model._states(law) and not model._has_state)
+    return is_stated and procedure._states("dynamics")
 
 
 def require_sound(grid: Grid) -> None:
-    """Raise if a user's own model or procedure breaks its contract. Traced, such points are NaN."""
+    """Raise if a chart cannot take a model, or if a user's own class breaks its contract.
+
+    Under a transformation, a point whose numbers are at fault is NaN instead.
+    """
+    _ = grid.point.structure
     if grid.traced or grid.point.is_built_in:
         return
     # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
@@ -210,4 +222,5 @@ def require_sound(grid: Grid) -> None:
     found = HOST.map(Examine(), grid.sample(sample)).faults
     if found.any():
         row, fault = np.argwhere(found)[0]
-        raise InputError(f"{grid.describe(sample[row])}: {FAULTS[fault]}")
+        law = "log Λ" if grid.point.procedure.reads_log_ratio else "the observation"
+        raise InputError(f"{grid.describe(sample[row])}: {FAULTS[fault].format(law=law)}")

@@ -1,18 +1,14 @@
 """Page's units for a CUSUM: the reference value k, the decision interval h and the head start."""
 
-import jax.numpy as jnp
 import numpy as np
 
-from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace, to_float64
+from .._base.arrays import ArrayLike, Numbers, is_traced, namespace, to_float64
 from .._base.labels import warn_if_paired_against_labels
-from .._base.options import require_option
 from .._base.rules import Rule, check
 from .._errors import InputError
 from .._models.base import Model
-from .._models.options import PageUnits
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._runtime.settings import own_settings
-from .._solver.point import Point
 
 
 @own_settings()
@@ -38,43 +34,16 @@ def page_units(model: Model, threshold: ArrayLike) -> tuple[Numbers, Numbers]:
     warn_if_paired_against_labels([*model._numbers().items(), ("threshold", threshold)])
     threshold = to_float64("threshold", threshold)
     positive = Rule("threshold", threshold, threshold > 0, "must be positive")
-    return in_page_units(_checked(model, positive), threshold)
+    return _checked(model, positive)._k_and_h(threshold)
 
 
-def has_page_units(procedure: Detector, model: Model) -> bool:
-    return procedure._tabular and isinstance(model, PageUnits)
+def has_page_units(procedure: Chart, model: Model) -> bool:
+    return procedure._keeps_page_sums and model._states("_page_units")
 
 
-def in_page_units(model: Model, threshold: Numbers) -> tuple[Numbers, Numbers]:
-    k, unit = require_option(model, PageUnits)._page_units()
-    xp = namespace(k, threshold)
-    h = xp.asarray(xp.log(threshold) / unit)
-    if model._is_counts and xp is np:
-        return np.full(h.shape, _tidied(k)), _tidied(h)
-    return xp.full(h.shape, k), h
-
-
-def _tidied(values: Numbers) -> np.ndarray:
-    """Without the last digits, so that a decimal is itself again after `exp` and `log`."""
-    scale = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
-    return np.asarray(np.round(values * scale) / scale)
-
-
-def with_h_held(points: Point) -> Point:
-    """On counts a calibrated h stays on its plateau, so the threshold moves with h's unit alone."""
-    model = points.model
-    if not (model._is_counts and has_page_units(points.procedure, model) and is_traced(points)):
-        return points
-    threshold, (_, unit) = held(points.threshold), require_option(model, PageUnits)._page_units()
-    is_known = ~jnp.isnan(threshold)
-    unit, known = jnp.where(is_known, unit, 1), jnp.where(is_known, threshold, 1)
-    threshold = jnp.where(is_known, known * known ** (unit / held(unit) - 1), np.nan)
-    return points._replace(threshold=threshold)
-
-
-def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) -> Numbers:
+def from_page(name: str, value: ArrayLike, procedure: Chart, model: Model) -> Numbers:
     """`value`, an h or a head start, on the likelihood-ratio scale."""
-    if not procedure._tabular:
+    if not procedure._keeps_page_sums:
         raise InputError(
             f"{name} belongs to a CUSUM, not to {procedure._label}; "
             f"give {'the threshold' if name == 'h' else 'start'} instead"
@@ -83,12 +52,13 @@ def from_page(name: str, value: ArrayLike, procedure: Detector, model: Model) ->
     # At h = 0 Page's chart alarms at once, and differs from a threshold of 1.
     holds, requirement = (value > 0, "positive") if name == "h" else (value >= 0, "0 or more")
     model = _checked(model, Rule(name, value, holds, f"must be {requirement}"))
-    _, unit = require_option(model, PageUnits)._page_units()
+    _, unit = model._page_units()
     xp, exponent = namespace(unit, value), unit * value
     check([Rule(name, value, exponent < 709, "is too large")], is_traced(exponent))
     return xp.exp(xp.where(holds, exponent, np.nan))
 
 
 def _checked(model: Model, rule: Rule) -> Model:
-    require_option(model, PageUnits)
+    if not model._states("_page_units"):
+        raise model._refusal("_page_units")
     return model._without_shape()._checked(rule)[0]

@@ -43,13 +43,15 @@ class Packing:
     @staticmethod
     def of_rows(rows: Any) -> "Packing":
         leaves, structure = jax.tree.flatten(rows, is_leaf=is_lookup)
-        shelves = tuple(
-            Shelf(place, leaf.library.entries[0].shape, len(leaf.library.entries) == 1)
-            for place, leaf in enumerate(leaves)
-            if is_lookup(leaf)
-        )
+        shelves = _shelves_of(leaves)
         columns = _indices(leaves, shelves)
         return Packing(structure, tuple((c.shape[1:], c.dtype) for c in columns), shelves)
+
+    @staticmethod
+    def of_points(tree: Any) -> "Packing":
+        """Return the packing of a row with one float for each leaf, whatever their shapes are."""
+        leaves, structure = jax.tree.flatten(tree, is_leaf=is_lookup)
+        return Packing(structure, (((), np.dtype(float)),) * len(leaves), _shelves_of(leaves))
 
     @functools.cached_property
     def width(self) -> int:
@@ -112,3 +114,11 @@ class Packing:
 
 def _indices(leaves: list[Any], shelves: tuple[Shelf, ...]) -> list[Any]:
     return [leaf.index if is_lookup(leaf) else leaf for leaf in leaves] if shelves else leaves
+
+
+def _shelves_of(leaves: list[Any]) -> tuple[Shelf, ...]:
+    return tuple(
+        Shelf(place, leaf.library.entries[0].shape, len(leaf.library.entries) == 1)
+        for place, leaf in enumerate(leaves)
+        if is_lookup(leaf)
+    )

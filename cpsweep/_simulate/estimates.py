@@ -65,4 +65,4 @@ def quantile(lengths: np.ndarray, p: float) -> Estimate:
 
 def _survivors(simulator: Simulator, change_point: float) -> np.ndarray:
     runs = simulator.run(simulator.fresh, changed=False, limit=change_point)
-    return runs.statistic[..., ~runs.alarmed]
+    return runs.state[..., ~runs.alarmed]

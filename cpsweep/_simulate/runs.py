@@ -1,5 +1,6 @@
 """Running many copies of one detector on simulated observations."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,12 +9,11 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, Numeric
-from .._base.options import require_option
 from .._errors import InputError
-from .._models.base import Model, Sampler
-from .._procedures.detector import Detector
-from .._procedures.options import Runnable
-from .clock import Moving, sampler_at, source_of
+from .._models.base import Model
+from .._procedures.chart import Chart
+from .._procedures.running import not_a_number, reaches
+from .experiment import Experiment
 
 _AT_ONCE, _STEPS = 2048, 16
 _MOST_OBSERVATIONS = 10**10
@@ -23,10 +23,10 @@ _LONGEST_MEAN_RUN = 10**6
 class Runs(NamedTuple):
     """A run in each position of the last axis."""
 
-    statistic: Any
+    state: Any
     length: Any
     alarmed: Any
-    # The statistic at a moment drawn uniformly from those before the alarm, and the length then.
+    # The state at a moment drawn uniformly from those before the alarm, and the length then.
     sampled: Any
     sampled_length: Any
     # The observations before it began.
@@ -35,15 +35,14 @@ class Runs(NamedTuple):
 
 class Simulator:
     def __init__(
-        self, procedure: Detector, model: Model, threshold: Numbers, runs: int, key: Array
+        self, procedure: Chart, model: Model, threshold: Numbers, runs: int, key: Array
     ) -> None:
-        procedure = require_option(procedure, Runnable)
-        self._design, self._key, self._calls = (procedure, source_of(model), threshold), key, 0
-        self._runs = runs
-        self.fresh = np.asarray(procedure._first_statistic(runs))
+        self._experiment = Experiment.of(procedure, model, threshold)
+        self._runs, self._key, self._calls = runs, key, 0
+        self.fresh = np.asarray(_first_states(self._experiment, key, runs))
         if steps := procedure._settling_steps(model._typical(), jnp.asarray(threshold)):
             self._require_affordable(steps)
-            self.fresh = np.asarray(_settle(*self._design, self.fresh, steps, key))
+            self.fresh = np.asarray(_settle(self._experiment, self.fresh, steps, key))
             if np.isnan(self.fresh).any():
                 raise InputError(
                     f"at threshold {float(threshold):.6g} no run lasts long enough to give a "
@@ -51,16 +50,16 @@ class Simulator:
                 )
 
     def run(
-        self, statistic: np.ndarray, changed: bool, limit: float = np.inf, began: Numeric = 0.0
+        self, state: np.ndarray, changed: bool, limit: float = np.inf, began: Numeric = 0.0
     ) -> Runs:
-        """Continue from each statistic until its alarm, or for `limit` observations."""
-        count = statistic.shape[-1]
+        """Continue from each state until its alarm, or for `limit` observations."""
+        count = state.shape[-1]
         lengths = np.zeros((2, count))
         runs = Runs(
-            statistic.copy(),
+            state.copy(),
             lengths[0],
             np.zeros(count, bool),
-            statistic.copy(),
+            state.copy(),
             lengths[1],
             np.full(count, began, float),
         )
@@ -73,9 +72,11 @@ class Simulator:
                 return runs
             batch = Runs(*(part[..., np.resize(active, _AT_ONCE)] for part in runs))
             self._calls += 1
-            moved = _advance(*self._design, batch, changed, float(limit), self._key, self._calls)
+            moved = _advance(self._experiment, batch, changed, float(limit), self._key, self._calls)
             for part, values in zip(runs, moved, strict=True):
                 part[..., active] = np.asarray(values)[..., : len(active)]
+            if np.isnan(runs.length[active]).any():
+                raise not_a_number(self._experiment.procedure, "a simulated run")
             active = active[~runs.alarmed[active] & (runs.length[active] < limit)]
             if self._calls % 64 == 0:
                 self._require_affordable(runs.length[:started].mean())
@@ -84,40 +85,42 @@ class Simulator:
         if mean_length > min(_MOST_OBSERVATIONS / self._runs, _LONGEST_MEAN_RUN):
             raise InputError(
                 f"runs last over {mean_length:,.0f} observations at threshold "
-                f"{float(self._design[2]):.6g}, too long to simulate {self._runs:,} of them; "
+                f"{float(self._experiment.threshold):.6g}, too long to simulate {self._runs:,} of them; "
                 "use fewer runs, a lower threshold, or evaluate"
             )
 
 
+@functools.partial(jax.jit, static_argnums=2)
+def _first_states(experiment: Experiment, key: Array, runs: int) -> Array:
+    # With a key that no step takes.
+    return experiment.first_states(jax.random.fold_in(key, 2**32 - 1), runs)
+
+
 @jax.jit
 def _settle(
-    procedure: Runnable,
-    source: Sampler | Moving,
-    threshold: Array,
-    statistic: Array,
+    experiment: Experiment,
+    state: Array,
     steps: Array,
     key: Array,
 ) -> Array:
     """Fleming and Viot's particles: a run that alarms becomes a copy of one that did not."""
 
-    def observe(step: Array, statistic: Array) -> Array:
+    def observe(step: Array, state: Array) -> Array:
         keys = jax.random.split(jax.random.fold_in(jax.random.fold_in(key, 0), step))
-        model = sampler_at(source, *jnp.zeros((2, len(statistic))))
-        statistic = procedure._observe(statistic, model, keys[0], jnp.asarray(False))
-        alive = ~procedure._alarms(statistic, threshold)
+        at_first = jnp.zeros((2, state.shape[1]))
+        state, statistics = experiment.observe(state, keys[0], jnp.asarray(False), *at_first)
+        alive = ~reaches(statistics, experiment.threshold)
         (survivors,) = jnp.nonzero(alive, size=len(alive))
         chosen = (jax.random.uniform(keys[1], alive.shape) * alive.sum()).astype(int)
-        copies = jnp.where(alive.any(), statistic[survivors[chosen]], jnp.nan)
-        return jnp.where(alive, statistic, copies)
+        copies = jnp.where(alive.any(), state[:, survivors[chosen]], jnp.nan)
+        return jnp.where(alive, state, copies)
 
-    return jax.lax.fori_loop(0, steps, observe, statistic)
+    return jax.lax.fori_loop(0, steps, observe, state)
 
 
 @jax.jit
 def _advance(
-    procedure: Runnable,
-    source: Sampler | Moving,
-    threshold: Array,
+    experiment: Experiment,
     runs: Runs,
     changed: Array,
     limit: Array,
@@ -128,13 +131,15 @@ def _advance(
         going = ~runs.alarmed & (runs.length < limit)
         length = runs.length + going
         resample = going & (jax.random.uniform(keys[0], length.shape) * length < 1)
-        model = sampler_at(source, runs.began, runs.length)
-        statistic = procedure._observe(runs.statistic, model, keys[1], changed)
+        state, statistics = experiment.observe(
+            runs.state, keys[1], changed, runs.began, runs.length
+        )
         return Runs(
-            jnp.where(going, statistic, runs.statistic),
-            length,
-            runs.alarmed | (going & procedure._alarms(statistic, threshold)),
-            jnp.where(resample, runs.statistic, runs.sampled),
+            jnp.where(going, state, runs.state),
+            # That ends the run, and tells the host.
+            jnp.where(going & jnp.isnan(statistics), np.nan, length),
+            runs.alarmed | (going & reaches(statistics, experiment.threshold)),
+            jnp.where(resample, runs.state, runs.sampled),
             jnp.where(resample, runs.length, runs.sampled_length),
             runs.began,
         ), None

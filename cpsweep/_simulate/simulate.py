@@ -6,17 +6,14 @@ import jax
 import numpy as np
 
 from .._base.arrays import ArrayLike, as_floats, take
-from .._base.options import option
 from .._base.progress import stage
 from .._base.rules import common_shape, require, require_count, whole_number
 from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import Constrained
+from .._procedures.chart import Chart
 from .._questions.answers import require_alarms
 from .._questions.distribution import argument_rule
-from .._questions.grid import threshold_grid, warn_about_labels
+from .._questions.grid import has_equations, threshold_grid, warn_about_labels
 from .._runtime.settings import own_settings
-from .._solver.job import structure_of
 from .._solver.point import Point
 from . import Simulation, estimates
 from .runs import Simulator
@@ -26,7 +23,7 @@ _MOST_RUNS = 100_000_000
 
 @own_settings()
 def simulate(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     threshold: ArrayLike | None = None,
     *,
@@ -87,8 +84,9 @@ def simulate(
     with jax.enable_x64(True), stage("Simulating", len(found)) as progress:
         for part in grid.parts():
             points = part.points()
-            structure_of(points)  # It refuses a model that the procedure cannot read.
-            require_alarms(part, rows := np.flatnonzero(points.threshold > 0))
+            rows = np.flatnonzero(points.threshold > 0)
+            if has_equations(points.procedure, points.model):
+                require_alarms(part, rows)
             for row in rows:
                 key = jax.random.fold_in(jax.random.key(seed), row)
                 wanted = {name: float(at[row]) for name, at in arguments.items()}
@@ -124,7 +122,7 @@ def _estimate(
     sadd, course = estimates.mean(after.length), point.model._course()
     if course is not None and course.is_cycle:
         sadd = estimates.worst_row(simulator, int(course.length))
-    elif option(point.procedure, Constrained)._start is not None:
+    elif _has_head_start(point):
         sadd = estimates.worst_delay(simulator)
     found = [estimates.mean(before.length), sadd, estimates.stationary_delay(simulator, before)]
     lengths = (after if changed else before).length
@@ -135,3 +133,9 @@ def _estimate(
     if "quantile" in wanted:
         found.append(estimates.quantile(lengths, wanted["quantile"]))
     return found
+
+
+def _has_head_start(point: Point) -> bool:
+    if has_equations(point.procedure, point.model):
+        return point.structure.has_head_start
+    return point.procedure._start is not None

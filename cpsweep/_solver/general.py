@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._chains.refinement import Structure
+from .._chains.dynamics import Structure
 from .._measures.averages import AllAverages, AveragesOnDemand
 from .._measures.criteria import FalseAlarmArl
-from .._models.shaped import with_actual
 from .._procedures.family import in_its_family
 from .job import Job
 from .point import Point, Solution
@@ -26,11 +25,11 @@ def in_general_form(
 ) -> tuple[Job, Point, Callable[[Solution], Solution]]:
     """Return the job and the points to solve instead, and how to read the answer from theirs."""
     # These rest on what is special to each chart, or are too dear to take slopes unasked.
-    is_special = points.model._is_discrete or kind.iterates or kind.moves_in_time
+    is_special = kind.is_discrete or kind.iterates or kind.moves_in_time
     if is_special or job.derivatives not in ((), _BY_THRESHOLD):
         return job, points, lambda solution: solution
     count, is_arl = len(points.rtol), job.measure == FalseAlarmArl()
-    procedure, model = in_its_family(points.procedure, count), with_actual(points.model)
+    procedure, model = in_its_family(points.procedure, count), points.model._in_general_form()
     points = points._replace(procedure=procedure, model=model)
     if not (is_arl or job.measure == AllAverages()):
         return job, points, lambda solution: solution

@@ -20,16 +20,12 @@ from jax.flatten_util import ravel_pytree
 from .._base.arrays import Numbers, choose, take
 from .._base.loops import while_loop
 from .._base.rules import Mask
-from .._chains import refinement
 from .._chains.discretisation import Discretisation
-from .._chains.silence import can_alarm
+from .._chains.dynamics import Demand
 from .._measures.base import Curve, Measure
 from .._measures.reading import Reading
-from .._procedures.dynamics import Recursion
 from .._procedures.soundness import UNEXAMINED, Examined, examine
 from .._runtime.backend import Cost
-from .._runtime.packing import Packing
-from .._runtime.settings import own_settings
 from .point import Point, Sloped, Solution
 
 # No error is claimed to be smaller: rounding, and the tails that are left out.
@@ -92,16 +88,9 @@ class Plan:
         return np.zeros(len(self.discretisations), bool)
 
     def __call__(self, point: Point) -> Array:
-        needs_change = self.measure.needs_change
         horizon = self.measure.horizon(jnp.asarray(point.at))
-        process = refinement.prepare(dynamics := point.dynamics(), needs_change)
-        suits = refinement.suitable(
-            process, self.discretisations, horizon, point.rtol >= _LOOSE_RTOL
-        )
-        # An automaton that never alarms is solved at once, and its infinite ARL guides a search.
-        if point.model._must_alarm and isinstance(dynamics, Recursion):
-            suits &= can_alarm(dynamics, False) & can_alarm(dynamics, needs_change)
-        return suits
+        demand = Demand(self.measure.needs_change, horizon, point.rtol >= _LOOSE_RTOL)
+        return point.dynamics()._suitable(self.discretisations, demand)
 
 
 @dataclass(frozen=True)
@@ -155,7 +144,8 @@ class Attempt:
 
     def _at_each_resolution(self, point: Point, checked: Mask) -> Solution:
         measure, kind = self.job.measure, self.discretisation
-        process = refinement.prepare(point.dynamics(), measure.needs_change)
+        dynamics = point.dynamics()
+        process = dynamics._prepared(measure.needs_change)
         chain_for = kind.discretise(process)
         quadratures = kind.quadratures()
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
@@ -183,8 +173,8 @@ class Attempt:
         _, (fine, extra_error), each = last
         may_vanish = measure.is_probability or kind.has_exact_zeros
         error = kind.error((each - fine) / jnp.maximum(fine, kind.resolution * may_vanish), process)
-        if point.model._is_tabulated:
-            extra_error += refinement.error_of_tables(process, _rarest(fine, point.at))
+        if point.structure.is_tabulated:
+            extra_error += dynamics._error_of_laws(process, _rarest(fine, point.at))
         error = lax.stop_gradient(jnp.maximum(error, extra_error)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 
@@ -193,24 +183,6 @@ def _rarest(values: Array, at: Numbers) -> Array:
     """About the least chance in one step that can matter to run lengths, or to probabilities."""
     steps = jnp.nan_to_num(at, posinf=0).max()
     return jnp.where(values < 1, values / (1 + steps), 1 / values).min()
-
-
-def structure_of(points: Point) -> refinement.Structure:
-    """Found by tracing the dynamics once for each kind of design, with no numbers."""
-    return _structure_of(Packing.of_rows(points.design()))
-
-
-@functools.lru_cache(maxsize=256)
-def _structure_of(packing: Packing) -> refinement.Structure:
-    found = []
-
-    def look(table: Array, *entries: Array) -> None:
-        point = packing.unpack(table[0], entries)
-        found.append(refinement.structure_of(point.dynamics()))
-
-    with own_settings(x64=True):
-        jax.eval_shape(look, *packing.shapes(rows=1))
-    return found[0]
 
 
 _Solver = Callable[[Point], Solution]

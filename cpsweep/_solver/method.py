@@ -55,7 +55,7 @@ def method_for(backend: Backend, points: Point, size: float = 0) -> Method:
     over_estimates = passes.on_host if on_host else passes.on_device
     solve = partial(refine if is_known else over_estimates, backend)
     method = Method(backend, solve, solve, newton.search)
-    if points.model._is_discrete:
+    if points.structure.is_discrete:
         method = method._replace(search=staircase.search, miss=staircase.miss)
         shared = partial(solve_sharing_chains, solve)
         return method._replace(solve_grid=shared, shortcut=last_probe.kept) if on_host else method
@@ -68,11 +68,3 @@ def method_for(backend: Backend, points: Point, size: float = 0) -> Method:
     if on_host:
         return method._replace(hasty_search=partial(newton.search, is_hasty=True))
     return method._replace(shortcut=one_solver.search_and_solve)
-
-
-def default_rtol(point: Point) -> float:
-    """What the method for this kind of point reaches at a modest cost."""
-    if point.baseline is not None:
-        return 1e-6
-    needs_grid = point.model._is_rough or (point.model._is_discrete and not point.is_exact)
-    return 1e-3 if needs_grid else 1e-8

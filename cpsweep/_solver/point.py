@@ -4,6 +4,7 @@ A point is one design at one threshold. Each leaf is a single number inside a de
 column, with a row for each point, everywhere else.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,20 +12,22 @@ import jax
 import jax.numpy as jnp
 
 from .._base.arrays import Numbers
+from .._chains.dynamics import Dynamics, Structure
 from .._models.base import Model
-from .._procedures.course import dynamics_of
-from .._procedures.detector import Detector
-from .._procedures.dynamics import Dynamics, Recursion
-from .._procedures.options import FiniteState
+from .._procedures.chart import Chart
 from .._procedures.soundness import with_outlines
+from .._runtime.packing import Packing
+from .._runtime.settings import own_settings
+
+BASELINE_RTOL = 1e-6
 
 
-class OnGrid(NamedTuple):
-    """A mark. It has no leaves, so it is part of a point's structure."""
+class Fallback(NamedTuple):
+    """A mark that asks for a rougher method. It has no leaves, so it is part of a point's structure."""
 
 
 class Point(NamedTuple):
-    procedure: Detector
+    procedure: Chart
     model: Model
     # A point whose threshold is NaN costs nothing, and gives NaN.
     threshold: Numbers
@@ -35,16 +38,20 @@ class Point(NamedTuple):
     # then its mean over the estimates, or the level that it keeps with this confidence.
     baseline: Numbers | None = None
     confidence: Numbers | None = None
-    # Set for counts that are too large for the exact method.
-    on_grid: OnGrid | None = None
+    # Set for a design that is too large for the usual method of its dynamics.
+    fallback: Fallback | None = None
     # Set for a user's own design, once it has been examined.
     outlines: Numbers | None = None
 
     @property
-    def is_exact(self) -> bool:
-        """For discrete data: whether the chart's states are listed, so that it needs no grid."""
-        is_banded = self.procedure._tabular and self.model._is_counts and self.model._is_plain
-        return isinstance(self.procedure, FiniteState) or (is_banded and self.on_grid is None)
+    def structure(self) -> Structure:
+        """What is known of this kind of design, found by tracing its dynamics once."""
+        return _structure_of(Packing.of_points((self.procedure, self.model, self.fallback)))
+
+    @property
+    def default_rtol(self) -> float:
+        """The tolerance that this kind of point reaches at a modest cost."""
+        return self.structure.default_rtol if self.baseline is None else BASELINE_RTOL
 
     @property
     def is_built_in(self) -> bool:
@@ -59,11 +66,10 @@ class Point(NamedTuple):
         return self._replace(at=self.rtol)
 
     def dynamics(self) -> Dynamics:
-        found = dynamics_of(self.procedure, self.model, jnp.asarray(self.threshold))
+        found = self.procedure._dynamics_on(self.model, jnp.asarray(self.threshold))
         if self.outlines is not None:
             found = with_outlines(found, jnp.asarray(self.outlines))
-        is_moved = self.on_grid is not None and isinstance(found, Recursion)
-        return found._replace(takes_grid=True) if is_moved else found  # type: ignore[call-arg]
+        return found if self.fallback is None else found._fallback()
 
     def parameters(self) -> dict[str, Any]:
         """The leaves that have derivatives, under names like "model.theta" and "threshold"."""
@@ -77,6 +83,21 @@ class Point(NamedTuple):
     def _by_name(self) -> dict[str, Any]:
         paths = jax.tree.leaves_with_path(self)
         return {jax.tree_util.keystr(path).removeprefix("."): leaf for path, leaf in paths}
+
+
+@functools.lru_cache(maxsize=256)
+def _structure_of(design: Packing) -> Structure:
+    found = []
+
+    def look(table: jax.Array, *entries: jax.Array) -> None:
+        procedure, model, fallback = design.unpack(table[0], entries)
+        unset = jnp.ones(())
+        point = Point(procedure, model, unset, unset, unset, fallback=fallback)
+        found.append(point.dynamics()._structure())
+
+    with own_settings(x64=True):
+        jax.eval_shape(look, *design.shapes(rows=1))
+    return found[0]
 
 
 class Sloped(NamedTuple):

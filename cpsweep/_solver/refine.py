@@ -1,7 +1,7 @@
 """Adaptive refinement: each point is solved on ever finer discretisations until it meets `rtol`.
 
 A cheap first program plans which discretisations suit each point, so most points are solved once.
-The candidates, cheapest first, are in `_chains/refinement.py`.
+The candidates, cheapest first, are listed by the chart's dynamics.
 """
 
 from dataclasses import replace
@@ -11,20 +11,19 @@ import numpy as np
 
 from .._base.arrays import Numbers, choose, namespace, repeated
 from .._base.rules import Mask
-from .._chains.nystrom import Nystrom
-from .._chains.refinement import Structure, Use
+from .._chains.dynamics import Structure, Use
 from .._measures.base import Measure
 from .._runtime.backend import Backend
 from .general import in_general_form
-from .job import ERROR_FLOOR, Attempt, Examine, Job, Plan, Purpose, Request, structure_of
+from .job import ERROR_FLOOR, Attempt, Examine, Job, Plan, Purpose, Request
 from .point import Point, Solution
 
 # On built-in designs, a predictable discretisation that suits a point has been found to reach this.
 _PREDICTED_RTOL = 1e-8
 _MODEST_STATES = 320
 _FEW_POINTS = 16
-# With estimated parameters, a job of so many points is large.
-MANY_BASELINES = 16
+# With estimated parameters, or a kernel for each time, a job of so many points is large.
+MANY_DEAR_POINTS = 16
 # A caller's program is run many times, so even a few points repay its compiling.
 _MANY_UNDER_JIT = 4
 
@@ -37,14 +36,14 @@ class _Progress(NamedTuple):
 
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Solve each point to its tolerance. Unless it is `checked`, its error may be understated."""
-    kind = structure_of(points)
+    kind = points.structure
     use = _use(backend, job, kind)
     if not points.is_built_in:
         points = _examined(backend, points)
     if use is not Use.SMALL:
         return _refine(backend, _attempts(job, kind, use), points, checked, use)
     general, points, read = in_general_form(job, points, kind)
-    first, *finer = _attempts(general, structure_of(points), use)
+    first, *finer = _attempts(general, points.structure, use)
     has_spare_slopes = job.purpose is Purpose.RESULTS and general.derivatives != job.derivatives
     if has_spare_slopes and backend.job_size > _FEW_POINTS:
         # No search has compiled these, and on larger matrices the slopes nearly double the work.
@@ -56,14 +55,14 @@ def _use(backend: Backend, job: Job, kind: Structure) -> Use:
     """Tell which schedule the job takes. That depends on the call alone, and so do its digits."""
     if backend.is_traced:
         return Use.LARGE_JIT if backend.job_size >= _MANY_UNDER_JIT else Use.SMALL_JIT
-    large_job = kind.large_job if job.persists else MANY_BASELINES
+    large_job = kind.large_job if job.persists and not kind.moves_in_time else MANY_DEAR_POINTS
     return Use.LARGE if backend.job_size >= large_job else Use.SMALL
 
 
 def _refine(
     backend: Backend, attempts: list[Attempt], points: Point, checked: Mask, use: Use
 ) -> Solution:
-    xp, job, kind, wanted = backend.xp, attempts[0].job, structure_of(points), wanted_error(points)
+    xp, job, kind, wanted = backend.xp, attempts[0].job, points.structure, wanted_error(points)
     is_wary = job.purpose is not Purpose.HASTY_SEARCH
     requests = Request(
         points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary))
@@ -80,7 +79,7 @@ def _refine(
         return _Progress(best, state.untried & finer)
 
     best, is_open = repeated(job.blank, len(wanted), xp), points.threshold > 0
-    is_likely = use is Use.SMALL and isinstance(attempts[0].discretisation, Nystrom)
+    is_likely = use is Use.SMALL and attempts[0].discretisation.judges_its_fit
     if is_likely and len(wanted) > _FEW_POINTS:
         backend.prepare(attempts[0], requests)
     elif is_likely:
@@ -95,7 +94,7 @@ def _refine(
 
 def _attempts(job: Job, kind: Structure, use: Use) -> list[Attempt]:
     """Return one for each discretisation that the job may use, cheapest first."""
-    usable = kind.following(job.measure.follows_time(kind.has_head_start)).discretisations(use)
+    usable = kind.discretisations(use, job.measure.follows_time(kind.has_head_start))
     modest = [each for each in usable if job.persists or each.states <= _MODEST_STATES]
     return [
         Attempt(job, each, kind.sides, kind.has_head_start, kind.is_cycle)
@@ -118,7 +117,7 @@ def _suitable(
     if candidates[0].iterates:
         return backend.map(Plan(candidates, attempts[0].job.measure), points, is_open)
     # One plan serves every measure, though a search may then take more nodes than it needs.
-    every = structure_of(points).discretisations(use)
+    every = points.structure.discretisations(use)
     suitable = backend.map(Plan(every, Measure()), points.design(), is_open)
     return suitable[:, [every.index(each) for each in candidates]]
 
@@ -129,4 +128,6 @@ def wanted_error(points: Point) -> Numbers:
 
 def must_check(points: Point) -> Numbers:
     """Which points need their own error estimate even if a later solve will check the result."""
-    return (points.rtol < _PREDICTED_RTOL) | (points.model._is_tabulated or not points.is_built_in)
+    return (points.rtol < _PREDICTED_RTOL) | (
+        points.structure.is_tabulated or not points.is_built_in
+    )

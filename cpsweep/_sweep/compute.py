@@ -10,13 +10,13 @@ from .._base.arrays import Numbers
 from .._base.rules import require
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.calibration import Goal, Target, calibrated, make_goal
 from .._questions.characteristics import characteristics
 from .._questions.distribution import argument_rule, measured
 from .._questions.estimation import KNOWN, Estimation
 from .._questions.grid import NO_ARGUMENT, Grid, Named, make_grid, threshold_grid
-from .._questions.page import from_page, has_page_units, in_page_units
+from .._questions.page import from_page, has_page_units
 from .._result import VARIABLES
 from .._runtime.overlap import overlapped
 from .definition import COLUMN_OF, Entry, Results, Sweep
@@ -71,7 +71,7 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
     ):
         main = sweep.model._change_names()[0]
         raise InputError(f"a measure after the change needs that change; give {main} or actual")
-    if "limit" in values and procedure._uses_likelihood:
+    if "limit" in values and procedure.reads_log_ratio:
         raise InputError(
             f"limit belongs to EWMA and Shewhart charts, not to {entry.label}; give the threshold"
         )
@@ -95,7 +95,7 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
     )
 
 
-def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Detector, Model]:
+def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Chart, Model]:
     model = sweep.model_at(values)
     fields: dict[str, Any] = {name: values[name] for name in entry.fields if name in values}
     if "head_start" in fields:
@@ -110,7 +110,7 @@ def page_units_at(sweep: Sweep, thresholds: np.ndarray, points: np.ndarray) -> V
         units["k"][members] = values.get("k", np.nan)
         if has_page_units(entry.template, sweep.model):
             with np.errstate(all="ignore"):
-                k, h = in_page_units(design(sweep, entry, values)[1], thresholds[members])
+                k, h = design(sweep, entry, values)[1]._k_and_h(thresholds[members])
             units["k"][members], units["h"][members] = values.get("k", k), values.get("h", h)
             is_any = True
     return units if is_any else {}
@@ -122,7 +122,7 @@ def require_reachable(sweep: Sweep) -> None:
         (name for name in ("target_arl", "alpha", "target_sadd") if name in sweep.axes), None
     )
     # With no field set, the threshold of a likelihood-ratio procedure can meet any target.
-    can_miss = any(each.fields or not each.template._uses_likelihood for each in sweep.entries)
+    can_miss = any(each.fields or not each.template.reads_log_ratio for each in sweep.entries)
     if axis is None or not can_miss or sweep.axes[axis] < 16:
         return
     targets = sweep.columns[axis].values

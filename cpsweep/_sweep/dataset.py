@@ -15,7 +15,7 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
     columns = dict(sweep.columns)
     for name, labels in sweep.labels.items():
         columns[name] = Column(columns[name].axis, labels[columns[name].values])
-    if sweep.is_run_in_counts:
+    if sweep.shows_k_and_h:
         results = results | page_units_at(sweep, results["threshold"], np.arange(sweep.size))
     # In a table of points these may be given for some and found for others.
     if "point" in sweep.axes:

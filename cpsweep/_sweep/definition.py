@@ -1,5 +1,6 @@
 """What a sweep is: named columns of values along named axes."""
 
+import functools
 import hashlib
 import math
 from dataclasses import dataclass, field
@@ -8,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._models.base import Model, Variant
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.distribution import arguments_beside
 from .._questions.estimation import Estimation
-from .._solver.method import default_rtol, job_size
-from .._solver.point import Point
+from .._questions.page import has_page_units
+from .._solver.method import job_size
+from .._solver.point import BASELINE_RTOL, Point
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
 LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
@@ -36,8 +38,13 @@ class Entry(NamedTuple):
     """A procedure of the sweep, and the columns that fill its fields."""
 
     label: str
-    template: Detector
+    template: Chart
     fields: tuple[str, ...]
+
+    @property
+    def numbers(self) -> list[str]:
+        """The procedure's own names for those fields."""
+        return ["start" if name == "head_start" else name for name in self.fields]
 
 
 @dataclass(frozen=True)
@@ -75,34 +82,31 @@ class Sweep:
         designs = math.prod(length for axis, length in lengths.items() if axis in of_designs)
         return job_size(math.prod(lengths.values()), designs)
 
-    @property
+    @functools.cached_property
     def rtol(self) -> float:
-        """The loosest of its kinds of point."""
+        """The loosest tolerance of its kinds of point."""
         if self.given_rtol is not None:
             return self.given_rtol
-        unused = np.zeros(())
+        if self.has_baseline:
+            return BASELINE_RTOL
+        unset = np.zeros(())
         return max(
-            default_rtol(
-                Point(
-                    entry.template,
-                    model,
-                    unused,
-                    unused,
-                    unused,
-                    unused if self.has_baseline else None,
-                )
-            )
-            for entry in self.entries
-            for model, _ in self._variants(entry)
+            Point(procedure, model, unset, unset, unset).default_rtol
+            for position, entry in enumerate(self.entries)
+            for procedure in [entry.template._replace(**dict.fromkeys(entry.numbers, unset))]
+            for model, _ in self._variants(position)
         )
 
-    def _variants(self, entry: Entry) -> list[Variant]:
-        if not self.model._is_tabulated:
-            return [Variant(self.model)]
-        models = map(self.model_at, self.on_own_axes(self.entries.index(entry)))
-        return [
-            each for model in models for each in model._for_solver(entry.template._uses_likelihood)
-        ]
+    def _variants(self, position: int) -> list[Variant]:
+        """Return the forms in which the solver takes the model, for one of the procedures."""
+        if "point" in self.axes:
+            # The rows of a table differ only in numbers, so the first stands for all.
+            first = self.values_at(np.flatnonzero(self.columns["procedure"].values == position)[:1])
+            every = [{name: v for name, v in first.items() if not np.isnan(v[0])}]
+        else:
+            every = self.on_own_axes(position)
+        reads_log_ratio = self.entries[position].template.reads_log_ratio
+        return [each for own in every for each in self.model_at(own)._for_solver(reads_log_ratio)]
 
     @property
     def labels(self) -> dict[str, np.ndarray]:
@@ -137,9 +141,10 @@ class Sweep:
         return arguments_beside(self.model._axis_names())
 
     @property
-    def is_run_in_counts(self) -> bool:
-        """Whether it has a CUSUM on counts, whose k and h are then among its results."""
-        return self.model._is_counts and any(entry.template._tabular for entry in self.entries)
+    def shows_k_and_h(self) -> bool:
+        """Whether Page's k and h are among its results, as they are for a CUSUM on counts."""
+        has_units = any(has_page_units(entry.template, self.model) for entry in self.entries)
+        return has_units and self.model._is_discrete
 
     @property
     def measures(self) -> list[str]:

@@ -10,7 +10,7 @@ from .._base.arrays import as_floats, is_traced
 from .._base.rules import Rule, exactly_one, require, require_grid_size
 from .._errors import BadValueError, InputError
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.distribution import arguments_beside
 from .compute import check_designs
 from .definition import COLUMN_OF, CONDITIONS, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
@@ -19,7 +19,7 @@ Fields = dict[str, Any]
 
 
 def grid_sweep(
-    procedures: Sequence[tuple[Detector, Fields]],
+    procedures: Sequence[tuple[Chart, Fields]],
     model: Model,
     questions: Fields,
     rtol: float | None,
@@ -106,7 +106,7 @@ def _procedure_columns(procedures: list[Fields]) -> dict[str, Column]:
     return columns
 
 
-def _entries(procedures: Sequence[tuple[Detector, Fields]]) -> tuple[Entry, ...]:
+def _entries(procedures: Sequence[tuple[Chart, Fields]]) -> tuple[Entry, ...]:
     counts = Counter(template._label_with() for template, _ in procedures)
     entries: list[Entry] = []
     for template, fields in procedures:

@@ -14,13 +14,13 @@ from .._catalogue import (
     require_model_fields,
 )
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .definition import Column, Sweep
 from .grid import Fields, grid_sweep
 
 
 def named_sweep(
-    procedures: Sequence[tuple[Detector, Fields]],
+    procedures: Sequence[tuple[Chart, Fields]],
     kind: type[Model],
     fields: Fields,
     questions: Fields,
@@ -34,7 +34,7 @@ def named_sweep(
     templates, change = [template for template, _ in procedures], "".join(kind._change_names())
     several = fields["noise"] if isinstance(fields.get("noise"), tuple) else ()
     fields = fields | {"noise": several[0]} if several else fields
-    if kind._is_counts and "k" in fields:
+    if "k" in fields and kind._keeps_its_k:
         # Each list is an axis, so they need not broadcast as `from_k` would have them.
         require_model_fields(kind, fields, templates)
         model = placeholder(kind, fields)

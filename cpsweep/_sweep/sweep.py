@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._base.arrays import ArrayLike
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.grid import require_kinds
 from .._result import warn_unconverged
 from .._runtime.devices import Device, Memory, placed
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    procedures: Detector | Sequence[Detector],
+    procedures: Chart | Sequence[Chart],
     model: Model,
     *,
     arl: ArrayLike | None = None,
@@ -91,7 +91,7 @@ def sweep(
             | {"baseline": baseline, "confidence": confidence},
             rtol,
             changed,
-            procedure_axis=not isinstance(procedures, Detector),
+            procedure_axis=not isinstance(procedures, Chart),
         )
     chunks = cut_into_few_chunks(definition) if client is None else cut_into_chunks(definition)
     results, used = definition.empty_results(definition.size), set()

@@ -10,12 +10,10 @@ import numpy as np
 from jax import Array
 
 from .._base.arrays import Numbers, Same
-from .._base.options import option
 from .._base.parameters import Parameterised
 from .._errors import InputError, unknown
 from .._models.base import Model
-from .._procedures.detector import Detector
-from .._procedures.options import Tunable
+from .._procedures.chart import Chart
 from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import Bounds, read_bounds
@@ -32,7 +30,7 @@ class Designs:
 
     def __init__(
         self,
-        procedure: Detector,
+        procedure: Chart,
         model: Model,
         free: Mapping[str, Any] | None,
         target: Target,
@@ -44,7 +42,7 @@ class Designs:
         own = procedure._number_names()
         names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
         self._on_target = OnTarget(names, rtol, with_units=callable(objective.function))
-        given = option(procedure, Tunable)._first_tried | procedure._numbers() | model._numbers()
+        given = procedure._first_tried | procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
         }
@@ -78,7 +76,7 @@ class Designs:
     def parameters(self, x: Same) -> dict[str, Same]:
         return {name: value.reshape(self.shape) for name, value in self._fields(x).items()}
 
-    def design(self, x: Same) -> tuple[Detector, Model]:
+    def design(self, x: Same) -> tuple[Chart, Model]:
         return self._with(self._fields(x))
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:
@@ -141,7 +139,7 @@ class Designs:
             for index, (name, bounds) in enumerate(self._bounds.items())
         }
 
-    def _with(self, fields: Mapping[str, Numbers]) -> tuple[Detector, Model]:
+    def _with(self, fields: Mapping[str, Numbers]) -> tuple[Chart, Model]:
         def own(part: Parameterised) -> dict[str, Numbers]:
             return {name: v for name, v in fields.items() if name in part._number_names()}
 
@@ -158,7 +156,7 @@ class Designs:
             ) from None
 
 
-def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, Bounds]:
+def _checked_bounds(procedure: Chart, model: Model, free: Any) -> dict[str, Bounds]:
     # A shape of change, or a whole model, is no number to tune.
     own = (n for n in model._number_names() if not isinstance(getattr(model, n), Parameterised))
     if not (names := [*procedure._number_names(), *own]):
@@ -172,7 +170,7 @@ def _checked_bounds(procedure: Detector, model: Model, free: Any) -> dict[str, B
         if name not in names:
             raise unknown("parameter", name, names)
         follows_design = "actual" in names and "actual" not in model._numbers()
-        if follows_design and name in model._required_names() and procedure._uses_likelihood:
+        if follows_design and name in model._required_names() and procedure.reads_log_ratio:
             raise InputError(
                 f"{name} is free, so the change that really happens must be fixed; "
                 f"give {type(model).__name__} its actual"

@@ -12,7 +12,7 @@ from .._base.arrays import ArrayLike, as_floats
 from .._base.rules import common_shape
 from .._errors import InputError
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import read_bounds
@@ -38,7 +38,7 @@ class Fleet:
 
     def __init__(
         self,
-        procedure: Detector,
+        procedure: Chart,
         model: Model,
         free: Any,
         budget: ArrayLike | None,
@@ -76,7 +76,7 @@ class Fleet:
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return {"arl": np.exp(x[0])}
 
-    def design(self, x: np.ndarray) -> tuple[Detector, Model]:
+    def design(self, x: np.ndarray) -> tuple[Chart, Model]:
         return self._parts
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial:

@@ -14,10 +14,10 @@ from .._base.arrays import Numbers, take
 from .._measures.averages import AllAverages
 from .._measures.base import Measure
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.calibration import Goal, Target, make_goal
 from .._questions.characteristics import described
-from .._questions.page import has_page_units, in_page_units
+from .._questions.page import has_page_units
 from .._result import Characteristics
 from .._runtime.host import HOST
 from .._solver.calibration.calibrate import at_roots, threshold_slopes
@@ -62,7 +62,7 @@ class OnTarget:
         self._last: _Last | None = None
 
     def with_slopes(
-        self, procedure: Detector, model: Model, target: Target, wanted: np.ndarray | bool = True
+        self, procedure: Chart, model: Model, target: Target, wanted: np.ndarray | bool = True
     ) -> tuple[Characteristics, Slopes]:
         """All are NaN where a point is not `wanted`, or its target is out of reach."""
         goal = make_goal(procedure, model, target, self._rtol)
@@ -97,7 +97,7 @@ class OnTarget:
             **found, error=error, converged=error <= goal.grid.point.rtol
         ), slopes
 
-    def checked(self, procedure: Detector, model: Model, target: Target) -> Characteristics:
+    def checked(self, procedure: Chart, model: Model, target: Target) -> Characteristics:
         goal = make_goal(procedure, model, target, self._rtol)
         threshold, targets = self._thresholds(goal, self._values(goal), True, 1), goal.targets()
         roots = Roots(threshold, ~np.isnan(threshold), np.isnan(threshold))
@@ -160,7 +160,7 @@ def _method(points: Point) -> Method:
 def _add_page_units(point: Point, found: dict[str, np.ndarray], slopes: Slopes) -> None:
     def units(parameters: dict[str, Numbers]) -> tuple[Numbers, Numbers]:
         moved = point.with_parameters(parameters)
-        return in_page_units(moved.model, moved.threshold)
+        return moved.model._k_and_h(moved.threshold)
 
     values = point.parameters()
     found["k"], found["h"] = map(np.asarray, units(values))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._result import Characteristics
 
 
@@ -22,7 +22,7 @@ class Tuning:
         history: the objective and each parameter as tried, with the step on the first axis.
     """
 
-    procedure: Detector
+    procedure: Chart
     model: Model
     parameters: dict[str, np.ndarray]
     characteristics: Characteristics

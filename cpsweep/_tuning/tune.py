@@ -9,11 +9,12 @@ from .._base.arrays import ArrayLike, as_floats, is_traced
 from .._base.rules import Rule, exactly_one, require, require_count
 from .._errors import ConvergenceWarning, InputError, warn
 from .._models.base import Model
-from .._procedures.detector import Detector
+from .._procedures.chart import Chart
 from .._questions.calibration import Target
 from .._questions.grid import require_kinds, warn_about_labels
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
+from .._solver.point import Point
 from .descent import descend
 from .designs import Designs
 from .fleet import Fleet
@@ -22,7 +23,7 @@ from .result import Tuning
 
 
 def tune(
-    procedure: Detector,
+    procedure: Chart,
     model: Model,
     *,
     free: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
@@ -119,14 +120,15 @@ def tune(
     )
 
 
-def _require_smooth(procedure: Detector, model: Model) -> None:
-    variants = model._for_solver(procedure._uses_likelihood)
+def _require_smooth(procedure: Chart, model: Model) -> None:
+    variants = model._for_solver(procedure.reads_log_ratio)
     if len(variants) > 1:
         raise InputError(
             f"the pairs of {model} need different methods, as only some have an edge or a log Λ "
             "that turns; tune them apart"
         )
-    if variants[0].model._is_discrete:
+    unset = np.zeros(())
+    if Point(procedure, variants[0].model, unset, unset, unset).structure.is_discrete:
         raise has_no_slopes(model._name)
 
 

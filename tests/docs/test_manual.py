@@ -14,7 +14,7 @@ from cpsweep._base.arrays import take
 from cpsweep._catalogue import PROCEDURES
 from cpsweep._measures.averages import AllAverages
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._solver.job import Attempt, Job, Request, structure_of
+from cpsweep._solver.job import Attempt, Job, Request
 
 from ..helpers import ROOT, cli, slow_but, write_sweep
 
@@ -81,15 +81,15 @@ def test_the_table_of_what_works_with_what(chart, cells):
     works, models = [cell == "yes" for cell in cells.split(" | ")], FURTHER_MODELS
     if len(works) > len(models):
         (*works, has_units, is_worst), models = works, MODELS
-        assert (procedure._tabular, procedure._uses_likelihood) == (has_units, is_worst)
+        assert (procedure._keeps_page_sums, procedure.reads_log_ratio) == (has_units, is_worst)
     for model, expected in zip(models, works, strict=True):
         if not expected:
             with pytest.raises(cp.InputError):
                 cp.evaluate(procedure, model, 3)
             continue
         points = threshold_grid(procedure, model, 3).points()
-        point, kind = take(points, 0), structure_of(points).following(in_time=True)
-        solve = Attempt(Job(AllAverages()), next(iter(kind.schedule)), kind.sides, False)
+        point, kind = take(points, 0), points.structure
+        solve = Attempt(Job(AllAverages()), next(iter(kind.schedule_in_time)), kind.sides, False)
         assert jax.eval_shape(solve, Request(point, True, True)).values.arl.shape == ()
 
 

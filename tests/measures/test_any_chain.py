@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +20,6 @@ from cpsweep._chains.matrix import Matrix
 from cpsweep._measures.averages import AllAverages, ConditionalDelay
 from cpsweep._measures.criteria import FalseAlarmArl, FalseAlarmProbability
 from cpsweep._measures.distribution import Quantile, Survival
-from cpsweep._procedures.detector import Detector
-from cpsweep._procedures.dynamics import Automaton
 
 from ..helpers import cli
 
@@ -123,18 +120,29 @@ def test_two_coupled_sides_are_the_chain_of_both(head_start):
     assert_same(found, by_definition(np.outer(start, start).ravel(), steps, 7, 0.8))
 
 
-class CountCusum(Detector):
+class CountCusum(cp.Chart):
     """S = max(0, S + X - 2) on Poisson counts, with an alarm at 6. It ignores its threshold."""
 
     rate: float
 
-    _uses_likelihood: ClassVar[bool] = False
+    def init(self):
+        return 0.0
 
-    def _dynamics(self, model, threshold):
-        counts = np.arange(40)
-        successors = np.clip(np.arange(6)[:, None] + counts - 2, 0, 6)
-        means = self.rate, self.rate + model.actual
-        return Automaton(successors, *(jax.scipy.stats.poisson.pmf(counts, m) for m in means))
+    def update(self, state, x):
+        return jnp.maximum(state + x - 2, 0)
+
+    def statistic(self, state):
+        return jnp.where(state >= 6, np.inf, 0)
+
+    def dynamics(self, model, threshold):
+        def transitions(size, changed):
+            counts = np.arange(40)
+            chances = jax.scipy.stats.poisson.pmf(counts, self.rate + changed * model.actual)
+            successors = np.clip(np.arange(size)[:, None] + counts - 2, 0, size)
+            steps = chances @ (successors[..., None] == np.arange(size + 1))
+            return steps[:, :-1], steps[:, -1]
+
+        return cp.MarkovChain(transitions, [6])
 
 
 def test_a_new_chart_on_counts_needs_one_class_and_one_line_in_the_catalogue(monkeypatch):

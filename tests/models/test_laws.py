@@ -68,7 +68,7 @@ def test_a_table_has_scipys_tails_within_its_own_error(family, shape, loc, scale
     ],
 )
 def test_each_pair_gets_the_method_that_it_needs(before, after, kind):
-    ((model, _),) = cp.Change(before, after)._for_solver(uses_likelihood=True)
+    ((model, _),) = cp.Change(before, after)._for_solver(reads_log_ratio=True)
     assert model.kind == kind
 
 
@@ -88,7 +88,7 @@ def test_a_second_family_compiles_nothing():
     "procedure", [CUSUM, cp.ShiryaevRoberts(), cp.Ewma(0.2), cp.Shewhart()], ids=str
 )
 def test_pairs_that_are_built_in_give_the_same(procedure):
-    levels = [1.5, 30, 1e5] if procedure._uses_likelihood else [1.5, 2.5, 4]
+    levels = [1.5, 30, 1e5] if procedure.reads_log_ratio else [1.5, 2.5, 4]
     theta, ratio, df = (np.array(v)[:, None] for v in ([0.2, -1, 3], [1.5, 0.6, 2], [1, 2, 7]))
     pairs = [
         (cp.Change(stats.norm(7, 2), stats.norm(7 + 2 * theta, 2)), G(theta)),
@@ -100,7 +100,7 @@ def test_pairs_that_are_built_in_give_the_same(procedure):
     ]
     for ours, built_in in pairs:
         # No variance is far enough below its mean to trip a chart of a fall.
-        own = slice(None) if procedure._uses_likelihood or built_in is pairs[0][1] else slice(2)
+        own = slice(None) if procedure.reads_log_ratio or built_in is pairs[0][1] else slice(2)
         found, wanted = (cp.evaluate(procedure, model, levels[own]) for model in (ours, built_in))
         assert_allclose(measures(found), measures(wanted), rtol=1e-8)
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import cpsweep as cp
+from cpsweep._monitor.decisive import chance_over
 
 from ..helpers import ROOT, cli
 
@@ -134,7 +135,7 @@ def test_the_chance_of_a_step_is_scipys(mean, ratio, step):
     ]:
         with np.errstate(invalid="ignore"):
             is_over = law(ratio).logpmf(counts) - law(1).logpmf(counts) >= step - 1e-12
-        assert_allclose(model._chance_over(step, False), law(1).pmf(counts)[is_over].sum(), 1e-8)
+        assert_allclose(chance_over(model, step, False), law(1).pmf(counts)[is_over].sum(), 1e-8)
 
 
 def test_subgroups_against_their_textbook_formulas():

@@ -24,7 +24,7 @@ from cpsweep._runtime.program import Program
 from cpsweep._runtime.sizing import program_of
 from cpsweep._solver.calibration.guess import FirstGuess
 from cpsweep._solver.calibration.search import Targets
-from cpsweep._solver.job import Attempt, Job, Plan, Request, structure_of
+from cpsweep._solver.job import Attempt, Job, Plan, Request
 
 from ..helpers import (
     MANY_CHUNKS,
@@ -60,7 +60,7 @@ def attempts(name):
     """The points of a job, and its task on each discretisation."""
     job, *design = JOBS[name]
     points = threshold_grid(*design, 3.0).points()
-    kind = structure_of(points)
+    kind = points.structure
     return points, [
         Attempt(job, discretisation, kind.sides, kind.has_head_start)
         for discretisation in kind.schedule

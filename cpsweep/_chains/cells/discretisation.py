@@ -13,11 +13,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..._base.rules import Mask
-from ..._procedures.dynamics import Widening
 from ..chain import Chain, Cycle, Kernel, Opening, step_of
 from ..coupled import Coupled, coupled_start, shared_alarm
 from ..discretisation import Quadrature
-from ..walk import Walk
+from ..walk import Walk, Widening
 from .kernel import Coarse, Iterated, coarse_inverse
 from .layout import lay_out, split
 from .paths import likeliest_paths, only_roots
@@ -50,6 +49,7 @@ class Cells:
     has_exact_zeros: ClassVar[bool] = True
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = True
+    judges_its_fit: ClassVar[bool] = False
     states: ClassVar[int] = _COARSE_NODES + 2
 
     @property

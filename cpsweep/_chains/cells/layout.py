@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._models.atoms import TIE
-from ..._procedures.dynamics import Track
-from ..walk import Walk
+from ..walk import Track, Walk
 
 
 class Layout(NamedTuple):

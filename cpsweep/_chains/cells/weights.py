@@ -14,9 +14,8 @@ from jax import Array
 from ..._base.extremes import clipped, largest
 from ..._models.atoms import Atoms
 from ..._models.distribution import Law
-from ..._procedures.dynamics import Track, Window
 from ..chain import Operator
-from ..walk import Walk
+from ..walk import Track, Walk, Window
 from .layout import Layout, is_inside, split
 from .paths import Paths
 

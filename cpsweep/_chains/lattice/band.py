@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._models.atoms import TIE, Counts
-from ..._procedures.dynamics import Recursion
+from ..walk import Recursion
 
 # The relative rounding error of a k that was typed as a decimal and has been through a logarithm.
 _K_ROUNDING = 4e-15

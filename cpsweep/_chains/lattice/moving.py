@@ -42,6 +42,7 @@ class MovingBands:
     has_exact_zeros: ClassVar[bool] = True
     is_predictable: ClassVar[bool] = True
     iterates: ClassVar[bool] = True
+    judges_its_fit: ClassVar[bool] = False
 
     @property
     def states(self) -> int:

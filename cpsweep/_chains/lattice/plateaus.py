@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from ..._base.loops import counted_loop
 from ..._models.atoms import TIE
-from ..._procedures.dynamics import Recursion
+from ..walk import Recursion
 from .band import Band, Lattice, make_lattice
 
 _CHUNK = 128

@@ -38,9 +38,11 @@ class Histogram(Law):
     bins: Bins
     shift: Array
     scale: Array
+    is_discrete: bool = False
 
     trusted = False
     is_tabulated = True
+    is_supplied = True
     needs_grid = True
 
     def cdf(self, z: Array) -> Array:
@@ -74,13 +76,16 @@ class Histogram(Law):
     def negated(self) -> "Histogram":
         return replace(self, shift=-self.shift, scale=-self.scale)
 
+    def standardised(self, mean: Array, deviation: Array) -> "Histogram":
+        return replace(self, shift=(self.shift - mean) / deviation, scale=self.scale / deviation)
+
     @property
     def outline(self) -> Outline:
         return self.bins.outline.moved(self.shift, self.scale)
 
     def unless(self, condition: Array, other: "Histogram") -> "Histogram":
         mine, theirs = ((law.bins, law.shift, law.scale) for law in (self, other))
-        return Histogram(*choose(condition, theirs, mine))
+        return Histogram(*choose(condition, theirs, mine), self.is_discrete)
 
     def error(self, rarest: Array, span: Array | float) -> Array:
         return self.bins.accuracy.error(rarest, span)

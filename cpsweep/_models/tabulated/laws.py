@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ..base import Model
 from ..distribution import Law
 from .binning import Sketch, binned, sketch
 from .density import Density
@@ -101,7 +102,7 @@ def law_in(kind: Kind, row: Array) -> Table | Histogram:
     return (
         Table(part, shift, scale, TABLES.index(kind))
         if kind in TABLES
-        else Histogram(part, shift, scale)
+        else Histogram(part, shift, scale, is_discrete=kind == "atoms")
     )
 
 
@@ -110,24 +111,34 @@ def moved(law: Any, shift: Array, scale: Array) -> Law:
     return replace(law, shift=shift + scale * law.shift, scale=scale * law.scale)
 
 
-class Inverse(NamedTuple):
-    """Draws by inverting distribution functions, one in each row; not from the solver's tables."""
+@np.errstate(all="ignore")
+def inverse_of(source: Source) -> Array:
+    """Return probabilities and their quantiles, a row for each member, apart from the tables."""
+    rows = []
+    for member in source.members:
+        (shift, scale), found = source._moves(member), source._sketch(member)
+        both = np.stack([found.chances.below, shift + scale * found.values])
+        rows.append(np.pad(both, ((0, 0), (0, KNOTS - both.shape[1])), mode="edge"))
+    return jnp.asarray(np.stack(rows, axis=1))
+
+
+class Interpolated(Model):
+    """Draws by interpolating quantiles: one row before the change, and one after it."""
 
     below: Array
     values: Array
 
-    @staticmethod
-    @np.errstate(all="ignore")
-    def of(source: Source) -> "Inverse":
-        rows = []
-        for member in source.members:
-            (shift, scale), found = source._moves(member), source._sketch(member)
-            both = np.stack([found.chances.below, shift + scale * found.values])
-            rows.append(np.pad(both, ((0, 0), (0, KNOTS - both.shape[1])), mode="edge"))
-        return Inverse(*jnp.asarray(np.stack(rows, axis=1)))
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        row, uniform = changed.astype(int), jax.random.uniform(key, (runs,))
+        return jnp.interp(uniform, self.below[row], self.values[row]), state
 
-    def draw(self, key: Array, count: int, row: Array | int = 0) -> Array:
-        return jnp.interp(jax.random.uniform(key, (count,)), self.below[row], self.values[row])
+    # The values are what a chart reads already.
+
+    def moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def score(self, x: Array) -> Array:
+        return x
 
 
 @functools.lru_cache(maxsize=64)

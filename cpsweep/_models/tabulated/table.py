@@ -78,6 +78,7 @@ class Table(Law):
 
     trusted = False
     is_tabulated = True
+    is_supplied = True
 
     def __post_init__(self) -> None:
         fit, rises = self.fit, self.scale > 0
@@ -124,6 +125,9 @@ class Table(Law):
 
     def negated(self) -> "Table":
         return replace(self, shift=-self.shift, scale=-self.scale)
+
+    def standardised(self, mean: Array, deviation: Array) -> "Table":
+        return replace(self, shift=(self.shift - mean) / deviation, scale=self.scale / deviation)
 
     @property
     def outline(self) -> Outline:

@@ -5,7 +5,6 @@ on one side or the other is still paired by position.
 """
 
 from collections.abc import Hashable
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -68,18 +67,14 @@ def per_observation(name: str, given: Streams, streams: Streams) -> np.ndarray:
 
 
 def with_fields_per_stream(part: _Part, streams: Streams) -> _Part:
-    """A procedure or a model, with `per_stream` applied to each number that it was made from."""
-    given, made_from = part._numbers(), part._replace
-    # `from_k` turns k into another field, which may have lost its labels.
-    if (k := vars(part).get("_given_k")) is not None:
-        model: Any = part
-        settings = {name: getattr(model, name) for name in model._settings}
-        (change,), made_from = model._change_names(), partial(model.from_k, **settings)
-        given = {name: value for name, value in given.items() if name != change} | {"k": k}
+    """Return a procedure or a model with `per_stream` applied to each number it was made from."""
+    given = part._as_given()
     # A shape of change is no number, and has no labels.
-    shape = getattr(part, "_shape", None)
-    aligned = {n: v if v is shape else per_stream(n, v, streams) for n, v in given.items()}
-    return part if all(aligned[name] is given[name] for name in given) else made_from(**aligned)
+    aligned = {
+        name: value if isinstance(value, Parameterised) else per_stream(name, value, streams)
+        for name, value in given.items()
+    }
+    return part if all(aligned[name] is given[name] for name in given) else part._made_from(aligned)
 
 
 def _axes(dims: tuple[Hashable, ...], coords: Any) -> list[_Axis]:

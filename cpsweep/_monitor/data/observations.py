@@ -1,17 +1,12 @@
 """The observations, with whatever else is known of each row, and the rules that they must keep."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ..._base.arrays import as_floats, take
-from ..._base.options import require_option
-from ..._base.rules import Rule
 from ..._errors import InputError
-from ..._models.base import Model
-from ..._models.options import Monitorable
 from .alignment import per_observation
 from .streams import Streams, read_streams
 
@@ -74,31 +69,3 @@ def read_observations(
 
 def heading_of(streams: Streams, otherwise: str) -> str:
     return streams.name if isinstance(streams.name, str) and streams.name else otherwise
-
-
-def rules_of(model: Model, rows: Observations, names: dict[str, str]) -> Iterator[Rule]:
-    """Nothing is asked of a row whose observation is missing."""
-    is_missing = np.isnan(rows.observation)
-    for rule in _rules(model, rows):
-        yield rule._replace(name=names.get(rule.name, rule.name), holds=rule.holds | is_missing)
-
-
-def _rules(model: Model, rows: Observations) -> Iterator[Rule]:
-    values, skip = rows.observation, " (to skip a row, leave its observation empty)"
-    yield Rule("observation", values, ~np.isinf(values), "must be finite, or NaN where missing")
-    for name, column in rows.named().items():
-        if name == "exposure" or (name == "expected" and model._is_counts):
-            yield Rule(name, column, (column > 0) & (column < np.inf), f"must be above 0{skip}")
-        elif name == "expected":
-            yield Rule(name, column, np.isfinite(column), f"must be a number{skip}")
-        elif name == "trials":
-            is_whole = (column >= 1) & (column == np.floor(column)) & (column < np.inf)
-            yield Rule(name, column, is_whole, f"must be a whole number from 1{skip}")
-        elif name == "risk":
-            holds = (column > 0) & (column < 1)
-            yield Rule(name, column, holds, "must be between 0 and 1, as in 0.05 for 5%")
-    over_time = jax.tree.map(lambda leaf: np.asarray(leaf)[..., None], model)
-    if rows.trials is not None:
-        over_time = over_time._replace(trials=rows.trials)
-    for rule in require_option(over_time, Monitorable)._data_rules(values):
-        yield rule._replace(name="observation")

@@ -5,14 +5,15 @@ mean of those sums, and multiplies their variance by a random factor. The solver
 where they come from a plain baseline, so the fit is turned into the baseline that is worth as much.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from ..._procedures.chart import Chart
 from .autoregression import Order, autocovariances, impulse_response
 
-_LONGEST_WINDOW, _WINDOW_OF_RULES = 1000, 8
+_LONGEST_WINDOW = 1000
 # The lead-up to an alarm varies in length. In simulations it acts like a window of this share.
 _EVEN_SHARE = 0.8
 # Worth is rounded down by at most this factor, so that many streams share one calibration.
@@ -29,14 +30,9 @@ class Worth(NamedTuple):
     freedom: float
 
 
-def window_of(procedure: Any, shift: np.ndarray, arl: np.ndarray) -> np.ndarray:
-    """About how many rows lead up to a false alarm. `shift` is in standard deviations."""
-    if procedure._uses_likelihood:
-        information = shift**2 / 2
-        rows = np.log1p(arl * information) / information
-    else:
-        smoothing = np.asarray(getattr(procedure, "smoothing", 1.0))
-        rows = _WINDOW_OF_RULES if getattr(procedure, "rules", ()) else (2 - smoothing) / smoothing
+def window_of(procedure: Chart, shift: np.ndarray, arl: np.ndarray) -> np.ndarray:
+    """Estimate how many rows lead up to a false alarm. `shift` is in standard deviations."""
+    rows = procedure._display().lead_up(shift, arl)
     return np.broadcast_to(np.clip(rows, 1, _LONGEST_WINDOW), arl.shape)
 
 

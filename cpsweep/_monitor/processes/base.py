@@ -1,25 +1,28 @@
 """What `monitor` needs to know of one kind of data, and the plainest kind: a known model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
+from jax import Array
 
 from ..._base.arrays import as_floats
-from ..._base.options import require_option
 from ..._base.rules import Rule, finite, require
 from ..._errors import InputError
 from ..._models.base import Model
-from ..._models.options import Monitorable
-from ..._procedures.detector import Detector
+from ..._procedures.chart import Chart
+from ..._procedures.display import Readings
 from ..data.observations import Observations
 from ..diagnostics import Test
+from ..fit import Fit
 
-# Each stream's estimates, target and threshold, under their names in the chart. A name that begins
-# with an underscore is kept only for a later call, and may have a list for each stream.
-Fit: TypeAlias = dict[str, np.ndarray]
-_Part = TypeVar("_Part", Model, Detector)
+# With fewer, a promise that is to hold with any confidence needs a chart that sees almost nothing.
+LEAST_FOR_A_PROMISE = 10
+# A remedy for a row that breaks a rule.
+SKIP = " (to skip a row, leave its observation empty)"
+
+_Part = TypeVar("_Part", Model, Chart)
 
 
 class InControl(NamedTuple):
@@ -47,17 +50,79 @@ class Cases(NamedTuple):
     confidence: np.ndarray | None = None
 
 
+class Solved(NamedTuple):
+    """The solver's answer, for each case or each stream."""
+
+    threshold: np.ndarray
+    arl: np.ndarray
+    sadd: np.ndarray
+    converged: np.ndarray
+
+
 @dataclass(frozen=True)
 class Process:
+    """Data in the units of a model that is taken as known. Each subclass knows more of its own."""
+
     # Their fields are single numbers, or have one for each stream.
-    procedure: Detector
-    model: Model
+    procedure: Chart
+    model: Any
     has_baseline: bool
+    # Those of `takes_columns` that were given.
+    columns: frozenset[str]
+
+    # The arguments with a value for each row that it takes; and any that the model can stand for.
+    takes_columns: ClassVar[tuple[str, ...]] = ()
+    own_columns: ClassVar[tuple[str, ...]] = ()
+    # Which of "mean" and "sd" give its data their units.
+    units: ClassVar[tuple[str, ...]] = ()
+    # The fewest observations that give an estimate; 0 if it takes no baseline.
+    least_baseline: ClassVar[int] = 0
 
     # The parts of a `Fit` that the threshold depends on.
-    sets_threshold: ClassVar[tuple[str, ...]] = ("_baseline_size",)
+    sets_threshold: ClassVar[tuple[str, ...]] = ("baseline_size",)
     # Whether its rows need `elapsed`. A baseline always has it.
     counts_rows: ClassVar[bool] = False
+
+    @classmethod
+    def settled(cls, model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+        """Return the model and the columns, where either can say the same thing."""
+        if "risks" in columns:
+            raise InputError(
+                f"risks is for RiskAdjusted, not {model._name}; leave it out, or give risk"
+            )
+        return model, columns
+
+    def require_applies(self) -> None:
+        """Raise unless the model can read data, with these columns and any baseline."""
+        if self.has_baseline and not self.least_baseline:
+            raise InputError(
+                f"baseline is for GaussianMean, counts and Exponential, not {self.model._name}; "
+                "leave it out, which takes the in-control parameters as known"
+            )
+        if not (self.own_columns or self.model._states("moments")):
+            raise self.model._refusal("moments")
+
+    def require_plain_rows(self) -> None:
+        if self.columns and not self.model._is_plain:
+            raise InputError(
+                f"{min(self.columns)} goes with no noise, Drift or Profile; leave one of them out"
+            )
+
+    def require_baseline_applies(self, level: str) -> None:
+        """Raise if the error of the estimates would count, and cannot be allowed for."""
+
+    def rules(self, rows: Observations) -> Iterator[Rule]:
+        """Yield the conditions on this kind of data."""
+        return iter(())
+
+    def all_rules(self, rows: Observations, names: dict[str, str]) -> Iterator[Rule]:
+        """Yield the conditions under the caller's `names`. None applies to a missing row."""
+        values, is_missing = rows.observation, np.isnan(rows.observation)
+        first = Rule(
+            "observation", values, ~np.isinf(values), "must be finite, or NaN where missing"
+        )
+        for rule in first, *self.rules(rows):
+            yield rule._replace(name=names.get(rule.name, rule.name), holds=rule.holds | is_missing)
 
     def of(self, streams: np.ndarray) -> Self:
         procedure, model = of_streams(self.procedure, streams), of_streams(self.model, streams)
@@ -68,11 +133,33 @@ class Process:
         """Whether log Λ is the same function in every row, so that a CUSUM has a k and an h."""
         return True
 
-    def as_given(self, units: Mapping[Any, Any], rows: Observations) -> Fit:
-        """With no baseline. `units` has any `mean` and `sd` that the caller gave."""
-        model = require_option(self.model._without_shape()._checked()[0], Monitorable)
-        centre, deviation = model._in_control(**checked_units(model, units))
-        return {"centre": np.asarray(centre), "deviation": np.asarray(deviation)}
+    @property
+    def has_given_rate(self) -> bool:
+        """Whether the model itself gives the in-control rate."""
+        return False
+
+    def as_given(self, fit: Fit, units: Mapping[Any, Any], rows: Observations) -> Fit:
+        """Return the fit with no baseline. `units` has any `mean` and `sd` that the caller gave."""
+        model = self.model._without_shape()._checked()[0]
+        centre, deviation = map(np.asarray, self.moments(model, **self.checked_units(units)))
+        return fit._replace(centre=centre, deviation=deviation)
+
+    def moments(self, model: Any, **units: Any) -> tuple[Any, Any]:
+        """Return the mean and the deviation of an observation, in the data's units."""
+        return model._moments()
+
+    def checked_units(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Return those of `mean` and `sd` that give these data their units."""
+        for name, value in given.items():
+            require(finite(name, value))
+            if name not in self.units and not np.all(value == {"mean": 0, "sd": 1}[name]):
+                takes = f"it takes {self.units[0]}" if self.units else "its data come as they are"
+                raise InputError(
+                    f"{name} has no meaning for {self.model._name}, as {takes}; leave it out"
+                )
+            if name == "sd" or self.units == ("mean",):
+                require(Rule(name, value, value > 0, "must be positive"))
+        return {name: value for name, value in given.items() if name in self.units}
 
     def why_not(self, adjustment: str) -> str:
         """Why a season, an autoregression or a transform does not apply; empty if it does."""
@@ -98,8 +185,13 @@ class Process:
         return self.model
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
-        risks = {} if rows.risk is None else {"risk": rows.risk}
-        return InControl(fit["centre"], fit["deviation"], risks)
+        return InControl(fit.centre, fit.deviation)
+
+    @staticmethod
+    def observation(model: Model, standardised: Array, known: dict[str, Array]) -> Any:
+        """Return a row as the model would have drawn it. This runs on the device."""
+        mean, deviation = model._moments()
+        return mean + deviation * standardised
 
     def after(self, fit: Fit, rows: Observations) -> Fit:
         """With what the next rows need to know of these."""
@@ -107,16 +199,16 @@ class Process:
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         """With the estimates taken as right."""
-        return [Cases(np.arange(len(fit["centre"])), self.design_model(fit))]
+        return [Cases(np.arange(len(fit.centre)), self.design_model(fit))]
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         return self.known_cases(fit, monitored)
 
     def distorts_a_change(self, fit: Fit) -> np.ndarray:
         """Where only `known_cases` have the change as the chart will see it."""
-        return np.zeros(len(fit["centre"]), bool)
+        return np.zeros(len(fit.centre), bool)
 
-    def more_readings(self, fit: Fit, rows: Observations, readings: Fit) -> Fit:
+    def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
         """What it adds to the chart's own `readings`, or puts in their place."""
         return {}
 
@@ -142,21 +234,9 @@ def of_streams(part: _Part, streams: np.ndarray, shape: tuple[int, ...] | None =
     return part._at(chosen) if isinstance(part, Model) else part._replace(**chosen)
 
 
-def numbers_of(part: Model | Detector) -> dict[str, np.ndarray]:
+def numbers_of(part: Model | Chart) -> dict[str, np.ndarray]:
     given = part._axes() if isinstance(part, Model) else part._numbers()
     return {name: as_floats(name, value) for name, value in given.items() if value is not None}
-
-
-def checked_units(model: Monitorable, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Those of `mean` and `sd` that give this model's data their units."""
-    for name, value in given.items():
-        require(finite(name, value))
-        if name not in model._units and not np.all(value == {"mean": 0, "sd": 1}[name]):
-            takes = f"it takes {model._units[0]}" if model._units else "its data come as they are"
-            raise InputError(f"{name} has no meaning for {model._name}, as {takes}; leave it out")
-        if name == "sd" or model._units == ("mean",):
-            require(Rule(name, value, value > 0, "must be positive"))
-    return {name: value for name, value in given.items() if name in model._units}
 
 
 def where(is_faulty: np.ndarray, reason: str, figures: np.ndarray) -> dict[int, str]:

@@ -6,12 +6,10 @@ So a threshold that keeps the promise at the ends of a confidence interval keeps
 
 import numpy as np
 
-from ..._base.options import require_option
-from ..._models.options import Rated
+from ..._models.misjudged_rates import misjudged
 from ..data.observations import Observations
-from .base import Cases, Fit, Process
-
-_BOUNDS = ("_truth_low", "_truth_high")
+from ..fit import Fit
+from .base import Cases, Process
 
 
 class RateProcess(Process):
@@ -20,16 +18,17 @@ class RateProcess(Process):
         raise NotImplementedError
 
     def with_bounds(self, fit: Fit, baseline: Observations) -> Fit:
-        if "confidence" not in fit:
+        if fit.confidence is None:
             return fit
-        chance = (1 - fit["confidence"]) / (2 if self.procedure._sides == "two" else 1)
-        return fit | dict(zip(_BOUNDS, self.bounds(fit, baseline, chance), strict=True))
+        chance = (1 - fit.confidence) / (2 if self.procedure._sides == "two" else 1)
+        low, high = self.bounds(fit, baseline, chance)
+        return fit._replace(truth_low=low, truth_high=high)
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         known = self.known_cases(fit, monitored)
-        if "confidence" not in fit:
+        if fit.confidence is None:
             return known
-        truths = [fit[name] for name in _BOUNDS]
+        truths = [fit.truth_low, fit.truth_high]
         if self.procedure._sides != "two":
             watches = self.procedure._watches(self.design_model(fit))
             truths = [np.where(np.asarray(watches) < 0, *truths)]
@@ -38,4 +37,4 @@ class RateProcess(Process):
 
 def _misjudged(cases: Cases, truth: np.ndarray) -> Cases:
     own = truth[cases.streams] if cases.lengths is None else truth[cases.streams, None]
-    return cases._replace(model=require_option(cases.model, Rated)._misjudged_by(own))
+    return cases._replace(model=misjudged(cases.model, own))

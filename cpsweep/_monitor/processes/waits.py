@@ -1,15 +1,40 @@
-"""Exponential waiting times. Their total is a gamma variable, so their mean's bound is exact."""
+"""Data of the scale models: sample variances, and waiting times."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
+from ..._base.rules import Rule
 from .. import diagnostics
 from ..data.observations import Observations
-from .base import Fit, where
+from ..fit import Fit
+from .base import Process, where
 from .rates import RateProcess
 
 
-class Waits(RateProcess):
+class Variances(Process):
+    """Sample variances, of data whose standard deviation is known."""
+
+    units: ClassVar[tuple[str, ...]] = ("sd",)
+
+    def rules(self, rows: Observations) -> Iterator[Rule]:
+        requirement = "must be variances or waiting times, so not negative"
+        yield Rule("observation", rows.observation, rows.observation >= 0, requirement)
+
+    def moments(self, model: Any, **units: Any) -> tuple[Any, Any]:
+        scale = units.get("mean", units.get("sd", 1.0) ** 2)
+        mean, deviation = model._moments()
+        return scale * mean, scale * deviation
+
+
+class Waits(Variances, RateProcess):
+    """Exponential waiting times. Their total is a gamma variable, so their mean's bound is exact."""
+
+    units = ("mean",)
+    least_baseline = 2
+
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         total = np.nansum(baseline.observation, axis=1)
         reason = "the baseline is constant: every wait is {:g}. Record the waits in a finer unit."
@@ -17,7 +42,7 @@ class Waits(RateProcess):
 
     def estimates(self, fit: Fit, baseline: Observations) -> Fit:
         mean = np.nanmean(baseline.observation, axis=1)
-        return self.with_bounds(fit | {"centre": mean, "deviation": mean}, baseline)
+        return self.with_bounds(fit._replace(centre=mean, deviation=mean), baseline)
 
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
         size = (~np.isnan(baseline.observation)).sum(axis=1)

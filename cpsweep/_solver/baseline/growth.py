@@ -10,10 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._base.options import option
 from ..._measures.base import UNKNOWN
-from ..._models.options import Estimable
-from ..._procedures.options import AllowsBaseline
 from ..point import Point
 
 # Of the errors of the mean, over that of the deviation, which could make a run length longest.
@@ -38,8 +35,8 @@ def growth(point: Point) -> Array:
     """
     # On two sides, any error of the mean shortens the run.
     offsets = jnp.asarray(_OFFSETS[:1] if point.procedure._sides == "two" else _OFFSETS)
-    chart = option(point.procedure, AllowsBaseline)
+    chart = point.procedure
     rates = chart._rate_function(point.model, jnp.asarray(point.threshold), offsets)
     assert point.baseline is not None
-    freedom = option(point.model, Estimable)._freedom(point.baseline)
+    freedom = point.model._estimated()._freedom(point.baseline)
     return (2 * rates / (freedom + point.baseline * offsets**2)).max()

@@ -15,15 +15,12 @@ import jax
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, put, repeated, take
-from ..._base.options import option
 from ..._base.rules import Mask
 from ..._models.estimates import Baseline
-from ..._models.options import Estimable
-from ..._procedures.options import AllowsBaseline
 from ..._runtime.backend import Backend
 from ..job import ERROR_FLOOR, Job, Purpose
 from ..point import Point, Solution, Solver
-from ..refine import MANY_BASELINES, refine
+from ..refine import MANY_DEAR_POINTS, refine
 from .crossings import from_crossings
 from .growth import Growth
 from .lines import Lines, Window
@@ -62,7 +59,7 @@ def _over_estimates(
     """As `refine`, though every point gets an error estimate. `at_nodes` solves ordinary points."""
     xp, count, is_two_sided = backend.xp, len(points.rtol), points.procedure._sides == "two"
     is_folded = is_two_sided and not job.measure.needs_change
-    along_deviation = option(points.procedure, AllowsBaseline)._slows_with_deviation
+    along_deviation = points.procedure._slows_with_deviation
     lines = Lines(_TRACED_SHAPE, along_deviation, is_two_sided, is_folded)
     is_infinite = xp.zeros(count, bool)
     if points.confidence is None and any(promise.rises for promise in job.measure.promises):
@@ -93,7 +90,7 @@ def _in_one_shape(backend: Backend, summaries: Callable[..., Summary], rows: _Ro
 
 def _in_fitting_shapes(backend: Backend, summaries: Callable[..., Summary], rows: _Rows) -> Summary:
     found, last = jax.tree.map(np.copy, rows[1]), rows[1]
-    shapes = _GENERAL_SHAPES if backend.job_size < MANY_BASELINES else _SHAPES
+    shapes = _GENERAL_SHAPES if backend.job_size < MANY_DEAR_POINTS else _SHAPES
     needed = (last.window.sizes[:, None] > np.array(shapes[:-1])).any(axis=2).sum(axis=1)
     for index, shape in enumerate(shapes):
         members = np.flatnonzero(last.can_improve & (needed == index))
@@ -110,7 +107,7 @@ on_host = partial(_over_estimates, _in_fitting_shapes)
 def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _Rows) -> Summary:
     points, last, is_pilot = rows
     assert points.baseline is not None
-    xp, freedom = backend.xp, option(points.model, Estimable)._freedom(points.baseline)
+    xp, freedom = backend.xp, points.model._estimated()._freedom(points.baseline)
     m = Baseline(points.baseline, freedom)
     is_crowded = (last.window.sizes > np.array(lines.shape)).any(axis=1)
     window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
@@ -126,7 +123,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
         u, s, is_used, laxity = take(by_slot, slots)
         own, in_pilot = take((known, is_pilot), slots // math.prod(lines.shape))
         nodes = own._replace(
-            model=option(own.model, Estimable)._misjudged(u, s),
+            model=own.model._estimated()._misjudged(u, s),
             threshold=xp.where(is_used, own.threshold, np.nan),
             rtol=xp.where(in_pilot, 1e-3, _NODE_SHARE * own.rtol * laxity),
         )

@@ -7,7 +7,7 @@
 
 `method.py` in the solver chooses among these for particular kinds of point:
 
-    staircase.py      discrete data, where the criterion has no slope; with plateaus.py
+    staircase.py      discrete data, where the criterion has no slope
     estimated.py      estimated parameters, where each value of the criterion is a quadrature
 
 These give the same thresholds sooner:

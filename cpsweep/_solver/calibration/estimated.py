@@ -15,7 +15,7 @@ from ..._base.arrays import Numbers
 from ..._base.bisection import bisect
 from ..._runtime.backend import Backend
 from ..baseline.growth import growth
-from ..job import Job, structure_of
+from ..job import Job
 from ..point import Point, Solution
 from . import newton
 from .guess import FirstGuess, Guess
@@ -42,7 +42,7 @@ def search_roughly_first(problem: Problem, start: Numbers, slack: float) -> tupl
 def first_guess(problem: Problem) -> Guess:
     method, criterion, points, target = problem
     guess = method.backend.map(_SafeGuess(criterion), Targets(points, target))
-    if not structure_of(points).has_window:
+    if not points.structure.is_capped:
         return guess
 
     def cap(backend: Backend, job: Job, nodes: Point, checked: object) -> Solution:

@@ -11,12 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._base.arrays import Numbers, namespace
-from ..._base.options import option
 from ..._measures.base import UNKNOWN
 from ..._measures.criteria import Criterion
-from ..._procedures.dynamics import Recursion
-from ..._procedures.options import Constrained
-from ..job import structure_of
 from ..point import Point
 from .search import Problem, Roots, Targets
 
@@ -46,12 +42,8 @@ class FirstGuess:
     def __call__(self, target: Targets) -> Guess:
         point, criterion = target.point._replace(threshold=jnp.ones(())), self.criterion
         dynamics, at = point.dynamics(), jnp.asarray(point.at)
-        drift, cap = jnp.zeros(()), jnp.asarray(np.nan)
-        if isinstance(dynamics, Recursion):
-            step = dynamics.after[-1] if criterion.needs_change else dynamics.before
-            drift = step.outline.centre
-            if dynamics.window is not None:
-                cap = criterion.if_geometric(dynamics.window.chance_outside(step), at)
+        drift = dynamics._drift(criterion.needs_change)
+        cap = criterion.if_geometric(dynamics._least_hazard(criterion.needs_change), at)
         arl = criterion.like_arl(jnp.asarray(target.value), at, drift)
         guess = point.procedure._log_threshold_near(point.model._typical(), arl)
         return Guess(jnp.where(jnp.isfinite(guess), guess, 0.0), cap)
@@ -75,7 +67,7 @@ def starting_point(problem: Problem, guess: Numbers | None = None) -> tuple[Numb
     """Log thresholds, or NaN where there is nothing to search for; and which targets are capped."""
     method, criterion, points, target = problem
     xp, is_capped = method.backend.xp, method.backend.xp.zeros(len(target), bool)
-    if guess is None or structure_of(points).has_window:
+    if guess is None or points.structure.is_capped:
         start, cap = method.first_guess(problem)
         is_capped = criterion.linearised(xp, target).value >= criterion.linearised(xp, cap).value
     start = start if guess is None else xp.log(guess)
@@ -83,6 +75,6 @@ def starting_point(problem: Problem, guess: Numbers | None = None) -> tuple[Numb
 
 
 def lowest_log_threshold(points: Point) -> Numbers:
-    least = option(points.procedure, Constrained)._least_threshold(points.model)
+    least = points.procedure._least_threshold(points.model)
     xp = namespace(points.rtol)
     return xp.log(xp.maximum(least, _LEAST_THRESHOLD))

@@ -16,7 +16,7 @@ def kept(problem: Problem, job: Job) -> tuple[Roots, Solution] | None:
     """None where the probes are of something else: on exact chains, or without `actual`."""
     method, points, probes = problem.method, problem.points, []
     is_as_designed = len(set(map(jax.tree.structure, (points, problem.as_designed().points)))) == 1
-    if points.is_exact or job.derivatives or not is_as_designed:
+    if points.structure.has_exact_plateaus or job.derivatives or not is_as_designed:
         return None
 
     def solve(asked: Job, trial: Point, **options: Any) -> Solution:

@@ -4,18 +4,23 @@ It has no slope, and most targets cannot be hit. So the search finds the last de
 meets the target: the most sensitive for a target on false alarms, and the quietest for one on the
 delay. It is false position on a bracket whose ends snap to the edges of their plateaus, and it ends
 when those edges meet. A position is a log threshold, signed so that the target is met from some
-position upward.
+position upward. The threshold that it reports is a short decimal well inside its plateau, so that
+typing it back in gives the same chart.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from ..._base.arrays import Numbers, choose, namespace
+from ..._chains.dynamics import Plateau
 from ..._measures.averages import AllAverages
+from ..._measures.base import UNKNOWN
 from ..job import Job
+from ..point import Point
 from .guess import lowest_log_threshold
-from .plateaus import PlateauOf
 from .search import HIGHEST, Problem, Status, iterate, relative_miss, solve_at
 
 # A target that is missed by this is met, but for rounding. Edges this close are one edge.
@@ -76,6 +81,18 @@ class _Probe(NamedTuple):
     threshold: Numbers
 
 
+@dataclass(frozen=True)
+class PlateauOf:
+    """The task of finding the plateau of a point's threshold."""
+
+    blank = Plateau(UNKNOWN, UNKNOWN, UNKNOWN)
+    cost = None
+
+    def __call__(self, point: Point) -> Plateau:
+        least = jnp.asarray(point.procedure._least_threshold(point.model))
+        return point.dynamics()._plateau(jnp.asarray(point.threshold), least, point.rtol)
+
+
 def miss(problem: Problem, reached: Numbers) -> Numbers:
     """Most values cannot be reached, so one on the safe side of the target is no miss."""
     xp, criterion = problem.method.backend.xp, problem.criterion
@@ -87,10 +104,10 @@ def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Num
     """As `newton.search`."""
     method, criterion, points, target = problem
     backend, xp, procedure = method.backend, method.backend.xp, points.procedure
-    way, is_exact = criterion.easier_way, points.is_exact
+    way, is_exact = criterion.easier_way, points.structure.has_exact_plateaus
     lowest = lowest_log_threshold(points)
-    slope = 1.0 if procedure._uses_likelihood else _LIMIT_SLOPE
-    if not procedure._uses_likelihood:
+    slope = 1.0 if procedure.reads_log_ratio else _LIMIT_SLOPE
+    if not procedure.reads_log_ratio:
         lowest = xp.maximum(lowest, np.log(_LEAST_LIMIT))
     elif is_exact:
         # Page's h is positive.

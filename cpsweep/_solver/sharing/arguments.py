@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.arrays import put, repeated, take
 from ..._base.rules import Mask
 from ..._measures.over_time import STEPS
-from ..job import Job, structure_of
+from ..job import Job
 from ..point import Point, Solution, Solver
 from .groups import Groups, find_groups
 
@@ -23,7 +23,7 @@ _LATEST = 2.0**60
 
 def solve_sharing_chains(solve: Solver, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Points that share a chain all get the error of the worst of them."""
-    curve = len(points.rtol) >= _LEAST_POINTS and job.measure.curve(kind := structure_of(points))
+    curve = len(points.rtol) >= _LEAST_POINTS and job.measure.curve(kind := points.structure)
     if not curve:
         return solve(job, points, checked)
     wanted = np.where(points.threshold > 0, np.minimum(points.at, _LATEST), np.nan)

@@ -1,47 +1,23 @@
-"""The schedules of refinement: for each kind of dynamics, the discretisations to try in turn.
+"""The discretisations of a random walk: which to try for each kind of step, cheapest first.
 
 A point skips those that its width and its steps show to be too coarse. A longer schedule would fit
 each point more closely, but every entry that is used has to be compiled.
 """
 
-from collections.abc import Mapping
-from enum import Flag, auto
-from typing import NamedTuple, TypeAlias
-
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.rules import Mask
-from .._procedures.dynamics import Automaton, Dynamics, Recursion
 from .cells.discretisation import Cells
 from .collocation import Collocation
 from .discretisation import Discretisation
-from .finite import Finite
-from .lattice.band import Lattice, has_bands, is_lattice, make_lattice
-from .lattice.discretisation import Banded, worth_trying
+from .dynamics import Schedule, Use
+from .lattice.band import has_bands, is_lattice
+from .lattice.discretisation import Banded
 from .lattice.moving import MovingBands
-from .lattice.plateaus import off_the_lattice
 from .mesh import panels_needed
 from .nystrom import Nystrom, nodes_needed
 from .rising import Rising, may_rise
-from .walk import Walk, make_walk
-
-
-class Use(Flag):
-    """Which calls a discretisation serves."""
-
-    # A small job takes a few general ones, and a large one many that each fit closely.
-    SMALL = auto()
-    LARGE = auto()
-    # Inside a caller's `jit`, where every discretisation is compiled, used or not.
-    SMALL_JIT = auto()
-    LARGE_JIT = auto()
-    JIT = SMALL_JIT | LARGE_JIT
-    EAGER = SMALL | LARGE
-    ALL = EAGER | JIT
-
-
-Schedule: TypeAlias = Mapping[Discretisation, Use]
+from .walk import Recursion, Walk
 
 # It gives only sums over a whole run.
 _RISING = Rising(2048)
@@ -133,67 +109,12 @@ LATTICE_IN_TIME: Schedule = {
 }
 
 
-class Structure(NamedTuple):
-    """What is known of a kind of design without its numbers."""
-
-    schedule: Schedule
-    sides: int = 1
-    has_head_start: bool = False
-    has_window: bool = False
-    has_opening: bool = False
-    has_onset: bool = False
-    is_cycle: bool = False
-    is_tabulated: bool = False
-
-    @property
-    def iterates(self) -> bool:
-        return next(iter(self.schedule)).iterates
-
-    @property
-    def is_squared(self) -> bool:
-        """Whether its kernel is one matrix, whose powers give many times at once."""
-        return not (self.is_cycle or self.iterates)
-
-    @property
-    def moves_in_time(self) -> bool:
-        """Whether many times each have a kernel of their own, which makes a point dear."""
-        return self.has_opening or self.has_onset or self.is_cycle
-
-    @property
-    def large_job(self) -> int:
-        """The number of points from which closely fitting programs repay their compiling."""
-        if self.moves_in_time:
-            return 16
-        if self.is_tabulated:
-            return 64
-        return 256 if isinstance(next(iter(self.schedule)), Collocation) else 2048
-
-    def following(self, in_time: bool) -> "Structure":
-        """For a measure that follows the run step by step, or else only sums over it."""
-        if in_time and self.schedule is LATTICE:
-            return self._replace(schedule=LATTICE_IN_TIME)
-        return self._replace(schedule=_without(_RISING, self.schedule)) if in_time else self
-
-    def discretisations(self, use: Use) -> tuple[Discretisation, ...]:
-        return tuple(each for each, uses in self.schedule.items() if use in uses)
-
-
-def structure_of(dynamics: Dynamics) -> Structure:
-    is_cycle = dynamics.course is not None and dynamics.course.is_cycle
-    has_onset = dynamics.course is not None and not is_cycle
-    if isinstance(dynamics, Automaton):
-        schedule: Schedule = {Finite(len(dynamics.successors)): Use.ALL}
-        return Structure(schedule, has_onset=has_onset, is_cycle=is_cycle)
-    return Structure(
-        _for_atoms(dynamics, is_cycle) if dynamics.before.needs_grid else _for_a_density(dynamics),
-        sides=len(dynamics.after),
-        has_head_start=dynamics.track.start is not None,
-        has_window=dynamics.window is not None,
-        has_opening=dynamics.widening is not None,
-        has_onset=has_onset,
-        is_cycle=is_cycle,
-        is_tabulated=dynamics.before.is_tabulated,
-    )
+def schedules_for(recursion: Recursion) -> tuple[Schedule, Schedule]:
+    """Return the schedule for sums over a run, and that for following it in time."""
+    if is_lattice(recursion):
+        return LATTICE, LATTICE_IN_TIME
+    schedule = _for_a_grid(recursion) if recursion.before.needs_grid else _for_a_density(recursion)
+    return schedule, _without(_RISING, schedule)
 
 
 def _for_a_density(recursion: Recursion) -> Schedule:
@@ -214,10 +135,9 @@ def _without(unwanted: Discretisation, schedule: Schedule) -> Schedule:
     return {each: use for each, use in schedule.items() if each != unwanted}
 
 
-def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
-    """Or for a rough density."""
-    if is_lattice(recursion):
-        return LATTICE
+def _for_a_grid(recursion: Recursion) -> Schedule:
+    """Choose the discretisations for a discrete or non-smooth step."""
+    is_cycle = recursion.course is not None and recursion.course.is_cycle
     if recursion.takes_grid:
         return LARGE_COUNTS
     grids = DISCRETE_CYCLE if is_cycle else DISCRETE
@@ -229,50 +149,16 @@ def _for_atoms(recursion: Recursion, is_cycle: bool) -> Schedule:
     return {**NARROW_BANDS, **loose, **MOVING_BANDS, **grids}
 
 
-def prepare(dynamics: Dynamics, with_change: bool) -> Walk | Automaton | Lattice:
-    """What the discretisations work on. Without the change, a walk has less ground to cover."""
-    if isinstance(dynamics, Automaton):
-        return dynamics
-    if is_lattice(dynamics):
-        return make_lattice(dynamics, with_change)
-    may_tie = has_bands(dynamics) and not (dynamics.course and dynamics.course.is_cycle)
-    return make_walk(off_the_lattice(dynamics) if may_tie else dynamics, with_change)
-
-
-def error_of_tables(process: Walk | Automaton | Lattice, rarest: Array) -> Array | float:
-    """What the laws' own errors cost a measure of events so rare."""
-    laws = () if isinstance(process, Lattice) else process.steps
-    span = process.width / process.spread if isinstance(process, Walk) else 10.0
-    return sum((law.error(rarest, span) for law in laws if law.is_tabulated), 0.0)
-
-
-def suitable(
-    process: Walk | Automaton | Lattice,
-    discretisations: tuple[Discretisation, ...],
-    horizon: Array,
-    is_loose: Mask = False,
-) -> Array:
-    """Which discretisations are worth trying. The largest collocation always is."""
-    if isinstance(process, Automaton):
-        return jnp.ones(len(discretisations), bool)
-    if isinstance(process, Lattice):
-        return worth_trying([d for d in discretisations if isinstance(d, Banded)], process, horizon)
-    if process.before.needs_grid:
-        return jnp.stack(
-            [
-                d.suits(process, is_loose)
-                for d in discretisations
-                if isinstance(d, Cells | MovingBands)
-            ]
-        )
+def fine_enough(walk: Walk, discretisations: tuple[Discretisation, ...]) -> Array:
+    """Tell which discretisations resolve a step with a density. The largest collocation counts."""
     largest = max((d.size for d in discretisations if isinstance(d, Collocation)), default=0)
-    panels, nodes = jnp.minimum(panels_needed(process), largest), nodes_needed(process)
+    panels, nodes = jnp.minimum(panels_needed(walk), largest), nodes_needed(walk)
 
     def suits(discretisation: Discretisation) -> Array:
         if isinstance(discretisation, Collocation):
             return panels <= discretisation.size
         if isinstance(discretisation, Rising):
-            return discretisation.suits(process)
+            return discretisation.suits(walk)
         assert isinstance(discretisation, Nystrom)
         return nodes <= discretisation.coarse
 

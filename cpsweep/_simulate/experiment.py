@@ -1,0 +1,104 @@
+"""One step of many runs at once: draw an observation for each, and update its chart."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._base.arrays import Numbers
+from .._errors import InputError
+from .._models.base import Model, Sampling
+from .._models.course import Series, is_series
+from .._procedures import running
+from .._procedures.chart import Chart
+
+
+class Experiment(NamedTuple):
+    """A chart on a model. A run's state is a column: the chart's state, and then the model's."""
+
+    procedure: Chart
+    # A model that moves in time is prepared anew at each observation.
+    data: Sampling | Model
+    threshold: Numbers
+
+    @staticmethod
+    def of(procedure: Chart, model: Model, threshold: Numbers) -> "Experiment":
+        if model._course() is None:
+            return Experiment(
+                procedure, model._for_simulation(procedure.reads_log_ratio), threshold
+            )
+
+        # As plain arrays, so that another series of that length compiles nothing.
+        def plain(node: object) -> object:
+            return Series(node.values) if isinstance(node, Series) else node
+
+        return Experiment(procedure, jax.tree.map(plain, model, is_leaf=is_series), threshold)
+
+    def first_states(self, key: Array, runs: int) -> Array:
+        of_chart = jnp.tile(running.first_state(self.procedure)[:, None], runs)
+        return jnp.concatenate([of_chart, _columns(self._first_data(key, runs), runs)])
+
+    def observe(
+        self, states: Array, key: Array, changed: Array, began: Array, length: Array
+    ) -> tuple[Array, Array]:
+        """Return the states and statistics after one more observation.
+
+        Each run `began` after so many observations, and has gone on for `length` more.
+        """
+        (source, reader), runs, procedure = self._at(began, length), len(length), self.procedure
+        of_chart, of_data = jnp.split(states, [len(running.first_state(procedure))])
+        like = jax.eval_shape(lambda: self._first_data(key, runs))
+        one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), like)
+        data_state = jax.vmap(lambda own: running.unflat(own, one), 1)(of_data)
+        observations, data_state = _drawn(source, key, runs, changed, data_state)
+
+        def advance(reader: Model, state: Array, observation: Any) -> tuple[Array, Array]:
+            x = procedure._input(reader, observation)
+            _, after, statistic = running.advance(procedure, state, x)
+            return running.flat(after), statistic
+
+        # In a model that moves, a field may have a value for each run.
+        axes = jax.tree.map(lambda leaf: 0 if jnp.ndim(leaf) else None, reader)
+        axes = None if isinstance(self.data, Sampling) else axes
+        of_chart, statistics = jax.vmap(advance, (axes, 1, 0), (1, 0))(
+            reader, of_chart, observations
+        )
+        return jnp.concatenate([of_chart, _columns(data_state, runs)]), statistics
+
+    def _first_data(self, key: Array, runs: int) -> Any:
+        if not (isinstance(self.data, Sampling) and self.data.source._has_state):
+            return None
+        state = self.data.source._method("init")(key, runs)
+        _require_rows(f"{self.data.source._name}.init", state, runs)
+        return state
+
+    def _at(self, began: Array, length: Array) -> Sampling:
+        if isinstance(self.data, Sampling):
+            return self.data
+        course = self.data._course()
+        assert course is not None
+        now = course.at(began + length if course.is_cycle else length)
+        return now._for_simulation(self.procedure.reads_log_ratio)
+
+
+def _drawn(model: Model, key: Array, runs: int, changed: Array, state: Any) -> tuple[Any, Any]:
+    found, method = model._method("draw")(key, runs, changed, state), f"{model._name}.draw"
+    if not (isinstance(found, tuple) and len(found) == 2):
+        raise InputError(f"{method} must return the observations and the state, as a pair")
+    _require_rows(method, found, runs)
+    running.require_same_shapes(method, state, found[1])
+    return found
+
+
+def _require_rows(method: str, tree: Any, runs: int) -> None:
+    for shape in map(jnp.shape, jax.tree.leaves(tree)):
+        if shape[:1] != (runs,):
+            raise InputError(
+                f"{method} must return arrays with a first axis of length runs = {runs}; got the "
+                f"shape {shape}"
+            )
+
+
+def _columns(state: Any, runs: int) -> Array:
+    return jax.vmap(running.flat, out_axes=1, axis_size=runs)(state)
