@@ -18,7 +18,7 @@ from cpsweep._chains.nystrom import Nystrom
 from cpsweep._measures.averages import AveragesOnDemand
 from cpsweep._runtime import devices
 from cpsweep._runtime.program import Program
-from cpsweep._solver.job import Attempt, Request
+from cpsweep._solver.job import Assignment, Attempt
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -33,7 +33,7 @@ def seconds(run: Callable[[], object]) -> float:
     return sum(count * _seconds_each(*shape) for shape, count in matrices.items())
 
 
-def _systems(task: Attempt, rows: Request) -> int:
+def _systems(task: Attempt, rows: Assignment) -> int:
     """Count the linear systems of these rows. A rising walk's many windows count as one."""
     kind, measure = task.discretisation, task.job.measure
     first = jax.tree.map(lambda column: column[0], rows.point)

@@ -1,13 +1,21 @@
 """Operating characteristics at given thresholds."""
 
-from ._base.arrays import ArrayLike
+import jax
+import jax.numpy as jnp
+
+from ._base.arrays import ArrayLike, Numbers, choose, is_traced
+from ._measures.averages import AllAverages
 from ._models.base import Model
 from ._procedures.chart import Chart
-from ._questions.characteristics import characteristics
+from ._questions.answers import answered
 from ._questions.estimation import Estimation
-from ._questions.grid import threshold_grid
+from ._questions.grid import Grid, threshold_grid
+from ._questions.page import has_page_units
 from ._result import Characteristics
 from ._runtime.devices import Device, Memory, placed
+from ._solver.job import Job
+from ._solver.point import Point, Solution
+from ._solver.solve import solve
 
 
 def evaluate(
@@ -59,3 +67,29 @@ def evaluate(
         result = characteristics(grid)
     grid.warn_unconverged(result.converged, result.error)
     return result
+
+
+def characteristics(grid: Grid) -> Characteristics:
+    def ask(part: Grid) -> Characteristics:
+        points = part.points()
+        return described(part, points, solve(Job(AllAverages()), points, part.job_size))
+
+    return answered(grid, ask)
+
+
+def described(grid: Grid, points: Point, solved: Solution) -> Characteristics:
+    """From the grid's points, and all their averages."""
+    averages, error = solved
+    found = {"threshold": grid.xp.array(points.threshold), **averages._asdict(), "error": error}
+    found["converged"] = error <= points.rtol
+    if has_page_units(points.procedure, points.model):
+        found["k"], found["h"] = _page_units(points)
+    return Characteristics(**{name: values.reshape(grid.shape) for name, values in found.items()})
+
+
+def _page_units(points: Point) -> tuple[Numbers, Numbers]:
+    design = points.model, points.threshold
+    if is_traced(design):
+        # A bad point's derivative must be 0, or it would spoil every shared parameter.
+        design = choose(jnp.isnan(points.threshold), jax.lax.stop_gradient(design), design)
+    return design[0]._k_and_h(design[1])

@@ -1,13 +1,25 @@
 """The run length beyond its mean: delay at any change point, survival and quantiles."""
 
+from collections.abc import Container
+from typing import NamedTuple
+
 import numpy as np
 
-from ._base.arrays import ArrayLike, Numbers
+from ._base.arrays import ArrayLike, Numbers, held
+from ._base.rules import Rule, probability, whole_number
+from ._errors import InputError
+from ._measures.averages import ConditionalDelay
+from ._measures.distribution import Quantile, Survival
 from ._models.base import Model
 from ._procedures.chart import Chart
-from ._questions.distribution import measured
+from ._questions.answers import answered
 from ._questions.grid import Grid, threshold_grid
 from ._runtime.devices import Device, Memory, placed
+from ._solver.job import Job
+from ._solver.solve import solve
+
+# The name of each measure's own argument.
+ARGUMENTS = {"conditional_delay": "change_point", "survival": "n", "quantile": "p"}
 
 
 def conditional_delay(
@@ -135,3 +147,43 @@ def _within_tolerance(name: str, grid: Grid, changed: bool) -> Numbers:
     _, values, error, converged = measured(name, grid, changed)
     grid.warn_unconverged(converged, error, "they are NaN")
     return grid.xp.where(converged, values, np.nan)
+
+
+def arguments_beside(names: Container[object]) -> dict[str, str]:
+    """Their names among a model's fields, where a binomial's own p comes first."""
+    return ARGUMENTS | ({"quantile": "quantile_p"} if "p" in names else {})
+
+
+class Measured(NamedTuple):
+    threshold: Numbers
+    values: Numbers
+    error: Numbers
+    converged: Numbers
+
+
+def measured(name: str, grid: Grid, changed: bool) -> Measured:
+    if not isinstance(changed, bool | np.bool_):
+        raise InputError(f"changed must be True or False, got {changed!r:.80}")
+    grid = grid.keeping(argument_rule(name, grid.point.at))
+    return answered(grid, lambda part: _measured(name, part, bool(changed)))
+
+
+def _measured(name: str, grid: Grid, changed: bool) -> Measured:
+    points, xp = grid.points(), grid.xp
+    if name == "quantile":
+        values, error = solve(Job(Quantile(changed)), held(points), grid.job_size)
+        # The margin keeps a p that equals P(T <= n) from rounding up to n + 1.
+        values = xp.ceil(values - 1e-9)
+    elif name == "survival":
+        values, error = solve(Job(Survival(changed)), points, grid.job_size)
+        values = xp.where(values < 0, 0.0, xp.where(values > 1, 1.0, values))
+    else:
+        values, error = solve(Job(ConditionalDelay()), points, grid.job_size)
+    columns = points.threshold, values, error, error <= points.rtol
+    return Measured(*(column.reshape(grid.shape) for column in columns))
+
+
+def argument_rule(name: str, at: Numbers) -> Rule:
+    if name == "quantile":
+        return probability("p", at)
+    return whole_number(ARGUMENTS[name], at, least=0, infinite=name == "conditional_delay")

@@ -18,20 +18,20 @@ from jax import Array, lax
 from .arrays import Tree, choose
 
 
-class _Target(NamedTuple):
+class _Platform(NamedTuple):
     is_gpu: bool = False
     # Called from the running program at each test, with the loop's name and the answer.
     note_test: Callable[[str, Any], None] | None = None
 
 
-_target: ContextVar[_Target | None] = ContextVar("target", default=None)
+_target: ContextVar[_Platform | None] = ContextVar("target", default=None)
 
 
 @contextlib.contextmanager
 def traced_for(
     platform: str, note_test: Callable[[str, Any], None] | None = None
 ) -> Iterator[None]:
-    token = _target.set(_Target(platform != "cpu", note_test))
+    token = _target.set(_Platform(platform != "cpu", note_test))
     try:
         yield
     finally:
@@ -100,7 +100,7 @@ def while_any(
 
     That spares the copy of the whole state that `vmap` makes at each step to keep finished rows.
     """
-    is_gpu, note_test = _target.get() or _Target()
+    is_gpu, note_test = _target.get() or _Platform()
     name = f"loop.{step.__module__}.{step.__name__}"
 
     def test(state: Tree) -> Array:
@@ -115,7 +115,7 @@ def while_any(
 
 
 def is_for_gpu() -> bool:
-    return (_target.get() or _Target()).is_gpu
+    return (_target.get() or _Platform()).is_gpu
 
 
 def _unless_done(

@@ -1,7 +1,6 @@
 """From a chart's dynamics at one point to a finite Markov chain, which the measures read.
 
-dynamics.py         what the solver may ask of any kind of dynamics
-discretisation.py   what a way of making a chain is
+dynamics.py         what the solver may ask of any kind of dynamics, and of its discretisations
 chain.py            what a chain is
 markov_chain.py     one kind of dynamics: matrices that the chart gives, such as for runs rules
 random_walk.py      the other kind. schedules.py lists its discretisations, which are:

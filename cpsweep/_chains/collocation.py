@@ -18,7 +18,7 @@ from .._base.extremes import clipped, largest, smallest
 from .._models.distribution import EDGE_ROUNDING, Law
 from .assembly import Basis, assemble
 from .chain import Chain, Cycle
-from .discretisation import Quadrature
+from .dynamics import Quadrature
 from .kinks import MOST_KINKS, ON_END, find_kinks
 from .mesh import cut
 from .polynomials import TERMS, integrals, lobatto_basis

@@ -4,9 +4,9 @@ A kind of dynamics is a subclass of `Dynamics`. It lists its discretisations in 
 says which of them suit a point. Its methods are for one point, so each number is a JAX scalar.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Flag, auto
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,10 +16,61 @@ from .._base.arrays import Numbers
 from .._base.rules import Mask
 from .._models.course import Course
 from .._models.distribution import Law
-from .discretisation import Discretisation
+
+# The arrays that set a resolution. They are padded to one shape, so resolutions share a program.
+Quadrature: TypeAlias = tuple[Numbers, ...]
+
 
 # The default tolerances: of methods that converge fast or are exact, and of a grid.
 FINE_RTOL, GRID_RTOL = 1e-8, 1e-3
+
+
+class Discretisation(Protocol):
+    """One method of making a chain, at one size. It is hashable, and is compiled once.
+
+    It gives the chain at a fine resolution and at coarser ones, and turns their disagreement into an
+    error estimate. `process` is what `Dynamics._prepared` gives.
+    """
+
+    @property
+    def states(self) -> int:
+        """In its largest matrix: at most this many, on each side."""
+
+    @property
+    def footprint(self) -> int:
+        """The number of floats in the largest array of one point."""
+
+    @property
+    def resolution(self) -> float:
+        """The error of a probability below this is absolute."""
+
+    @property
+    def has_exact_zeros(self) -> bool:
+        """Whether an alarm can be impossible, as on discrete data, and not merely very rare."""
+
+    @property
+    def is_predictable(self) -> bool:
+        """Whether its accuracy on a built-in design is known beforehand, without a check."""
+
+    @property
+    def iterates(self) -> bool:
+        """Whether it takes many small steps, and not a few solves."""
+
+    @property
+    def judges_its_fit(self) -> bool:
+        """Whether its error is infinite where it does not suit, so that it needs no plan."""
+
+    def quadratures(self) -> list[Quadrature]:
+        """The fine one, then any others to check it against."""
+
+    def discretise(self, process: Any) -> Callable[[Quadrature], Any]:
+        """To what a measure can read: a `Chain`, or `Excursions`."""
+
+    def error(self, deviations: Array, process: Any) -> Array:
+        """The error of the fine resolution, from each quadrature's relative deviation from it.
+
+        That has a row for each quadrature, and a column for each of the measure's values.
+        """
 
 
 class Use(Flag):

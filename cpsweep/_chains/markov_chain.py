@@ -16,12 +16,21 @@ from jax import Array, lax
 
 from .._base.arrays import Numbers, choose
 from .._errors import InputError
-from .._models.atoms import Atoms, Counts
+from .._models.atoms import Atoms, CountLaw
 from .._models.course import Course
 from .._models.distribution import Law
 from .chain import Chain, Cycle, Step
-from .discretisation import Quadrature
-from .dynamics import FINE_RTOL, GRID_RTOL, Demand, Dynamics, Plateau, Structure, Use, short_decimal
+from .dynamics import (
+    FINE_RTOL,
+    GRID_RTOL,
+    Demand,
+    Dynamics,
+    Plateau,
+    Quadrature,
+    Structure,
+    Use,
+    short_decimal,
+)
 from .matrix import Matrix
 
 # After this many steps from the start, the likeliest state is one that is often visited.
@@ -204,7 +213,7 @@ class Automaton(MarkovChain):
     def _around(self) -> Array:
         """Return the nearest values on both sides of the limit, with a row for each law."""
         # Counts keep their values at the change, but a sample's move.
-        laws = list(self._steps[:1] if isinstance(self._steps[0], Counts) else self._steps)
+        laws = list(self._steps[:1] if isinstance(self._steps[0], CountLaw) else self._steps)
         laws += [law.negated() for law in laws if self._is_two_sided]
         return jnp.array([law.around(self._limit) for law in laws if isinstance(law, Atoms)])
 

@@ -15,7 +15,7 @@ from .._base.extremes import smallest
 from .._models.distribution import Law
 from .assembly import Basis, assemble
 from .chain import Chain, Cycle
-from .discretisation import Quadrature
+from .dynamics import Quadrature
 from .mirrored import is_mirrored, mirrored_averages
 from .quadrature import evened_gauss
 from .tilted import can_tilt, tilted

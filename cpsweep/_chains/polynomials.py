@@ -5,6 +5,7 @@ i and j up to 3. These are about as well conditioned as the T_k, and a third qui
 """
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
-from .._base.sums import summed
+from .._base.loops import is_for_gpu
 
 TERMS = 16
 
@@ -65,3 +66,24 @@ def _terms(t: Array, mass: Array) -> list[Array]:
 
 def _doubled(T_k: Array) -> Array:
     return 2 * T_k * T_k - 1
+
+
+def summed(terms_of: Callable[..., list[Array]], count: int, *arrays: Array) -> Array:
+    """Each of `count` elementwise terms summed over the first axis, and stacked.
+
+    The terms are too many to store, and XLA keeps them in registers only if they are summed in the
+    way that it fuses. The other way takes twice the time on a CPU, and seven times the memory on a GPU.
+    """
+
+    def add(sums: list[Array], terms: list[Array]) -> list[Array]:
+        return list(map(lax.add, sums, terms))
+
+    def add_next(sums: list[Array], slices: tuple[Array, ...]) -> tuple[list[Array], None]:
+        return add(sums, terms_of(*slices)), None
+
+    # Newer XLA vectorises no reduction, and so nothing that makes the arrays if that is fused in.
+    arrays = lax.optimization_barrier(arrays)
+    if not is_for_gpu():
+        return jnp.stack(lax.reduce(terms_of(*arrays), [0.0] * count, add, (0,)))
+    zeros = [jnp.zeros(arrays[0].shape[1:])] * count
+    return jnp.stack(lax.scan(add_next, zeros, arrays, unroll=8 if len(arrays[0]) % 10 else 10)[0])

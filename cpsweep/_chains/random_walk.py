@@ -12,7 +12,7 @@ from jax import Array, lax
 from .._base.arrays import Numbers, Numeric
 from .._base.bisection import inverse
 from .._errors import InputError, unknown
-from .._models.atoms import Counts
+from .._models.atoms import CountLaw
 from .._models.course import Course
 from .._models.distribution import Law
 from .collocation import Collocation
@@ -114,7 +114,7 @@ class RandomWalk(Dynamics):
     def _structure(self) -> Structure:
         recursion, step, course = self._recursion, self._recursion.before, self._recursion.course
         schedule, schedule_in_time = schedules_for(recursion)
-        is_exact = is_lattice(recursion) and isinstance(step, Counts) and not step.is_case_mix
+        is_exact = is_lattice(recursion) and isinstance(step, CountLaw) and not step.is_case_mix
         is_cycle = course is not None and course.is_cycle
         large_job = 256 if isinstance(next(iter(schedule)), Collocation) else 2048
         return Structure(
@@ -150,7 +150,7 @@ class RandomWalk(Dynamics):
             suits = jnp.stack([each.suits(walk, demand.is_loose) for each in discretisations])
         else:
             suits = fine_enough(walk, discretisations)
-        if self._recursion.takes_grid and isinstance(step, Counts):
+        if self._recursion.takes_grid and isinstance(step, CountLaw):
             suits &= step.mean > _RARE_COUNT
         if self._structure().must_alarm:
             suits &= self._can_alarm(False) & self._can_alarm(demand.with_change)

@@ -18,7 +18,7 @@ from .._base.extremes import smallest
 from .._base.loops import counted_loop
 from .._models.distribution import Law
 from .chain import Chain, Step, Totals
-from .discretisation import Quadrature
+from .dynamics import Quadrature
 from .walk import Recursion, Walk
 
 # Each solve is for a window of nodes, and keeps the upper ones. The rest are room to fall.
@@ -70,8 +70,8 @@ class Rising:
             depths, weights = (walk.spread * jnp.asarray(part) for part in quadrature)
             nodes = walk.track.top - depths
 
-            def kernel(changed: Array | bool) -> _Kernel:
-                return _Kernel(walk, walk.step(changed), nodes, weights)
+            def kernel(changed: Array | bool) -> _RisingKernel:
+                return _RisingKernel(walk, walk.step(changed), nodes, weights)
 
             return Chain(kernel, start=jnp.asarray(np.arange(self.size + 1) == self.size, float))
 
@@ -97,7 +97,7 @@ def _crowded_trapezoid(count: int, density: float) -> tuple[np.ndarray, np.ndarr
     return _CROWDING * np.logaddexp(0, inner) / density, slopes / density
 
 
-class _Kernel(NamedTuple):
+class _RisingKernel(NamedTuple):
     walk: Walk
     law: Law
     # From the top down. The origin is one more state, after them.

@@ -7,10 +7,9 @@ each point more closely, but every entry that is used has to be compiled.
 import jax.numpy as jnp
 from jax import Array
 
-from .cells.discretisation import Cells
+from .cells.discretisation import UniformGrid
 from .collocation import Collocation
-from .discretisation import Discretisation
-from .dynamics import Schedule, Use
+from .dynamics import Discretisation, Schedule, Use
 from .lattice.band import has_bands, is_lattice
 from .lattice.discretisation import Banded
 from .lattice.moving import MovingBands
@@ -70,20 +69,22 @@ TABULATED_EDGED: Schedule = {
 }
 # For a discrete or a rough step, unless the walk keeps to a lattice.
 DISCRETE: Schedule = {
-    Cells(2**12, depth=10): Use.ALL,
-    Cells(2**14, depth=16): Use.EAGER,
-    Cells(2**16, depth=24): Use.ALL,
-    Cells(2**18, depth=48): Use.EAGER,
+    UniformGrid(2**12, depth=10): Use.ALL,
+    UniformGrid(2**14, depth=16): Use.EAGER,
+    UniformGrid(2**16, depth=24): Use.ALL,
+    UniformGrid(2**18, depth=48): Use.EAGER,
 }
 # Each row of a cycle costs a step of its own, and rows that differ blur one another's jumps.
-_LOOSE_GRID = Cells(2**9, depth=0, least_cells=2**20)
+_LOOSE_GRID = UniformGrid(2**9, depth=0, least_cells=2**20)
 DISCRETE_CYCLE: Schedule = {
     _LOOSE_GRID: Use.EAGER,
-    Cells(2**10, depth=0, least_cells=128): Use.EAGER,
+    UniformGrid(2**10, depth=0, least_cells=128): Use.EAGER,
     **DISCRETE,
 }
 # Counts that are too large for the bands are nearly continuous, so the first grid is seldom short.
-LARGE_COUNTS: Schedule = dict.fromkeys(DISCRETE, Use.EAGER) | {Cells(2**12, depth=10): Use.ALL}
+LARGE_COUNTS: Schedule = dict.fromkeys(DISCRETE, Use.EAGER) | {
+    UniformGrid(2**12, depth=10): Use.ALL
+}
 # They come before the grid, for a CUSUM on counts whose laws move in time.
 NARROW_BANDS: Schedule = dict.fromkeys([MovingBands(16, 64), MovingBands(16, 128)], Use.EAGER)
 MOVING_BANDS: Schedule = {

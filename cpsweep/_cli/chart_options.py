@@ -26,7 +26,7 @@ _COLUMNS = ("by", "subgroup", "exclude", "exposure", "trials", "expected", "risk
 _IMPLIED = {"exposure": "ratio", "risk": "odds_ratio"}
 
 
-class Request(NamedTuple):
+class ChartOptions(NamedTuple):
     by: str | None
     subgroup: str | None
     baseline: str | None
@@ -67,7 +67,7 @@ class Request(NamedTuple):
         return {o: name for o, name in named if o != "trials" or _as_number(name) is None}
 
 
-def arguments_of(request: Request, series: Series) -> dict[str, Any]:
+def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
     kind = _kind(request)
     procedure, index = _procedure(request, kind), None
     if request.baseline is None and not (
@@ -105,7 +105,7 @@ def _as_number(text: str) -> float | None:
     return int(number) if number.is_integer() else number
 
 
-def _kind(request: Request) -> type[Model]:
+def _kind(request: ChartOptions) -> type[Model]:
     options = request.given(*_FIELDS)
     implied = [*options] or [_IMPLIED[name] for name in request.given(*_IMPLIED)]
     if request.model == "counts" or (request.model is None and implied):
@@ -128,7 +128,7 @@ def _kind(request: Request) -> type[Model]:
     return kind
 
 
-def _procedure(request: Request, kind: type[Model]) -> Chart:
+def _procedure(request: ChartOptions, kind: type[Model]) -> Chart:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
     settings = request.given("limits", "rules", "sides")
     if template.reads_log_ratio:
@@ -153,14 +153,14 @@ def _procedure(request: Request, kind: type[Model]) -> Chart:
     return procedure
 
 
-def _gaussian_model(kind: Any, request: Request) -> Model:
+def _gaussian_model(kind: Any, request: ChartOptions) -> Model:
     shift = _SHIFT if request.shift is None else request.shift
     require(Rule("shift", shift, 0 < abs(shift) < np.inf, "must be a number other than 0"))
     is_fall = normalised(request.sides or request.procedure).endswith("lower")
     return kind(-abs(shift) if is_fall else shift)
 
 
-def _rate_model(kind: Any, request: Request, procedure: Chart, series: Series) -> Model:
+def _rate_model(kind: Any, request: ChartOptions, procedure: Chart, series: Series) -> Model:
     fields, (change,) = request.given(*_FIELDS), kind._change_names()
     if "ratio" in fields:
         fields[change] = fields.pop("ratio")

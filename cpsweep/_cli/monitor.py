@@ -63,9 +63,9 @@ def monitor(
     from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
     from .._plot.chart import draw_chart
-    from .chart_options import Request
+    from .chart_options import ChartOptions
 
-    request = Request(**given)
+    request = ChartOptions(**given)
     with stage("Reading"):
         series = read_series(
             file, column, time, Format(encoding, decimal, sheet), notify, request.headings

@@ -73,8 +73,8 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
     from .._calibrate import calibrate
     from .._output.designs import design_rows, stacked
-    from .._tuning.lower_bound import lower_bound
     from .._tuning.objective import make_objective
+    from .._tuning.tune import lower_bound
 
     arguments, tables = dict(task.arguments), []
     if "cost" in task.shown:

@@ -136,14 +136,14 @@ WORKLOADS = {
 }
 
 
-class Measured(NamedTuple):
+class Timed(NamedTuple):
     # Once compiled.
     seconds: float
     numbers: np.ndarray
     exact_error: float | None
 
 
-def measure(workload: Workload, points: int, placement: Placement) -> Measured:
+def measure(workload: Workload, points: int, placement: Placement) -> Timed:
     """`points` is for the largest workload."""
     count = max(2, int(points * workload.share))
     with using(placement):
@@ -152,9 +152,9 @@ def measure(workload: Workload, points: int, placement: Placement) -> Measured:
         numbers = workload.on(count)
         seconds = time.perf_counter() - started
     if workload.closed_form is None:
-        return Measured(seconds, numbers, None)
+        return Timed(seconds, numbers, None)
     exact = workload.closed_form(*workload.inputs(count))
-    return Measured(seconds, numbers, float(np.abs(numbers[0] / exact - 1).max()))
+    return Timed(seconds, numbers, float(np.abs(numbers[0] / exact - 1).max()))
 
 
 def curves(points: int) -> int:

@@ -18,7 +18,7 @@ _ROWS_TRIED = 5
 _NOT_HEADINGS = ("NA", "NaN", "nan", "N/A", "n/a", "inf")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """One way to split a line that is not empty."""
 
     delimiter: str
@@ -38,8 +38,8 @@ class Line(NamedTuple):
 
 
 def header_naming(
-    names: Collection[str], lines: Sequence[Line], spaced: Sequence[Line]
-) -> Line | None:
+    names: Collection[str], lines: Sequence[TextLine], spaced: Sequence[TextLine]
+) -> TextLine | None:
     """The first line that names the most of these columns, if any names one."""
     found = _naming_most(names, lines)
     if found and len(found.cells) > 1 and found.delimiter != "\t":
@@ -48,16 +48,16 @@ def header_naming(
     return other if other and other.named(names) > (found.named(names) if found else 0) else found
 
 
-def likeliest_header(lines: Sequence[Line], spaced: Sequence[Line]) -> Line | None:
+def likeliest_header(lines: Sequence[TextLine], spaced: Sequence[TextLine]) -> TextLine | None:
     """Where no column's name is known: the line with the most words that has values under it."""
     numbers = {line.number for line in lines}
     rows = [line.number for line in (*lines, *spaced) if line.has_values]
 
-    def merit(line: Line) -> tuple[int, bool]:
+    def merit(line: TextLine) -> tuple[int, bool]:
         is_set_apart = line.number + 1 not in numbers or line.cells[0].startswith("#")
         return line.words, not is_set_apart
 
-    def best_of(candidates: Sequence[Line]) -> Line | None:
+    def best_of(candidates: Sequence[TextLine]) -> TextLine | None:
         last = max(rows, default=HEADER_WITHIN + 1)
         return max((c for c in candidates if c.words and c.number < last), key=merit, default=None)
 
@@ -67,7 +67,7 @@ def likeliest_header(lines: Sequence[Line], spaced: Sequence[Line]) -> Line | No
     return other if other and found and other.words > found.words else found
 
 
-def start_of_lone_column(lines: Sequence[Line]) -> Line | None:
+def start_of_lone_column(lines: Sequence[TextLine]) -> TextLine | None:
     """The first line, if the table is one column that begins with its values."""
     for delimiter in dict.fromkeys(line.delimiter for line in lines):
         rows = [line for line in lines if line.delimiter == delimiter]
@@ -78,7 +78,7 @@ def start_of_lone_column(lines: Sequence[Line]) -> Line | None:
     return None
 
 
-def _naming_most(names: Collection[str], lines: Sequence[Line]) -> Line | None:
+def _naming_most(names: Collection[str], lines: Sequence[TextLine]) -> TextLine | None:
     most, best, has_rows = 0, None, False
     for line in lines:
         named, is_later = line.named(names), best is not None and line.number > best.number
@@ -89,10 +89,10 @@ def _naming_most(names: Collection[str], lines: Sequence[Line]) -> Line | None:
     return best
 
 
-def _above_like_rows(lines: Sequence[Line]) -> list[Line]:
+def _above_like_rows(lines: Sequence[TextLine]) -> list[TextLine]:
     """Those that have, close under them, a row of values with as many cells."""
 
-    def is_above_one(line: Line) -> bool:
+    def is_above_one(line: TextLine) -> bool:
         under = [r for r in lines if r.delimiter == line.delimiter and r.number > line.number]
         return any(len(r.cells) == len(line.cells) and r.has_values for r in under[:_ROWS_TRIED])
 

@@ -21,8 +21,8 @@ from .._catalogue import (
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.distribution import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
+from .._run_length import ARGUMENTS, arguments_beside
 from .._sweep.compute import check_designs, groups
 from .._sweep.definition import COLUMN_OF, CONDITIONS, LEVELS, Column, Entry, Sweep
 from .._sweep.grid import Fields

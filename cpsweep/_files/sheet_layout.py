@@ -33,7 +33,7 @@ class Formula(NamedTuple):
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     # The last line with anything in it.
     last_line: int = 0
     # By line and column.
@@ -42,8 +42,8 @@ class Layout:
     hidden: set[int] = field(default_factory=set)
 
 
-def read_layout(xml: IO[bytes]) -> Layout:
-    layout, line = Layout(), 0
+def read_layout(xml: IO[bytes]) -> SheetLayout:
+    layout, line = SheetLayout(), 0
     for _, element in iterparse(xml):
         if element.tag == _ROW:
             line = int(float(element.get("r", line + 1)))
@@ -65,7 +65,7 @@ def awaits_calculation(workbook_xml: IO[bytes]) -> bool:
     )
 
 
-def _add_row(layout: Layout, line: int, row: Element) -> None:
+def _add_row(layout: SheetLayout, line: int, row: Element) -> None:
     if not any(part.tag in (_FORMULA, _VALUE, _TEXT) for cell in row for part in cell):
         return
     if not layout.last_line < line <= MAX_ROW:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from . import workbook
 from .delimited import DELIMITERS, SPACES, Row, rows_of, split_line
-from .header import HEADER_WITHIN, Line, header_naming, likeliest_header, start_of_lone_column
+from .header import HEADER_WITHIN, TextLine, header_naming, likeliest_header, start_of_lone_column
 from .numbers import is_number
 from .text import Notify, as_text, notifying_of, read_bytes
 
@@ -60,8 +60,8 @@ def open_table(path: Path, form: Format, wanted: Wanted, notify: Notify) -> Sour
 def _in_text(text: str, form: Format, wanted: Wanted, notify: Notify) -> Source:
     first = list(enumerate(itertools.islice(io.StringIO(text), HEADER_WITHIN), start=1))
 
-    def split(delimiters: Sequence[str]) -> list[Line]:
-        lines = (Line(by, at, split_line(line, by)) for at, line in first for by in delimiters)
+    def split(delimiters: Sequence[str]) -> list[TextLine]:
+        lines = (TextLine(by, at, split_line(line, by)) for at, line in first for by in delimiters)
         return [line for line in lines if any(line.cells)]
 
     lines, spaced = split(DELIMITERS), split(SPACES)
@@ -91,10 +91,12 @@ def _in_workbook(data: bytes, form: Format, wanted: Wanted, notify: Notify) -> S
 
 def _first_with_a_header(
     sheets: Iterable[workbook.Sheet], wanted: Wanted
-) -> tuple[int, workbook.Sheet, Line]:
+) -> tuple[int, workbook.Sheet, TextLine]:
     guesses = []
     for index, sheet in enumerate(sheets):
-        lines = [Line("", *row) for row in sheet.rows[:HEADER_WITHIN] if row[0] <= HEADER_WITHIN]
+        lines = [
+            TextLine("", *row) for row in sheet.rows[:HEADER_WITHIN] if row[0] <= HEADER_WITHIN
+        ]
         if header := header_naming(wanted.names, lines, []):
             return index, sheet, header
         if header := _guessed(lines, [], wanted):
@@ -107,15 +109,17 @@ def _first_with_a_header(
     return min(guesses)[1:]
 
 
-def _guessed(lines: list[Line], spaced: list[Line], wanted: Wanted) -> Line | None:
+def _guessed(lines: list[TextLine], spaced: list[TextLine], wanted: Wanted) -> TextLine | None:
     if wanted.default_heading is None:
         return None
     if start := start_of_lone_column(lines):
-        return Line(start.delimiter, 0, [cell and wanted.default_heading for cell in start.cells])
+        return TextLine(
+            start.delimiter, 0, [cell and wanted.default_heading for cell in start.cells]
+        )
     return likeliest_header(lines, spaced)
 
 
-def _require_one_column(lines: list[Line]) -> None:
+def _require_one_column(lines: list[TextLine]) -> None:
     """With no header to tell, 1,5 and 1 500 may each be two numbers."""
     for delimiter in (",", " "):
         rows = [line for line in lines if line.delimiter == delimiter and line.has_values]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
 from .._errors import InputError
-from .._questions.distribution import ARGUMENTS, arguments_beside
+from .._run_length import ARGUMENTS, arguments_beside
 from .._sweep.definition import CONDITIONS, LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
 from .columns import read_points

@@ -17,7 +17,7 @@ from .numbers import Exact
 from .text import Notify, lines_in_words
 
 if TYPE_CHECKING:
-    from .sheet_layout import Layout, Merge
+    from .sheet_layout import Merge, SheetLayout
 
 # A stray cell far out would otherwise pad every row.
 _MOST_COLUMNS = 1024
@@ -109,7 +109,7 @@ def _damage_explained() -> Iterator[None]:
         ) from None
 
 
-def _read(sheet: Any, layout: "Layout", is_stale: bool) -> Sheet:
+def _read(sheet: Any, layout: "SheetLayout", is_stale: bool) -> Sheet:
     # Some programs record too small a size.
     sheet.reset_dimensions()
     values = sheet.iter_rows(max_row=layout.last_line or 1, values_only=True)

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from .._base.arrays import choose
 from .._base.loops import while_loop
-from .._chains.cells.discretisation import Cells
+from .._chains.cells.discretisation import UniformGrid
 from .._chains.chain import Averages, Cycle
 from .._chains.nystrom import Nystrom
 from .laps import as_far_as_runs_last, for_ever, lap
@@ -36,7 +36,7 @@ class _Check(NamedTuple):
     log_lap: Array
 
 
-class _Target(NamedTuple):
+class _Stop(NamedTuple):
     """A time or a probability that the run is wanted at. Each field has a value for each."""
 
     is_open: Array
@@ -58,7 +58,7 @@ class _Run(NamedTuple):
     log_survival: Array
     log_lap: Array
     checked: _Check
-    target: _Target
+    target: _Stop
 
 
 class Laps(NamedTuple):
@@ -99,7 +99,7 @@ class Laps(NamedTuple):
         alarmed, fall = -jnp.expm1(last.log_survival), jnp.minimum(-last.log_survival, 700)
         resolution, rounding = Nystrom.resolution, jnp.zeros(())
         if not self.cycle.is_dense:
-            resolution, rounding = Cells.resolution, _ROUNDING * last.n
+            resolution, rounding = UniformGrid.resolution, _ROUNDING * last.n
         return Moment(
             last.n,
             Reading(jnp.exp(last.log_survival), last.unsettled * (1 + fall) + rounding),
@@ -119,7 +119,7 @@ class Laps(NamedTuple):
         latest: Array,
         p: Array | None = None,
         read: Callable[[Array], Array] = lambda law: jnp.zeros(()),
-    ) -> _Target:
+    ) -> _Stop:
         """To the time `latest`, or the last with P(T <= n) < p; where it does `read` the law."""
         length, kernel, start, is_dense = self.cycle
         work = len(start) * (len(start) if is_dense else 10)
@@ -156,7 +156,7 @@ class Laps(NamedTuple):
                 later = log_survival + fall
                 is_taken &= shortfall(p, jnp.exp(later), -jnp.expm1(later)) > 0
             hazard = jnp.where(lasting > 0, hazard, 1)
-            here = _Target(is_taken, *target[1:4], n, log_survival, hazard, read(now.law))
+            here = _Stop(is_taken, *target[1:4], n, log_survival, hazard, read(now.law))
             further = _Run(
                 now.n + 1,
                 row / lasting,
@@ -168,7 +168,7 @@ class Laps(NamedTuple):
             return choose(further.n % length == 0, end_lap(further), further)
 
         zero, zeros = jnp.zeros(()), jnp.zeros_like(latest)
-        unread = _Target(zeros == 0, *[zeros] * 7)
+        unread = _Stop(zeros == 0, *[zeros] * 7)
         first = _Run(zero, start, zero, zero, _Check(zero, start, zero), unread)
         last = while_loop(lambda now: now.target.is_open.any() & (now.n < most), advance, first)
         found = last.target

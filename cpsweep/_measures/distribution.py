@@ -18,7 +18,7 @@ from .base import Curve, Measure
 from .over_time import SurvivalOverTime
 from .powers import (
     Power,
-    Targets,
+    Stops,
     advance,
     copies,
     each_then,
@@ -88,7 +88,7 @@ class Quantile(Measure):
             next_alarm = jnp.exp(row.log_scale) * (row.weights @ step.alarm)
             return n + jnp.clip(shortfall(row) / next_alarm, 0, 1)
 
-        targets = Targets(lambda _, row: shortfall(row) > 0, crossing)
+        targets = Stops(lambda _, row: shortfall(row) > 0, crossing)
         opened, start, is_late, early = through_opening(
             chain, self.changed, targets, jnp.ones_like(at)
         )

@@ -31,7 +31,7 @@ class _Unknowns(NamedTuple):
     psi: Array
 
 
-class _Solved(NamedTuple):
+class _Turn(NamedTuple):
     totals: Totals
     defect: Array
     # It is kept only for a head start.
@@ -45,15 +45,15 @@ def averages(
 ) -> Reading:
     """Return the ARL, SADD and STADD. Where `arl_only`, K₀ is skipped and both delays are 1."""
 
-    def solve(reward: Array, changed: Array | bool) -> _Solved:
+    def solve(reward: Array, changed: Array | bool) -> _Turn:
         K = chain.kernel(changed)
-        return _Solved(K.solve(reward), K.defect, K if chain.has_head_start else None)
+        return _Turn(K.solve(reward), K.defect, K if chain.has_head_start else None)
 
     # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
     if chain.onset is None:
         traced_once, ones = jax.jit(solve), jnp.ones_like(chain.start)
 
-        def in_turn(turn: Array, last: tuple[Reading, _Solved]) -> tuple[Reading, _Solved]:
+        def in_turn(turn: Array, last: tuple[Reading, _Turn]) -> tuple[Reading, _Turn]:
             totals, defect, _ = now = traced_once(last[0].values, turn == 0)
             return choose(turn == 0, Reading(totals.steps / totals.rate, defect), last[0]), now
 

@@ -11,10 +11,10 @@ from jax import Array, lax
 
 from .._base.arrays import choose
 from .._base.loops import while_loop
-from .._chains.cells.discretisation import Cells
+from .._chains.cells.discretisation import UniformGrid
 from .._chains.chain import Chain, Step
 from . import equations
-from .powers import Power, Reached, Targets, at_start, through_opening
+from .powers import Power, Reached, Stops, at_start, through_opening
 from .reading import Reading
 from .timeline import Moment, shortfall
 
@@ -26,7 +26,7 @@ _MOST_WORK, _MOST_STEPS = 2e8, 50_000
 _ROUNDING = 1e-15
 
 
-class _Progress(NamedTuple):
+class _Marched(NamedTuple):
     reached: Reached
     # The greatest mean of some function of the state so far.
     peak: Array
@@ -36,7 +36,7 @@ class _Progress(NamedTuple):
     unsettled: Array
 
 
-_FOR_EVER = Targets(lambda n, row: jnp.asarray(True))
+_FOR_EVER = Stops(lambda n, row: jnp.asarray(True))
 
 
 class March(NamedTuple):
@@ -58,7 +58,7 @@ class March(NamedTuple):
 
     def delay(self, nu: Array) -> Reading:
         phi_0, extra_error = equations.delays_at(self.chain, nu)
-        targets = Targets(lambda n, _: n <= nu, lambda n, row, step: phi_0 @ _law(row))
+        targets = Stops(lambda n, _: n <= nu, lambda n, row, step: phi_0 @ _law(row))
         last, unsettled = self._as_far_as(False, targets, jnp.zeros_like(nu))
         return Reading(last.readings, extra_error + jnp.where(last.n < nu, unsettled, 0))
 
@@ -72,18 +72,18 @@ class March(NamedTuple):
             return time, row.survival, row.alarmed, _law(row) @ step.alarm
 
         unread = (jnp.zeros_like(jnp.asarray(n if p is None else p)),) * 4
-        last, unsettled = self._as_far_as(changed, Targets(accepts, read), unread)
+        last, unsettled = self._as_far_as(changed, Stops(accepts, read), unread)
         time, survival, alarmed, hazard = (jnp.maximum(each, 0) for each in last.readings)
         hazard = jnp.minimum(hazard, 1)
         return Moment(
             time,
             Reading(survival, jnp.zeros(())),
-            Reading(alarmed, time * _ROUNDING / jnp.maximum(alarmed, Cells.resolution)),
+            Reading(alarmed, time * _ROUNDING / jnp.maximum(alarmed, UniformGrid.resolution)),
             Reading(hazard, jnp.where(last.is_open, unsettled + _ROUNDING / hazard, 0)),
-            Cells.resolution,
+            UniformGrid.resolution,
         )
 
-    def _as_far_as(self, changed: bool, targets: Targets, unread: Any) -> tuple[Reached, Array]:
+    def _as_far_as(self, changed: bool, targets: Stops, unread: Any) -> tuple[Reached, Array]:
         """And how far the law was from settled. The targets that are still open are read there."""
         step = self.chain.kernel(changed).step()
         last = _forward(through_opening(self.chain, changed, targets, unread), step, targets)
@@ -96,16 +96,14 @@ def settled_by_marching(start: Array, step: Step) -> tuple[Array, Array]:
     return _law(last.reached.row), last.unsettled
 
 
-def _forward(
-    start: Reached, step: Step, targets: Targets, values: Array | None = None
-) -> _Progress:
+def _forward(start: Reached, step: Step, targets: Stops, values: Array | None = None) -> _Marched:
     """For as long as a target is open and the law still moves."""
     latest = start.n + min(_MOST_STEPS, _MOST_WORK / len(step.alarm))
 
     def mean(row: Power) -> Array:
         return jnp.zeros(()) if values is None else _law(row) @ values
 
-    def advance(now: _Progress) -> _Progress:
+    def advance(now: _Marched) -> _Marched:
         reached = now.reached.one_more(targets, step)
         n, row, law = reached.n, reached.row, lax.stop_gradient(_law(reached.row))
         hazard, earlier = law @ step.alarm, now.law @ step.alarm
@@ -116,14 +114,14 @@ def _forward(
         check = choose(
             n >= 1.25 * now.checked + 3, (n, law, moved), (now.checked, now.law, now.unsettled)
         )
-        return _Progress(reached, jnp.where(mean(row) > now.peak, mean(row), now.peak), *check)
+        return _Marched(reached, jnp.where(mean(row) > now.peak, mean(row), now.peak), *check)
 
-    def goes_on(now: _Progress) -> Array:
+    def goes_on(now: _Marched) -> Array:
         return now.reached.is_open.any() & (now.unsettled > _SETTLED) & (now.reached.n < latest)
 
     law = lax.stop_gradient(_law(start.row))
     last = while_loop(
-        goes_on, advance, _Progress(start, mean(start.row), start.n, law, jnp.ones(()))
+        goes_on, advance, _Marched(start, mean(start.row), start.n, law, jnp.ones(()))
     )
     return last._replace(unsettled=jnp.where(last.reached.n < latest, last.unsettled, jnp.inf))
 

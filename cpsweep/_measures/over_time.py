@@ -17,7 +17,7 @@ from jax import Array, lax
 from .._chains.chain import Chain, Step
 from .base import Curve
 from .equations import delays_at
-from .powers import STEADY_STATE, Power, Targets, leap, one_step, through_opening
+from .powers import STEADY_STATE, Power, Stops, leap, one_step, through_opening
 from .reading import Reading
 from .timeline import Timeline
 
@@ -64,9 +64,9 @@ class DelayOverTime(Curve):
         return timeline.delay(jnp.minimum(at, STEADY_STATE))
 
 
-def _at(times: Array, value: Callable[[Power], Array]) -> Targets:
+def _at(times: Array, value: Callable[[Power], Array]) -> Stops:
     """A time that is not wanted is never read, so every resolution gives the same there."""
-    return Targets(lambda n, _: n <= times, lambda n, row, step: value(row))
+    return Stops(lambda n, _: n <= times, lambda n, row, step: value(row))
 
 
 def _sums(start: Power, step: Step, steps: Array, functions: Array) -> tuple[Array, Array]:

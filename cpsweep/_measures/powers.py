@@ -71,7 +71,7 @@ def copies(row: Power, shape: tuple[int, ...]) -> Power:
 def advance(chain: Chain, step: Step, steps: Array, changed: bool) -> Power:
     """The row for a whole number of `steps` from the start. `step` is the kernel's."""
     steps = lax.stop_gradient(steps)
-    opened, row, *_ = through_opening(chain, changed, Targets(lambda n, _: n <= steps))
+    opened, row, *_ = through_opening(chain, changed, Stops(lambda n, _: n <= steps))
     return leap(row, one_step(step), steps - opened)
 
 
@@ -87,7 +87,7 @@ def leap(start: Power, step: Power, steps: Array) -> Power:
     return while_loop(lambda carry: carry[0].max() > 0, next_bit, (steps, rows, step), SQUARINGS)[1]
 
 
-class Targets(NamedTuple):
+class Stops(NamedTuple):
     """Where a run is wanted: at one time or at several, each the last that it accepts."""
 
     # Both take a time and the row then; `read` also the step that comes next.
@@ -103,25 +103,25 @@ class Reached(NamedTuple):
     is_open: Array
     readings: Any
 
-    def read(self, targets: Targets, step: Step) -> "Reached":
+    def read(self, targets: Stops, step: Step) -> "Reached":
         """With the open targets read here too."""
         here = targets.read(self.n, self.row, step)
         return self._replace(readings=choose(self.is_open, here, self.readings))
 
-    def one_more(self, targets: Targets, step: Step) -> "Reached":
+    def one_more(self, targets: Stops, step: Step) -> "Reached":
         further = self.n + 1, then(self.row, one_step(step))
         is_open = self.is_open & targets.accepts(*further)
         n, row = choose(is_open.any(), further, (self.n, self.row))
         return Reached(n, row, is_open, self.read(targets, step).readings)
 
 
-def at_start(start: Array, targets: Targets, readings: Any = None) -> Reached:
+def at_start(start: Array, targets: Stops, readings: Any = None) -> Reached:
     """`readings` has the shape of what is read."""
     n, row = jnp.zeros(()), no_steps(start)
     return Reached(n, row, jnp.asarray(targets.accepts(n, row)), readings)
 
 
-def through_opening(chain: Chain, changed: bool, targets: Targets, readings: Any = None) -> Reached:
+def through_opening(chain: Chain, changed: bool, targets: Stops, readings: Any = None) -> Reached:
     """As far into the opening as the targets go."""
     first = at_start(chain.start, targets, readings)
     if chain.opening is None:

@@ -56,7 +56,7 @@ class _Outward(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Counts(Atoms):
+class CountLaw(Atoms):
     """The law of `scale * (X - offset)`, for a count X of Panjer's class:
 
         P(X = j + 1) / P(X = j) = rate * (base + slope * j) / (j + 1)
@@ -130,10 +130,10 @@ class Counts(Atoms):
         )
         return jax.tree.map(lambda part: part / mass, sums)
 
-    def negated(self) -> "Counts":
+    def negated(self) -> "CountLaw":
         return replace(self, scale=-self.scale)
 
-    def standardised(self, mean: Array, deviation: Array) -> "Counts":
+    def standardised(self, mean: Array, deviation: Array) -> "CountLaw":
         return replace(self, offset=self.offset + mean / self.scale, scale=self.scale / deviation)
 
     @property
@@ -147,6 +147,6 @@ class Counts(Atoms):
         centre, spread = self.scale * (self.mean - self.offset), self.scale * jnp.sqrt(variance)
         return Outline(*lax.stop_gradient((ends.min(), ends.max(), centre, jnp.abs(spread))))
 
-    def unless(self, condition: Array, other: "Counts") -> "Counts":
+    def unless(self, condition: Array, other: "CountLaw") -> "CountLaw":
         # The change moves the rate alone.
         return replace(self, rate=jnp.where(condition, other.rate, self.rate))

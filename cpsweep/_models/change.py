@@ -162,7 +162,7 @@ class TabulatedChange(Model):
         return Sampling(model, model)
 
 
-def _source(members: list[Member], reads_log_ratio: bool) -> laws.Source:
+def _source(members: list[Member], reads_log_ratio: bool) -> laws.Tabulation:
     before, after = members[:2]
     x = np.concatenate([member.call("ppf", _COMPARED_AT) for member in (before, after)])
     if np.allclose(before.call("logpdf", x), after.call("logpdf", x), rtol=0, atol=_NO_CHANGE):
@@ -171,11 +171,11 @@ def _source(members: list[Member], reads_log_ratio: bool) -> laws.Source:
             "after. For data that stay in control, give this one as actual."
         )
     if reads_log_ratio:
-        return laws.Source((before, members[-1]), ratio=(before, after))
+        return laws.Tabulation((before, members[-1]), ratio=(before, after))
     mean, deviation = float(before.call("mean")), float(before.call("std"))
     if not np.isfinite([mean, deviation]).all():
         raise InputError(
             f"{before} has no finite standard deviation, which an EWMA or a Shewhart chart "
             "standardises by; use Cusum or ShiryaevRoberts, or give it to GaussianMean as noise"
         )
-    return laws.Source((before, members[-1]), units=(mean, deviation))
+    return laws.Tabulation((before, members[-1]), units=(mean, deviation))

@@ -14,7 +14,7 @@ from jax import Array
 from .._base.arrays import ArrayLike, Numbers, held, is_traced, namespace
 from .._base.parameters import Parameter, default
 from .._base.rules import Rule, whole_number
-from .atoms import Counts
+from .atoms import CountLaw
 from .base import Sampling, ratio_rules
 from .count_draws import CountTable, draw_on_host
 from .from_k import MadeFromK, tidied
@@ -26,13 +26,13 @@ _LONGEST_TAIL = 1e5
 
 
 class CountModel(MadeFromK):
-    """log Λ = unit · (X - k), where the change multiplies the `rate` of `Counts` by exp(unit)."""
+    """log Λ = unit · (X - k), where the change multiplies the `rate` of `CountLaw` by exp(unit)."""
 
     _unchanged: ClassVar[float] = 1.0
     _is_discrete: ClassVar[bool] = True
 
     def _panjer(self, ratio: Array | float) -> tuple[Array, Array | float, Array | float]:
-        """The rate, base and slope of `Counts`, after a change by this ratio."""
+        """The rate, base and slope of `CountLaw`, after a change by this ratio."""
         raise NotImplementedError
 
     def _reference(self, ratio: float) -> Any:
@@ -48,11 +48,13 @@ class CountModel(MadeFromK):
         mean = rate * base / (1 - rate * slope)
         return mean, (mean / (1 - rate * slope)) ** 0.5
 
-    def log_ratio(self, changed: bool) -> Counts:
-        return Counts(*self._panjer(self._ratio(changed)), *self._line())
+    def log_ratio(self, changed: bool) -> CountLaw:
+        return CountLaw(*self._panjer(self._ratio(changed)), *self._line())
 
-    def observation(self, changed: bool) -> Counts:
-        return Counts(*self._panjer(self._ratio(changed)), offset=jnp.zeros(()), scale=jnp.ones(()))
+    def observation(self, changed: bool) -> CountLaw:
+        return CountLaw(
+            *self._panjer(self._ratio(changed)), offset=jnp.zeros(()), scale=jnp.ones(())
+        )
 
     def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
         pairs: Iterator[tuple[Any, Any]] = zip(

@@ -39,13 +39,13 @@ class Course(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     """A number for each time. Every leaf has one value for each point, as any other field's."""
 
     held: Lookup | tuple[Numbers, ...] | Array
 
     @staticmethod
-    def of(name: str, values: Numbers) -> "Series":
+    def of(name: str, values: Numbers) -> "TimeSeries":
         """Time is the last axis."""
         *shape, length = values.shape
         if is_traced(values):
@@ -54,11 +54,11 @@ class Series:
                     f"{name} has {length:,} values in time, and at most {_LONGEST_TRACED} can be "
                     "traced; keep it out of the arguments of jit, vmap or grad"
                 )
-            return Series(tuple(values[..., time] for time in range(length)))
+            return TimeSeries(tuple(values[..., time] for time in range(length)))
         padding = next(size for size in _PADDED if size >= length) - length
         rows = np.pad(np.reshape(values, (-1, length)), ((0, 0), (0, padding)), mode="edge")
         indices = np.arange(float(math.prod(shape))).reshape(shape)
-        return Series(Lookup(indices, Library(list(rows) or [np.ones(length + padding)])))
+        return TimeSeries(Lookup(indices, Library(list(rows) or [np.ones(length + padding)])))
 
     @property
     def values(self) -> Array:
@@ -71,11 +71,11 @@ class Series:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False)
-class Onset:
+class ChangeShape:
     """Stands for a model's `actual`: a drift at a `rate`, or a profile of `count` values."""
 
     rate: Numbers | None = None
-    values: Series | None = None
+    values: TimeSeries | None = None
     count: Numbers | None = None
 
     def __repr__(self) -> str:
@@ -100,9 +100,9 @@ class Onset:
 
 
 def is_series(node: object) -> bool:
-    return type(node) is Series
+    return type(node) is TimeSeries
 
 
 def is_nested(field: object) -> bool:
     """Whether a field of a model that is ready for the solver has leaves of its own."""
-    return is_lookup(field) or isinstance(field, Series | Onset)
+    return is_lookup(field) or isinstance(field, TimeSeries | ChangeShape)

@@ -49,6 +49,9 @@ class MadeFromK(Linear):
             cls.__annotations__ = inspect.get_annotations(cls) | {"_given_k": ClassVar}
         has_own_equality = "__eq__" in vars(cls)
         super().__init_subclass__()
+        _, *arguments = inspect.signature(cls.__init__).parameters.values()
+        shown = inspect.Signature([each for each in arguments if each.name != "_given_k"])
+        cls.__signature__ = shown  # type: ignore[attr-defined]
         if not has_own_equality:
             same_fields = cls.__eq__
 

@@ -26,7 +26,7 @@ def tabulated_noise(noise: Frozen | Sample) -> tuple[Lookup, NoiseKind]:
         return Lookup(np.zeros(()), Library([in_parts(noise)], [noise])), None
     if any(values.size != 1 for values in noise.parameters.values()):
         raise InputError(f"noise does not broadcast; give one distribution, not {noise!r:.80}")
-    source = laws.Source((noise.member([v.item() for v in noise.parameters.values()]),))
+    source = laws.Tabulation((noise.member([v.item() for v in noise.parameters.values()]),))
     kind, numbers = laws.tabulate(source)
     return Lookup(np.zeros(()), Library([numbers], [source])), kind
 

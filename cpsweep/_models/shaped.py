@@ -12,7 +12,7 @@ from jax import Array
 from .._base.arrays import Numeric, is_traced, namespace
 from .._base.rules import Rule, check
 from .base import Model, Variant
-from .course import Course, Onset
+from .course import ChangeShape, Course
 from .shapes import Drift, Profile, Shape
 
 
@@ -23,9 +23,9 @@ class Shapeable(Model):
     _unchanged: ClassVar[float]
 
     @property
-    def _shape(self) -> Shape | Onset | None:
+    def _shape(self) -> Shape | ChangeShape | None:
         actual = vars(self).get("actual")
-        return actual if isinstance(actual, Shape | Onset) else None
+        return actual if isinstance(actual, Shape | ChangeShape) else None
 
     @property
     def _is_plain(self) -> bool:
@@ -41,7 +41,7 @@ class Shapeable(Model):
         return self
 
     def _drift_rules(self, watches: Callable[[Model], Numeric]) -> Iterator[Rule]:
-        if isinstance(onset := self._shape, Onset) and onset.rate is not None:
+        if isinstance(onset := self._shape, ChangeShape) and onset.rate is not None:
             requirement = (
                 "must run towards the limit, or the chart may never alarm; reverse it, or use a "
                 "two-sided chart"
@@ -58,7 +58,7 @@ class Shapeable(Model):
         return [Variant(self._replace(actual=onset), valid)]
 
     def _course(self) -> Course | None:
-        return self._shape.course(self) if isinstance(self._shape, Onset) else None
+        return self._shape.course(self) if isinstance(self._shape, ChangeShape) else None
 
     def _axis_names(self) -> list[str]:
         return self._number_names() + ["drift"] * isinstance(self._shape, Drift)

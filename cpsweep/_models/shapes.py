@@ -10,11 +10,11 @@ from .._base.arrays import ArrayLike, Numbers, namespace, to_float64
 from .._base.parameters import Parameter, Parameterised
 from .._base.rules import Rule, finite
 from .._errors import InputError
-from .course import LONGEST, Onset, Series
+from .course import LONGEST, ChangeShape, TimeSeries
 
 
 class Shape(Parameterised):
-    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+    def _for_solver(self, unchanged: float) -> tuple[ChangeShape, list[Numbers], Iterator[Rule]]:
         """With the values of `actual` that the model must accept, and rules of its own."""
         raise NotImplementedError
 
@@ -37,14 +37,14 @@ class Drift(Shape):
 
     rate: Parameter
 
-    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+    def _for_solver(self, unchanged: float) -> tuple[ChangeShape, list[Numbers], Iterator[Rule]]:
         rate = to_float64("drift", self.rate)
         requirement = "must not be negative, as a factor would pass 0; for a fall, give a Profile"
         rules = (
             finite("drift", rate),
             Rule("drift", rate, (rate >= 0) | (not unchanged), requirement),
         )
-        return Onset(rate=rate), [], iter(rules)
+        return ChangeShape(rate=rate), [], iter(rules)
 
 
 class Profile(Shape):
@@ -68,10 +68,12 @@ class Profile(Shape):
         if isinstance(self.values, np.ndarray):
             _require_list(self.values)
 
-    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+    def _for_solver(self, unchanged: float) -> tuple[ChangeShape, list[Numbers], Iterator[Rule]]:
         values = _require_list(to_float64("profile", self.values))
         xp, rule = namespace(values), finite("profile", values)
-        onset = Onset(values=Series.of("profile", values), count=np.array(float(len(values))))
+        onset = ChangeShape(
+            values=TimeSeries.of("profile", values), count=np.array(float(len(values)))
+        )
         rule = rule if xp is np else rule._replace(holds=xp.all(rule.holds))
         return onset, [values.min(), values.max()], iter([rule])
 
@@ -81,10 +83,10 @@ class Profiles(Shape):
 
     values: Parameter
 
-    def _for_solver(self, unchanged: float) -> tuple[Onset, list[Numbers], Iterator[Rule]]:
+    def _for_solver(self, unchanged: float) -> tuple[ChangeShape, list[Numbers], Iterator[Rule]]:
         values = np.asarray(self.values)
         count = np.array(float(values.shape[-1]))
-        return Onset(values=Series.of("profile", values), count=count), [], iter([])
+        return ChangeShape(values=TimeSeries.of("profile", values), count=count), [], iter([])
 
 
 def _require_list(values: Numbers) -> Numbers:

@@ -13,7 +13,7 @@ from .._base.parameters import Parameter
 from .._base.rules import Mask, Rule, common_shape
 from .._errors import InputError
 from .base import Model, Variant
-from .course import LONGEST, Course, Series, is_series
+from .course import LONGEST, Course, TimeSeries, is_series
 from .shaped import Linear
 
 _REFUSALS = {
@@ -85,7 +85,7 @@ class Varying(Model):
             remedy = "give a part of it" if length else "give a value for each row"
             raise InputError(f"the cycle has {length:,} rows, and takes 1 to {LONGEST:,}; {remedy}")
         in_time = {
-            name: Series.of(name, value) if _moves(value) else value.reshape(value.shape[:-1])
+            name: TimeSeries.of(name, value) if _moves(value) else value.reshape(value.shape[:-1])
             for name, value in fields.items()
         }
         moving = jax.tree.unflatten(jax.tree.structure(model), in_time.values())
@@ -149,7 +149,7 @@ class Ragged(Varying):
 
 
 class Rows(Model):
-    """`Varying`, for the solver: each field of `model` that moves is a `Series`."""
+    """`Varying`, for the solver: each field of `model` that moves is a `TimeSeries`."""
 
     model: Model
     length: Parameter

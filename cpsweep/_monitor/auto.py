@@ -11,7 +11,7 @@ from .data.observations import Observations
 from .fit import Fit
 from .fitting import estimated, failed_tests
 from .forecasts import choice, transforms
-from .forecasts.series import series_of
+from .forecasts.transforms import series_of
 from .processes import adjusted
 from .processes.base import Process
 from .processes.counts import Counts

@@ -44,7 +44,7 @@ class Beginning(NamedTuple):
     sentences: list[str]
 
 
-class _Streams(NamedTuple):
+class _Usable(NamedTuple):
     """Those that are still usable."""
 
     ids: np.ndarray
@@ -52,16 +52,16 @@ class _Streams(NamedTuple):
     fit: Fit
     baseline: Any = None
 
-    def with_parts(self, **parts: np.ndarray) -> "_Streams":
+    def with_parts(self, **parts: np.ndarray) -> "_Usable":
         return self._replace(fit=self.fit._replace(**parts))
 
-    def without_faults(self, request: Request, reasons: dict[int, str] | None = None) -> "_Streams":
+    def without_faults(self, request: Request, reasons: dict[int, str] | None = None) -> "_Usable":
         for stream, reason in (reasons or {}).items():
             request.faults.add(self.ids[stream], reason)
         request.faults.require_some_usable(request.names)
         if (kept := np.flatnonzero(request.faults.reasons[self.ids] == "")).size == len(self.ids):
             return self
-        return _Streams(self.ids[kept], self.process.of(kept), *take(self[2:], kept))
+        return _Usable(self.ids[kept], self.process.of(kept), *take(self[2:], kept))
 
 
 def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
@@ -75,14 +75,14 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     if baseline is None:
         units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
         fit = process.as_given(fit, units, rows).for_each_stream(faults.count)
-        own = _Streams(every, process, fit).without_faults(request)
+        own = _Usable(every, process, fit).without_faults(request)
     else:
         least = process.least_baseline if fit.confidence is None else LEAST_FOR_A_PROMISE
         wanted = read_baseline(baseline, least)
         attrs["baseline"] = wanted if isinstance(wanted, int) else str(wanted)
         places, first = choose_baselines(wanted, least, rows, streams, faults)
         taken = rows.at(places)._replace(elapsed=np.where(places < 0, np.nan, places))
-        own = _estimated(request, _Streams(every, process, fit, taken))
+        own = _estimated(request, _Usable(every, process, fit, taken))
         if rebase or streams.is_long or rows.excluded is not None or not isinstance(wanted, int):
             in_baseline = np.zeros(rows.observation.shape, bool)
             in_baseline[np.nonzero(places >= 0)[0], places[places >= 0]] = True
@@ -109,7 +109,7 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     )
 
 
-def _estimated(request: Request, own: _Streams) -> _Streams:
+def _estimated(request: Request, own: _Usable) -> _Usable:
     own = own.without_faults(request)
     own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
     if request.adjustments.auto:
@@ -123,7 +123,7 @@ def _estimated(request: Request, own: _Streams) -> _Streams:
     return own._replace(fit=estimated(own.process, own.fit, own.baseline))
 
 
-def _tried(own: _Streams, is_auto: bool, may_widen: bool) -> tuple[_Streams, list[Failure]]:
+def _tried(own: _Usable, is_auto: bool, may_widen: bool) -> tuple[_Usable, list[Failure]]:
     """With any wider limits; and the tests that the baselines then fail, the promise's first."""
     _, process, fit, baseline = own
     failures = failed_tests(process, fit, baseline, among=1 if is_auto else None)
@@ -142,7 +142,7 @@ def _tried(own: _Streams, is_auto: bool, may_widen: bool) -> tuple[_Streams, lis
 
 
 def _in_words(
-    request: Request, own: _Streams, failures: list[Failure]
+    request: Request, own: _Usable, failures: list[Failure]
 ) -> tuple[list[list[str]], list[str]]:
     """For each stream of a long table, and for all together."""
     remedy = Remedies(request.process.of(own.ids), own.fit, own.baseline)

@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from . import resampling
-from .moments import about_mean, autocorrelations, kurtosis_of, skew_of, squares_of
 
 # For each test. With three tests, a sound baseline fails one about one time in thirty.
 LEVEL = 0.012
@@ -232,3 +231,33 @@ def _too_spread(baseline: np.ndarray, variance: np.ndarray, redraw: _Redraws) ->
         f"model allows, {_TOO_OFTEN}",
         confirm=_confirmation(baseline, squares_of, redraw),
     )
+
+
+def about_mean(baseline: np.ndarray) -> np.ndarray:
+    return baseline - baseline.mean(axis=1, keepdims=True)
+
+
+def _standardised(baseline: np.ndarray) -> np.ndarray:
+    return about_mean(baseline) / baseline.std(axis=1, keepdims=True)
+
+
+def squares_of(baseline: np.ndarray) -> np.ndarray:
+    return (about_mean(baseline) ** 2).sum(axis=1)
+
+
+def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """By stream and lag, from 0. A gap counts as the mean."""
+    places = np.broadcast_to(places - places[:, :1], baseline.shape).astype(int)
+    series = np.zeros((len(baseline), length := places.max() + 1))
+    np.put_along_axis(series, places, about_mean(baseline), axis=1)
+    size = fft.next_fast_len(2 * length, real=True)
+    sums = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[:, :length]
+    return sums / sums[:, :1]
+
+
+def skew_of(baseline: np.ndarray) -> np.ndarray:
+    return (_standardised(baseline) ** 3).mean(axis=1)
+
+
+def kurtosis_of(baseline: np.ndarray) -> np.ndarray:
+    return (_standardised(baseline) ** 4).mean(axis=1)

@@ -22,7 +22,7 @@ from .fit import Fit
 from .processes import adjusted
 from .readings import FittedChart
 from .request import Request
-from .running import Design, State
+from .running import Design, StreamState
 
 _FIT = "state_fit_"
 # Rows whose mean size is outside those of the design by this factor draw a warning.
@@ -33,7 +33,7 @@ _ANOTHER_DESIGN = (
 )
 
 
-def remember(chart: xr.Dataset, last: FittedChart, state: State, axes: int) -> None:
+def remember(chart: xr.Dataset, last: FittedChart, state: StreamState, axes: int) -> None:
     """Of the fit, it keeps what the chart's own variables do not show for each stream."""
     chart.attrs |= {f"state_{name}": np.ravel(part) for name, part in state._asdict().items()}
     shown = _constants_of(chart)
@@ -95,11 +95,13 @@ def resume(previous: xr.Dataset, request: Request, baseline: Any, rebase: bool) 
     return Beginning(usable, process, fit, first, in_baseline, kept, warnings, [])
 
 
-def recall(previous: xr.Dataset, chart: FittedChart) -> tuple[State, History]:
+def recall(previous: xr.Dataset, chart: FittedChart) -> tuple[StreamState, History]:
     if previous.attrs["state_design"] != _digest(chart.design):
         raise InputError(_ANOTHER_DESIGN)
     parts = chart.fresh()._asdict().items()
-    state = State(*(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts))
+    state = StreamState(
+        *(np.reshape(previous.attrs[f"state_{name}"], p.shape) for name, p in parts)
+    )
     pending = np.nan if chart.fit.rebasing_from is None else np.fmin.reduce(chart.fit.rebasing_from)
     history = history_after(previous, state.began, pending)
     if pending < previous.attrs["state_position"] - history.length:

@@ -13,7 +13,7 @@ from .._simulate.runs import Simulator
 from .data.observations import Observations
 from .fit import Fit
 from .processes.base import InControl, Process
-from .running import Design, Output, Recorded, State, first_state, run
+from .running import Design, Output, Recorded, StreamState, first_state, run
 
 _RANDOM_STARTS = 20_011
 # A threshold that no data reach.
@@ -38,12 +38,12 @@ class FittedChart(NamedTuple):
         design = Design(points.procedure, points.model, points.threshold, fit.centre, fit.deviation)
         return FittedChart(process, fit, design, _random_starts(grid))
 
-    def fresh(self) -> State:
+    def fresh(self) -> StreamState:
         return first_state(self.design, self.starts)
 
     def read(
-        self, rows: Observations, state: State, first: np.ndarray, offset: np.ndarray
-    ) -> tuple[Readings, State]:
+        self, rows: Observations, state: StreamState, first: np.ndarray, offset: np.ndarray
+    ) -> tuple[Readings, StreamState]:
         """Each stream is monitored from its place `first`. Its positions count from `offset`."""
         usual = self.process.in_control(self.fit, rows)
         output, state = self._run(self.design, state, rows, usual, first, offset)
@@ -61,8 +61,8 @@ class FittedChart(NamedTuple):
         return design.procedure._display().heights(output.statistic, output.limit / _NEVER)
 
     def _run(
-        self, design: Design, state: State, rows: Observations, usual: InControl, *places: Any
-    ) -> tuple[Output, State]:
+        self, design: Design, state: StreamState, rows: Observations, usual: InControl, *places: Any
+    ) -> tuple[Output, StreamState]:
         values = next(v for v in (usual.rate, usual.transformed, rows.observation) if v is not None)
         moments = {"centre": usual.centre, "deviation": usual.deviation}
         by_row = {name: each for name, each in moments.items() if each.ndim > 1} | usual.fields

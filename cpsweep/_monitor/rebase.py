@@ -12,15 +12,15 @@ import numpy as np
 from .._base.arrays import put, take
 from .adjustments import Adjustments
 from .baseline import padded, usable_rows
-from .changes.grouping import Track, start_of
+from .changes.grouping import Trace, start_of
 from .changes.history import History
-from .changes.tracks import tracks_of
+from .changes.traces import traces_of
 from .data.observations import Observations
 from .faults import Faults
 from .fit import Fit
 from .fitting import estimated, with_delays, with_thresholds_where_possible
 from .readings import FittedChart, Readings
-from .running import State
+from .running import StreamState
 from .trial import with_wider_limits
 
 _WINDOW = 1024
@@ -57,7 +57,7 @@ class Rebasing:
         self.is_usable, self.length = usable_rows(self.rows), self.deviations.shape[1]
         self.readings: Readings = {}
 
-    def run(self, state: State, first: np.ndarray) -> tuple[Readings, State]:
+    def run(self, state: StreamState, first: np.ndarray) -> tuple[Readings, StreamState]:
         """`first` is where the monitoring of each stream begins, among the new rows."""
         state, first = jax.tree.map(np.array, state), first + self.lead
         cursor = np.full(len(first), self.lead)
@@ -80,7 +80,7 @@ class Rebasing:
         cursor: np.ndarray,
         stop: np.ndarray,
         first: np.ndarray,
-        state: State,
+        state: StreamState,
     ) -> np.ndarray:
         """Move each cursor to its `stop`, or past an alarm. Returns the streams that alarmed."""
         fit, start = take(self.fit, streams), cursor[streams]
@@ -93,7 +93,7 @@ class Rebasing:
         shown = {name: v.reshape(len(streams), -1) for name, v in (shown | readings).items()}
         shown["in_baseline"] = usable_rows(rows) & (fit.rebasing_from >= 0)[:, None]
         lags = {"autoregress": fit.autoregress[:, None]} if fit.autoregress is not None else {}
-        tracks = tracks_of(shown | lags | rows.named(), self.process.model._name)
+        traces = traces_of(shown | lags | rows.named(), self.process.model._name)
         # What follows an alarm in this window is dropped, and read again in the next.
         alarmed = np.flatnonzero(shown["alarm"].any(axis=1))
         is_inside &= np.cumsum(shown["alarm"], axis=1) - shown["alarm"] == 0
@@ -103,7 +103,7 @@ class Rebasing:
                 kind = float if values.dtype.kind == "f" else values.dtype
                 self.readings[name] = np.zeros(self.deviations.shape, kind)
             self.readings[name][where] = np.broadcast_to(values, places.shape)[is_inside]
-        self.deviations[where] = tracks.deviations[: len(streams)][is_inside]
+        self.deviations[where] = traces.deviations[: len(streams)][is_inside]
         cursor[streams] += is_inside.sum(axis=1)
         read = rows._replace(observation=np.where(is_inside, rows.observation, np.nan))
         self._keep(streams, chart.process.after(fit, read))
@@ -111,15 +111,15 @@ class Rebasing:
         put(state, (..., streams[alarmed]), take(chart.fresh(), (..., alarmed)))
         for index in alarmed:
             at = is_inside[index].sum() - 1
-            self._mark_start(streams[index], places[index, at], take(tracks, (index, at)))
+            self._mark_start(streams[index], places[index, at], take(traces, (index, at)))
         return streams[alarmed]
 
     def _mark_start(self, stream: int, alarm: int, at_alarm: tuple[np.ndarray, ...]) -> None:
         deviations = self.deviations[stream, : alarm + 1]
         others = (np.broadcast_to(each, alarm + 1) for each in at_alarm[1:])
         earliest = int(np.isnan(deviations).argmin())
-        track = Track(self.base, deviations, *others)
-        self.fit.rebasing_from[stream] = start_of(track, self.base + earliest, self.base + alarm)
+        trace = Trace(self.base, deviations, *others)
+        self.fit.rebasing_from[stream] = start_of(trace, self.base + earliest, self.base + alarm)
         # The next change cannot have begun before this alarm.
         deviations[:] = np.nan
 

@@ -34,7 +34,7 @@ class Design(NamedTuple):
     deviation: Numbers
 
 
-class State(NamedTuple):
+class StreamState(NamedTuple):
     """All that the next observation needs. Streams are the last axis."""
 
     statistic: Any
@@ -64,21 +64,21 @@ class Recorded(NamedTuple):
     as_observation: Callable[[Model, Array, dict[str, Array]], Any]
 
 
-def first_state(design: Design, starts: np.ndarray | None) -> State:
+def first_state(design: Design, starts: np.ndarray | None) -> StreamState:
     count, sides = len(design.threshold), max(design.procedure._display().page_sums, 1)
     restarts = np.zeros(count)
     statistic = _all_fresh(design.procedure, starts, np.arange(count), restarts)
-    return State(np.asarray(statistic), np.full((sides, count), np.nan), restarts)
+    return StreamState(np.asarray(statistic), np.full((sides, count), np.nan), restarts)
 
 
 def run(
     design: Design,
     starts: np.ndarray | None,
-    state: State,
+    state: StreamState,
     data: Recorded,
     first: np.ndarray,
     offset: np.ndarray,
-) -> tuple[Output, State]:
+) -> tuple[Output, StreamState]:
     """Each stream from its `first` observation; its positions count from its `offset`.
 
     `starts` is a sample of the statistic's first values, if those are random.
@@ -113,7 +113,7 @@ def run(
     return found, state
 
 
-def _room_for(design: Design, state: State, length: int, offset: int) -> Output:
+def _room_for(design: Design, state: StreamState, length: int, offset: int) -> Output:
     """What never changes gets one column. A large job's sides, which are for show, get 7 digits."""
     (sides, count), display = state.began.shape, design.procedure._display()
     for_sides = np.float32 if count * length > 4_000_000 else np.float64
@@ -147,10 +147,12 @@ def _advance(
     design: Design,
     starts: Array | None,
     streams: Array,
-    state: State,
+    state: StreamState,
     block: Any,
-) -> tuple[State, Output]:
-    def observe(design: Design, stream: Array, state: State, now: Any) -> tuple[State, Output]:
+) -> tuple[StreamState, Output]:
+    def observe(
+        design: Design, stream: Array, state: StreamState, now: Any
+    ) -> tuple[StreamState, Output]:
         (procedure, model, threshold, *_), (value, known, position) = design, now
         centre, deviation = (known.get(n, getattr(design, n)) for n in ("centre", "deviation"))
         fields = {name: known[name] for name in model._number_names() if name in known}
@@ -172,7 +174,9 @@ def _advance(
         )
         restarts = state.restarts + alarms
         onward = jnp.where(alarms, _fresh(procedure, starts, stream, restarts), running.flat(after))
-        later = State(onward, jnp.where(alarms | (shown.sums <= TIE), np.nan, began), restarts)
+        later = StreamState(
+            onward, jnp.where(alarms | (shown.sums <= TIE), np.nan, began), restarts
+        )
         return jax.tree.map(lambda new, old: jnp.where(is_seen, new, old), later, state), output
 
     each_stream = jax.vmap(observe, (0, 0, -1, 0), out_axes=-1)

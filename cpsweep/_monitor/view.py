@@ -9,7 +9,7 @@ import xarray as xr
 
 from .changes.changes import Found, found_in
 from .changes.history import Record
-from .changes.tracks import is_discrete
+from .changes.traces import is_discrete
 
 # Rates are shown per one of these, so that they are not tiny decimals.
 _PER = (1, 1000, 100_000, 1_000_000)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._catalogue import procedure_labelled
 from .._monitor.view import Stream
-from .._questions.distribution import ARGUMENTS, arguments_beside
+from .._run_length import ARGUMENTS, arguments_beside
 from .._sweep.definition import LEVELS
 
 _SYMBOLS = {

@@ -20,8 +20,8 @@ from .._base.arrays import count_rows, is_traced, put, repeated, take
 from .backend import Backend
 from .host import HOST
 from .notice import compiling_notice
-from .overlap import overlapped
 from .settings import own_settings
+from .threads import overlapped
 from .traced import Traced
 
 # An eager call takes this many rows at a time, which bounds the memory of its bookkeeping.

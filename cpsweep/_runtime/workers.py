@@ -19,11 +19,9 @@ import numpy as np
 from .._base.library import Library
 from . import devices
 from .blas import single_threaded_blas
-from .executable import is_out_of_memory
-from .overlap import stop_if_abandoned
-from .program import Program
+from .program import Program, is_out_of_memory
 from .settings import own_settings
-from .threads import Threads
+from .threads import Threads, stop_if_abandoned
 
 # BLAS uses no threads of its own on a system this small.
 _UNTHREADED_UNKNOWNS = 48

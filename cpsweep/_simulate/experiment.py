@@ -9,7 +9,7 @@ from jax import Array
 from .._base.arrays import Numbers
 from .._errors import InputError
 from .._models.base import Model, Sampling
-from .._models.course import Series, is_series
+from .._models.course import TimeSeries, is_series
 from .._procedures import running
 from .._procedures.chart import Chart
 
@@ -31,7 +31,7 @@ class Experiment(NamedTuple):
 
         # As plain arrays, so that another series of that length compiles nothing.
         def plain(node: object) -> object:
-            return Series(node.values) if isinstance(node, Series) else node
+            return TimeSeries(node.values) if isinstance(node, TimeSeries) else node
 
         return Experiment(procedure, jax.tree.map(plain, model, is_leaf=is_series), threshold)
 

@@ -11,8 +11,8 @@ from .._base.rules import common_shape, require, require_count, whole_number
 from .._models.base import Model
 from .._procedures.chart import Chart
 from .._questions.answers import require_alarms
-from .._questions.distribution import argument_rule
 from .._questions.grid import has_equations, threshold_grid, warn_about_labels
+from .._run_length import argument_rule
 from .._runtime.settings import own_settings
 from .._solver.point import Point
 from . import Simulation, estimates

@@ -20,8 +20,7 @@ from jax.flatten_util import ravel_pytree
 from .._base.arrays import Numbers, choose, take
 from .._base.loops import while_loop
 from .._base.rules import Mask
-from .._chains.discretisation import Discretisation
-from .._chains.dynamics import Demand
+from .._chains.dynamics import Demand, Discretisation
 from .._measures.base import Curve, Measure
 from .._measures.reading import Reading
 from .._procedures.soundness import UNEXAMINED, Examined, examine
@@ -66,7 +65,7 @@ class Job:
         return Solution(values, np.array(np.inf))
 
 
-class Request(NamedTuple):
+class Assignment(NamedTuple):
     point: Point
     # Whether it needs an error estimate; and whether it does where that cannot be predicted.
     checked: Numbers
@@ -131,7 +130,7 @@ class Attempt:
         iterates = kind.iterates or is_wide or self.is_cycle
         return Cost(floats, entries, kind.states, 3 * copies, iterates)
 
-    def __call__(self, request: Request) -> Solution:
+    def __call__(self, request: Assignment) -> Solution:
         point, checked, is_wary = request
         checked |= is_wary & (not self.discretisation.is_predictable)
         solve: _Solver = functools.partial(self._at_each_resolution, checked=checked)

@@ -15,7 +15,7 @@ from .._chains.dynamics import Structure, Use
 from .._measures.base import Measure
 from .._runtime.backend import Backend
 from .general import in_general_form
-from .job import ERROR_FLOOR, Attempt, Examine, Job, Plan, Purpose, Request
+from .job import ERROR_FLOOR, Assignment, Attempt, Examine, Job, Plan, Purpose
 from .point import Point, Solution
 
 # On built-in designs, a predictable discretisation that suits a point has been found to reach this.
@@ -28,7 +28,7 @@ MANY_DEAR_POINTS = 16
 _MANY_UNDER_JIT = 4
 
 
-class _Progress(NamedTuple):
+class _Refinement(NamedTuple):
     best: Solution
     # For each point, the discretisations that suit it and that it may still need.
     untried: Numbers
@@ -64,19 +64,19 @@ def _refine(
 ) -> Solution:
     xp, job, kind, wanted = backend.xp, attempts[0].job, points.structure, wanted_error(points)
     is_wary = job.purpose is not Purpose.HASTY_SEARCH
-    requests = Request(
+    requests = Assignment(
         points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary))
     )
     # Where an iteration has run out of time, it would on a finer grid too; and so would a drift.
     persists = job.persists and not (kind.iterates or kind.has_onset)
 
-    def step(state: _Progress) -> _Progress:
+    def step(state: _Refinement) -> _Refinement:
         pending, index = xp.any(state.untried, axis=1), xp.argmax(state.untried, axis=1)
         found: Solution = backend.switch(attempts, index, requests, where=pending)
         best = choose(pending & (found.error <= state.best.error), found, state.best)
         goes_on = (best.error > wanted) & (persists | (found.error < np.inf))
         finer = xp.where(goes_on, index, len(attempts))[:, None] < np.arange(len(attempts))
-        return _Progress(best, state.untried & finer)
+        return _Refinement(best, state.untried & finer)
 
     best, is_open = repeated(job.blank, len(wanted), xp), points.threshold > 0
     is_likely = use is Use.SMALL and attempts[0].discretisation.judges_its_fit
@@ -88,7 +88,7 @@ def _refine(
         best, is_open = choose(found.error < np.inf, found, best), is_open & (found.error > wanted)
         if not is_open.any():
             return best
-    first = _Progress(best, _suitable(backend, attempts, points, use, is_open))
+    first = _Refinement(best, _suitable(backend, attempts, points, use, is_open))
     return backend.while_loop(lambda state: state.untried.any(), step, first).best
 
 

@@ -10,7 +10,7 @@ from .. import __version__
 from .._errors import InputError
 from .._runtime import devices
 from .._runtime.devices import Device, Memory
-from .._runtime.overlap import overlapped
+from .._runtime.threads import overlapped
 from .cluster import on_cluster, worker_memory
 from .compute import compute
 from .definition import Results, Sweep

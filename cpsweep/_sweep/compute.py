@@ -8,17 +8,17 @@ import numpy as np
 
 from .._base.arrays import Numbers
 from .._base.rules import require
+from .._calibrate import Goal, Target, calibrated, make_goal
 from .._errors import InputError
+from .._evaluate import characteristics
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.calibration import Goal, Target, calibrated, make_goal
-from .._questions.characteristics import characteristics
-from .._questions.distribution import argument_rule, measured
 from .._questions.estimation import KNOWN, Estimation
 from .._questions.grid import NO_ARGUMENT, Grid, Named, make_grid, threshold_grid
 from .._questions.page import from_page, has_page_units
 from .._result import VARIABLES
-from .._runtime.overlap import overlapped
+from .._run_length import argument_rule, measured
+from .._runtime.threads import overlapped
 from .definition import COLUMN_OF, Entry, Results, Sweep
 
 Values = dict[str, np.ndarray]

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._models.base import Model, Variant
 from .._procedures.chart import Chart
-from .._questions.distribution import arguments_beside
 from .._questions.estimation import Estimation
 from .._questions.page import has_page_units
+from .._run_length import arguments_beside
 from .._solver.method import job_size
 from .._solver.point import BASELINE_RTOL, Point
 

@@ -11,7 +11,7 @@ from .._base.rules import Rule, exactly_one, require, require_grid_size
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.distribution import arguments_beside
+from .._run_length import arguments_beside
 from .compute import check_designs
 from .definition import COLUMN_OF, CONDITIONS, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
 

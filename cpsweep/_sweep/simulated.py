@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._questions.distribution import ARGUMENTS
+from .._run_length import ARGUMENTS
 from .._simulate.simulate import simulate
 from .compute import design, groups
 from .definition import Results, Sweep

@@ -14,13 +14,13 @@ class Trial(NamedTuple):
     x: np.ndarray
     # NaN where the design cannot be calibrated.
     objective: np.ndarray
-    # Of the objective over `Problem.scale`, and 0 where a bound blocks the way down.
+    # Of the objective over `TuningProblem.scale`, and 0 where a bound blocks the way down.
     gradient: np.ndarray
     # How far from stationary, in the problem's own terms.
     residual: np.ndarray
 
 
-class Problem(Protocol):
+class TuningProblem(Protocol):
     default_optimizer: Any
     first: Trial
 
@@ -47,7 +47,7 @@ class Descent(NamedTuple):
     trials: list[Trial]
 
 
-def descend(problem: Problem, optimizer: Any, steps: int, tolerance: float) -> Descent:
+def descend(problem: TuningProblem, optimizer: Any, steps: int, tolerance: float) -> Descent:
     """With `optimizer` None, the problem's default is used."""
     best = trial = problem.first
     state = (optimizer or problem.default_optimizer).init(jnp.asarray(trial.x))
@@ -73,7 +73,7 @@ def descend(problem: Problem, optimizer: Any, steps: int, tolerance: float) -> D
     return Descent(best, done, trials)
 
 
-def _update(problem: Problem, optimizer: Any, trial: Trial, state: Any) -> tuple[Array, Any]:
+def _update(problem: TuningProblem, optimizer: Any, trial: Trial, state: Any) -> tuple[Array, Any]:
     gradient, x = jnp.asarray(trial.gradient), jnp.asarray(trial.x)
     value = jnp.nansum(trial.objective / problem.scale)
     # Without jit, a line search calls the solver eagerly instead of compiling all of it.

@@ -11,10 +11,10 @@ from jax import Array
 
 from .._base.arrays import Numbers, Same
 from .._base.parameters import Parameterised
+from .._calibrate import Target, calibrated, make_goal
 from .._errors import InputError, unknown
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import Bounds, read_bounds
 from .descent import Trial

@@ -10,10 +10,10 @@ from jax import Array
 
 from .._base.arrays import ArrayLike, as_floats
 from .._base.rules import common_shape
+from .._calibrate import Target, calibrated, make_goal
 from .._errors import InputError
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.calibration import Target, calibrated, make_goal
 from .._result import Characteristics
 from .bounds import read_bounds
 from .descent import Trial

@@ -11,12 +11,12 @@ import jax
 import numpy as np
 
 from .._base.arrays import Numbers, take
+from .._calibrate import Goal, Target, make_goal
+from .._evaluate import described
 from .._measures.averages import AllAverages
 from .._measures.base import Measure
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.calibration import Goal, Target, make_goal
-from .._questions.characteristics import described
 from .._questions.page import has_page_units
 from .._result import Characteristics
 from .._runtime.host import HOST

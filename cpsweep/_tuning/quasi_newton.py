@@ -16,7 +16,7 @@ _FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.3
 _directions = optax.scale_by_lbfgs(memory_size=20)
 
 
-class _State(NamedTuple):
+class _TrustRegion(NamedTuple):
     best: Array
     loss: Array
     gradient: Array
@@ -29,7 +29,9 @@ class _State(NamedTuple):
 def quasi_newton() -> optax.GradientTransformationExtraArgs:
     """For parameters in the unit box, a problem in each row. `update` needs each row's `losses`."""
 
-    def update(gradient: Array, state: _State, params: Array, *, losses: Array, **_: Any) -> Any:
+    def update(
+        gradient: Array, state: _TrustRegion, params: Array, *, losses: Array, **_: Any
+    ) -> Any:
         return _update(gradient, state, params, losses)
 
     return optax.GradientTransformationExtraArgs(_init, update)  # type: ignore[arg-type]
@@ -37,14 +39,16 @@ def quasi_newton() -> optax.GradientTransformationExtraArgs:
 
 @jax.jit
 @jax.vmap
-def _init(x: Array) -> _State:
+def _init(x: Array) -> _TrustRegion:
     unknown, radius = jnp.asarray(jnp.inf, float), jnp.asarray(_FIRST_RADIUS / 2, float)
-    return _State(x, unknown, jnp.zeros_like(x), radius, unknown, _directions.init(x))
+    return _TrustRegion(x, unknown, jnp.zeros_like(x), radius, unknown, _directions.init(x))
 
 
 @jax.jit
 @jax.vmap
-def _update(gradient: Array, state: _State, x: Array, loss: Array) -> tuple[Array, _State]:
+def _update(
+    gradient: Array, state: _TrustRegion, x: Array, loss: Array
+) -> tuple[Array, _TrustRegion]:
     direction, memory = _directions.update(gradient, _with_cubic_term(state, gradient, x, loss), x)
     is_known = jnp.isfinite(loss)
     memory = jax.tree.map(lambda new, old: jnp.where(is_known, new, old), memory, state.memory)
@@ -62,14 +66,14 @@ def _update(gradient: Array, state: _State, x: Array, loss: Array) -> tuple[Arra
     slope_there, slope_here = state.gradient @ tried, gradient @ tried
     meeting = (loss - state.loss - slope_here) / (slope_there - slope_here)
     fraction = jnp.where(is_known & (slope_here > slope_there), jnp.clip(meeting, 0.02, 0.9), 0.4)
-    shortened = _State(*state[:3], fraction * jnp.abs(tried).max(), last_loss, memory)
+    shortened = _TrustRegion(*state[:3], fraction * jnp.abs(tried).max(), last_loss, memory)
 
-    accepted = _State(x, loss, gradient, radius, last_loss, memory)
+    accepted = _TrustRegion(x, loss, gradient, radius, last_loss, memory)
     state = jax.tree.map(lambda a, b: jnp.where(improved, a, b), accepted, shortened)
     return jnp.where(improved, onward, (fraction - 1) * tried), state
 
 
-def _with_cubic_term(state: _State, gradient: Array, x: Array, loss: Array) -> Any:
+def _with_cubic_term(state: _TrustRegion, gradient: Array, x: Array, loss: Array) -> Any:
     """Two gradients give the curvature midway between them. The losses move it to the newer end."""
     step, before = x - state.memory.params, state.memory.updates
     curvature = (gradient - before) @ step

@@ -7,11 +7,12 @@ import optax
 
 from .._base.arrays import ArrayLike, as_floats, is_traced
 from .._base.rules import Rule, exactly_one, require, require_count
+from .._calibrate import Target
 from .._errors import ConvergenceWarning, InputError, warn
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.calibration import Target
 from .._questions.grid import require_kinds, warn_about_labels
+from .._run_length import conditional_delay
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
 from .._solver.point import Point
@@ -139,3 +140,14 @@ def has_no_slopes(name: str) -> InputError:
         "points to a better one. Use sweep, or a sweep file, over the values that you would try, "
         "and pick the best."
     )
+
+
+def lower_bound(tuning: Tuning, rtol: float | None) -> np.ndarray:
+    """For the ARLs of Shiryaev-Roberts procedures with a start r, which are optimal for this mean.
+
+    It weighs the delay from the start by r, and the stationary delay by the ARL.
+    """
+    found, r = tuning.characteristics, tuning.parameters["start"]
+    design = tuning.procedure, tuning.model, found.threshold
+    at_once = conditional_delay(*design, change_point=0, rtol=rtol)
+    return np.asarray((r * at_once + found.arl * found.stadd) / (r + found.arl))

@@ -14,7 +14,7 @@ from cpsweep._base.arrays import take
 from cpsweep._catalogue import PROCEDURES
 from cpsweep._measures.averages import AllAverages
 from cpsweep._questions.grid import threshold_grid
-from cpsweep._solver.job import Attempt, Job, Request
+from cpsweep._solver.job import Assignment, Attempt, Job
 
 from ..helpers import ROOT, cli, slow_but, write_sweep
 
@@ -90,7 +90,7 @@ def test_the_table_of_what_works_with_what(chart, cells):
         points = threshold_grid(procedure, model, 3).points()
         point, kind = take(points, 0), points.structure
         solve = Attempt(Job(AllAverages()), next(iter(kind.schedule_in_time)), kind.sides, False)
-        assert jax.eval_shape(solve, Request(point, True, True)).values.arl.shape == ()
+        assert jax.eval_shape(solve, Assignment(point, True, True)).values.arl.shape == ()
 
 
 def test_the_table_has_every_kind_of_chart():

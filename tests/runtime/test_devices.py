@@ -24,7 +24,7 @@ from cpsweep._runtime.program import Program
 from cpsweep._runtime.sizing import program_of
 from cpsweep._solver.calibration.guess import FirstGuess
 from cpsweep._solver.calibration.search import Targets
-from cpsweep._solver.job import Attempt, Job, Plan, Request
+from cpsweep._solver.job import Assignment, Attempt, Job, Plan
 
 from ..helpers import (
     MANY_CHUNKS,
@@ -87,7 +87,7 @@ def test_programs_lower_for_cuda_with_no_host_callback(name):
     points, tasks = attempts(name)
     # Discretisations of one kind differ only in their sizes.
     smallest = {type(task.discretisation): task for task in tasks[::-1]}.values()
-    work = [(task, Request(points, points.rtol > 0, points.rtol > 0)) for task in smallest]
+    work = [(task, Assignment(points, points.rtol > 0, points.rtol > 0)) for task in smallest]
     work.append((Plan(tuple(task.discretisation for task in tasks), AVERAGES.measure), points))
     work.append((FirstGuess(criteria.FalseAlarmArl()), Targets(points, points.rtol)))
     for task, rows in work:

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from scipy.stats import poisson
 
 import cpsweep as cp
-from cpsweep._runtime.overlap import overlapped
+from cpsweep._runtime.threads import overlapped
 from cpsweep._solver.point import Solution
 from cpsweep._solver.sharing.groups import distinct, find_groups
 from cpsweep._solver.sharing.interpolation import interpolate

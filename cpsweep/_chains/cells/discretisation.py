@@ -15,7 +15,7 @@ from jax import Array, lax
 from ..._base.rules import Mask
 from ..chain import Chain, Cycle, Kernel, Opening, step_of
 from ..coupled import Coupled, coupled_start, shared_alarm
-from ..discretisation import Quadrature
+from ..dynamics import Quadrature
 from ..walk import Walk, Widening
 from .kernel import Coarse, Iterated, coarse_inverse
 from .layout import lay_out, split
@@ -36,7 +36,7 @@ _RESOLUTIONS = ((1, 0), (1, 3), (1, -3), (_COARSER, 3), (_COARSER, -3))
 
 
 @dataclass(frozen=True)
-class Cells:
+class UniformGrid:
     """`size` nodes, and a tree of exact paths that is `depth` steps deep."""
 
     size: int

@@ -98,7 +98,7 @@ def _system(weights: Weights) -> _Map:
     return lambda values: values - weights @ values + values[0]
 
 
-class _Iterate(NamedTuple):
+class _Residuals(NamedTuple):
     round: Array
     solution: Array
     residual: Array
@@ -111,12 +111,12 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Arra
     """Truncated conjugate residuals. The largest residual bounds the error of the run length."""
     most = min(_MOST_STEPS, _MOST_WORK / len(wanted)) ** 0.5
 
-    def goes_on(state: _Iterate) -> Array:
+    def goes_on(state: _Residuals) -> Array:
         allowed = _TOLERANCE * (jnp.abs(state.solution[0]) + least)
         allowed += 2e-16 * jnp.abs(state.solution).max()
         return (jnp.abs(state.residual).max() > allowed) & (state.round < most)
 
-    def improve(state: _Iterate) -> _Iterate:
+    def improve(state: _Residuals) -> _Residuals:
         def relax(_: Array, move: Array) -> Array:
             # The origin's value is on both sides of the equation.
             stepped = state.residual + move - system(move) + move[0]
@@ -130,7 +130,7 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Arra
         size = jnp.linalg.norm(image)
         move, image, slot = move / size, image / size, state.round % _DIRECTIONS
         length = image @ state.residual
-        return _Iterate(
+        return _Residuals(
             state.round + 1,
             state.solution + length * move,
             state.residual - length * image,
@@ -139,5 +139,5 @@ def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Arra
         )
 
     none = jnp.zeros((_DIRECTIONS, len(wanted)))
-    first = _Iterate(jnp.zeros((), int), jnp.zeros_like(wanted), wanted, none, none)
+    first = _Residuals(jnp.zeros((), int), jnp.zeros_like(wanted), wanted, none, none)
     return while_loop(goes_on, improve, first, stride=1).solution

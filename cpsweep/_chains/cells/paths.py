@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._models.atoms import Counts
+from ..._models.atoms import CountLaw
 from ..._models.distribution import Law
 from ..._models.listed import Listed
 from ..walk import Walk
@@ -54,7 +54,7 @@ def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
     """`breadth` of them at each depth. There are none if no path is likely, or if rows vary."""
     step, course = walk.before, walk.recursion.course
     has_few = isinstance(step, Listed) and len(step.values) <= 4 * _REACH
-    if not (has_few or isinstance(step, Counts)) or (course and course.is_cycle):
+    if not (has_few or isinstance(step, CountLaw)) or (course and course.is_cycle):
         return only_roots(walk)
     track, counts, roots = walk.track, _counts(walk), only_roots(walk).carried
     atoms = [_atoms(law, counts) for law in walk.steps]
@@ -85,7 +85,7 @@ def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
 
 def _counts(walk: Walk) -> Array:
     """Those near each law's mode, and those that take the first step to a limit. Repeats are -1."""
-    laws = [law for law in walk.steps if isinstance(law, Counts)]
+    laws = [law for law in walk.steps if isinstance(law, CountLaw)]
     if not laws:
         return jnp.zeros(0)
     modes = jnp.stack([law.mode for law in laws])
@@ -102,7 +102,7 @@ def _atoms(law: Law, counts: Array) -> tuple[Array, Array]:
     """The length and the chance of each step that a path may take."""
     if isinstance(law, Listed):
         return law.values, law.chances
-    assert isinstance(law, Counts)
+    assert isinstance(law, CountLaw)
 
     def add(chances: Array, values: Array, weights: Array) -> Array:
         return chances + (counts[:, None] == law.count_of(values)) @ weights

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._models.atoms import TIE, Counts
+from ..._models.atoms import TIE, CountLaw
 from ..walk import Recursion
 
 # The relative rounding error of a k that was typed as a decimal and has been through a logarithm.
@@ -80,8 +80,8 @@ class Band(NamedTuple):
 class Lattice(NamedTuple):
     """A CUSUM on counts, with h, the head start and `cut` in counts."""
 
-    before: Counts
-    after: Counts
+    before: CountLaw
+    after: CountLaw
     h: Array
     head_start: Array | None
     # A single step this long is an alarm.
@@ -139,7 +139,7 @@ class Lattice(NamedTuple):
 
 
 def has_bands(recursion: Recursion) -> bool:
-    return isinstance(recursion.before, Counts) and recursion.track.steady_drift
+    return isinstance(recursion.before, CountLaw) and recursion.track.steady_drift
 
 
 def is_lattice(recursion: Recursion) -> bool:
@@ -149,8 +149,8 @@ def is_lattice(recursion: Recursion) -> bool:
 
 def make_lattice(recursion: Recursion, with_change: bool) -> Lattice:
     before, (after,), window = recursion.before, recursion.after, recursion.window
-    assert isinstance(before, Counts)
-    assert isinstance(after, Counts)
+    assert isinstance(before, CountLaw)
+    assert isinstance(after, CountLaw)
     unit, track = jnp.abs(before.scale), recursion.track
     h, cut = track.top / unit, jnp.inf if window is None else window.high / unit
     # Under a threshold of 1 the statistic is 0 until it alarms.

@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..discretisation import Quadrature
+from ..dynamics import Quadrature
 from .band import Lattice
-from .excursions import Excursions
-from .quiet_runs import LEVELS
+from .excursions import LEVELS, Excursions
 
 # Multiplications for one excursion: some seconds on a processor.
 _MOST_WORK = 1e10

@@ -11,12 +11,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._base.loops import while_loop
+from ..._base.loops import bounded_loop, while_loop
 from .band import Band, Lattice, Move
-from .quiet_runs import skipping
 
 # An excursion is dropped when what is left of it is this share of its chance of an alarm.
 _NEGLIGIBLE = 1e-13
+
+
+LEVELS = 30
 
 
 class Sums(NamedTuple):
@@ -123,7 +125,7 @@ class Excursions(NamedTuple):
 
             is_started = jnp.arange(rows)[:, None] != 1
             first = jnp.c_[is_started * band.start(width), jnp.zeros((rows, 3))]
-            skip = skipping(band, step, first) if self.skips else None
+            skip = _skipping(band, step, first) if self.skips else None
             oldest = self.most_rounds / (2 * band.k if self.skips else 1)
             return read(while_loop(goes_on, advance, (jnp.zeros(()), first), stride=64)[1])
 
@@ -133,3 +135,34 @@ class Excursions(NamedTuple):
 def _times(rows: Array, matrix: Array) -> Array:
     """XLA's own product takes longer to set up than a small one takes."""
     return rows @ matrix if len(matrix) > 70 else (rows[..., None] * matrix).sum(axis=-2)
+
+
+def _skipping(
+    band: Band, step: Callable[[Array, Move], Array], like: Array
+) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """Return a function that takes an age and a state to the last age with the same band.
+
+    For a small k the band stays put for about 1/k steps at a time. Those steps are all alike, so
+    they are taken at once, by powers of one step. It needs k < 1/2.
+    """
+    # Totals only rise, so none leaves by the bottom, wherever that is.
+    quiet = Move(first=jnp.asarray(2), alive=jnp.asarray(like.shape[1]))
+    units = jnp.eye(like.size).reshape(-1, *like.shape)
+    one = jax.vmap(lambda unit: step(unit, quiet).ravel())(units)
+    _, powers = lax.scan(lambda power, _: (power @ power, power), one, length=LEVELS)
+
+    def skip(age: Array, state: Array) -> tuple[Array, Array]:
+        low, high = band.bounds(age)
+        room = jnp.minimum(jnp.floor(low) + 1 - low, jnp.ceil(high) - high)
+        count = jnp.clip(jnp.floor((room - 1e-12) / band.k), 0, 2**LEVELS - 1).astype(int)
+
+        def next_bit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            remaining, flat = carry
+            level = 63 - lax.clz(remaining)
+            return remaining - (1 << level), flat @ powers[level]
+
+        # Any steps that are left over are skipped in the next round.
+        left, flat = bounded_loop(lambda carry: carry[0] > 0, next_bit, (count, state.ravel()), 10)
+        return age + count - left, flat.reshape(like.shape)
+
+    return skip

@@ -15,10 +15,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..._base.rules import Mask
-from ..._models.atoms import Counts
+from ..._models.atoms import CountLaw
 from ..._models.distribution import Law
 from ..chain import Chain, Cycle, Operator, Step, Totals, step_of
-from ..discretisation import Quadrature
+from ..dynamics import Quadrature
 from ..matrix import of_excursions
 from ..walk import Walk
 from .band import Lattice, make_lattice
@@ -81,15 +81,15 @@ class MovingBands:
         def chain(quadrature: Quadrature) -> Chain | Cycle:
             def kernel(
                 changed: Array | bool, laws: Walk = walk, time: Array | float = 0.0
-            ) -> _Kernel:
+            ) -> _BandKernel:
                 lattice, later = _lattice(laws), jnp.roll(fractions(time + 1), -1)
                 whole = jnp.round(-way * lattice.k)
                 is_alive = later[:, None] + np.arange(self.width) < lattice.h - _SLACK
                 shifts = jnp.round(fractions(time) - way * lattice.k - later) - whole
                 chances = _chances(lattice, laws.step(changed), whole, self.width)
-                return _Kernel(_Bands(chances, shifts, is_alive, ages + 1 >= quadrature[0]))
+                return _BandKernel(_Bands(chances, shifts, is_alive, ages + 1 >= quadrature[0]))
 
-            def kernel_at(time: Array, changed: bool) -> _Kernel:
+            def kernel_at(time: Array, changed: bool) -> _BandKernel:
                 return kernel(changed, walk.in_course(time), time * course.is_cycle)
 
             start = (jnp.arange(self.ages * self.width) == 0).astype(float)
@@ -110,7 +110,7 @@ def _by_row(walk: Walk, read: Callable[[Lattice], Array]) -> Array:
 
 def _chances(lattice: Lattice, law: Law, whole: Array, width: int) -> Array:
     """Of each move of the whole part, from all those under -`width` up to `width`."""
-    assert isinstance(law, Counts)
+    assert isinstance(law, CountLaw)
     longest = lattice.unit * (lattice.cut - _SLACK)
 
     def add(chances: Array, values: Array, weights: Array) -> Array:
@@ -147,7 +147,7 @@ class _Bands(Operator):
         )
 
 
-class _Kernel(NamedTuple):
+class _BandKernel(NamedTuple):
     bands: _Bands
 
     @property

@@ -17,12 +17,10 @@ from jax import Array
 from ..._errors import InputError
 from ..base import Model
 from ..distribution import Law
-from .binning import Sketch, binned, sketch
 from .density import Density
-from .fitting import fit_log_ratio, fit_observation
 from .frozen import Member
-from .histogram import BLANK_BINS, KNOTS, Histogram
-from .table import BLANK_FIT, Fit, Table
+from .histogram import BLANK_BINS, KNOTS, Histogram, Sketch, binned, sketch
+from .table import BLANK_FIT, LogOddsFit, TableLaw, fit_log_ratio, fit_observation
 
 Kind: TypeAlias = Literal["smooth", "one edge", "two edges", "rough", "atoms"]
 TABLES: tuple[Kind, ...] = ("smooth", "one edge", "two edges")
@@ -40,7 +38,7 @@ _FAINT_ORDER = 3
 _LEAST_ATOM = 1e-6
 
 
-class Source(NamedTuple):
+class Tabulation(NamedTuple):
     """What is tabulated: a function of the observations from each of some distributions."""
 
     members: tuple[Member, ...]
@@ -55,7 +53,7 @@ class Source(NamedTuple):
             return 0.0, 1.0
         return (member.loc - self.units[0]) / self.units[1], member.scale / self.units[1]
 
-    def _fit(self, member: Member) -> Fit | None:
+    def _fit(self, member: Member) -> LogOddsFit | None:
         if self.ratio is None:
             return _fit_of_family(member.seen_from(member))
         return fit_log_ratio(Density(member), *self.ratio)
@@ -70,7 +68,7 @@ class Source(NamedTuple):
         return sketch(density, _log_ratio(density, *self.ratio), also)
 
 
-class Entry(NamedTuple):
+class TabulatedLaws(NamedTuple):
     kind: Kind
     # A row for each of the source's members.
     numbers: np.ndarray
@@ -78,7 +76,7 @@ class Entry(NamedTuple):
 
 @functools.lru_cache(maxsize=MOST_ENTRIES)
 @np.errstate(all="ignore")
-def tabulate(source: Source) -> Entry:
+def tabulate(source: Tabulation) -> TabulatedLaws:
     fits: list[Any] = []
     while len(fits) < len(source.members) and (fit := source._fit(source.members[len(fits)])):
         fits.append(fit)
@@ -90,17 +88,19 @@ def tabulate(source: Source) -> Entry:
         parts = [binned(source._sketch(m), both_tails=source.ratio is None) for m in source.members]
         kind = "atoms" if source.ratio and any(map(_has_atom, parts)) else "rough"
     rows = ((*source._moves(m), part) for m, part in zip(source.members, parts, strict=True))
-    return Entry(kind, np.stack([np.concatenate(jax.tree.leaves(row), axis=None) for row in rows]))
+    return TabulatedLaws(
+        kind, np.stack([np.concatenate(jax.tree.leaves(row), axis=None) for row in rows])
+    )
 
 
-def law_in(kind: Kind, row: Array) -> Table | Histogram:
+def law_in(kind: Kind, row: Array) -> TableLaw | Histogram:
     """From one row of an entry."""
     blanks, structure = jax.tree.flatten((0.0, 0.0, BLANK_FIT if kind in TABLES else BLANK_BINS))
     parts = jnp.split(row, np.cumsum([np.size(blank) for blank in blanks])[:-1])
     leaves = (part.reshape(np.shape(blank)) for part, blank in zip(parts, blanks, strict=True))
     shift, scale, part = jax.tree.unflatten(structure, leaves)
     return (
-        Table(part, shift, scale, TABLES.index(kind))
+        TableLaw(part, shift, scale, TABLES.index(kind))
         if kind in TABLES
         else Histogram(part, shift, scale, is_discrete=kind == "atoms")
     )
@@ -112,7 +112,7 @@ def moved(law: Any, shift: Array, scale: Array) -> Law:
 
 
 @np.errstate(all="ignore")
-def inverse_of(source: Source) -> Array:
+def inverse_of(source: Tabulation) -> Array:
     """Return probabilities and their quantiles, a row for each member, apart from the tables."""
     rows = []
     for member in source.members:
@@ -142,7 +142,7 @@ class Interpolated(Model):
 
 
 @functools.lru_cache(maxsize=64)
-def _fit_of_family(standard: Member) -> Fit | None:
+def _fit_of_family(standard: Member) -> LogOddsFit | None:
     return fit_observation(Density(standard))
 
 
@@ -168,7 +168,7 @@ def _log_ratio(
     return log_ratio
 
 
-def _sharp_edges(fits: Sequence[Fit]) -> Any:
+def _sharp_edges(fits: Sequence[LogOddsFit]) -> Any:
     """Which ends collocation must follow; None if it cannot."""
     orders, details = (
         np.array([fit.orders for fit in fits]),

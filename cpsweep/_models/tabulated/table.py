@@ -2,6 +2,9 @@
 
 They are a polynomial on each of many equal panels of the axis, and a straight line beyond. That one
 function gives both tails to full relative precision, and a density that is exactly their slope.
+
+The probabilities are known at the density's nodes. Half of those make the fit, and the other half
+measure its error. A law that is not smooth fails that test, and gets no table.
 """
 
 from dataclasses import dataclass, replace
@@ -14,14 +17,31 @@ import numpy as np
 from jax import Array
 
 from ..._base.arrays import choose
-from ..distribution import EDGE_ROUNDING, Law, Outline
-from .accuracy import BLANK_ACCURACY, Accuracy
+from ..distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
+from .accuracy import BLANK_ACCURACY, DEPTHS, Accuracy
 from .axis import Axis, Place
+from .density import Density, Probabilities
+from .frozen import Member
 
 PANELS, TERMS = 256, 10
 
 
-class Fit(NamedTuple):
+# Of the log density: nearly all that a float can hold.
+_DEPTH = 640.0
+# The panels reach so far from the median along the axis, or if that makes them too long, less far;
+# and further until a tail is this small.
+_REACHES, _STRAIGHT_TAIL = (25.0, 4.0), 1e-11
+# What a fit must keep to, and the probability that it may leave out.
+_LARGEST_DISPLACEMENT, _LARGEST_TAIL_ERROR, _LEFT_OUT = 3e-11, 2e-9, 1e-14
+_PANEL_NODES = -np.cos(np.linspace(0, np.pi, TERMS))
+_TO_POWERS = np.linalg.inv(np.vander(_PANEL_NODES, increasing=True))
+# log Λ has reached a limit when it is the same so many nodes further on.
+_STRIDE = 40
+# Nearer to an edge than this many times its rounding error, a power law takes over from the nodes.
+_NEAR_EDGE = 1e7
+
+
+class LogOddsFit(NamedTuple):
     axis: Axis
     # Where the first panel begins, and the length of each.
     first: Any
@@ -53,7 +73,7 @@ class Fit(NamedTuple):
         return xp.where(is_inside, slope * stretch * ratio / (1 + ratio) ** 2, 0)
 
 
-BLANK_FIT = Fit(
+BLANK_FIT = LogOddsFit(
     Axis(*[0.0] * 4),
     0.0,
     0.0,
@@ -67,10 +87,10 @@ BLANK_FIT = Fit(
 
 
 @dataclass(frozen=True)
-class Table(Law):
+class TableLaw(Law):
     """The law of `shift + scale * X`, where `fit` is for X."""
 
-    fit: Fit
+    fit: LogOddsFit
     shift: Array
     scale: Array
     # Of those that are sharp. The others matter only to the axis.
@@ -123,17 +143,17 @@ class Table(Law):
         below, above = self._log_odds(jnp.stack([low, high]))
         return jax.nn.sigmoid(below), jax.nn.sigmoid(-above)
 
-    def negated(self) -> "Table":
+    def negated(self) -> "TableLaw":
         return replace(self, shift=-self.shift, scale=-self.scale)
 
-    def standardised(self, mean: Array, deviation: Array) -> "Table":
+    def standardised(self, mean: Array, deviation: Array) -> "TableLaw":
         return replace(self, shift=(self.shift - mean) / deviation, scale=self.scale / deviation)
 
     @property
     def outline(self) -> Outline:
         return self.fit.outline.moved(self.shift, self.scale)
 
-    def unless(self, condition: Array, other: "Table") -> "Table":
+    def unless(self, condition: Array, other: "TableLaw") -> "TableLaw":
         mine, theirs = ((law.fit, law.shift, law.scale) for law in (self, other))
         fit, shift, scale = choose(condition, theirs, mine)
         return replace(self, fit=fit, shift=shift, scale=scale)
@@ -150,3 +170,163 @@ class Table(Law):
         odds = jnp.where(place.to_upper > margin, odds, np.inf)
         odds = jnp.where(place.to_lower > margin, odds, -np.inf)
         return jnp.where(self.scale > 0, odds, -odds)
+
+
+class _Graph(NamedTuple):
+    """A distribution function, at rising values."""
+
+    axis: Axis
+    values: np.ndarray
+    t: np.ndarray
+    chances: Probabilities
+    # The rounding error of each t.
+    blur: np.ndarray | float = 0.0
+
+
+def fit_observation(density: Density) -> LogOddsFit | None:
+    t = density.nodes(_DEPTH)
+    graph = _Graph(density.axis, density.observation(t), t, density.probabilities(t))
+    return _best_fit(graph, both_tails=True)
+
+
+def fit_log_ratio(density: Density, before: Member, after: Member) -> LogOddsFit | None:
+    """Of an observation that has this density."""
+    t = density.nodes(_DEPTH)
+    chances, logs = density.probabilities(t), [density.log_density(m, t) for m in (before, after)]
+    z, rounding = logs[1] - logs[0], 4e-16 * (np.abs(logs).sum(axis=0) + 2)
+    low, high = z[np.searchsorted(chances.below, [0.25, 0.75])]
+    if low > high:
+        z, rounding = z[::-1], rounding[::-1]
+        chances = chances._replace(below=chances.above[::-1], above=chances.below[::-1])
+    if not 0 < abs(high - low) < np.inf:
+        return None
+    median, spread = np.searchsorted(chances.below, 0.5), abs(high - low) / 1.349
+    # Each half, from the median outward.
+    halves = (slice(median, None, -1), chances.below), (slice(median, None), chances.above)
+    ends, blur, distances = [], np.zeros(len(z)), []
+    for way, (half, tail) in zip((-1, 1), halves, strict=True):
+        limit, error = _limit(way * z[half], rounding[half], tail[half], spread)
+        distance = limit - way * z
+        if error:
+            distance[half] = _mended(distance[half], tail[half], _NEAR_EDGE * error)
+            blur += (error + rounding) / np.maximum(distance, _NEAR_EDGE * error)
+        ends.append(way * limit)
+        distances.append(distance)
+    axis = Axis(*np.array([*ends, z[median], spread]))
+    u, _ = axis.coordinate(np, Place(z, *distances))
+    return _best_fit(_Graph(axis, z, u, chances, blur), both_tails=False)
+
+
+def _limit(
+    z: np.ndarray, rounding: np.ndarray, tail: np.ndarray, spread: float
+) -> tuple[float, float]:
+    """What z rises to, which may be infinity, and the error of that."""
+    errors = np.nan_to_num(np.abs(z[_STRIDE:] - z[:-_STRIDE]) + rounding[_STRIDE:], nan=np.inf)
+    if not errors.min(initial=np.inf) < 1e-10 * spread:
+        # Where the density vanishes faster than any power, any limit just beyond the nodes will do.
+        halfway = z[np.argmax(tail < tail[-1] ** 0.5)]
+        has_stalled = tail[-1] < 1e-200 and 0 < z[-1] - halfway < 0.01 * spread
+        return 2 * z[-1] - halfway if has_stalled else np.inf, 0.0
+    best = errors.argmin() + _STRIDE
+    strays = ~(np.abs(z - z[best]) < 1e3 * (errors.min() + rounding)) & (tail > _LEFT_OUT)
+    return (np.inf, 0.0) if strays[best:].any() else (z[best], max(errors.min(), 1e-14 * spread))
+
+
+def _mended(distance: np.ndarray, tail: np.ndarray, least: float) -> np.ndarray:
+    """Distances under `least` are mostly rounding error. The tail's power law gives them again."""
+    far, near = (np.argmax(~(distance > size)) - 1 for size in (10 * least, least))
+    order = np.log(tail[far] / tail[near]) / np.log(distance[far] / distance[near])
+    if not order > 0.05:
+        # An atom, where log Λ is flat.
+        return np.full(len(distance), np.nan)
+    return np.r_[distance[:near], distance[near] * (tail[near:] / tail[near]) ** (1 / order)]
+
+
+def _best_fit(graph: _Graph, both_tails: bool) -> LogOddsFit | None:
+    """Only the upper tail of log Λ can sound an alarm, and so needs its relative precision."""
+    return next(filter(None, (_fitted(graph, both_tails, reach) for reach in _REACHES)), None)
+
+
+def _fitted(graph: _Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
+    # Every command imports this module, and few need SciPy's.
+    from scipy.interpolate import make_interp_spline
+
+    axis, odds = graph.axis, graph.chances.log_odds
+    kept = _rising_part(graph.t, odds)
+    t, values, odds, below, above, blur = (
+        np.broadcast_to(each, odds.shape)[kept]
+        for each in (graph.t, graph.values, odds, *graph.chances[:2], graph.blur)
+    )
+    if len(t) < 4 * _STRIDE or max(below[0], above[-1]) > _LEFT_OUT:
+        return None
+    is_near = np.abs(t - np.interp(0, odds, t)) < reach
+    first, last = t[::2][(is_near | (below * above > _STRAIGHT_TAIL))[::2]][[0, -1]]
+    length = (last - first) / PANELS
+    nodes = first + length * (np.arange(PANELS) + (_PANEL_NODES[:, None] + 1) / 2)
+    at_nodes = make_interp_spline(t[::2], odds[::2], k=7)(nodes)
+    coefficients = _TO_POWERS @ (at_nodes - at_nodes[0])
+    coefficients[0] += at_nodes[0]
+    outline = outline_of(values, below, above)
+    unknown = Accuracy(np.inf, np.ones(len(DEPTHS)))
+    fit = LogOddsFit(axis, first, length, coefficients, outline, 1.0, 1.0, np.ones(2), unknown)
+
+    found, slope = fit.log_odds(np, t)
+    miss = np.maximum(np.abs(found - odds) - 8 * blur * slope, 0)
+    positions = np.clip((values - outline.centre) / outline.spread, -1e3, 1e3)
+    displacement = np.trapezoid(miss * below * above, positions) + graph.chances.defect
+    # Nothing is known of an unbounded tail beyond the nodes.
+    beyond = [above[-1] * (axis.upper == np.inf), below[0] * (axis.lower == -np.inf) * both_tails]
+    chances, errors = np.r_[beyond, above], np.r_[1, 1, miss * below]
+    if both_tails:
+        chances, errors = np.r_[chances, below], np.r_[errors, miss * above]
+    accuracy = Accuracy.measured(displacement, chances, errors + graph.chances.defect)
+    if not (displacement < _LARGEST_DISPLACEMENT and accuracy.by_depth[5] < _LARGEST_TAIL_ERROR):
+        return None
+    return fit._replace(detail=_detail(fit), orders=_orders(fit, t, odds), accuracy=accuracy)
+
+
+def _rising_part(t: np.ndarray, odds: np.ndarray) -> slice:
+    """The longest run of nodes about the median along which both rise."""
+    rises = np.diff([t, odds])
+    stops = np.flatnonzero(~((rises > 0) & (rises < np.inf)).all(axis=0))
+    median = np.argmax(odds > 0)
+    return slice(
+        stops[stops < median].max(initial=-1) + 1, stops[stops >= median].min(initial=len(t)) + 1
+    )
+
+
+def outline_of(values: np.ndarray, below: np.ndarray, above: np.ndarray) -> Outline:
+    """For rising values. The centre and the spread are robust, and a Gaussian's mean and sd."""
+    quantiles = np.interp((np.arange(16) + 0.5) / 16, below, values)
+    median = quantiles[8]
+    spread = np.clip(quantiles, median - 50 * np.ptp(quantiles[3:13]), None).std() / 0.961
+    spread = spread if spread > 1e-9 * abs(median) else abs(median) or 1.0
+    middles = np.clip(values[1:] + values[:-1] - 2 * median, -60 * spread, 60 * spread) / 2
+    first, last = (
+        np.argmax(below > NEGLIGIBLE_TAIL),
+        len(values) - np.argmax(above[::-1] > NEGLIGIBLE_TAIL),
+    )
+    low, high = values.take([first - 1, last], mode="clip")
+    return Outline._make([low, high, median + middles @ np.diff(below), spread])
+
+
+def _detail(fit: LogOddsFit) -> float:
+    """From the frequency beyond which the density's spectrum is negligible, over a Gaussian's."""
+    _, _, centre, spread = fit.outline
+    x, step = np.linspace(-24, 24, 4096, retstep=True)
+    tapered = fit.density(np, fit.axis.place_of(centre + spread * x)) * np.exp(
+        -((x / 3.5) ** 2) / 2
+    )
+    highest = np.flatnonzero(np.abs(np.fft.rfft(tapered)) * spread * step > 1e-9).max(initial=1)
+    return min(7.1 / (2 * np.pi * highest / 48), 1.0)
+
+
+def _orders(fit: LogOddsFit, t: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """At each end; infinite if it is. Where there is no power law, that which one would need."""
+    ends, inward = fit.first + fit.length * np.array([0, PANELS]), np.array([1, -1])
+    rare = np.interp(-9 * inward, odds, t)
+    at_end, further_in, where_rare = fit.log_odds(np, np.stack([ends, ends + 2 * inward, rare]))[1]
+    orders = np.where(np.abs(at_end - further_in) < 1e-3, at_end, where_rare)
+    halves = np.round(2 * orders) / 2
+    orders = np.where(np.abs(orders - halves) < 1e-4, halves, orders)
+    return np.where(np.isfinite(fit.axis[:2]), orders, np.inf)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import InputError
-from .grouping import Change, completed, through_its_baseline
+from .grouping import Episode, completed, through_its_baseline
 from .history import Record
 
 _TIMES = ("began", "first_alarm", "last_alarm", "ended")
@@ -19,7 +19,7 @@ class Found(NamedTuple):
     # In the order of the chart's flattened streams.
     stream: int
     is_of_spread: bool
-    change: Change
+    change: Episode
     # Under the names of the columns of `changes`.
     described: dict[str, Any]
 
@@ -75,7 +75,7 @@ def found_in(record: Record) -> list[Found]:
 
 
 def _of_one(record: Record, index: int) -> Iterator[Found]:
-    track, every = record.track(index), record.grouped(index)
+    trace, every = record.trace(index), record.grouped(index)
     is_of_spread, stream = divmod(index, len(record.variables["alarm"]))
 
     def label(position: int) -> Any:
@@ -89,10 +89,10 @@ def _of_one(record: Record, index: int) -> Iterator[Found]:
         if change.last_alarm < record.offset + record.history.length:
             continue
         if record.rebases(index):
-            whole = through_its_baseline(change, track)
+            whole = through_its_baseline(change, trace)
         else:
             before = record.end if following is None else following.began
-            whole = completed(change, track, before, following is None)
+            whole = completed(change, trace, before, following is None)
         level = whole.amount / whole.weight
         described = {
             **{name: label(getattr(whole, name)) for name in _TIMES[:3]},

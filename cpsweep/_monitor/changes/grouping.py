@@ -19,7 +19,7 @@ _LARGEST_SHIFT = 1.0
 _LEAST_SHIFT = 0.1
 
 
-class Track(NamedTuple):
+class Trace(NamedTuple):
     """One stream's rows, of which the first is at the position `offset`."""
 
     offset: int
@@ -40,7 +40,7 @@ class Track(NamedTuple):
     is_echo: np.ndarray
 
 
-class Change(NamedTuple):
+class Episode(NamedTuple):
     """Times are positions."""
 
     side: int
@@ -66,98 +66,98 @@ class Change(NamedTuple):
         """In standard errors."""
         return self.shift * math.sqrt(self.rows)
 
-    def extended(self, track: Track, until: int) -> "Change":
-        more = slice(self.until + 1 - track.offset, until + 1 - track.offset)
-        seen = track.departures[more][~np.isnan(track.departures[more])]
+    def extended(self, trace: Trace, until: int) -> "Episode":
+        more = slice(self.until + 1 - trace.offset, until + 1 - trace.offset)
+        seen = trace.departures[more][~np.isnan(trace.departures[more])]
         return self._replace(
             until=until,
             rows=self.rows + len(seen),
             departures=self.departures + seen.sum(),
-            amount=self.amount + track.amounts[more].sum(),
-            weight=self.weight + track.weights[more].sum(),
+            amount=self.amount + trace.amounts[more].sum(),
+            weight=self.weight + trace.weights[more].sum(),
         )
 
 
-def grouped(track: Track, earlier: Change | None, each_alone: bool) -> list[Change]:
+def grouped(trace: Trace, earlier: Episode | None, each_alone: bool) -> list[Episode]:
     """Each as of its last alarm. `earlier` is the one that was still open before these rows."""
     found = [] if earlier is None else [earlier]
-    for at in (np.flatnonzero(track.side) + track.offset).tolist():
-        side, last = int(track.side[at - track.offset]), found[-1] if found else None
-        joined = None if last is None or each_alone else _joined(last, track, at, side)
+    for at in (np.flatnonzero(trace.side) + trace.offset).tolist():
+        side, last = int(trace.side[at - trace.offset]), found[-1] if found else None
+        joined = None if last is None or each_alone else _joined(last, trace, at, side)
         if joined is not None:
             found[-1] = joined._replace(last_alarm=at, alarms=joined.alarms + 1)
             continue
-        began = start_of(track, track.offset if last is None else last.last_alarm + 1, at)
-        found.append(Change(side, began, at, at, 1, began - 1).extended(track, at))
+        began = start_of(trace, trace.offset if last is None else last.last_alarm + 1, at)
+        found.append(Episode(side, began, at, at, 1, began - 1).extended(trace, at))
     return found
 
 
-def _joined(change: Change, track: Track, at: int, side: int) -> Change | None:
+def _joined(change: Episode, trace: Trace, at: int, side: int) -> Episode | None:
     """The change up to this alarm, if the alarm belongs to it.
 
     A forecast that follows a change errs the other way when that ends, and such an alarm is no new
     change. Nor is one that a changed value causes some rows later.
     """
-    row = at - track.offset
-    if change.side == side and is_open(change, track, at):
-        return change.extended(track, at)
-    if not track.is_echo[row]:
+    row = at - trace.offset
+    if change.side == side and is_open(change, trace, at):
+        return change.extended(trace, at)
+    if not trace.is_echo[row]:
         return None
-    is_recent = at - change.last_alarm <= track.lags[row]
-    if not (is_recent or is_open(change, track, start_of(track, change.last_alarm + 1, at))):
+    is_recent = at - change.last_alarm <= trace.lags[row]
+    if not (is_recent or is_open(change, trace, start_of(trace, change.last_alarm + 1, at))):
         return None
-    if change.side * track.departures[row] > change.shift / 2 and is_open(change, track, at):
-        return change.extended(track, at)
-    return completed(change, track, at, is_last=False)
+    if change.side * trace.departures[row] > change.shift / 2 and is_open(change, trace, at):
+        return change.extended(trace, at)
+    return completed(change, trace, at, is_last=False)
 
 
-def is_open(change: Change, track: Track, before: int) -> bool:
-    return not change.is_over and return_of(change, track, before) is None
+def is_open(change: Episode, trace: Trace, before: int) -> bool:
+    return not change.is_over and return_of(change, trace, before) is None
 
 
-def return_of(change: Change, track: Track, before: int) -> int | None:
+def return_of(change: Episode, trace: Trace, before: int) -> int | None:
     """The position by which the rows after its last alarm show it to be over, if they do."""
-    shift = min(max(change.shift / 2, _LEAST_SHIFT * (track.lags[-1] > 0)), _LARGEST_SHIFT)
-    evidence = shift * _sums_after(change, track, before, shift / 2)
+    shift = min(max(change.shift / 2, _LEAST_SHIFT * (trace.lags[-1] > 0)), _LARGEST_SHIFT)
+    evidence = shift * _sums_after(change, trace, before, shift / 2)
     is_over = np.maximum.accumulate(evidence) - evidence >= math.log(_ODDS * change.alarms)
     return change.last_alarm + int(is_over.argmax()) if is_over.any() else None
 
 
-def completed(change: Change, track: Track, before: int, is_last: bool) -> Change:
+def completed(change: Episode, trace: Trace, before: int, is_last: bool) -> Episode:
     """With the rows after its last alarm that still look changed, up to the next change."""
     if change.is_over:
         return change
-    over = return_of(change, track, before)
-    sums = _sums_after(change, track, before if over is None else over + 1, change.shift / 2)
-    whole = change.extended(track, change.last_alarm + int(sums.argmax()))
+    over = return_of(change, trace, before)
+    sums = _sums_after(change, trace, before if over is None else over + 1, change.shift / 2)
+    whole = change.extended(trace, change.last_alarm + int(sums.argmax()))
     return whole._replace(is_over=over is not None or not is_last)
 
 
-def through_its_baseline(change: Change, track: Track) -> Change:
+def through_its_baseline(change: Episode, trace: Trace) -> Episode:
     """With the rows up to where monitoring resumed."""
-    later = track.deviations[change.last_alarm + 1 - track.offset :]
+    later = trace.deviations[change.last_alarm + 1 - trace.offset :]
     is_watched = np.append(~np.isnan(later), True)
-    return change.extended(track, change.last_alarm + int(is_watched.argmax()))
+    return change.extended(trace, change.last_alarm + int(is_watched.argmax()))
 
 
-def _sums_after(change: Change, track: Track, before: int, reference: float) -> np.ndarray:
+def _sums_after(change: Episode, trace: Trace, before: int, reference: float) -> np.ndarray:
     """Cumulative, from 0 at its last alarm."""
-    after = track.departures[change.last_alarm + 1 - track.offset : before - track.offset]
+    after = trace.departures[change.last_alarm + 1 - trace.offset : before - trace.offset]
     steps = change.side * after - reference
     return np.cumsum(np.append(0, np.where(np.isnan(steps), 0, steps)))
 
 
-def start_of(track: Track, earliest: int, alarm: int) -> int:
+def start_of(trace: Trace, earliest: int, alarm: int) -> int:
     """Where the sum that raised the alarm was last 0, or later if the shift proves to be large.
 
     A CUSUM's sum is often a little above 0 by chance before a change. With the reference value at
     half of the shift that was seen, the last 0 is the maximum-likelihood estimate.
     """
-    at = alarm - track.offset
-    back = track.side[at] * track.deviations[earliest - track.offset : at + 1][::-1]
+    at = alarm - trace.offset
+    back = trace.side[at] * trace.deviations[earliest - trace.offset : at + 1][::-1]
     sums, rows = np.cumsum(np.nan_to_num(back)), np.cumsum(~np.isnan(back))
-    if np.isnan(own := track.change_point[at]):
-        age = int(np.argmax(sums - track.reference[at] * rows))
+    if np.isnan(own := trace.change_point[at]):
+        age = int(np.argmax(sums - trace.reference[at] * rows))
     else:
         age = int(np.clip(alarm - own, 0, len(back) - 1))
     while (later := int(np.argmax((sums - sums[age] / rows[age] / 2 * rows)[: age + 1]))) < age:

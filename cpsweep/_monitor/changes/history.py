@@ -13,8 +13,8 @@ import xarray as xr
 
 from ..._errors import InputError
 from ..data.observations import Observations
-from .grouping import Change, Track, grouped, is_open
-from .tracks import Tracks, tracks_of, variables_of
+from .grouping import Episode, Trace, grouped, is_open
+from .traces import Traces, traces_of, variables_of
 
 # So many rows are kept, or more for a change that needs them; but only so many values in all.
 _ROWS, _MOST_VALUES = 1000, 200_000
@@ -23,12 +23,12 @@ _KEPT = ("deviations", "departures", "amounts", "weights")
 
 
 class History(NamedTuple):
-    # By stream and time: the parts of `Tracks` that are in `_KEPT`, and any `Observations`.
+    # By stream and time: the parts of `Traces` that are in `_KEPT`, and any `Observations`.
     rows: dict[str, np.ndarray]
     # Of those rows, as text: one list for all the streams, or one for each.
     labels: list[list[str]]
     # By stream: the open change, with the labels of its times.
-    open: dict[int, tuple[Change, list[str]]]
+    open: dict[int, tuple[Episode, list[str]]]
 
     @property
     def length(self) -> int:
@@ -45,7 +45,7 @@ class History(NamedTuple):
             name: np.reshape(chart.attrs[f"history_{name}"], (-1, length)) for name in about["rows"]
         }
         changes = {
-            int(at): (Change(*fields), names) for at, (fields, names) in about["open"].items()
+            int(at): (Episode(*fields), names) for at, (fields, names) in about["open"].items()
         }
         return History(rows, about["labels"], changes)
 
@@ -58,7 +58,7 @@ class History(NamedTuple):
 NO_HISTORY = History({}, [[]], {})
 
 
-def _times_of(change: Change) -> list[int]:
+def _times_of(change: Episode) -> list[int]:
     times = [change.began, change.first_alarm, change.last_alarm]
     return times + [change.until + 1] * change.is_over
 
@@ -80,25 +80,25 @@ class Record:
         self.offset = int(chart["position"][0]) - self.history.length
         self.end = self.offset + self.history.length + chart["position"].size
         self.is_rebased = bool(chart.attrs.get("rebase"))
-        self.tracks = tracks_of(self.variables, chart.attrs["model"])
+        self.traces = traces_of(self.variables, chart.attrs["model"])
         if length := self.history.length:
-            blank = np.zeros((len(self.tracks.side), length), np.int8)
-            earlier = (self.history.rows.get(name, blank) for name in Tracks._fields)
-            self.tracks = Tracks(*map(np.hstack, zip(earlier, self.tracks, strict=True)))
+            blank = np.zeros((len(self.traces.side), length), np.int8)
+            earlier = (self.history.rows.get(name, blank) for name in Traces._fields)
+            self.traces = Traces(*map(np.hstack, zip(earlier, self.traces, strict=True)))
         time = chart["alarm"].dims[-1]
         is_ragged = chart.attrs.get("long_table") and "label" in chart.coords
         own = chart["label"].values.reshape(-1, chart.sizes[time]) if is_ragged else None
         self.labels = [chart[time].to_index()] if own is None else list(map(pd.Index, own))
 
-    def track(self, stream: int) -> Track:
-        return Track(self.offset, *(values[stream] for values in self.tracks))
+    def trace(self, stream: int) -> Trace:
+        return Trace(self.offset, *(values[stream] for values in self.traces))
 
     def streams_with_changes(self) -> list[int]:
-        return sorted({*np.flatnonzero(self.tracks.side.any(axis=1)).tolist(), *self.history.open})
+        return sorted({*np.flatnonzero(self.traces.side.any(axis=1)).tolist(), *self.history.open})
 
-    def grouped(self, stream: int) -> list[Change]:
+    def grouped(self, stream: int) -> list[Episode]:
         earlier, _ = self.history.open.get(stream, (None, None))
-        return grouped(self.track(stream), earlier, self.rebases(stream))
+        return grouped(self.trace(stream), earlier, self.rebases(stream))
 
     def rebases(self, stream: int) -> bool:
         """A chart of the spread does not."""
@@ -128,15 +128,15 @@ def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float
     for stream in record.streams_with_changes():
         last = record.grouped(stream)[-1]
         barriers[stream] = last.last_alarm + 1
-        track = record.track(stream)
-        may_echo = record.end - last.last_alarm <= track.lags[-1]
-        if not record.rebases(stream) and (may_echo or is_open(last, track, record.end)):
+        trace = record.trace(stream)
+        may_echo = record.end - last.last_alarm <= trace.lags[-1]
+        if not record.rebases(stream) and (may_echo or is_open(last, trace, record.end)):
             changes[stream] = last, [str(record.label(stream, at)) for at in _times_of(last)]
     earliest = np.nanmin(np.r_[record.end - _ROWS, needed.ravel(), [barriers[s] for s in changes]])
-    affordable = max(_MOST_VALUES // len(record.tracks.side), _ROWS if record.is_rebased else 2)
+    affordable = max(_MOST_VALUES // len(record.traces.side), _ROWS if record.is_rebased else 2)
     start = int(max(np.fmin(max(earliest, record.end - affordable), baseline_from), record.offset))
     kept = np.s_[:, start - record.offset :]
-    rows = {name: getattr(record.tracks, name)[kept].copy() for name in _KEPT}
+    rows = {name: getattr(record.traces, name)[kept].copy() for name in _KEPT}
     for stream, barrier in barriers.items():
         rows["deviations"][stream, : max(barrier - start, 0)] = np.nan
     if record.is_rebased:

@@ -19,7 +19,7 @@ from .streams import Streams, as_pandas, labels_along
 _Part = TypeVar("_Part", bound=Parameterised)
 
 
-class _Axis(NamedTuple):
+class _Dimension(NamedTuple):
     name: Hashable
     labels: pd.Index | None
 
@@ -28,7 +28,7 @@ class _Axis(NamedTuple):
         """pandas numbers from 0 whatever it is given no labels for."""
         return self.labels is None or self.labels.equals(pd.RangeIndex(len(self.labels)))
 
-    def covers(self, other: "_Axis") -> bool:
+    def covers(self, other: "_Dimension") -> bool:
         if self.labels is None or other.labels is None:
             return False
         return bool(other.labels.isin(self.labels).all())
@@ -43,7 +43,7 @@ def per_stream(name: str, given: Any, streams: Streams) -> Any:
     if isinstance(value, xr.DataArray):
         axes = _axes(value.dims, value.coords)
     elif isinstance(value, pd.Series | pd.DataFrame):
-        axes = [_Axis(index.name, index.to_flat_index()) for index in value.axes]
+        axes = [_Dimension(index.name, index.to_flat_index()) for index in value.axes]
     else:
         return value
     if not streams.dims:
@@ -77,19 +77,19 @@ def with_fields_per_stream(part: _Part, streams: Streams) -> _Part:
     return part if all(aligned[name] is given[name] for name in given) else part._made_from(aligned)
 
 
-def _axes(dims: tuple[Hashable, ...], coords: Any) -> list[_Axis]:
-    return [_Axis(dim, labels_along(coords, dim)) for dim in dims]
+def _axes(dims: tuple[Hashable, ...], coords: Any) -> list[_Dimension]:
+    return [_Dimension(dim, labels_along(coords, dim)) for dim in dims]
 
 
 def _for_one_stream(
-    name: str, values: np.ndarray, axes: list[_Axis], streams: Streams
-) -> tuple[np.ndarray, list[_Axis]]:
+    name: str, values: np.ndarray, axes: list[_Dimension], streams: Streams
+) -> tuple[np.ndarray, list[_Dimension]]:
     """Data that were selected from many streams get the value under their own label."""
     for place, axis in reversed(list(enumerate(axes))):
         if axis.name in streams.coords and not streams.coords[axis.name].ndim:
-            own = _Axis(axis.name, pd.Index(streams.coords[axis.name].values[None]))
+            own = _Dimension(axis.name, pd.Index(streams.coords[axis.name].values[None]))
         else:
-            own = _Axis(None, pd.Index([streams.name], tupleize_cols=False))
+            own = _Dimension(None, pd.Index([streams.name], tupleize_cols=False))
             if len(streams.dims) > 1 or axis.is_unlabelled or not axis.covers(own):
                 continue
         if axis.labels is not None:
@@ -98,7 +98,9 @@ def _for_one_stream(
     return values, axes
 
 
-def _aligned(name: str, values: np.ndarray, axes: list[_Axis], targets: list[_Axis]) -> np.ndarray:
+def _aligned(
+    name: str, values: np.ndarray, axes: list[_Dimension], targets: list[_Dimension]
+) -> np.ndarray:
     """With an axis for each target, after any that have no counterpart among them."""
     partners = _partners(axes, targets)
     for place, target in partners.items():
@@ -110,7 +112,7 @@ def _aligned(name: str, values: np.ndarray, axes: list[_Axis], targets: list[_Ax
     return np.expand_dims(values, [len(extra) + at - first for at in absent])
 
 
-def _partners(axes: list[_Axis], targets: list[_Axis]) -> dict[int, int]:
+def _partners(axes: list[_Dimension], targets: list[_Dimension]) -> dict[int, int]:
     """The target of each axis that has one: by its name, else its labels, else its position."""
     partners: dict[int, int] = {}
     shift = len(targets) - len(axes)
@@ -126,7 +128,9 @@ def _partners(axes: list[_Axis], targets: list[_Axis]) -> dict[int, int]:
     return partners
 
 
-def _reordered(name: str, values: np.ndarray, place: int, axis: _Axis, target: _Axis) -> np.ndarray:
+def _reordered(
+    name: str, values: np.ndarray, place: int, axis: _Dimension, target: _Dimension
+) -> np.ndarray:
     if axis.labels is None or target.labels is None or axis.labels.equals(target.labels):
         return values
     if not axis.covers(target):

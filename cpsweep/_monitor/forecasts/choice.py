@@ -7,11 +7,10 @@ import pandas as pd
 from scipy import special
 
 from .. import diagnostics
-from ..moments import autocorrelations, kurtosis_of, skew_of
+from ..diagnostics import autocorrelations, kurtosis_of, skew_of
 from . import transforms
 from .autoregression import Order, burg, predictions
-from .forecaster import Forecaster, fitted, totals_by_phase
-from .needs import runs_needed
+from .forecaster import Forecaster, fitted, runs_needed, totals_by_phase
 
 _LONGEST_SEASON = 10_080
 _MOST_LAGS, _ROWS_FOR_A_LAG, _LEAST_CYCLES = 24, 10, 3

@@ -1,6 +1,11 @@
-"""The scales on which measurements may be charted."""
+"""The scales on which measurements may be charted, and one stream on such a scale."""
+
+from typing import NamedTuple
 
 import numpy as np
+
+from ..data.observations import Observations
+from .forecaster import Forecaster
 
 NONE = "none"
 TRANSFORMS = (NONE, "log", "sqrt")
@@ -26,3 +31,30 @@ def backward(transform: str, values: np.ndarray) -> np.ndarray:
         return values
     with np.errstate(over="ignore"):
         return np.exp(values) if transform == "log" else np.maximum(values, 0) ** 2
+
+
+class Present(NamedTuple):
+    """One stream's present rows."""
+
+    # In time, within these rows; and counted from the stream's first row.
+    at: np.ndarray
+    places: np.ndarray
+    # Transformed, and less what the caller expects of each, which is `expected`.
+    values: np.ndarray
+    expected: np.ndarray
+
+    def adjusted(self, transform: str, own: Forecaster) -> np.ndarray:
+        """In the data's units, without the season, and with the same mean over a cycle."""
+        level = own.means.mean()
+        if not self.expected.any():
+            level = forward(transform, backward(transform, own.means).mean())
+        about = own.about_means(self.values, self.places)
+        return backward(transform, about + level + self.expected)
+
+
+def series_of(rows: Observations, stream: int, transform: str, floor: float = np.nan) -> Present:
+    at = np.flatnonzero(~np.isnan(rows.observation[stream]))
+    values, expected = forward(transform, rows.observation[stream, at], floor), np.zeros(len(at))
+    if rows.expected is not None:
+        expected = forward(transform, rows.expected[stream, at], floor)
+    return Present(at, rows.elapsed[stream, at], values - expected, expected)

@@ -18,11 +18,11 @@ from .. import diagnostics
 from ..baseline import padded
 from ..data.observations import Observations
 from ..fit import Fit
-from ..forecasts import needs, transforms
+from ..forecasts import transforms
 from ..forecasts.autoregression import step_response
-from ..forecasts.forecaster import Forecaster, fitted, totals_by_phase
+from ..forecasts.forecaster import Forecaster, fitted, totals_by_phase, why_unusable
 from ..forecasts.precision import window_of, worth_of
-from ..forecasts.series import Series, series_of
+from ..forecasts.transforms import Present, series_of
 from .base import Cases, InControl, numbers_of
 from .measurements import Gaussian
 
@@ -42,7 +42,7 @@ class Forecasts(Gaussian):
 
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         reasons = {
-            stream: needs.why_unusable(series.values, series.places, *_sizes(fit, stream))
+            stream: why_unusable(series.values, series.places, *_sizes(fit, stream))
             for stream, series in _each(fit, baseline)
         }
         return {stream: reason for stream, reason in reasons.items() if reason}
@@ -131,7 +131,7 @@ class Forecasts(Gaussian):
         return f"{' and '.join(parts)} {'are' if len(parts) > 1 else 'is'} fitted" * bool(parts)
 
 
-def _each(fit: Fit, rows: Observations) -> Iterator[tuple[int, Series]]:
+def _each(fit: Fit, rows: Observations) -> Iterator[tuple[int, Present]]:
     for stream, pair in enumerate(zip(fit.transform, fit.floor, strict=True)):
         yield stream, series_of(rows, stream, *pair)
 
@@ -145,7 +145,7 @@ def _forecaster(fit: Fit, stream: int) -> Forecaster:
     return Forecaster(fit.means[stream, :season], fit.lags[stream, :order])
 
 
-def _after_recent(fit: Fit, stream: int, series: Series) -> np.ndarray:
+def _after_recent(fit: Fit, stream: int, series: Present) -> np.ndarray:
     """Its values and its places, after the last few of those that were read before."""
     recent = np.array([fit.recent_values[stream], fit.recent_places[stream]])
     return np.hstack([recent[:, ~np.isnan(recent[1])], [series.values, series.places]])
@@ -156,7 +156,7 @@ def _in_own_units(fit: Fit, values: np.ndarray) -> np.ndarray:
     return np.array([transforms.backward(*pair) for pair in pairs])
 
 
-def _estimates(fit: Fit, stream: int, series: Series, window: float) -> dict[str, Any]:
+def _estimates(fit: Fit, stream: int, series: Present, window: float) -> dict[str, Any]:
     season, order = _sizes(fit, stream)
     _, places, values, _ = series
     means, orders = fitted(values, places, season, order)

@@ -10,8 +10,7 @@ from .. import diagnostics
 from ..baseline import padded
 from ..data.observations import Observations
 from ..fit import Fit
-from ..forecasts.forecaster import totals_by_phase
-from ..forecasts.needs import why_too_short
+from ..forecasts.forecaster import totals_by_phase, why_too_short
 from ..forecasts.precision import window_of
 from .base import Cases, InControl
 from .counts import Counts, Proportions, freedom_of

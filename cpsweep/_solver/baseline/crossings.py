@@ -28,7 +28,7 @@ def from_crossings(
     summarise: Callable[[Solution], Summary],
 ) -> Summary:
     """`used` has axes for the point, the line and the node. `solve` takes its flat indices."""
-    table = _Table(job, used, solve)
+    table = _SolvedNodes(job, used, solve)
     table.solve_around(last)
     for _ in range(_MOST_ROUNDS):
         found = summarise(table.filled())
@@ -38,7 +38,7 @@ def from_crossings(
     return summarise(table.filled())
 
 
-class _Table:
+class _SolvedNodes:
     def __init__(self, job: Job, used: np.ndarray, solve: Callable[[np.ndarray], Solution]) -> None:
         self._used, self._solve = used, solve
         self._solved, self._is_solved = repeated(job.blank, used.size), np.zeros(used.size, bool)

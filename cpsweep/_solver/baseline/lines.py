@@ -30,7 +30,7 @@ _AT_ONE = math.log(math.expm1(1 / _KNEE))
 _RIDGE = 2.0
 
 
-class Window(NamedTuple):
+class Span(NamedTuple):
     """Each leaf has a last axis of two: across the lines, and along them."""
 
     low: Numbers
@@ -52,7 +52,7 @@ class Lines:
     # Whether the measure is even in u, so that the first line is at 0 and stands for both halves.
     is_folded: bool
 
-    def places(self, xp: ModuleType, window: Window) -> tuple[Numbers, Numbers, Numbers]:
+    def places(self, xp: ModuleType, window: Span) -> tuple[Numbers, Numbers, Numbers]:
         """Across, along, and whether it is used; with last axes for the line and the node."""
         line, node = xp.arange(self.shape[0])[:, None], xp.arange(self.shape[1])
         low, spacing, count = (
@@ -94,7 +94,7 @@ class Lines:
             return deviation_above(jnp.asarray(s), m.freedom)
         return mean_above(jnp.asarray(u), m.size)
 
-    def log_weights(self, window: Window, held_m: Baseline, m: Baseline) -> tuple[Array, Array]:
+    def log_weights(self, window: Span, held_m: Baseline, m: Baseline) -> tuple[Array, Array]:
         """Of each line, and of each node on its line. The nodes were placed for `held_m`."""
         across, along, _ = self.places(jnp, window)
         ones = jnp.ones_like(across), jnp.ones_like(along)

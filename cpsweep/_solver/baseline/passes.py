@@ -23,7 +23,7 @@ from ..point import Point, Solution, Solver
 from ..refine import MANY_DEAR_POINTS, refine
 from .crossings import from_crossings
 from .growth import Growth
-from .lines import Lines, Window
+from .lines import Lines, Span
 from .placing import first_window
 from .summary import Nodes, Summarise, Summary, job_at_nodes
 
@@ -43,7 +43,7 @@ _CHECK_EVERY = 7
 _Rows = tuple[Point, Summary, Numbers]
 
 
-class _Progress(NamedTuple):
+class _Passes(NamedTuple):
     summary: Summary
     passes: Numbers
 
@@ -70,14 +70,14 @@ def _over_estimates(
     def summaries(shape: tuple[int, int], rows: _Rows) -> Summary:
         return _summaries(backend, job, replace(lines, shape=shape), at_nodes, rows)
 
-    def one_pass(state: _Progress) -> _Progress:
+    def one_pass(state: _Passes) -> _Passes:
         rows = points, state.summary, xp.full(count, state.passes == 0)
-        return _Progress(summarise(backend, summaries, rows), state.passes + 1)
+        return _Passes(summarise(backend, summaries, rows), state.passes + 1)
 
-    def goes_on(state: _Progress) -> Numbers:
+    def goes_on(state: _Passes) -> Numbers:
         return state.summary.can_improve.any() & (state.passes < _MOST_PASSES)
 
-    first = _Progress(Summary(*blanks, pending), xp.zeros((), int))
+    first = _Passes(Summary(*blanks, pending), xp.zeros((), int))
     found = backend.while_loop(goes_on, one_pass, first)
     infinite = jax.tree.map(lambda _: np.inf, job.blank.values)
     return choose(is_infinite, Solution(infinite, np.array(ERROR_FLOOR)), found.summary.solution)
@@ -110,7 +110,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
     xp, freedom = backend.xp, points.model._estimated()._freedom(points.baseline)
     m = Baseline(points.baseline, freedom)
     is_crowded = (last.window.sizes > np.array(lines.shape)).any(axis=1)
-    window = Window(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
+    window = Span(*last.window[:2], xp.minimum(last.window.sizes, np.array(lines.shape)))
     across, along, used = lines.places(xp, window)
     used &= last.can_improve[:, None, None]
     estimates = lines.estimates(xp, across, along, take(m, np.s_[:, None, None]))
@@ -149,7 +149,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
     return found._replace(can_improve=found.can_improve & ~is_crowded)
 
 
-def _laxity(xp: ModuleType, lines: Lines, window: Window) -> Numbers:
+def _laxity(xp: ModuleType, lines: Lines, window: Span) -> Numbers:
     """Nodes near the edge of a window count for little, and so need fewer digits."""
     line, node = (
         abs(2 * xp.arange(size) / (window.sizes[:, axis, None] - 1) - 1)

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._base.arrays import Numbers
-from .lines import Lines, Window
+from .lines import Lines, Span
 from .quantiles import STENCIL
 
 _REACH = 6.0
@@ -31,16 +31,16 @@ class Evidence(NamedTuple):
     is_for_quantile: bool
 
 
-def first_window(lines: Lines) -> Window:
+def first_window(lines: Lines) -> Span:
     """Too sparse for an answer: it only finds where that comes from."""
     high = np.array([lines.warped(_REACH), _REACH])
     is_halved = np.array([lines.is_folded, False])
-    return Window(-high * ~is_halved, high, np.ceil(_PILOT_SIZES / (1 + 0.8 * is_halved)))
+    return Span(-high * ~is_halved, high, np.ceil(_PILOT_SIZES / (1 + 0.8 * is_halved)))
 
 
 def better_window(
-    lines: Lines, window: Window, evidence: Evidence, rtol: Numbers, allowed: Numbers
-) -> tuple[Window, Array]:
+    lines: Lines, window: Span, evidence: Evidence, rtol: Numbers, allowed: Numbers
+) -> tuple[Span, Array]:
     """And the share of the answer that lies outside the old one.
 
     `allowed` is what the even and the odd lines may disagree by.
@@ -70,7 +70,7 @@ def better_window(
         evidence.is_pilot, _foreseen_spacing(lines, window, evidence, allowed), refined
     )
     sizes = jnp.maximum(jnp.ceil((high - low) / spacing) + 1, _PILOT_SIZES[1])
-    return Window(low, high, sizes), outside
+    return Span(low, high, sizes), outside
 
 
 def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Ar
     return jnp.clip(outward, -span / 3, span), jnp.exp(density[0]) / slope
 
 
-def _foreseen_spacing(lines: Lines, window: Window, evidence: Evidence, allowed: Numbers) -> Array:
+def _foreseen_spacing(lines: Lines, window: Span, evidence: Evidence, allowed: Numbers) -> Array:
     shares, logs, spacing = evidence.shares[:-2, :-1], evidence.logs, window.spacing
     digits = jnp.log(8 / allowed)
 

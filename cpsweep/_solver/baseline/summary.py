@@ -18,7 +18,7 @@ from ..._models.estimates import Baseline
 from ..._runtime.backend import Cost
 from ..job import ERROR_FLOOR, Job
 from ..point import Sloped, Solution
-from .lines import Lines, Window
+from .lines import Lines, Span
 from .placing import Evidence, better_window
 from .quantiles import Level, level_above
 
@@ -32,7 +32,7 @@ _LARGEST_SLOPED = 1e100
 class Nodes(NamedTuple):
     # Its leaves have an axis for the line and one for the node.
     solved: Solution
-    window: Window
+    window: Span
     baseline: Baseline
     confidence: Numbers | None
     rtol: Numbers
@@ -43,12 +43,12 @@ class Nodes(NamedTuple):
 
 class Summary(NamedTuple):
     solution: Solution
-    window: Window
+    window: Span
     # Whether other nodes could do better.
     can_improve: Numbers
 
 
-class _Table(NamedTuple):
+class _NodeValues(NamedTuple):
     # With a first axis for each of the measure's values.
     logs: Array
     is_known: Array
@@ -89,7 +89,7 @@ class Summarise:
 
     @property
     def blank(self) -> Summary:
-        return Summary(self.job.blank, Window(*[np.zeros(2)] * 3), np.array(False))
+        return Summary(self.job.blank, Span(*[np.zeros(2)] * 3), np.array(False))
 
     @property
     def cost(self) -> Cost:
@@ -132,7 +132,7 @@ class Summarise:
         of_line, of_node = lines.log_weights(nodes.window, nodes.baseline, m)
         stacked = jnp.stack(jax.tree.leaves(values))
         is_known = (stacked < np.inf) & (nodes.solved.error < np.inf)
-        table = _Table(
+        table = _NodeValues(
             jnp.log(jnp.where(is_known & (stacked > 1e-300), stacked, 1e-300)),
             is_known,
             jnp.minimum(nodes.solved.error, 1),
@@ -160,7 +160,7 @@ class Summarise:
         can_improve = nodes.is_pilot | (error > nodes.rtol) & (own > inherited)
         return Summary(solution, window, can_improve & jnp.isfinite(window.sizes).all())
 
-    def _means(self, table: _Table) -> tuple[Array, _Errors]:
+    def _means(self, table: _NodeValues) -> tuple[Array, _Errors]:
         terms = jnp.where(table.is_known, table.logs + table.log_weights, -np.inf)
         logs = jax.nn.logsumexp(terms, axis=(1, 2))
         shares = lax.stop_gradient(jnp.exp(terms - logs[:, None, None]))
@@ -171,7 +171,7 @@ class Summarise:
         return logs, _Errors(shares.max(axis=0), disagreement.max(), jnp.zeros(()), inherited.max())
 
     def _levels(
-        self, table: _Table, nodes: Nodes, m: Baseline, confidence: Numbers
+        self, table: _NodeValues, nodes: Nodes, m: Baseline, confidence: Numbers
     ) -> tuple[Array, _Errors]:
         lines, promises = self.lines, self.job.measure.promises
         signs = np.array([1 if promise.rises else -1 for promise in promises])

@@ -30,7 +30,7 @@ from .newton import Equation
 from .search import NO_ROOT, Problem, Results, Roots, Targets, solve_at
 
 
-def calibrate(criterion: Criterion, targets: Targets, job_size: int) -> tuple[Roots, Results]:
+def find_thresholds(criterion: Criterion, targets: Targets, job_size: int) -> tuple[Roots, Results]:
     """The results are NaN where a target is out of reach."""
     return differentiable(
         Calibrate(criterion, Job(AllAverages(), purpose=Purpose.ROOTS), job_size), targets

@@ -24,7 +24,7 @@ _MOST_STEPS = 80
 _SHARE = 0.05
 
 
-class State(NamedTuple):
+class NewtonState(NamedTuple):
     x: Numbers
     status: Numbers
     # The bracket. Each end is infinite until an iterate has fallen on that side of the root.
@@ -62,14 +62,14 @@ class Equation(NamedTuple):
         lowest = xp.broadcast_to(lowest_log_threshold(points) + 1e-13, tolerance.shape)
         return Equation(target, tolerance, lowest)
 
-    def start_at(self, guess: Numbers) -> State:
+    def start_at(self, guess: Numbers) -> NewtonState:
         xp = namespace(guess, self.target)
         x = xp.clip(guess, self.lowest, HIGHEST)
         far, zero = xp.full_like(x, np.inf), xp.zeros_like(x)
         status = xp.where(xp.isnan(x), Status.FAILED, Status.SEARCHING)
-        return State(x, status, -far, far, zero, zero, zero)
+        return NewtonState(x, status, -far, far, zero, zero, zero)
 
-    def step(self, criterion: Criterion, state: State, solved: Sloped) -> State:
+    def step(self, criterion: Criterion, state: NewtonState, solved: Sloped) -> NewtonState:
         """From a solve at the state's threshold, with its slopes by that threshold."""
         xp, x, own = namespace(state.x), state.x, criterion.among(solved)
         value, by_threshold = without_slopes(own), without_slopes(own.slopes["threshold"])
@@ -101,11 +101,11 @@ class Equation(NamedTuple):
         status = xp.where(hit | arrives, Status.FOUND, otherwise)
         # A last step polishes a hit, unless the slope is too flat to trust.
         x = xp.where(hit & ~(usable & (xp.abs(newton) < 20 * self.tolerance)), x, x + move)
-        return State(x, status, low, high, move, xp.where(usable, miss, 0), state.steps + 1)
+        return NewtonState(x, status, low, high, move, xp.where(usable, miss, 0), state.steps + 1)
 
 
 class Iterate(NamedTuple):
-    state: State
+    state: NewtonState
     # Of the last solve.
     solution: Solution
     is_searching: Numbers
@@ -128,7 +128,7 @@ def newton(
     """
     backend = problem.method.backend
 
-    def reaching(state: State, solved: Solution, was_searching: Numbers) -> Iterate:
+    def reaching(state: NewtonState, solved: Solution, was_searching: Numbers) -> Iterate:
         is_searching = (state.status == Status.SEARCHING) & (state.steps < most_steps)
         goes_on = was_searching if solves_at_root else is_searching
         return Iterate(state, solved, is_searching, ~goes_on)

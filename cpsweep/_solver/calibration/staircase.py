@@ -45,7 +45,7 @@ class _Side(NamedTuple):
     threshold: Numbers
 
 
-class _State(NamedTuple):
+class _Bracket(NamedTuple):
     position: Numbers
     status: Numbers
     missing: _Side
@@ -135,8 +135,8 @@ def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Num
         low, high = [way * plateau.low, way * plateau.high][::way]
         return _Probe(low, high, gap, plateau.threshold)
 
-    def narrowed(guess: Numbers, checked: bool, most_steps: int) -> _State:
-        def step(state: _State) -> _State:
+    def narrowed(guess: Numbers, checked: bool, most_steps: int) -> _Bracket:
+        def step(state: _Bracket) -> _Bracket:
             position = xp.where(state.is_done, np.nan, state.position)
             return _move(terms, state, probe(position, checked))
 
@@ -145,7 +145,9 @@ def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Num
             xp.clip(guess, first, last),
             xp.where(xp.isnan(guess), Status.FAILED, Status.SEARCHING),
         )
-        state = _State(*start, unknown, unknown, zero, zero + slope, zero, zero, zero + most_steps)
+        state = _Bracket(
+            *start, unknown, unknown, zero, zero + slope, zero, zero, zero + most_steps
+        )
         return iterate(backend.while_loop, step, state)
 
     tolerances = (0.0, _SAME_EDGE) if is_exact else (0.3 * points.rtol, points.rtol / (2 * slope))
@@ -161,7 +163,7 @@ def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Num
     return threshold, found.status
 
 
-def _move(terms: _Terms, state: _State, probe: _Probe) -> _State:
+def _move(terms: _Terms, state: _Bracket, probe: _Probe) -> _Bracket:
     xp, (low, high, gap, threshold) = namespace(state.position), probe
     # What cannot be computed has too high a threshold.
     failed = xp.isnan(gap)
@@ -199,4 +201,4 @@ def _move(terms: _Terms, state: _State, probe: _Probe) -> _State:
     )
     move = position - state.position
     counts = state.steps + 1, failures, state.most_steps
-    return _State(position, status, missing, meeting, move, slope, *counts)
+    return _Bracket(position, status, missing, meeting, move, slope, *counts)

@@ -12,8 +12,8 @@ _DISCRETE = {kind.__name__ for kind in MODELS.values() if kind._is_discrete}
 _WEIGHTS = ("exposure", "trials", "subgroup_size")
 
 
-class Tracks(NamedTuple):
-    """As in `Track`, by stream and time. The charts of subgroups' spread follow as more streams."""
+class Traces(NamedTuple):
+    """As in `Trace`, by stream and time. The charts of subgroups' spread follow as more streams."""
 
     deviations: np.ndarray
     departures: np.ndarray
@@ -42,16 +42,16 @@ def variables_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
     return found
 
 
-def tracks_of(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
+def traces_of(chart: Mapping[str, np.ndarray], model: str) -> Traces:
     """`chart` is as from `variables_of`."""
     with np.errstate(invalid="ignore", divide="ignore"):
         means = _of_the_level(chart, model)
         if "spread" not in chart:
             return means
-        return Tracks(*map(np.concatenate, zip(means, _of_the_spread(chart), strict=True)))
+        return Traces(*map(np.concatenate, zip(means, _of_the_spread(chart), strict=True)))
 
 
-def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
+def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Traces:
     charted = chart.get("rate", chart.get("adjusted", chart["observation"]))
     centre, deviation = chart["centre"], chart["deviation"]
     weights = next((chart[name] for name in _WEIGHTS if name in chart), np.ones(()))
@@ -72,38 +72,38 @@ def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Tracks:
         weights = weights * chart["seasonal_factor"]
     errors = chart["error"] if "error" in chart else charted - centre
     deviations = np.where(np.isnan(chart["statistic"]), np.nan, errors / deviation)
-    tracks = _tracks(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
-    return _with_lags(tracks, chart) if "error" in chart or "widening" in chart else tracks
+    traces = _traces(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
+    return _with_lags(traces, chart) if "error" in chart or "widening" in chart else traces
 
 
-def _with_lags(tracks: Tracks, chart: Mapping[str, np.ndarray]) -> Tracks:
+def _with_lags(traces: Traces, chart: Mapping[str, np.ndarray]) -> Traces:
     """Data that needed a wider limit are taken to be that much less informative."""
-    departures = tracks.deviations / np.sqrt(chart.get("widening", 1))
+    departures = traces.deviations / np.sqrt(chart.get("widening", 1))
     if "error" not in chart:
-        return tracks._replace(departures=departures)
+        return traces._replace(departures=departures)
     long_run = np.maximum(chart["deviation"] / (1 - chart["persistence"]), chart["sd"])
     scaled = chart["departure"] / long_run / np.sqrt(chart.get("widening", 1))
-    return tracks._replace(
+    return traces._replace(
         departures=np.where(np.isnan(departures), np.nan, scaled),
         lags=np.broadcast_to(np.nan_to_num(chart["autoregress"]), departures.shape),
         is_echo=chart["side"] * (chart["departure"] - chart["error"] / 2) < 0,
     )
 
 
-def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Tracks:
+def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Traces:
     """Its level is a variance."""
     freedom, variance = chart["subgroup_size"] - 1, chart["spread"] ** 2
     deviations = (variance / chart["sd"] ** 2 - 1) * np.sqrt(freedom / 2)
     deviations[np.isnan(chart["statistic"])] = np.nan
     side = chart["spread_alarm"].astype(np.int8)
-    return _tracks(deviations, freedom * variance, freedom, side, np.array(np.nan), np.array(0.5))
+    return _traces(deviations, freedom * variance, freedom, side, np.array(np.nan), np.array(0.5))
 
 
-def _tracks(
+def _traces(
     deviations: np.ndarray, amounts: np.ndarray, weights: np.ndarray, *more: np.ndarray
-) -> Tracks:
+) -> Traces:
     is_missing = np.isnan(amounts)
     present = (np.where(is_missing, 0, each) for each in (amounts, weights))
     no_lags = np.zeros((), np.int8), np.zeros((), bool)
     others = (np.broadcast_to(each, deviations.shape) for each in (*more, *no_lags))
-    return Tracks(deviations, deviations, *present, *others)
+    return Traces(deviations, deviations, *present, *others)
