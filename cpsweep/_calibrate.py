@@ -84,7 +84,7 @@ def calibrate(
 
 
 class Target(NamedTuple):
-    """As the caller gives it."""
+    """A calibration's target, as the caller gives it."""
 
     arl: ArrayLike | None = None
     alpha: ArrayLike | None = None
@@ -147,7 +147,10 @@ def _calibrated(goal: Goal) -> Characteristics:
 
 
 def _out_of_reach(goal: Goal, threshold: Numbers, row: int) -> InputError:
-    """`threshold` is the nearest that the search came."""
+    """Return the error for an unreachable target.
+
+    `threshold` is the nearest that the search came.
+    """
     criterion, (point, level) = goal.criterion, take(goal.targets(), [row])
     method, point = method_for(HOST, point), point._replace(threshold=np.array([threshold]))
     problem, (target,) = Problem(method, criterion, point, level).as_designed(), level

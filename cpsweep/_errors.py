@@ -38,7 +38,7 @@ class BadValueError(InputError):
 
 
 class BadRowError(BadValueError):
-    """One in the data of `monitor`, where the last of the index is the row."""
+    """A mistake in the data of `monitor`. The last of its index is the row."""
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -59,7 +59,7 @@ class ConvergenceWarning(RuntimeWarning):
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is none of `choices`, suggesting the nearest."""
+    """Return the error for a name that is none of `choices`, suggesting the nearest."""
     known = list(choices)
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
@@ -67,7 +67,7 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """At the line of the caller's own code."""
+    """Issue a warning at the line of the caller's own code."""
     ours = (str(Path(__file__).parent) + os.sep, contextlib.__file__)
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(ours):

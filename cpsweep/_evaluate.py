@@ -78,7 +78,7 @@ def characteristics(grid: Grid) -> Characteristics:
 
 
 def described(grid: Grid, points: Point, solved: Solution) -> Characteristics:
-    """From the grid's points, and all their averages."""
+    """Return the result for a grid, from its points and all their averages."""
     averages, error = solved
     found = {"threshold": grid.xp.array(points.threshold), **averages._asdict(), "error": error}
     found["converged"] = error <= points.rtol

@@ -150,7 +150,7 @@ def _within_tolerance(name: str, grid: Grid, changed: bool) -> Numbers:
 
 
 def arguments_beside(names: Container[object]) -> dict[str, str]:
-    """Their names among a model's fields, where a binomial's own p comes first."""
+    """Name the measures' arguments beside a model's fields, where a binomial's p comes first."""
     return ARGUMENTS | ({"quantile": "quantile_p"} if "p" in names else {})
 
 

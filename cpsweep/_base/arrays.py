@@ -12,7 +12,7 @@ from .._errors import InputError
 
 
 class _Convertible(Protocol):
-    """Such as a pandas Series or an xarray DataArray."""
+    """An object that NumPy can convert, such as a pandas Series or an xarray DataArray."""
 
     def __array__(self) -> np.ndarray: ...
 
@@ -38,17 +38,17 @@ def is_traced(tree: object) -> bool:
 
 
 def namespace(*values: object) -> ModuleType:
-    """NumPy for concrete values, where each JAX operation would compile for each new shape."""
+    """Return jax.numpy for traced values, and otherwise NumPy, which compiles nothing."""
     return jnp if any(map(is_traced, values)) else np
 
 
 def held(values: Tree) -> Tree:
-    """Without a derivative; concrete values stay as they are."""
+    """Return the values without a derivative. Concrete ones stay as they are."""
     return jax.lax.stop_gradient(values) if is_traced(values) else values
 
 
 def choose(condition: Any, chosen: Tree, otherwise: Tree) -> Tree:
-    """`where`, for each leaf. A column of conditions chooses whole rows."""
+    """Apply `where` to each leaf. A column of conditions chooses whole rows."""
     xp = namespace(condition, chosen, otherwise)
 
     def where(a: Numbers, b: Numbers) -> Numbers:
@@ -59,7 +59,7 @@ def choose(condition: Any, chosen: Tree, otherwise: Tree) -> Tree:
 
 
 def take(rows: Tree, index: Any) -> Tree:
-    """Each leaf at `index` along its first axis."""
+    """Return each leaf at `index` along its first axis."""
     return jax.tree.map(lambda column: column[index], rows)
 
 
@@ -78,7 +78,7 @@ def count_rows(rows: object) -> int:
 
 
 def as_floats(name: str, value: object) -> np.ndarray:
-    """`value` as a float64 array, or an error that names the argument."""
+    """Return `value` as a float64 array, or an error that names the argument."""
     try:
         array = np.asarray(value)
         if value is not None and array.dtype.kind not in "USbcmM":
@@ -89,7 +89,7 @@ def as_floats(name: str, value: object) -> np.ndarray:
 
 
 def to_float64(name: str, value: object) -> Numbers:
-    """As `as_floats`, for a value that may be traced."""
+    """Convert a value as `as_floats` does, but keep a traced one traced."""
     if not is_traced(value):
         return as_floats(name, value)
     if not jax.config.read("jax_enable_x64"):

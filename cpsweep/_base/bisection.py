@@ -9,7 +9,7 @@ from jax import Array
 
 
 def bisect(is_above: Callable[[Array], Array], low: Array, high: Array, steps: int = 64) -> Array:
-    """Where `is_above` turns true between `low` and `high`. It carries no derivative."""
+    """Find where `is_above` turns true between `low` and `high`. It carries no derivative."""
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2

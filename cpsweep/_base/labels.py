@@ -11,7 +11,7 @@ from .._errors import warn
 
 
 def labelled_like(given: Any, values: np.ndarray) -> Any:
-    """`values`, with the labels of `given` if it is a DataArray."""
+    """Return `values`, with the labels of `given` if it is a DataArray."""
     return given.copy(data=values) if _is_labelled(given) else values
 
 
@@ -34,7 +34,7 @@ def _is_labelled(value: object) -> bool:
 
 
 def _conflict(array: Any, other: Any) -> str | None:
-    """What differs between pairing the two by label and by position."""
+    """Describe what differs between pairing two arrays by label and by position, if anything."""
     mine, theirs = (
         {dim: each.ndim - axis for axis, dim in enumerate(each.dims) if each.sizes[dim] > 1}
         for each in (array, other)

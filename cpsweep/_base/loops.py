@@ -45,7 +45,7 @@ def while_loop(
     stride: int = 32,
     untested: int = 0,
 ) -> Tree:
-    """As `lax.while_loop`. A GPU takes `untested` steps before its first test.
+    """Loop as `lax.while_loop` does. A GPU takes `untested` steps before its first test.
 
     That compiles the step twice, and pays for a short loop that runs inside a long one.
     """
@@ -63,7 +63,7 @@ def counted_loop(
     stride: int = 32,
     untested: int = 0,
 ) -> Tree:
-    """As `lax.fori_loop` from 0, for a `count` that is data."""
+    """Loop as `lax.fori_loop` does from 0, for a `count` that is data."""
 
     @functools.wraps(step)
     def indexed(now: tuple[Array, Tree]) -> tuple[Array, Tree]:
@@ -87,7 +87,7 @@ def final_turns(
 def bounded_loop(
     goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree, most: int
 ) -> Tree:
-    """For a loop that may be cut short after `most` steps. A GPU takes those, and never tests."""
+    """Run a loop that may be cut short after `most` steps. A GPU takes those, and never tests."""
     if not is_for_gpu():
         return lax.while_loop(goes_on, step, state)
     return _repeated(_unless_done(goes_on, step), most, state)
@@ -96,7 +96,7 @@ def bounded_loop(
 def while_any(
     goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree, stride: int
 ) -> Tree:
-    """Every row of a batch steps until none goes on, so a further step must do a row no harm.
+    """Step every row of a batch until none goes on. A further step must do a row no harm.
 
     That spares the copy of the whole state that `vmap` makes at each step to keep finished rows.
     """

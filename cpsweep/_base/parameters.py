@@ -28,7 +28,7 @@ else:
 
 
 def default(value: float | None) -> Any:
-    """The default of a `Parameter` or an `OptionalParameter`."""
+    """Return the default of a `Parameter` or an `OptionalParameter`."""
     return value
 
 
@@ -71,7 +71,10 @@ class Parameterised:
 
     @classmethod
     def _is_built_in(cls) -> bool:
-        """A user's own class, even one derived from ours, is checked and gets no shortcuts."""
+        """Tell whether this is one of cpsweep's own classes.
+
+        A user's is checked, and gets no shortcuts.
+        """
         module = cls.__module__.startswith("cpsweep.") and sys.modules.get(cls.__module__)
         return getattr(module, cls.__name__, None) is cls
 
@@ -84,7 +87,10 @@ class Parameterised:
         return [field.name for field in _fields(cls) if field.default is dataclasses.MISSING]
 
     def _numbers(self) -> dict[str, Any]:
-        """The numeric fields that are set. A required one counts even as None, to be refused."""
+        """Return the numeric fields that are set.
+
+        A required one counts even as None, to be refused.
+        """
         values = {name: getattr(self, name) for name in self._number_names()}
         required = self._required_names()
         return {name: v for name, v in values.items() if v is not None or name in required}
@@ -101,7 +107,7 @@ class Parameterised:
         return self._replace(**arguments)
 
     def _rules(self) -> Iterator[Rule]:
-        """Conditions on the fields, beyond being finite."""
+        """Yield the conditions on the fields, beyond being finite."""
         return iter(())
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:

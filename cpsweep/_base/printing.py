@@ -18,7 +18,7 @@ class PrintsAsTable:
     """A result whose arrays have one shape. It prints a row for each point, in a notebook too."""
 
     def _columns(self) -> dict[str, Any]:
-        """Those that are None are left out."""
+        """Return the table's columns by name. Any that is None is left out."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -44,7 +44,7 @@ class PrintsAsTable:
         return type(self).__name__ + (f" of shape {shape}" if shape else "")
 
     def _rows(self) -> dict[str, np.ndarray] | None:
-        """None if it holds tracers, or whatever else JAX may put in a pytree."""
+        """Return the rows to print, or None if the result holds tracers or other placeholders."""
         columns = {name: v for name, v in self._columns().items() if v is not None}
         kinds = (np.ndarray, np.generic, jax.Array)
         shapes = {v.shape if isinstance(v, kinds) else None for v in columns.values()}
@@ -68,7 +68,7 @@ def as_text(rows: dict[str, np.ndarray]) -> str:
 
 
 def short(value: object, name: str = "", digits: int = 8) -> str:
-    """A cell for people to read."""
+    """Format one cell of a table for people to read."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "NO"
     if not isinstance(value, float):

@@ -21,7 +21,10 @@ def watch_forks() -> None:
 
 
 def require_own_jax() -> None:
-    """A fork copies JAX's state without its threads, so any call would wait for them for ever."""
+    """Raise if this process was forked after JAX had started.
+
+    A fork copies JAX's state without its threads, so any call would wait for them for ever.
+    """
     if _inherited_jax:
         raise RuntimeError(
             "cpsweep cannot run in a process that was forked after JAX had started. Start workers "

@@ -10,7 +10,7 @@ _Item = TypeVar("_Item")
 
 class Stage:
     def __init__(self, label: str, total: int = 0) -> None:
-        """`total` is the amount of work in any unit, or 0 if that is not known."""
+        """Begin a stage of `total` work in any unit, or of 0 if that is not known."""
         self.label, self.total, self.began = label, total, time.monotonic()
         self.done = self.steps = 0
 
@@ -32,7 +32,7 @@ def stage(label: str, total: int = 0) -> Iterator[Stage]:
 
 
 def counted(label: str, items: Iterable[_Item], total: int) -> Iterator[_Item]:
-    """`items`, as a stage that each of them advances by one."""
+    """Return `items`, as a stage that each of them advances by one."""
     with stage(label, total) as now:
         for item in items:
             yield item
@@ -40,5 +40,5 @@ def counted(label: str, items: Iterable[_Item], total: int) -> Iterator[_Item]:
 
 
 def current() -> Stage | None:
-    """The innermost."""
+    """Return the innermost stage that is running, if any."""
     return next(iter(_stages[-1:]), None)

@@ -46,18 +46,21 @@ class _Finder:
 
 
 def watch_imports() -> None:
-    """Other import hooks keep their precedence; the classes that they load are not `is_ours`."""
+    """Note each of cpsweep's modules as it is imported.
+
+    Other import hooks keep their precedence; the classes that they load are not `is_ours`.
+    """
     with contextlib.suppress(ValueError):
         sys.meta_path.insert(sys.meta_path.index(PathFinder), _Finder)
 
 
 def is_ours(kind: type) -> bool:
-    """By identity, as a class can claim any module."""
+    """Tell whether cpsweep's own files defined a class. That goes by identity, not by its name."""
     return kind in _as_imported
 
 
 def patches() -> dict[tuple[Any, str], Any]:
-    """The attributes that were replaced, added or deleted since the import, with their values."""
+    """Return the attributes that were replaced, added or deleted since the import."""
     return {
         (owner, name): value
         for owner, original in _as_imported.copy().items()
@@ -66,7 +69,7 @@ def patches() -> dict[tuple[Any, str], Any]:
 
 
 def source_digest() -> str | None:
-    """Of all the files. None if one is unreadable, or has changed since it was imported."""
+    """Return a digest of cpsweep's files, or None if one is unreadable or has changed since."""
     sources, digest = _all_sources()
     is_current = all(sources.get(path) == source for path, source in _sources_run)
     return digest if _sources_run and is_current else None

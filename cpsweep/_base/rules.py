@@ -37,7 +37,7 @@ def require(rule: Rule) -> None:
 
 
 def check(rules: Iterable[Rule], traced: bool) -> Mask:
-    """Which points keep all the rules. An eager call raises instead."""
+    """Return which points keep all the rules. An eager call raises instead."""
     valid: Mask = True
     for rule in rules:
         if traced:
@@ -62,7 +62,7 @@ def whole_number(name: str, value: Numbers, least: int, infinite: bool = False) 
 
 
 def exactly_one(**arguments: object) -> str:
-    """The name of the one argument that is not None."""
+    """Return the name of the one argument that is not None."""
     given = [name for name, value in arguments.items() if value is not None]
     if len(given) != 1:
         raise InputError(
@@ -93,7 +93,7 @@ def require_grid_size(points: int) -> None:
 
 
 def require_count(name: str, value: float, least: int, most: int) -> int:
-    """`value` as an int. A float that is whole, such as 1e5, will do."""
+    """Return `value` as an int. A float that is whole, such as 1e5, will do."""
     is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value == int(value)):
         raise InputError(

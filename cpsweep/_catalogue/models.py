@@ -41,7 +41,7 @@ class InTime(NamedTuple):
 
 
 def model_named(name: Any, given: Collection[str] = ()) -> type[Model]:
-    """The model of that name; with None, the one that has most of the parameters `given`."""
+    """Return the model of that name; for None, the one that has most of the parameters `given`."""
     if name is None:
         return max(
             MODELS.values(), key=lambda kind: len({*model_keys(kind), *kind._settings} & {*given})
@@ -60,13 +60,13 @@ def all_model_keys() -> list[str]:
 
 
 def further_keys(kind: type[Model]) -> list[str]:
-    """Those that a table of points has no columns for."""
+    """Return the model's keys that a table of points has no columns for."""
     shapes = ["drift", "profile"] * ("actual" in kind._number_names())
     return [*kind._settings, *shapes, *["varying"] * issubclass(kind, Linear)]
 
 
 def with_time(fields: Mapping[str, Any], varying: Collection[str]) -> dict[str, Any]:
-    """With any `profile` as `actual`, and the fields that are named in `varying` marked."""
+    """Return the fields with any `profile` as `actual`, and those named in `varying` marked."""
     if len(shapes := [name for name in ("actual", "drift", "profile") if name in fields]) > 1:
         raise InputError(f"give {shapes[0]} or {shapes[1]}, not both")
     lists = [name for name, v in fields.items() if np.size(v) > 1 and name in all_model_keys()]
@@ -83,7 +83,7 @@ def with_time(fields: Mapping[str, Any], varying: Collection[str]) -> dict[str, 
 
 
 def fixed_fields(kind: type[Model], fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that are the same at every point, and are no columns."""
+    """Return the fields that are the same at every point, and are no columns."""
     pairs = fields.items()
     return {n: v for n, v in pairs if n in kind._settings or isinstance(v, Profile | InTime)}
 
@@ -91,7 +91,10 @@ def fixed_fields(kind: type[Model], fields: Mapping[str, Any]) -> dict[str, Any]
 def require_model_fields(
     kind: type[Model], fields: Iterable[str], procedures: Iterable[Chart]
 ) -> None:
-    """Procedures that are built for no particular change let it be left out."""
+    """Raise if a field is unknown or missing.
+
+    The change may be left out if no chart is built for it.
+    """
     name = next(name for name, known in MODELS.items() if known is kind)
     changes, needs_change = kind._change_names(), any(p.reads_log_ratio for p in procedures)
     required = [field for field in kind._required_names() if needs_change or field not in changes]
@@ -101,7 +104,7 @@ def require_model_fields(
 
 
 def placeholder(kind: type[Model], fields: Mapping[str, Any] = {}) -> Model:
-    """With those of `fields` that are no columns."""
+    """Return a model that stands for its kind, with those of `fields` that are no columns."""
     return _made(kind, fixed_fields(kind, fields) | ({"drift": 0.0} if "drift" in fields else {}))
 
 

@@ -26,7 +26,7 @@ _ALIASES = {
 
 
 def normalised(name: str) -> str:
-    """A name in any letter case and with any word separator, as cpsweep spells it."""
+    """Return a name in any letter case and with any word separator, as cpsweep spells it."""
     name = re.sub(r"[\s_\-–]+", "_", name.strip().lower())
     return _ALIASES.get(name, name)
 
@@ -34,7 +34,10 @@ def normalised(name: str) -> str:
 def require_fields(
     owner: str, fields: Iterable[str], keys: list[str], required: list[str], change: str = ""
 ) -> None:
-    """Page's k, if it is one of the `keys`, may stand for the field `change`."""
+    """Raise if a field is unknown or missing.
+
+    Page's k, if among the `keys`, may stand for `change`.
+    """
     given, instead = list(fields), {change: "k"} if "k" in keys else {}
     for name in given:
         if name not in keys:

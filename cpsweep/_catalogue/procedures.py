@@ -33,7 +33,7 @@ _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def procedure_labelled(label: str) -> Chart | None:
-    """The built-in procedure behind a label in a Dataset, if there is one."""
+    """Return the built-in procedure behind a label in a Dataset, if there is one."""
     return PROCEDURES.get(label.partition("(")[0])
 
 

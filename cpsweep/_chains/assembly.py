@@ -35,7 +35,7 @@ def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain | Cycle:
     def kernel(
         changed: Array | bool, laws: Walk = walk, now: Walk = walk, then: Walk = walk
     ) -> Kernel:
-        """For a step of `laws`, from the nodes of `now` to those of `then`."""
+        """Return the kernel for a step of `laws`, from the nodes of `now` to those of `then`."""
 
         def of_side(side: Array | int) -> Matrix:
             def basis_at(time: Walk) -> Basis:
@@ -95,7 +95,7 @@ def _matrix(walk: Walk, step: Law, basis: Basis, from_nodes: Array) -> Matrix:
 
 
 def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[Array, Array]:
-    """The chances of a step below `low` with no alarm, and of one above `high` or the window."""
+    """Return the chances of a step below `low` with no alarm, and above `high` or the window."""
     if window is None:
         return step.tails(low, high)
     below, alarm = step.tails(*(clipped(z, window.low, window.high) for z in (low, high)))
@@ -104,7 +104,7 @@ def _tails(step: Law, window: Window | None, low: Array, high: Array) -> tuple[A
 
 
 def _home(walk: Walk, step: Law, nodes: Array, arrivals: Array) -> Array:
-    """A heavy node near where the drift turns negative; the origin if it never turns."""
+    """Return a heavy node near where the drift turns negative; the origin if it never turns."""
     states = np.arange(len(arrivals))
     if walk.track.steady_drift:
         return jnp.asarray(states == 0)

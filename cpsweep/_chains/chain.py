@@ -56,7 +56,7 @@ class Kernel(Protocol):
         """A relative error that comparing two resolutions would not reveal."""
 
     def solve(self, reward: Array | None = None) -> Totals:
-        """φ = 1 + Kφ and ψ = reward + Kψ."""
+        """Solve φ = 1 + Kφ and ψ = reward + Kψ."""
 
     def step(self) -> Step: ...
 
@@ -115,7 +115,10 @@ class Chain(NamedTuple):
     is_dense: bool = True
 
     def mean(self, values: Array) -> Array:
-        """Over the start. A state that it never is may have an infinite value."""
+        """Return the mean of a function over the start.
+
+        A state that is never the start may be infinite.
+        """
         return (self.start * jnp.where(self.start == 0, 0, values)).sum()
 
     def rewind(
@@ -139,7 +142,7 @@ class Chain(NamedTuple):
         return while_loop(lambda state: state[0] > time, earlier, (length, values))[1]
 
     def following(self, course: Course | None, kernel_at: KernelAt) -> "Chain | Cycle":
-        """On a model that may move in time."""
+        """Return this chain on a model that may move in time."""
         if course is None:
             return self
         if course.is_cycle:

@@ -32,7 +32,7 @@ _CROWDED_SPREADS = 3.0
 
 @dataclass(frozen=True)
 class Collocation:
-    """`size` panels, with a fine and a coarse number of quadrature `points` on each."""
+    """Collocation on `size` panels, with a fine and a coarse number of `points` on each."""
 
     size: int
     points: tuple[int, int]
@@ -108,7 +108,7 @@ class _Panels(NamedTuple):
         return self.left + (self.right - self.left) * fraction
 
     def fraction(self, y: Array) -> Array:
-        """The inverse of `position`, for y of shape (points, panels, states)."""
+        """Return the inverse of `position`, for y of shape (points, panels, states)."""
         fraction = (y - self.left) * (1 / largest(self.right - self.left, 1e-100))
         if self.anchor is not None:
             left = self._root(self.left)
@@ -138,7 +138,7 @@ def _make_panels(walk: Walk, count: int) -> _Panels:
 def _quadrature(
     panels: _Panels, step: Law, window: Window | None, carried: Array, points: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Where each state's step may land in each panel, and with what probability."""
+    """Return where each state's step may land in each panel, and with what probability."""
     left, right = panels.left - carried, panels.right - carried
     if window is not None:
         left, right = (clipped(z, window.low, window.high) for z in (left, right))
@@ -177,7 +177,7 @@ def _quadrature(
 
 
 def _join(by_panel: Array) -> Array:
-    """From (node of the panel, panel, state) to (state, state): neighbours share their end."""
+    """Gather weights by (node, panel, state) into a matrix. Neighbouring panels share their end."""
     _, panels, states = by_panel.shape
     rows, node, last = by_panel.reshape(-1, states), np.arange(states) - 1, _NODES[0] - 1
     panel, place = np.divmod(node, last)
@@ -190,5 +190,5 @@ def _join(by_panel: Array) -> Array:
 
 
 def _root(x: Array, rounding: float) -> Array:
-    """The square root; 0, with derivative 0, up to `rounding`."""
+    """Return the square root; or 0, with the derivative 0, up to `rounding`."""
     return jnp.where(x > rounding, jnp.sqrt(jnp.where(x > rounding, x, 1)), 0)

@@ -88,7 +88,7 @@ def shared_alarm(walk: Walk, changed: Array | bool) -> Array:
 
 
 def coupled_start(own: Array) -> Array:
-    """The law of two sides that both start with the law `own`."""
+    """Return the law of two sides that both start with the law `own`."""
     return jnp.concatenate([own, own.at[0].add(-1)])
 
 

@@ -28,13 +28,13 @@ FINE_RTOL, GRID_RTOL = 1e-8, 1e-3
 class Discretisation(Protocol):
     """One method of making a chain, at one size. It is hashable, and is compiled once.
 
-    It gives the chain at a fine resolution and at coarser ones, and turns their disagreement into an
-    error estimate. `process` is what `Dynamics._prepared` gives.
+    It gives the chain at a fine resolution and at coarser ones, and turns their disagreement into
+    an error estimate. `process` is what `Dynamics._prepared` gives.
     """
 
     @property
     def states(self) -> int:
-        """In its largest matrix: at most this many, on each side."""
+        """The most states in its largest matrix, on each side."""
 
     @property
     def footprint(self) -> int:
@@ -61,20 +61,20 @@ class Discretisation(Protocol):
         """Whether its error is infinite where it does not suit, so that it needs no plan."""
 
     def quadratures(self) -> list[Quadrature]:
-        """The fine one, then any others to check it against."""
+        """Return the fine quadrature, then any others to check it against."""
 
     def discretise(self, process: Any) -> Callable[[Quadrature], Any]:
-        """To what a measure can read: a `Chain`, or `Excursions`."""
+        """Return a function from a quadrature to a `Chain`, or `Excursions`."""
 
     def error(self, deviations: Array, process: Any) -> Array:
-        """The error of the fine resolution, from each quadrature's relative deviation from it.
+        """Estimate the fine resolution's error, from each quadrature's relative deviation from it.
 
         That has a row for each quadrature, and a column for each of the measure's values.
         """
 
 
 class Use(Flag):
-    """Which calls a discretisation serves."""
+    """The calls that a discretisation serves."""
 
     # A small job takes a few general ones, and a large one many that each fit closely.
     SMALL = auto()
@@ -148,7 +148,7 @@ class Demand(NamedTuple):
 
 
 class Plateau(NamedTuple):
-    """On discrete data, a range of thresholds that all give the same chart."""
+    """A range of thresholds that all give the same chart, on discrete data."""
 
     # The logs of its ends.
     low: Numbers
@@ -192,7 +192,7 @@ class Dynamics:
         return jnp.asarray(np.nan)
 
     def _plateau(self, threshold: Array, least: Array, rtol: Numbers) -> Plateau:
-        """Return the plateau of a threshold, from `least` up. By default it is too narrow to tell."""
+        """Return the plateau of a threshold, from `least` up. By default it is a short decimal."""
         reach = 2e-3 * rtol * threshold
         short = short_decimal(jnp.maximum(threshold - reach, least), threshold + reach)
         return Plateau(jnp.log(threshold), jnp.log(threshold), short)

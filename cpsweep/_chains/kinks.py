@@ -28,7 +28,7 @@ _MOST_BY_WINDOW, _KEPT_A_STEP = 7, 2
 
 
 class _Kinks(NamedTuple):
-    """Or edges, which have the same parts."""
+    """The kinks of a solution, or the edges of a density."""
 
     position: Array
     # Infinite for one that does not exist.
@@ -38,7 +38,7 @@ class _Kinks(NamedTuple):
 
 
 def find_kinks(walk: Walk, count: int, singular_only: bool = False) -> Array:
-    """Up to `count` steps back, the strongest first."""
+    """Return the positions of the kinks up to `count` steps back, the strongest first."""
     step = walk.before
     if walk.recursion.window or walk.time is not None or step.is_tabulated or step.edge_count > 1:
         found = _by_any_edges(walk, count if step.edge_count else min(count, _MOST_BY_WINDOW))
@@ -57,14 +57,17 @@ def _ends(track: Track) -> Array:
 
 
 def _retreat(track: Track, position: Array, edges: Array, exists: Array) -> tuple[Array, Array]:
-    """The position from which the edge lands on `position`, and whether there is one."""
+    """Return the position from which the edge lands on `position`, and whether there is one."""
     if track.is_reflected:
         exists &= position - edges > track.origin
     return track.retreat(jnp.where(exists, position - edges, track.origin + 1)), exists
 
 
 def _by_one_edge(walk: Walk, count: int) -> Array:
-    """Each end then has one chain of kinks, which are in order already."""
+    """Find the kinks of a density with one edge.
+
+    Each end has one chain of them, already in order.
+    """
 
     def generation(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         kink, exists = _retreat(walk.track, last[0], walk.before.edge, last[1])
@@ -75,7 +78,7 @@ def _by_one_edge(walk: Walk, count: int) -> Array:
 
 
 def _by_any_edges(walk: Walk, count: int) -> _Kinks:
-    """By induction from `count` steps ahead, as ends and edges may move with time."""
+    """Find the kinks by induction from `count` steps ahead, as ends and edges may move."""
     kept = _KEPT_A_STEP * count + 2 * len(_edges(walk).position)
 
     def step_back(done: Array, later: _Kinks) -> _Kinks:
@@ -102,8 +105,9 @@ def _by_any_edges(walk: Walk, count: int) -> _Kinks:
 
 
 def _strongest(kinks: _Kinks, count: int, tolerance: Array) -> _Kinks:
-    """Page's k and h are often round numbers, and then kinks coincide.
+    """Keep the `count` strongest kinks, without repeats.
 
+    Page's k and h are often round numbers, and then kinks coincide.
     Only the sharpest is kept, as the cut must move with that, or derivatives would be wrong.
     """
     position, order, _ = lax.stop_gradient(kinks)
@@ -124,5 +128,5 @@ def _edges(walk: Walk) -> _Kinks:
 
 
 def _order(beyond: list[Array]) -> Array:
-    """By about how many digits a window's end weakens a kink, from the chances of passing it."""
+    """Estimate by how many digits a window's end weakens a kink, from the chances of passing it."""
     return jnp.maximum(1.5, -jnp.log10(0.3 * lax.stop_gradient(jnp.stack(beyond)).max() + 1e-30))

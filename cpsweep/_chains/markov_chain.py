@@ -42,8 +42,8 @@ class MarkovChain(Dynamics):
     """The dynamics of a state of any kind, given as matrices. `Chart.dynamics` returns one.
 
     The sizes are tried in turn, and each is checked against the one before it, until the two agree
-    to `rtol`. A single size is taken to be exact. Any amount by which a state's chances miss a total
-    of 1 counts as error too. `sadd` is the delay after a change at the start.
+    to `rtol`. A single size is taken to be exact. Any amount by which a state's chances miss a
+    total of 1 counts as error too. `sadd` is the delay after a change at the start.
 
     Args:
         transitions: a JAX function of `size` and `changed`, a Python int and bool. It returns a
@@ -85,7 +85,7 @@ class MarkovChain(Dynamics):
         are_whole = np.iterable(sizes) and all(isinstance(n, int | np.integer) for n in sizes)
         if not (are_whole and len(sizes) and (np.diff(sizes) > 0).all()):
             raise InputError(
-                f"in dynamics, a MarkovChain's sizes must be rising whole numbers, got {sizes!r:.80}"
+                f"in dynamics, the sizes must be rising whole numbers, got {sizes!r:.80}"
             )
         self._transitions, self._sizes = transitions, [int(size) for size in sizes]
 
@@ -141,7 +141,7 @@ class Automaton(MarkovChain):
         limit: Array,
         two_sided: bool,
     ) -> None:
-        """The `cuts` divide the range up to `limit`, past which an observation is an alarm.
+        """Make the chain whose `cuts` divide the range up to `limit`, past which there is an alarm.
 
         `successors` has a row for each state and a column for each zone. One past the last state is
         the alarm.

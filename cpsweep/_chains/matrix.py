@@ -23,7 +23,7 @@ class Matrix(NamedTuple):
     defect: Array
 
     def solve(self, reward: Array | None = None) -> Totals:
-        """Without losing digits to a long run length. `rate` is one over that from the home state.
+        """Solve (I - K) φ = 1, without losing digits to a long run length.
 
         I - K is nearly singular when alarms are rare. Letting a run also end at its home state
         makes it well conditioned, and the whole run is then a geometric number of such excursions.
@@ -57,7 +57,7 @@ _with_slopes_stored.defjvps(lambda slopes, *_: lax.optimization_barrier(slopes))
 
 
 def of_excursions(sums: Array, home: Numbers) -> Totals:
-    """From the steps, the reward and the chance of an alarm, in runs that also end at `home`."""
+    """Return the totals of a whole run, from the sums over runs that also end at `home`."""
     length, gain, alarmed = sums
     own_length, own_gain, own_alarmed = jnp.where(home, sums, 0).sum(axis=1)
     rate, returns, mean = own_alarmed / own_length, 1 - alarmed, own_gain / own_length
@@ -65,7 +65,7 @@ def of_excursions(sums: Array, home: Numbers) -> Totals:
 
 
 def with_exact_totals(weights: Array, alarm: Array) -> Step:
-    """Rows that seldom alarm are scaled to the exact probability of no alarm.
+    """Scale the rows that seldom alarm to the exact probability of no alarm.
 
     Mending the diagonal instead would add a way to survive, which swamps a minute probability.
     """

@@ -26,7 +26,7 @@ _STAIR_LENGTH = 2.5
 
 
 def panels_needed(walk: Walk) -> Array:
-    """About how many panels reach 1e-8."""
+    """Estimate how many panels reach 1e-8."""
     cuts = _inside(walk, _joints(walk, MOST_KINKS)).sum()
     # A few faint stairs are what two resolutions can both miss, so they get panels to spare.
     lean, generous = _density(walk, 17, _STAIR_LENGTH * np.array([[1.4], [0.6]]))[1][:, -1]
@@ -38,7 +38,7 @@ def panels_needed(walk: Walk) -> Array:
 
 
 def cut(walk: Walk, panels: int) -> Array:
-    """The `panels + 1` ends of the panels: every joint, and the rest spread by `_density`."""
+    """Return the `panels + 1` ends of the panels: the joints, and the rest spread by `_density`."""
     top = walk.track.top
     joints = _joints(walk, min(MOST_KINKS, panels))
     inside = _inside(walk, joints)
@@ -63,7 +63,7 @@ def cut(walk: Walk, panels: int) -> Array:
 
 
 def _joints(walk: Walk, kinks: int) -> Array:
-    """The cuts that must be made, the most important first."""
+    """Return the cuts that must be made, the most important first."""
     corners, of_steps = walk.track.corners, _joints_of_steps(walk, kinks)
     return jnp.concatenate([jnp.stack(corners), of_steps]) if corners else of_steps
 
@@ -107,7 +107,7 @@ def _inside(walk: Walk, joints: Array) -> Array:
 
 
 def _density(walk: Walk, samples: int, stair_length: float | np.ndarray) -> tuple[Array, Array]:
-    """Sample positions, and the number of panels wanted below each: a row for each length."""
+    """Return sample positions, and the panels wanted below each: a row for each length."""
     track = walk.track
     positions = walk.floor + walk.width * (1 - np.cos(np.linspace(0, np.pi, samples))) / 2
     y, lengths = (positions[1:] + positions[:-1]) / 2, jnp.diff(positions)

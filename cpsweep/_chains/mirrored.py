@@ -16,7 +16,7 @@ def is_mirrored(recursion: Recursion) -> bool:
 
 
 def mirrored_averages(walk: Walk, nodes: Array, weights: Array) -> Averages:
-    """In Page's form: by excursions from 0, which end on a return to 0 or on an alarm."""
+    """Return the averages in Page's form, by excursions that end at 0 or in an alarm."""
     before, (after,), top = walk.before, walk.recursion.after, walk.track.top
     width = jnp.where(top > 0, top, 0)
     nodes, weights = width * nodes, width * weights

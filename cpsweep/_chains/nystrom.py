@@ -27,7 +27,7 @@ _ACCURACIES = (1e-15, 1e-12)
 
 @dataclass(frozen=True)
 class Nystrom:
-    """`size` nodes, checked against `coarse` of them."""
+    """Nyström's method on `size` nodes, checked against `coarse` of them."""
 
     size: int
     coarse: int
@@ -83,7 +83,7 @@ def _basis(walk: Walk, points: Array, weights: Array) -> Basis:
 
 
 def nodes_needed(walk: Walk) -> Array:
-    """About how many nodes reach 1e-8."""
+    """Estimate how many nodes reach 1e-8."""
     # A wide step does not help where the recursion itself bends.
     bend = jnp.where(walk.track.has_boundary_layer, jnp.inf, 1.3)
     detail = smallest(*(step.detail for step in walk.steps))

@@ -29,7 +29,7 @@ _SLOPES = chebyshev.chebder(_PRODUCTS, axis=1) @ _FROM_CHEBYSHEV[:-1]
 
 @functools.cache
 def lobatto_basis(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes on [0, 1], and for each the polynomial on [-1, 1] that is 1 at that node alone.
+    """Return nodes on [0, 1], and for each the polynomial on [-1, 1] that is 1 at that node alone.
 
     They are padded to `TERMS`. The ends stay first and last, and the padding's polynomials are 0.
     """
@@ -43,13 +43,16 @@ def lobatto_basis(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @jax.custom_jvp
 def integrals(polynomials: Array, t: Array, mass: Array) -> Array:
-    """For each polynomial, the sum over the first axis of mass times its value at t."""
+    """Sum mass times each polynomial's value at t, over the first axis."""
     return jnp.tensordot(polynomials, summed(_terms, TERMS, t, mass), 1)
 
 
 @integrals.defjvp
 def _integrals_jvp(primals: tuple[Array, ...], moves: tuple[Array, ...]) -> tuple[Array, Array]:
-    """For fixed polynomials. Two plain passes are quicker than one through all the terms."""
+    """Differentiate for fixed polynomials.
+
+    Two plain passes are quicker than one through all terms.
+    """
     (polynomials, t, mass), (_, t_move, mass_move) = primals, moves
     by_t = integrals(polynomials @ _SLOPES, t, mass * t_move)
     return integrals(*primals), integrals(polynomials, t, mass_move) + by_t
@@ -69,10 +72,11 @@ def _doubled(T_k: Array) -> Array:
 
 
 def summed(terms_of: Callable[..., list[Array]], count: int, *arrays: Array) -> Array:
-    """Each of `count` elementwise terms summed over the first axis, and stacked.
+    """Sum each of `count` elementwise terms over the first axis, and stack the sums.
 
     The terms are too many to store, and XLA keeps them in registers only if they are summed in the
-    way that it fuses. The other way takes twice the time on a CPU, and seven times the memory on a GPU.
+    way that it fuses. The other way takes twice the time on a CPU, and seven times the memory on a
+    GPU.
     """
 
     def add(sums: list[Array], terms: list[Array]) -> list[Array]:

@@ -7,7 +7,10 @@ import numpy as np
 
 @functools.cache
 def gauss_legendre(count: int, padded_to: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights. Padding has weight 0, so rules of two sizes share one compiled shape."""
+    """Return nodes and weights.
+
+    Padding has weight 0, so that two sizes share one compiled shape.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(count)
     padding = (0, padded_to - count)
     return np.pad((nodes + 1) / 2, padding, mode="edge"), np.pad(weights / 2, padding)
@@ -15,7 +18,7 @@ def gauss_legendre(count: int, padded_to: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def evened_gauss(count: int, padded_to: int, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre, mapped by an arcsine so that fewer nodes are wasted on the ends.
+    """Return Gauss-Legendre's rule, mapped by an arcsine so fewer nodes are wasted on the ends.
 
     The map is as strong as `accuracy` allows. It saves up to a third of the nodes.
     """
@@ -28,7 +31,7 @@ def evened_gauss(count: int, padded_to: int, accuracy: float) -> tuple[np.ndarra
 
 @functools.cache
 def crowded_gauss(count: int, padded_to: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre, mapped to crowd towards singular ends: like x ** order at 0, like x² at 1."""
+    """Return Gauss-Legendre's rule, crowded to singular ends: like x ** order at 0, x² at 1."""
     x, weights = gauss_legendre(count, padded_to)
     slope = order * (order + 1) * x ** (order - 1) * (1 - x)
     return x**order * (order + 1 - order * x), slope * weights

@@ -31,10 +31,10 @@ _TRIAL_RUNS, _TRIAL_STEPS = 128, 24
 
 
 class RandomWalk(Dynamics):
-    """The dynamics of a statistic that moves as yₙ = carry(yₙ₋₁) + xₙ. `Chart.dynamics` returns one.
+    """The dynamics of a statistic that moves as yₙ = carry(yₙ₋₁) + xₙ.
 
-    The step xₙ is the `x` of the chart's `update`. cpsweep chooses the method that suits its law, and
-    checks on some runs that the walk alarms when the chart does.
+    The step xₙ is the `x` of the chart's `update`. cpsweep chooses the method that suits its law,
+    and checks on some runs that the walk alarms when the chart does.
 
     Args:
         step: the law of x, as a function of `changed`: the model's `standardised` or `log_ratio`.
@@ -167,7 +167,8 @@ class RandomWalk(Dynamics):
             )
         if course.is_cycle and self._recursion.track.start is not None:
             raise InputError(
-                "a head start does not go with Varying, whose sadd is from a fresh statistic; leave "
+                "a head start does not go with Varying, whose sadd is from a fresh statistic; "
+                "leave "
                 "start out"
             )
         return self._knowing(course=course._replace(at=lambda time: course.at(time)._recursion))

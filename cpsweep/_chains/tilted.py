@@ -52,7 +52,10 @@ class _Tilted(Operator):
 
 
 def tilted(walk: Walk, points: Array, weights: Array) -> Shortcut:
-    """Where the interval is too wide its error is 1, which sends the point on to more nodes."""
+    """Return the quick steps of a Gaussian drift or profile.
+
+    Where the interval is too wide its error is 1, which sends the point on to more nodes.
+    """
     track, deviation, middle = walk.track, walk.spread, walk.floor + walk.width / 2
     carried = walk.carried(walk.floor + walk.width * points)
     others = 1, len(carried) - len(points) - 1
@@ -78,7 +81,7 @@ def tilted(walk: Walk, points: Array, weights: Array) -> Shortcut:
 
 
 def _early_end(walk: Walk, points: Array) -> Array:
-    """The onset's length; for a drift, when its last steps have surely crossed the interval."""
+    """Return the onset's length; for a drift, when its steps have surely crossed the interval."""
     course, track = walk.recursion.course, walk.track
     assert course is not None
     first, second = (

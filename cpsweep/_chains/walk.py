@@ -17,7 +17,7 @@ from .._models.distribution import Law
 
 
 class Track(NamedTuple):
-    """Where a random walk runs: its next position is `carry(position) + step`."""
+    """The course of a random walk, whose next position is `carry(position) + step`."""
 
     carry: Callable[[Array], Array]
     # The inverse of `carry`, above `origin`.
@@ -114,21 +114,21 @@ class Walk(NamedTuple):
         return self.track.top - self.floor
 
     def at_time(self, n: Array) -> "Walk":
-        """With the ends after n observations, and the laws of the step that arrives there."""
+        """Return the walk with its ends after n observations, and the laws of the last step."""
         if self.recursion.widening is None:
             return self.in_course(n - 1)._replace(time=n)
         recursion = self.recursion._replace(track=self.recursion.widening.track(n))
         return make_walk(recursion, self.with_change)._replace(time=n)
 
     def in_course(self, time: Array) -> "Walk":
-        """With the laws at that time, on the same interval."""
+        """Return the walk with the laws at that time, on the same interval."""
         course = self.recursion.course
         assert course is not None
         recursion = course.at(time)._replace(course=course)
         return self._replace(recursion=recursion, steps=_steps(recursion, self.with_change))
 
     def of_side(self, side: Array | int) -> "Walk":
-        """One of two walks, by itself."""
+        """Return one of two coupled walks, by itself."""
         before, after = (self.step(changed, side) for changed in (False, True))
         recursion = self.recursion._replace(before=before, after=(after,), first_before=None)
         return self._replace(recursion=recursion, steps=_steps(recursion, self.with_change))
@@ -145,7 +145,10 @@ class Walk(NamedTuple):
         return before.unless(jnp.asarray(changed), after)
 
     def carried(self, nodes: Array) -> Array:
-        """What each state carries. The states are the origin, the nodes, then any head start."""
+        """Return what each state carries.
+
+        The states are the origin, the nodes, then any head start.
+        """
         track = self.track
         start = [] if track.start is None else [track.start[None]]
         return jnp.concatenate([jnp.full(1, track.origin), track.carry(nodes), *start])
@@ -166,7 +169,7 @@ def _steps(recursion: Recursion, with_change: bool) -> tuple[Law, ...]:
 
 
 def _extent(recursion: Recursion, with_change: bool) -> tuple[Array, Array]:
-    """The floor and the spread."""
+    """Return the floor and the spread."""
     track, steps = recursion.track, _steps(recursion, with_change)
     spread = smallest(*(step.outline.spread for step in steps))
     if track.two_sided:

@@ -62,7 +62,7 @@ class ChartOptions(NamedTuple):
 
     @property
     def headings(self) -> dict[str, str]:
-        """By the option that names each."""
+        """The headings of the columns that options name, by option."""
         named = self.given(*_COLUMNS).items()
         return {o: name for o, name in named if o != "trials" or _as_number(name) is None}
 

@@ -14,7 +14,7 @@ _ENOUGH_MEMORY = 2 << 30
 
 @contextlib.contextmanager
 def connected(address: str | None) -> Iterator[Any]:
-    """A client of the scheduler at `address`, or None without one."""
+    """Yield a client of the scheduler at `address`, or None without one."""
     if address is None:
         yield None
         return

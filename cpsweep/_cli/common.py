@@ -57,7 +57,10 @@ def notify(message: str) -> None:
 
 
 def page_if_free(folder: "Folder") -> list[str]:
-    """Release 0.1.0 wrote no page, so a user's own file of that name must not stop a command."""
+    """Return the page's file name, unless a file of the user's own has it.
+
+    Release 0.1.0 wrote no page, so a user's own file of that name must not stop a command.
+    """
     from .._files.folder import PAGE
 
     if folder.is_free(PAGE):
@@ -67,21 +70,24 @@ def page_if_free(folder: "Folder") -> list[str]:
 
 
 def collect_rarely() -> None:
-    """Importing and tracing make millions of objects that live on, so collecting seldom pays."""
+    """Make Python collect its garbage seldom.
+
+    Importing and tracing make millions of objects that live on, so collecting seldom pays.
+    """
     gc.set_threshold(100_000, 50, 100)
     # Least of all at the exit, where it would take a second.
     atexit.register(gc.freeze)
 
 
 def show_progress() -> bool:
-    """For the rest of the command, if a person is watching. Returns whether one is."""
+    """Show progress for the rest of the command if a person is watching, and tell if one is."""
     if is_watched := sys.stderr.isatty():
         click.get_current_context().with_resource(status_line.shown())
     return is_watched
 
 
 def start_engine(device: str | None = None, is_quiet: bool = False) -> None:
-    """Process-wide settings, which are the command line's to make and not the library's."""
+    """Make the process-wide settings, which are not the library's to make."""
     collect_rarely()
     is_watched = not is_quiet and show_progress()
     import jax

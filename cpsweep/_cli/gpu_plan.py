@@ -30,7 +30,7 @@ def metered(run: Callable[[], object], placement: devices.Placement) -> Meter:
 
 
 def figures(points: int, placement: devices.Placement) -> Iterator[Figure]:
-    """With `points` in the largest workloads."""
+    """Yield the counts of a GPU's plan, with `points` in the largest workloads."""
 
     def of(name: str, count: int) -> Meter:
         return metered(partial(WORKLOADS[name].on, count), placement)

@@ -8,7 +8,7 @@ from .._errors import InputError
 
 
 def start_backends() -> str | None:
-    """What JAX reported, if one of its plugins failed and the work falls to the CPU."""
+    """Start JAX, and return what it reported if a plugin failed and the work falls to the CPU."""
     failures: list[str] = []
 
     def is_shown(record: logging.LogRecord) -> bool:

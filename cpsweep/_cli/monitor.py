@@ -102,7 +102,7 @@ def monitor(
 
 
 def _run(file: Path, series: "Series", request: Any) -> tuple["xr.Dataset", list[str]]:
-    """The chart, with labels as text and with what its words need; and the warnings."""
+    """Return the chart, with labels as text and with what its words need; and the warnings."""
     from .._files.series import by_line
     from .._monitor.diagnostics import BaselineWarning
     from .._monitor.monitor import monitor
@@ -132,7 +132,7 @@ def _run(file: Path, series: "Series", request: Any) -> tuple["xr.Dataset", list
 def _findings(
     streams: list["Stream"], series: "Series", warnings: list[str]
 ) -> tuple[dict[str, Any], list["Paragraph"]]:
-    """For scripts, and for people."""
+    """Return what was found, as a record for scripts and as paragraphs for people."""
     from .._monitor.view import false_alarms_in
     from .._output.adjustment_words import with_flags
     from .._output.chart_record import as_record, as_records

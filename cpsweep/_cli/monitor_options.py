@@ -103,7 +103,7 @@ chart_options = options(*(option for group in _GROUPS.values() for option in gro
 
 
 class GroupedCommand(click.Command):
-    """Its first options are those of the groups, and the rest are about the output."""
+    """A command whose help lists its options in groups, and the rest as about the output."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flagged = (each for each in self.get_params(ctx) if isinstance(each, click.Option))

@@ -64,7 +64,7 @@ def _fill(
     memory: str | None,
     client: Any,
 ) -> set[str]:
-    """Load or compute every chunk. Returns the devices that computed them."""
+    """Load or compute every chunk, and return the devices that computed them."""
     chunks, missing, used = cut_into_chunks(sweep), [], set()
     checkpoints.keep_only(chunks)
     for points in chunks:

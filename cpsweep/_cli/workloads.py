@@ -144,7 +144,7 @@ class Timed(NamedTuple):
 
 
 def measure(workload: Workload, points: int, placement: Placement) -> Timed:
-    """`points` is for the largest workload."""
+    """Time a workload, and keep its numbers. `points` is for the largest workload."""
     count = max(2, int(points * workload.share))
     with using(placement):
         workload.on(count)
@@ -158,7 +158,7 @@ def measure(workload: Workload, points: int, placement: Placement) -> Timed:
 
 
 def curves(points: int) -> int:
-    """Solves about so many points of a sweep of long curves, and gives their number."""
+    """Solve about so many points of a sweep of long curves, and return their number."""
     procedures, thresholds = [Cusum(), ShiryaevRoberts()], np.geomspace(2, 5000, 2000)
     shifts = np.linspace(2, 0.1, max(1, points // (len(procedures) * len(thresholds))))
     return sweep(procedures, GaussianMean(shifts), threshold=thresholds)["arl"].size

@@ -31,7 +31,7 @@ def is_value(cell: str) -> bool:
 def read_parameters(
     name: str, cells: Sequence[str], lines: Sequence[int], mark: str, is_data: bool = False
 ) -> np.ndarray:
-    """Plain numbers; NaN where missing."""
+    """Read a column of plain numbers, with NaN where one is missing."""
     values = _plain_numbers(cells, mark)
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if not is_missing(cells[row], is_data):
@@ -42,7 +42,10 @@ def read_parameters(
 def read_observations(
     name: str, cells: Sequence[str], lines: Sequence[int], mark: str
 ) -> tuple[np.ndarray, str]:
-    """Also yes or no, and numbers with one unit. The second result is that unit, or "yes"."""
+    """Read a column of numbers, which may have one unit, or of yes and no.
+
+    Return the values, and that unit or "yes".
+    """
     values = _plain_numbers(cells, mark)
     plain = np.nan_to_num(values)
     # The first row that is written in each way.
@@ -75,7 +78,7 @@ def read_observations(
 
 
 def read_flags(name: str, cells: Sequence[str], lines: Sequence[int], mark: str) -> np.ndarray:
-    """Numbers, yes or no, or an x for yes; NaN where missing."""
+    """Read a column of numbers, yes or no, or an x for yes; with NaN where one is missing."""
     values = _plain_numbers(cells, mark)
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if not is_missing(cell := cells[row], is_data=True):
@@ -87,7 +90,7 @@ def read_flags(name: str, cells: Sequence[str], lines: Sequence[int], mark: str)
 
 
 def read_texts(cells: Sequence[str], mark: str) -> np.ndarray:
-    """As written, except that a column of numbers with decimal commas gets points."""
+    """Read a column as it is written, except that numbers with decimal commas get points."""
     if mark == "," and all("." not in c and read_number(c, mark) is not None for c in cells if c):
         cells = [cell.replace(",", ".") for cell in cells]
     return np.array(list(map(str, cells)), dtype=object)

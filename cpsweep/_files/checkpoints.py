@@ -22,7 +22,7 @@ class Checkpoints:
         folder.mkdir(exist_ok=True)
 
     def load(self, points: range) -> Chunk | None:
-        """None if the chunk is missing, is another sweep's, or fails the archive's checksums."""
+        """Return a chunk, or None if it is missing, is another sweep's, or fails its checksums."""
         try:
             with self._path(points).open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 if any(stored[key] != value for key, value in self._identity(points).items()):

@@ -32,7 +32,7 @@ def read_points(
     kind: type[Model],
     notify: Notify,
 ) -> tuple[Path, Table, list[str]]:
-    """The table, and the settings that it has columns for.
+    """Read a table of points. Return its path, the table, and the settings that it has columns for.
 
     An older table may carry its own text under a name that gained a meaning later. So such a column
     is read only if `use` lists it, or if it belongs to a procedure that no older table can have.

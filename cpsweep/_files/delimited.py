@@ -23,7 +23,7 @@ _LONGEST_HEADER = 100_000
 
 
 def rows_of(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
-    """Those that are not empty, after the first `skip` lines."""
+    """Yield the rows that are not empty, after the first `skip` lines."""
     lines = itertools.islice(io.StringIO(text), skip, None)
     if delimiter in SPACES:
         rows = enumerate((split_line(line, delimiter) for line in lines), start=skip + 1)
@@ -32,7 +32,7 @@ def rows_of(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """One line by itself, which need not be valid CSV."""
+    """Split one line by itself into cells. It need not be valid CSV."""
     line = line[:_LONGEST_HEADER]
     if delimiter in SPACES:
         found = _SPACED_CELL[delimiter].findall(line)

@@ -22,7 +22,7 @@ CSV_OPTIONS = Format._fields
 
 
 def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Chart, Fields]]:
-    """Each is a name, or a table with a `kind` and its fields."""
+    """Read the procedures. Each is a name, or a table with a `kind` and its fields."""
     listed = section.raw(key) if key in section else []
     procedures = []
     for item in listed if isinstance(listed, list) else [listed]:

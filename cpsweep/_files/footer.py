@@ -16,7 +16,7 @@ _ROWS_COMPARED = 50
 
 
 def start_of_notes(rows: Sequence[Row], numeric: Collection[int], is_data: bool) -> int:
-    """The index of the first row of any notes; else the number of rows.
+    """Return the index of the first row of any notes; else the number of rows.
 
     `numeric` are the positions of the columns that are wanted as numbers.
     """
@@ -54,7 +54,7 @@ def _is_caption(cell: str) -> bool:
 
 
 def _is_meant_as_a_value(cell: str) -> bool:
-    """A mistyped last value must be refused, not taken for a note."""
+    """Tell whether a cell was meant as a value, which must be refused and not taken for a note."""
     is_garbled = re.match(r"[<>~(+−-]?\s*[.,]*\d", cell) and _words(cell) < 3
     is_formula = cell.startswith("=") and not _RULE.fullmatch(cell)
     return bool(is_value(cell) or is_garbled or is_formula or EXCEL_ERROR.fullmatch(cell))

@@ -40,7 +40,7 @@ class TextLine(NamedTuple):
 def header_naming(
     names: Collection[str], lines: Sequence[TextLine], spaced: Sequence[TextLine]
 ) -> TextLine | None:
-    """The first line that names the most of these columns, if any names one."""
+    """Return the first line that names the most of these columns, if any names one."""
     found = _naming_most(names, lines)
     if found and len(found.cells) > 1 and found.delimiter != "\t":
         return found
@@ -49,7 +49,7 @@ def header_naming(
 
 
 def likeliest_header(lines: Sequence[TextLine], spaced: Sequence[TextLine]) -> TextLine | None:
-    """Where no column's name is known: the line with the most words that has values under it."""
+    """Guess the header from no known name: the wordiest line that has values under it."""
     numbers = {line.number for line in lines}
     rows = [line.number for line in (*lines, *spaced) if line.has_values]
 
@@ -68,7 +68,7 @@ def likeliest_header(lines: Sequence[TextLine], spaced: Sequence[TextLine]) -> T
 
 
 def start_of_lone_column(lines: Sequence[TextLine]) -> TextLine | None:
-    """The first line, if the table is one column that begins with its values."""
+    """Return the first line, if the table is one column that begins with its values."""
     for delimiter in dict.fromkeys(line.delimiter for line in lines):
         rows = [line for line in lines if line.delimiter == delimiter]
         filled = [list(filter(None, row.cells)) for row in rows[:_ROWS_TRIED]]
@@ -90,7 +90,7 @@ def _naming_most(names: Collection[str], lines: Sequence[TextLine]) -> TextLine 
 
 
 def _above_like_rows(lines: Sequence[TextLine]) -> list[TextLine]:
-    """Those that have, close under them, a row of values with as many cells."""
+    """Return the lines that have, close under them, a row of values with as many cells."""
 
     def is_above_one(line: TextLine) -> bool:
         under = [r for r in lines if r.delimiter == line.delimiter and r.number > line.number]

@@ -20,7 +20,7 @@ _USUAL_HEADINGS = ("risk", "risks")
 def read_case_mix(
     kind: type[Model], path: Path, column: str | None, notify: Notify, form: Format
 ) -> np.ndarray:
-    """The risks, checked by the model, so that an error can name its line."""
+    """Read the risks and have the model check them, so that an error can name its line."""
     risks, lines = read_column(_USUAL_HEADINGS, path, column, notify, form)
     with located(path):
         check_rows(lines, kind, risks, 2.0)
@@ -30,7 +30,7 @@ def read_case_mix(
 def read_column(
     usual: Sequence[str], path: Path, column: str | None, notify: Notify, form: Format
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Its numbers and their lines. With no `column`, it has one of the `usual` headings."""
+    """Return a column's numbers and their lines. By default it has one of the `usual` headings."""
     names = tuple(usual) if column is None else (normalised(column),)
     with located(path):
         source = open_table(path, form, Wanted(names, is_data=True), notify)

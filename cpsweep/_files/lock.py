@@ -23,7 +23,10 @@ def lock(folder: Path) -> contextlib.AbstractContextManager[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Tried on a file of our own, because a refusal can look the same as a lock that is taken."""
+    """Tell whether the folder's file system has locks.
+
+    It is tried on a file of our own, as a refusal can look the same as a lock that is taken.
+    """
     if os.name != "posix":
         return True
     import fcntl
@@ -38,7 +41,7 @@ def _has_locks(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def _system_lock(folder: Path) -> Iterator[None]:
-    """The system releases it when the process ends, however it ends."""
+    """Hold a lock that the system releases when the process ends, however it ends."""
     held = filelock.FileLock(folder / ".cpsweep.lock")
     try:
         held.acquire(blocking=False)
@@ -52,7 +55,7 @@ def _system_lock(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _claim(folder: Path) -> Iterator[None]:
-    """A file that names this process, and whose time is renewed for as long as it lives.
+    """Hold a file that names this process, and renew its time for as long as the process lives.
 
     Each run makes its own before it looks for others, so of two that race, one sees the other.
     """

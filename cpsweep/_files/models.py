@@ -30,7 +30,7 @@ def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model]
     varying = _names(section, "varying")
 
     def numbers(key: str) -> np.ndarray:
-        """Those in the sweep file, or a column of another."""
+        """Return a key's numbers, from the sweep file or from a column of another."""
         if (source := _file_of(section, key)) is None:
             return section.values(key)
         place = source.path("file", beside), source.text("column"), notify, format_of(source)
@@ -51,7 +51,7 @@ def read_model(file: Section, beside: Path, notify: Notify) -> tuple[type[Model]
 
 
 def _is_named(given: Any) -> bool:
-    """Whether it is a distribution, and not a sample."""
+    """Tell whether a noise is given as a distribution, and not as a sample."""
     return isinstance(given, str) or (isinstance(given, dict) and not _is_file(given))
 
 
@@ -68,7 +68,7 @@ def _is_file(table: dict[str, Any]) -> bool:
 
 
 def _file_of(model: Section, key: str) -> Section | None:
-    """A path, or a table with a `file` and its `column`."""
+    """Return the file that a key names, by a path or by a table with a `file` and its `column`."""
     given = model.raw(key)
     if isinstance(given, str):
         return Section(key, {"file": given})
@@ -80,7 +80,7 @@ def _file_of(model: Section, key: str) -> Section | None:
 
 
 def _distribution(key: str, given: Any) -> Any:
-    """Text like "t(5)", or a table of its `name` and its parameters, which may be ranges."""
+    """Read a distribution from text like "t(5)", or from a table of its `name` and parameters."""
     with located(key):
         if isinstance(given, str):
             return distribution_written(given)

@@ -52,7 +52,10 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _read(file: Path) -> xr.Dataset:
-    """Through a file object, on which HDF5 takes no lock: a run only replaces the file whole."""
+    """Read a Dataset through a file object.
+
+    HDF5 then takes no lock, and needs none: a run only replaces the file whole.
+    """
     with file.open("rb") as stream:
         # Release 0.1.0 wrote NetCDF-3 where xarray was older than 2025.8.
         engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"

@@ -28,7 +28,7 @@ class Exact(str):
 
 
 def read_number(cell: str, mark: str) -> float | None:
-    """The value with this decimal mark, or None if the cell is not a number written that way."""
+    """Return a cell's value with this decimal mark, or None if it is no number written that way."""
     if (mark == "." and _PLAIN.fullmatch(cell)) or isinstance(cell, Exact):
         return float(cell)
     cell = cell.translate(_TO_ASCII)
@@ -40,7 +40,7 @@ def read_number(cell: str, mark: str) -> float | None:
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """The amount, and its percent sign or currency; or else the cell and no unit."""
+    """Return the amount, and its percent sign or currency; or else the cell and no unit."""
     # In accounts, a loss is in brackets and 0 is a dash.
     inner, is_loss = re.subn(r"^([^\d(]*)\((.+)\)(\D*)$", r"\1\2\3", cell)
     for pattern in _WITH_UNIT:
@@ -51,13 +51,13 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark, and any unit."""
+    """Tell whether a cell is a number, with either decimal mark and any unit."""
     amount, _ = split_unit(cell)
     return any(read_number(amount, mark) is not None for mark in ".,")
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """The mark that the first telling cell uses. 1,234 and 1.234 tell nothing by themselves."""
+    """Return the decimal mark of the first cell that shows one. 1,234 and 1.234 show none."""
     unclear = None
     for line, cell in cells:
         if ("." not in cell and "," not in cell) or isinstance(cell, Exact):

@@ -52,7 +52,10 @@ def points_sweep(
     rtol: float | None,
     changed: bool,
 ) -> Sweep:
-    """`shared` holds the model's fields and the measures' arguments that the sweep file gives."""
+    """Return the sweep of a table of points.
+
+    `shared` holds the model's fields and the measures' arguments that the sweep file gives.
+    """
     texts, count = dict(table.texts), len(table.lines)
     if len(procedures) > 1 and "procedure" not in texts:
         raise InputError(
@@ -108,7 +111,7 @@ def points_sweep(
 def passed_through(
     texts: dict[str, np.ndarray], taken: Collection[str] = ()
 ) -> dict[str, np.ndarray]:
-    """The user's own columns, renamed where a heading is one of ours."""
+    """Return the user's own columns, renamed where a heading is one of ours."""
     renamed: dict[str, np.ndarray] = {}
     for heading, cells in texts.items():
         while heading in _RESERVED or heading in renamed or heading in taken:
@@ -131,7 +134,7 @@ def _procedures(
     lines: np.ndarray,
     listed: Sequence[tuple[Chart, Fields]],
 ) -> tuple[list[Chart], np.ndarray]:
-    """The procedures that are used, and each row's position among them."""
+    """Return the procedures that are used, and each row's position among them."""
     if cells is None and not listed:
         raise InputError(
             "it has no procedure column; add one, or name a procedure in the sweep file"
@@ -156,7 +159,7 @@ def _procedures(
 
 
 def _as_listed(template: Chart, listed: Sequence[tuple[Chart, Fields]]) -> Chart:
-    """With the settings that the sweep file gives it."""
+    """Return a procedure with the settings that the sweep file gives it."""
     alike = {t._label_with(): t for t, _ in listed if t._label == template._label}
     if len(alike) > 1:
         raise InputError(

@@ -43,7 +43,10 @@ def read_series(
     notify: Notify,
     further: Mapping[str, str] = {},
 ) -> Series:
-    """`further` has the heading for each option that names a column, such as `exposure`."""
+    """Read a file's data for `monitor`.
+
+    `further` has the heading for each option that names a column, such as `exposure`.
+    """
     with located(path):
         given = (column, time, *further.values(), *further.get("by", "").split(","))
         wanted = Wanted({normalised(name) for name in given if name}, True, column or "value")
@@ -79,7 +82,7 @@ def read_series(
 
 @contextlib.contextmanager
 def by_line(path: Path, series: Series) -> Iterator[None]:
-    """An error about one of the rows names its line."""
+    """Make any error about one of the rows name its line."""
     try:
         yield
     except BadRowError as error:
@@ -90,7 +93,7 @@ def by_line(path: Path, series: Series) -> Iterator[None]:
 
 
 def _split(option: str, name: str, headings: list[str]) -> list[str]:
-    """`by` may list several headings, unless one has the comma in it."""
+    """Return the headings that an option names. `by` may list several, unless one has the comma."""
     is_list = option == "by" and normalised(name) not in map(normalised, headings)
     return [part.strip() for part in name.split(",")] if is_list else [name]
 
@@ -129,7 +132,10 @@ def _column(option: str, heading: str, found: Cells) -> pd.Series:
 
 
 def _labels(name: str, found: Cells) -> np.ndarray:
-    """Equal labels share one new string. The file's own would pin the memory around them."""
+    """Return a column's labels, as new strings.
+
+    Equal labels share one new string. The file's own would pin the memory around them.
+    """
     cells: Sequence[str] = found.columns[name]
     for line, cell in zip(found.lines, cells, strict=True):
         if isinstance(cell, Uncalculated):
@@ -139,7 +145,7 @@ def _labels(name: str, found: Cells) -> np.ndarray:
 
 
 def _remarks(time: str, labels: np.ndarray, columns: dict[str, Any], found: Cells) -> Iterator[str]:
-    """On the order of the labels, and on any that repeat within a stream."""
+    """Yield remarks on the order of the labels, and on any that repeat within a stream."""
     table = pd.DataFrame(dict(enumerate([labels, *columns.get("by", ())])), dtype=object)
     in_first_stream = (table.iloc[:, 1:] == table.iloc[0, 1:]).all(axis=1).to_numpy()
     if runs_backward(pd.unique(labels[in_first_stream])):

@@ -68,7 +68,7 @@ class Section:
         return path.absolute() if path == STANDARD_INPUT else path
 
     def values(self, key: str) -> np.ndarray:
-        """One number, a list, or a range."""
+        """Return a key's values, which are one number, a list or a range."""
         value = self._values[key]
         if isinstance(value, dict):
             return _range(Section(key, value))
@@ -89,7 +89,7 @@ class Section:
 
 
 def read_settings(path: Path, notify: Notify) -> tuple[Section, str]:
-    """The top table, and the file's text."""
+    """Return the top table, and the file's text."""
     text = as_text(read_bytes(path, MOST_BYTES), None, notifying_of(path, notify))
     try:
         return Section("the file", tomllib.loads(text.replace("\u00a0", " "))), text

@@ -57,7 +57,7 @@ def read_layout(xml: IO[bytes]) -> SheetLayout:
 
 
 def awaits_calculation(workbook_xml: IO[bytes]) -> bool:
-    """Whether its writer left the formulas for Excel to work out. Excel clears this as it saves."""
+    """Tell whether the writer left the formulas for Excel to work out when it next saves."""
     return any(
         element.get("fullCalcOnLoad") in _TRUE or element.get("calcOnSave") in _FALSE
         for _, element in iterparse(workbook_xml)

@@ -120,7 +120,7 @@ def _guessed(lines: list[TextLine], spaced: list[TextLine], wanted: Wanted) -> T
 
 
 def _require_one_column(lines: list[TextLine]) -> None:
-    """With no header to tell, 1,5 and 1 500 may each be two numbers."""
+    """Raise if a file with no header may have two columns: 1,5 and 1 500 may be two numbers."""
     for delimiter in (",", " "):
         rows = [line for line in lines if line.delimiter == delimiter and line.has_values]
         if rows and all(sum(map(is_number, row.cells)) > 1 for row in rows):

@@ -25,7 +25,7 @@ _ROUNDING = 5e-3
 
 
 def may_end_with_a_total(values: np.ndarray) -> bool:
-    """Where nothing else shows a total, it may be chance that the last is the sum of the others."""
+    """Tell whether the last value is the sum of the others, which alone may be chance."""
     parts = np.nan_to_num(values[:-1])
     return bool(np.count_nonzero(parts) >= 4 and np.isclose(parts.sum(), values[-1], 1e-6, 0))
 
@@ -48,7 +48,7 @@ class Summaries:
     groups: Collection[int] = ()
 
     def found(self) -> dict[int, str]:
-        """The index of each such row, with what shows it to be one."""
+        """Return the index of each summary row, with what shows it to be one."""
         found: dict[int, str] = {}
         last, since = len(self.columns[0]) - 1, 0
         for row, place, label, is_unique in sorted(self._labels()):
@@ -65,7 +65,7 @@ class Summaries:
         return found
 
     def _labels(self) -> Iterator[tuple[int, int, str, bool]]:
-        """Each cell under the first row that names a statistic."""
+        """Yield each cell under the first row that names a statistic."""
         for place, cells in enumerate(self.columns):
             counts = collections.Counter(cells[1:])
             # One search of the whole column is far quicker than one of each cell.
@@ -90,13 +90,13 @@ class Summaries:
         return row == len(column) - 1 and bool(_TOTAL.fullmatch(label)) and label not in column[:-1]
 
     def _lacks_keys(self, row: int) -> bool:
-        """Though the first row has them."""
+        """Tell whether a row lacks the keys that the first row has."""
         return row > 0 and all(
             self.columns[at][0] and not self.columns[at][row] for at in self.keys
         )
 
     def _is_sum(self, row: int, since: int) -> bool:
-        """Of two or more values that are not 0: all those above it, or those from `since`."""
+        """Tell whether a row sums two or more values but 0: all above it, or from `since`."""
         return any(
             nonzero[row] - nonzero[start] >= 2
             and np.isclose(sums[row] - sums[start], sums[row + 1] - sums[row], _ROUNDING, 0)
@@ -106,7 +106,7 @@ class Summaries:
 
     @functools.cached_property
     def _running_totals(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each numeric column, before each row: the sum, and how many values are not 0."""
+        """The sum of each numeric column before each row, and how many of its values are not 0."""
 
         def value_of(cell: str) -> float:
             plain = read_number(cell, self.mark)

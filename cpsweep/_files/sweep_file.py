@@ -59,7 +59,7 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
 
 
 def _tabulated(grid: Section, level: str) -> dict[str, Any]:
-    """Values that a range includes by name are the ones that the report tabulates."""
+    """Return the values for the report to tabulate: those that a range includes by name."""
     if not isinstance(grid.raw(level), dict) or "include" not in grid.section(level):
         return {}
     return {"tabulated": grid.section(level).values("include").ravel()[:12]}

@@ -35,7 +35,7 @@ class Cells:
 
 
 def read_table(path: Path, numeric: Collection[str], notify: Notify, form: Format) -> Table:
-    """A table of designs."""
+    """Read a table of designs."""
     source = open_table(path, form, Wanted({*numeric, "procedure"}), notify)
     found = read_cells(source, numeric, ["procedure"], is_data=False)
     numbers, texts, mark = {}, {}, found.decimal_mark
@@ -55,7 +55,7 @@ def read_cells(
     counts_gaps: bool = False,
     groups: Collection[str] = (),
 ) -> Cells:
-    """The table's own rows, without comments, notes or, under data, totals.
+    """Read a table's own rows, without comments, notes or, under data, totals.
 
     With `counts_gaps`, an empty line within a single column is a missing value. `groups` are
     further columns to read as text, in which a label that repeats is no sign of a total.
@@ -99,7 +99,7 @@ def read_cells(
 
 
 def _without_comments(source: Source, is_data: bool) -> tuple[list[Row], set[int]]:
-    """The rows, and the lines of the comments and of any repeats of the header."""
+    """Return the rows, and the lines of the comments and of any repeats of the header."""
     header, rows, comments = source.header, [], set()
     repeated = None if all(map(is_value, header)) else header
     for line, cells in source.rows:
@@ -122,7 +122,10 @@ def _without_comments(source: Source, is_data: bool) -> tuple[list[Row], set[int
 
 
 def _start_of_totals(source: Source, lines: list[int], summaries: Summaries) -> int:
-    """Totals under data are left out. Any others are refused, as is a total among designs."""
+    """Return the row where totals under data begin.
+
+    Refuse any others, and a total among designs.
+    """
     formulas = {line for line, place in source.totals if place in summaries.numeric}
     rows = [row for row, line in enumerate(lines) if line in formulas] if formulas else []
     totals = dict.fromkeys(rows, "has a formula that sums up its column") | summaries.found()
@@ -138,7 +141,7 @@ def _start_of_totals(source: Source, lines: list[int], summaries: Summaries) -> 
 
 
 def _fitted(row: Row, source: Source) -> list[str]:
-    """With a cell for each heading."""
+    """Return a row with a cell for each heading, or refuse it."""
     (line, cells), width = row, len(source.header)
     if len(cells) == width:
         return cells

@@ -38,7 +38,7 @@ def name_of(place: object) -> str:
 
 @contextlib.contextmanager
 def located(place: object) -> Iterator[None]:
-    """Begin the message of any mistake inside with where it is."""
+    """Prefix the message of any mistake inside this context with where it is."""
     try:
         yield
     except InputError as error:
@@ -60,7 +60,7 @@ def lines_in_words(lines: Iterable[int]) -> str:
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
-    """In one pass, as a pipe can be read only once."""
+    """Read a file in one pass, as a pipe can be read only once."""
     try:
         if path == STANDARD_INPUT:
             too_large, data = False, sys.stdin.buffer.read(most_bytes + 1) if sys.stdin else b""
@@ -77,7 +77,7 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def as_text(data: bytes, encoding: str | None, notify: Notify) -> str:
-    """With plain line ends and no byte-order mark."""
+    """Decode a file, with plain line ends and no byte-order mark."""
     if data.startswith(_WORKBOOKS):
         raise InputError("it is an old workbook or an archive, not text; save it as CSV or .xlsx")
     text = _decode(data, encoding, notify)

@@ -133,7 +133,7 @@ def _require_bound_applies(designs: list[list[Chart]], model: Model, arguments: 
 
 
 def _make_model(kind: type[Model], fields: Fields, procedures: list[Chart]) -> Model:
-    """A delay needs a change, but for some procedures `actual` alone will do."""
+    """Make the model. A delay needs a change, but for some procedures `actual` alone will do."""
     main = kind._required_names()[0]
     if not any(each.reads_log_ratio for each in procedures) and "k" not in fields:
         if not fields.keys() & {main, "actual", "drift"}:
@@ -156,7 +156,10 @@ def _make_procedure(template: Chart, fields: Fields, middles: Fields, model: Mod
 
 
 def _give_each_an_axis(owners: list[Fields], section: Section) -> None:
-    """Each list becomes an axis. With weights, `actual` is the last, which they average over."""
+    """Give each list an axis of its own.
+
+    With weights `actual` is the last, which they average over.
+    """
     lists = [(own, name) for own in owners for name, value in own.items() if value.ndim]
     if "weights" in section:
         lists.sort(key=lambda entry: entry[1] == "actual")
@@ -176,7 +179,7 @@ def _read_streams(
     procedures: list[Chart],
     notify: Notify,
 ) -> tuple[Fields, np.ndarray, dict[str, np.ndarray]]:
-    """The model's fields, the costs, and the columns to show."""
+    """Read a fleet's table. Return the model's fields, the costs, and the columns to show."""
     path, table = read_csv(section, "streams", beside, [*model_keys(kind), "cost"], notify)
     with located(path):
         if "procedure" in table.texts:

@@ -45,7 +45,7 @@ class Sheet:
     suspect_zeros: set[tuple[int, int]]
 
     def rows_under(self, line: int, header: list[str], notify: Notify) -> list[Row]:
-        """With each merged number repeated under all the headings that it spans."""
+        """Return the rows under the header, with each merged number under all its headings."""
         rows = [row for row in self.rows if row[0] > line]
         repeated = set()
         for merge in self.merges:
@@ -71,7 +71,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheets(data: bytes, most_bytes: int, chosen: str | None) -> Iterator[Sheet]:
-    """Each visible sheet, or the chosen one."""
+    """Yield each visible sheet, or the chosen one."""
     from openpyxl.reader.excel import ExcelReader
 
     from .sheet_layout import awaits_calculation, read_layout

@@ -47,7 +47,7 @@ class AllAverages(Measure):
 
 @dataclass(frozen=True)
 class AveragesOnDemand(AllAverages):
-    """All three where its argument is 0. Where that is 1, a dense chain gives only the ARL.
+    """The ARL, SADD and STADD where its argument is 0. Where that is 1, perhaps only the ARL.
 
     So one program serves the steps of a search and its results.
     """

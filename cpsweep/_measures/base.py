@@ -53,7 +53,7 @@ class Measure:
     promises: ClassVar[tuple[Promise, ...]] = ()
 
     def curve(self, kind: Structure) -> "Curve | None":
-        """One that gives it at many values of its argument at once, if there is one."""
+        """Return a measure that gives this one at many values of its argument at once, or None."""
         return None
 
     @property
@@ -62,19 +62,22 @@ class Measure:
         return getattr(self, "changed", False)
 
     def matrices(self, has_head_start: bool) -> int:
-        """How many it may hold at once."""
+        """Return how many matrices it may hold at once."""
         return 4
 
     def follows_time(self, has_head_start: bool) -> bool:
-        """Whether it needs more than sums over a whole run."""
+        """Tell whether it needs more than sums over a whole run."""
         return True
 
     def horizon(self, at: Array) -> Array:
-        """The number of observations that can matter."""
+        """Return the number of observations that can matter."""
         return jnp.asarray(np.inf)
 
     def of(self, chain: Chain | Cycle | Excursions, at: Array) -> Reading:
-        """`at` is its own argument, if any: a change point, a run length or a probability."""
+        """Compute the measure on any chain.
+
+        `at` is a change point, a run length or a probability.
+        """
         if isinstance(chain, Excursions):
             return self.follow(Renewal(chain), at)
         if isinstance(chain, Cycle):
@@ -91,11 +94,11 @@ class Measure:
         return Reading(values, extra_error + unsettled)
 
     def read(self, chain: Chain, at: Array) -> Reading:
-        """From a chain whose step is a matrix."""
+        """Compute the measure from a chain whose step is a matrix."""
         raise NotImplementedError
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
-        """From any other."""
+        """Compute the measure by stepping a chain that is too large for a matrix."""
         raise NotImplementedError
 
 

@@ -49,7 +49,7 @@ class Criterion(Measure):
         return 1 if promise.rises == promise.is_least else -1
 
     def among(self, values: Any) -> Any:
-        """Its own value and any slopes, from a solve for it alone or for all the averages."""
+        """Pick out its own value and any slopes, from a solve for it alone or for the averages."""
 
         def own(node: Any) -> Any:
             return getattr(node, self.name) if isinstance(node, Averages) else node
@@ -63,11 +63,14 @@ class Criterion(Measure):
         raise NotImplementedError
 
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
-        """Roughly the ARL of the threshold that meets it. `drift` is a step's after the change."""
+        """Estimate the ARL of the threshold that meets a target.
+
+        `drift` is a step's after the change.
+        """
         raise NotImplementedError
 
     def if_geometric(self, chance: Array, at: Array) -> Array:
-        """Its value when each observation has this chance of an alarm."""
+        """Return its value when each observation has this chance of an alarm."""
         raise NotImplementedError
 
 

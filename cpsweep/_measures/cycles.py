@@ -29,7 +29,7 @@ _MOST_WORK, _MOST_STEPS = 2e9, 200_000
 
 
 class _Check(NamedTuple):
-    """At the end of a lap: the law, and the log of the chance of lasting that lap."""
+    """The law at the end of a lap, and the log of the chance of lasting that lap."""
 
     n: Array
     law: Array
@@ -82,7 +82,7 @@ class Laps(NamedTuple):
         return Reading(Averages(arl, first.worst, psi / arl), of_delays + extra_error)
 
     def delay(self, nu: Array) -> Reading:
-        """In the steady state it is the mean over the change points of a late lap."""
+        """Return the conditional delay. In the steady state that is its mean over a late lap."""
         (phi_0, extra_error), length = self._phi(changed=True), self.cycle.length
         row = jnp.where(nu < STEADY_STATE, nu % length, 0)
         first = lap(self.cycle, False, phi_0, row)
@@ -120,7 +120,7 @@ class Laps(NamedTuple):
         p: Array | None = None,
         read: Callable[[Array], Array] = lambda law: jnp.zeros(()),
     ) -> _Stop:
-        """To the time `latest`, or the last with P(T <= n) < p; where it does `read` the law."""
+        """Step to the time `latest`, or the last with P(T <= n) < p, and `read` the law there."""
         length, kernel, start, is_dense = self.cycle
         work = len(start) * (len(start) if is_dense else 10)
         most = 4 * length + min(_MOST_STEPS, _MOST_WORK / work)

@@ -81,7 +81,7 @@ def averages(
 
 
 def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
-    """φ₀ or φ∞ alone, from each state after `time` observations."""
+    """Solve for φ₀ or φ∞ alone, from each state after `time` observations."""
     if changed and chain.onset is not None:
         return shaped_delays(chain)
     K = chain.kernel(changed)
@@ -91,7 +91,7 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
 
 
 def delays_at(chain: Chain, nu: Array) -> Reading:
-    """φ₀ after ν observations. For several ν it has a row for each, unless they are all alike."""
+    """Return φ₀ after ν observations, with a row for each of several ν unless all are alike."""
     if chain.opening is None or not nu.ndim:
         return phi(chain, changed=True, time=nu)
     settled, defect = phi(chain, changed=True, time=jnp.inf)
@@ -111,7 +111,7 @@ def mean_run_length(chain: Chain, changed: bool) -> Reading:
 
 
 def conditional_delay(chain: Chain, nu: Array) -> Reading:
-    """E[T - ν | T > ν] = K∞^ν φ₀ / K∞^ν J, which is δ_ν over the chance of no alarm by then."""
+    """Return E[T - ν | T > ν] = K∞^ν φ₀ / K∞^ν J: δ_ν over the chance of no alarm by then."""
     phi_0, K_inf = phi(chain, changed=True, time=nu), chain.kernel(False)
     law = advance(chain, K_inf.step(), nu, changed=False).weights
     return Reading(law @ phi_0.values / law.sum(), jnp.maximum(phi_0.extra_error, K_inf.defect))

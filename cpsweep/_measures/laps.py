@@ -32,7 +32,7 @@ _STRIDE = 8
 
 
 class Lap(NamedTuple):
-    """From each state at a row, to the end of the cycle."""
+    """The sums from each state at a row to the end of the cycle."""
 
     # The observations until then or an alarm; and if there are `delays`, the sum of those.
     sums: Array
@@ -46,7 +46,7 @@ class Lap(NamedTuple):
 
 
 def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | float = 0.0) -> Lap:
-    """Back from the end to the first row. `delays` is φ₀ there, and `row` is any to choose."""
+    """Step back from the end to the first row. `delays` is φ₀ at the end, and `row` any to keep."""
     states, row = len(cycle.start), jnp.asarray(row)[..., None]
 
     def step_back(state: tuple[Array, Lap]) -> tuple[Array, Lap]:
@@ -77,7 +77,7 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
 
 
 def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
-    """Without the rows that next to no run from the first one reaches, whatever its state."""
+    """Return the cycle without the rows that next to no run from the first one reaches."""
     negligible = _OUTLASTING if cycle.is_dense else _OUTLASTING_ON_GRID
 
     def forward(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ def as_far_as_runs_last(cycle: Cycle, changed: bool) -> Cycle:
 
 
 def for_ever(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:
-    """The lap's sums over a whole run, from each state at the first row; and their extra error."""
+    """Extend a lap's sums to a whole run, from each state at the first row; with their error."""
     if first.weights is None:
         return _by_forgetting(cycle, changed, first)
     held = lax.stop_gradient(first.weights)
@@ -116,8 +116,9 @@ class _Forgetting(NamedTuple):
 
 
 def _by_forgetting(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:
-    """Once the start is forgotten, what is carried back is one function times a constant each.
+    """Extend a lap's sums to a whole run, by stepping until the start is forgotten.
 
+    Once the start is forgotten, what is carried back is one function times a constant each.
     Those constants are a lap's means over the settled law, and the laps to come are geometric.
     """
 
@@ -151,5 +152,5 @@ def _by_forgetting(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Arra
 
 
 def _applied(step: Step, functions: Array) -> Array:
-    """To each row."""
+    """Apply one step to each of these functions of the state."""
     return jax.vmap(lambda values: step.weights @ values)(functions)

@@ -84,20 +84,23 @@ class March(NamedTuple):
         )
 
     def _as_far_as(self, changed: bool, targets: Stops, unread: Any) -> tuple[Reached, Array]:
-        """And how far the law was from settled. The targets that are still open are read there."""
+        """Step as far as the targets go, and say how far the law then was from settled.
+
+        The targets that are still open are read there.
+        """
         step = self.chain.kernel(changed).step()
         last = _forward(through_opening(self.chain, changed, targets, unread), step, targets)
         return last.reached.read(targets, step), last.unsettled
 
 
 def settled_by_marching(start: Array, step: Step) -> tuple[Array, Array]:
-    """As `quasi_stationary`."""
+    """Find the quasi-stationary law by stepping, and by how much it still changed."""
     last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER)
     return _law(last.reached.row), last.unsettled
 
 
 def _forward(start: Reached, step: Step, targets: Stops, values: Array | None = None) -> _Marched:
-    """For as long as a target is open and the law still moves."""
+    """Step for as long as a target is open and the law still moves."""
     latest = start.n + min(_MOST_STEPS, _MOST_WORK / len(step.alarm))
 
     def mean(row: Power) -> Array:

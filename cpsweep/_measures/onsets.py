@@ -25,7 +25,7 @@ _UNDERFLOW = 1e-300
 
 
 def from_the_change(chain: Chain, horizon: Array) -> tuple[Chain, Array]:
-    """The chain for changed data, as far as `horizon` observations; and its extra error."""
+    """Return the chain for changed data, as far as `horizon` observations; and its extra error."""
     assert chain.onset is not None
     length, kernel, _ = chain.onset
     last, extra_error = _held_from(
@@ -36,7 +36,7 @@ def from_the_change(chain: Chain, horizon: Array) -> tuple[Chain, Array]:
 
 
 def shaped_delays(chain: Chain) -> Reading:
-    """φ₀ from each state: solved for the last kernel, then φ ← J + Kₙφ back through the others."""
+    """Solve for φ₀ with the last kernel, then take φ ← J + Kₙφ back through the others."""
     assert chain.onset is not None
     length, kernel, shortcut = chain.onset
     length, weights, extra_error = shortcut or Shortcut(length, lambda n: kernel(n).step().weights)
@@ -61,7 +61,7 @@ def _held_from(
     negligible: float,
     horizon: Array | float,
 ) -> tuple[Array, Array]:
-    """When the kernel stops moving; and an infinite error if too much of `law` is then left."""
+    """Return when the kernel stops moving, and an infinite error if too much of `law` is left."""
     is_drift = length == np.inf
     most = min(_MOST_STEPS, _MOST_WORK / (len(law) * (len(law) if chain.is_dense else _GRID_WORK)))
 

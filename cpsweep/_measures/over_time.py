@@ -65,12 +65,15 @@ class DelayOverTime(Curve):
 
 
 def _at(times: Array, value: Callable[[Power], Array]) -> Stops:
-    """A time that is not wanted is never read, so every resolution gives the same there."""
+    """Return stops at these times.
+
+    One that is NaN is never read, so all resolutions agree there.
+    """
     return Stops(lambda n, _: n <= times, lambda n, row, step: value(row))
 
 
 def _sums(start: Power, step: Step, steps: Array, functions: Array) -> tuple[Array, Array]:
-    """start · Kⁿ f for each f and each n of `steps`, and the log of a factor that is left out."""
+    """Return start · Kⁿ f for each f and each n of `steps`, and the log of a factor left out."""
     steps = steps.reshape(-1, STEPS)
     firsts = jnp.where(steps > 0, steps - np.arange(STEPS), 0).max(axis=1).clip(0)
     rows = leap(start, one_step(step), firsts)

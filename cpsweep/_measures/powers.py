@@ -47,7 +47,7 @@ def no_steps(start: Array) -> Power:
 
 
 def then(first: Power, second: Power) -> Power:
-    """The steps of `first`, followed by those of the matrix `second`."""
+    """Return the steps of `first`, followed by those of the matrix `second`."""
     alarmed = first.alarmed + jnp.exp(first.log_scale) * (first.weights @ second.alarmed)
     weights, log_scale = first.weights @ second.weights, first.log_scale + second.log_scale
     totals = weights.sum(axis=-1)
@@ -60,7 +60,7 @@ def then(first: Power, second: Power) -> Power:
 
 
 def each_then(rows: Power, second: Power) -> Power:
-    """As `then`, for one row or for several that each have a scale of their own."""
+    """Apply `then` to one row, or to several that each have a scale of their own."""
     return (jax.vmap(then, (0, None)) if rows.log_scale.ndim else then)(rows, second)
 
 
@@ -69,14 +69,14 @@ def copies(row: Power, shape: tuple[int, ...]) -> Power:
 
 
 def advance(chain: Chain, step: Step, steps: Array, changed: bool) -> Power:
-    """The row for a whole number of `steps` from the start. `step` is the kernel's."""
+    """Return the row for a whole number of `steps` from the start. `step` is the kernel's."""
     steps = lax.stop_gradient(steps)
     opened, row, *_ = through_opening(chain, changed, Stops(lambda n, _: n <= steps))
     return leap(row, one_step(step), steps - opened)
 
 
 def leap(start: Power, step: Power, steps: Array) -> Power:
-    """The row after `steps`; or a row for each of several, from one sequence of squares."""
+    """Return the row after `steps`; or a row for each of several, from one sequence of squares."""
 
     def next_bit(carry: tuple[Array, Power, Power]) -> tuple[Array, Power, Power]:
         remaining, rows, power = carry
@@ -88,7 +88,7 @@ def leap(start: Power, step: Power, steps: Array) -> Power:
 
 
 class Stops(NamedTuple):
-    """Where a run is wanted: at one time or at several, each the last that it accepts."""
+    """The times at which a run is wanted. Each is the last time that it accepts."""
 
     # Both take a time and the row then; `read` also the step that comes next.
     accepts: Callable[[Array, Power], Array]
@@ -104,7 +104,7 @@ class Reached(NamedTuple):
     readings: Any
 
     def read(self, targets: Stops, step: Step) -> "Reached":
-        """With the open targets read here too."""
+        """Read the targets that are still open at this time too."""
         here = targets.read(self.n, self.row, step)
         return self._replace(readings=choose(self.is_open, here, self.readings))
 
@@ -116,13 +116,13 @@ class Reached(NamedTuple):
 
 
 def at_start(start: Array, targets: Stops, readings: Any = None) -> Reached:
-    """`readings` has the shape of what is read."""
+    """Return a run before its first step. `readings` has the shape of what is read."""
     n, row = jnp.zeros(()), no_steps(start)
     return Reached(n, row, jnp.asarray(targets.accepts(n, row)), readings)
 
 
 def through_opening(chain: Chain, changed: bool, targets: Stops, readings: Any = None) -> Reached:
-    """As far into the opening as the targets go."""
+    """Step as far into the opening as the targets go."""
     first = at_start(chain.start, targets, readings)
     if chain.opening is None:
         return first
@@ -135,7 +135,7 @@ def through_opening(chain: Chain, changed: bool, targets: Stops, readings: Any =
 
 
 def table(power: Power, levels: int) -> Power:
-    """Room for the powers 1, 2, 4, ..., along a new first axis."""
+    """Make room for the powers 1, 2, 4, ..., along a new first axis."""
     return jax.tree.map(lambda part: jnp.zeros((levels, *part.shape)), power)
 
 
@@ -144,7 +144,7 @@ def store(powers: Power, level: Array, power: Power) -> Power:
 
 
 def quasi_stationary(start: Array, step: Step) -> tuple[Array, Array]:
-    """The law after a long time with no alarm, and by how much it still changed."""
+    """Return the law after a long time with no alarm, and by how much it still changed."""
 
     def law(power: Power) -> Array:
         row = start @ power.weights

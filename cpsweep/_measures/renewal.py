@@ -97,7 +97,7 @@ class Renewal(NamedTuple):
         return self.excursions.ages * 7 // 8
 
     def _delays(self, from_zero: Reading, nu: Array | None) -> tuple[Reading, Array]:
-        """At each change point; and by how much the last ones still differ."""
+        """Return the delay at each change point, and by how much the last ones still differ."""
         ages, masses = self.excursions.by_age(False)
         totals, lacking = self.excursions.delays(masses, from_zero.values)
         tilt = jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
@@ -110,14 +110,14 @@ class Renewal(NamedTuple):
 
 
 def _mean(sums: Sums) -> Reading:
-    """The run length that begins with the last of these excursions."""
+    """Return the run length that begins with the last of these excursions."""
     from_zero = sums.length[0] / sums.alarmed[0]
     mean = sums.length[-1] + sums.returned[-1] * from_zero
     return Reading(mean, sums.left[0] / sums.alarmed[0] + sums.left[-1] * from_zero / mean)
 
 
 def _decay(ages: Ages) -> Reading:
-    """The rate θ at which survival falls in the end: the root of F(exp θ) = 1."""
+    """Return the rate θ at which survival falls in the end: the root of F(exp θ) = 1."""
     steps, ended = jnp.arange(1.0, len(ages.alive) + 1), ages.alarmed[:-1].sum() + ages.alive[-1]
     returned = ages.returned.at[-1].set(0)
 
@@ -137,7 +137,10 @@ def _decay(ages: Ages) -> Reading:
 
 
 def _last_short_of(p: Array, survival: Array, alarmed: Array) -> Array:
-    """The last n with P(T <= n) < p, by its binary digits. There is a power of two of ages."""
+    """Return the last n with P(T <= n) < p, by its binary digits.
+
+    There is a power of two of ages.
+    """
 
     def next_bit(done: Array, n: Array) -> Array:
         further = n + (len(survival) >> (done + 1))
@@ -147,7 +150,7 @@ def _last_short_of(p: Array, survival: Array, alarmed: Array) -> Array:
 
 
 def _tilt_for(alive: Array, n: Array | None, p: Array | None) -> Array | float:
-    """The most that keeps the digits of P(T > n), or those that tell where P(T <= n) reaches p.
+    """Return the largest tilt that keeps the digits of P(T > n), or of where P(T <= n) reaches p.
 
     Of several, the last decides.
     """
@@ -163,7 +166,7 @@ def _tilt_for(alive: Array, n: Array | None, p: Array | None) -> Array | float:
 
 
 def _renewed(ages: Ages, amounts: Array, tilt: Array) -> tuple[Array, Array]:
-    """What the run has at each time n, times exp(tilt · n); and a bound on its rounding error.
+    """Return what the run has at each time n, times exp(tilt · n); and a bound on its rounding.
 
     `amounts` is what excursions have, along the axes (kind, excursion, age).
     """

@@ -26,7 +26,7 @@ class Moment(NamedTuple):
     resolution: float
 
     def quantile(self, p: Array) -> Reading:
-        """As `Quantile` defines it, for a p that is not reached by now."""
+        """Return the quantile as `Quantile` defines it, for a p that is not reached by now."""
         survival, hazard = self.survival.values, self.hazard.values
         short = shortfall(p, survival, self.alarmed.values)
         steps = jnp.log1p(-jnp.minimum(short / survival, 1)) / jnp.log1p(-hazard)
@@ -42,7 +42,7 @@ class Moment(NamedTuple):
         return Reading(quantile, extra_error / quantile)
 
     def at(self, n: Array) -> tuple[Reading, Reading]:
-        """P(T > n) and P(T <= n), from this moment on."""
+        """Return P(T > n) and P(T <= n), from this moment on."""
         survival, hazard = self.survival.values, self.hazard.values
         is_later = n > self.n
         decay = jnp.where(is_later, (n - self.n) * jnp.log1p(-jnp.where(is_later, hazard, 0)), 0)
@@ -60,7 +60,7 @@ class Moment(NamedTuple):
 
 
 def shortfall(p: Array, survival: Array, alarmed: Array) -> Array:
-    """p - P(T <= n), from whichever of the two keeps its digits."""
+    """Return p - P(T <= n), from whichever of the two keeps its digits."""
     # The margin lets a p that equals it count as reached.
     return jnp.where(p < 0.5, p * _MARGIN - alarmed, survival * _MARGIN - (1 - p))
 
@@ -72,12 +72,12 @@ class Timeline(Protocol):
     def has_head_start(self) -> bool: ...
 
     def mean(self, changed: bool) -> Reading:
-        """The mean run length."""
+        """Return the mean run length."""
 
     def averages(self) -> Reading: ...
 
     def delay(self, nu: Array) -> Reading:
-        """The conditional delay."""
+        """Return the conditional delay."""
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
-        """At n, or the last with P(T <= n) < p; or an earlier one, if the hazard has settled."""
+        """Return the moment at n, or the last with P(T <= n) < p; or a settled one before."""

@@ -27,11 +27,11 @@ class Atoms(Law):
     is_discrete = True
 
     def total(self, add: Adder[Tree], zero: Tree, least: float = 1e-300) -> Tree:
-        """A sum over the atoms, weighted by their chances. Those under `least` may be left out."""
+        """Sum over the atoms, weighted by their chances. Those under `least` may be left out."""
         raise NotImplementedError
 
     def around(self, z: Array) -> tuple[Array, Array]:
-        """The nearest values below z and above it; infinite where there is none."""
+        """Return the nearest values below z and above it; infinite where there is none."""
         raise NotImplementedError
 
     def cdf(self, z: Array) -> Array:
@@ -86,7 +86,7 @@ class CountLaw(Atoms):
         return jnp.where(self.slope < 0, self.base, np.inf)
 
     def variance_at(self, mean: Array) -> Array:
-        """Of X, if its rate gave it this mean."""
+        """Return the variance of X, if its rate gave it this mean."""
         return mean * (1 + mean * self.slope / self.base)
 
     def count_of(self, values: Array) -> Array:
@@ -100,7 +100,7 @@ class CountLaw(Atoms):
         return values.min(), values.max()
 
     def total(self, add: Adder[Tree], zero: Tree, least: float = 1e-300) -> Tree:
-        """Outward from the mode by the ratios, which needs no special function and no table."""
+        """Sum outward from the mode by the ratios, which needs no special function and no table."""
         ways = np.array([[1.0], [-1.0]])
 
         def onward(counts: Array) -> Array:

@@ -210,13 +210,13 @@ class Model(Sweepable, Extensible):
         return False
 
     def _renewal_constant(self) -> Array:
-        """Roughly E[exp(-overshoot)] of log Λ over a far threshold. It only starts Newton."""
+        """Estimate E[exp(-overshoot)] of log Λ over a far threshold, for a first guess."""
         return jnp.exp(-0.583 * jnp.minimum(self.log_ratio(False).outline.spread, 3))
 
     # From a caller's model to the forms that the solver and a simulation take.
 
     def _checked(self, *more: Rule) -> tuple[Self, Mask]:
-        """With its fields as arrays. Under a transformation, a bad point is masked, not refused."""
+        """Return it with its fields as checked arrays, and which traced points are valid."""
         numbers = {name: to_float64(name, value) for name, value in self._numbers().items()}
         given = [*numbers.items(), *((r.name, to_float64(r.name, r.value)) for r in more)]
         common_shape(given)
@@ -225,7 +225,7 @@ class Model(Sweepable, Extensible):
         return model, check(rules, is_traced((model, [rule.value for rule in more])))
 
     def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
-        """Return it with a number for each point in every leaf; several, if points differ in kind."""
+        """Return it with a number for each point in every leaf; several, if points differ."""
         return [Variant(self)]
 
     def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
@@ -323,7 +323,7 @@ def _ranks(key: Array, runs: int) -> tuple[Array, Array]:
 
 
 def ratio_rules(name: str, ratio: Array, actual: Array | None) -> Iterator[Rule]:
-    """For a change that is a factor."""
+    """Yield the conditions on a change that is a factor."""
     yield Rule(name, ratio, ratio > 0, "must be positive")
     yield Rule(
         name, ratio, ratio != 1, "must not be 1 (for data that stay in control, set actual=1)"

@@ -21,7 +21,8 @@ from .tabulated.frozen import Frozen, FrozenDistribution, Member, read_frozen
 _REFUSALS = {
     "_page_units": "Change has no k and h; give the threshold. For a limit h on the sum of the log "
     "likelihood ratios, that is exp(h).",
-    "_mirrored": "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a Cusum "
+    "_mirrored": "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a "
+    "Cusum "
     "for each direction, or give GaussianMean a noise",
     "_score_at": "a CUSUM with Change takes no shewhart limit, as log Λ need not rise with the "
     "observation; leave it out, or give GaussianMean a noise",
@@ -132,7 +133,10 @@ class Change(Model):
 
 
 class TabulatedChange(Model):
-    """`Change`, for the solver. It holds the laws that one kind of chart reads."""
+    """The form of `Change` that the solver takes.
+
+    It holds the laws that one kind of chart reads.
+    """
 
     entry: Lookup
     kind: laws.Kind

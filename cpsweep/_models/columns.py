@@ -11,30 +11,34 @@ class Sweepable(Parameterised):
 
     # Stored results record whether the data are counts or outcomes.
     _is_discrete: ClassVar[bool] = False
-    # Whether a k that it is made from is a column of its own, and not just another scale of a field.
+    # Whether a k that it is made from is a column of its own, and not just another scale of a
+    # field.
     _keeps_its_k: ClassVar[bool] = False
     # The settings that are SciPy distributions.
     _distributions: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def _change_names(cls) -> list[str]:
-        """The fields that give the change which the detector is built for."""
+        """Return the fields that give the change which the detector is built for."""
         return cls._required_names()
 
     def _axis_names(self) -> list[str]:
-        """Of the columns that can be its own."""
+        """Return the names of the columns that can be its own."""
         return self._number_names()
 
     def _axes(self) -> dict[str, Any]:
-        """The numbers that it was made from. Each list is an axis."""
+        """Return the numbers that it was made from. Each list is an axis."""
         return self._numbers()
 
     def _at(self, values: Mapping[str, Any]) -> Self:
-        """With those of the columns that are its own."""
+        """Return the model with those of these columns that are its own."""
         return self._replace(**{n: values[n] for n in self._number_names() if n in values})
 
     def _has_change(self, values: Mapping[str, Any]) -> bool:
-        """A procedure that is built for no change can be asked about its false alarms alone."""
+        """Tell whether the columns give a change.
+
+        Without one, only false alarms can be asked about.
+        """
         is_designed = all(name in values for name in self._change_names())
         return is_designed or "actual" in values or "k" in values
 
@@ -42,11 +46,14 @@ class Sweepable(Parameterised):
         raise NotImplementedError
 
     def _noises(self) -> dict[str, Any]:
-        """Its noise under a label, if it has one."""
+        """Return its noise under a label, if it has one."""
         return {}
 
     def _identity(self) -> str:
-        """For a fingerprint: what is in no column. It must stay empty for released models."""
+        """Describe what is in no column, for a fingerprint.
+
+        It must stay empty for released models.
+        """
         return ""
 
     @property

@@ -32,11 +32,11 @@ class CountModel(MadeFromK):
     _is_discrete: ClassVar[bool] = True
 
     def _panjer(self, ratio: Array | float) -> tuple[Array, Array | float, Array | float]:
-        """The rate, base and slope of `CountLaw`, after a change by this ratio."""
+        """Return the rate, base and slope of `CountLaw`, after a change by this ratio."""
         raise NotImplementedError
 
     def _reference(self, ratio: float) -> Any:
-        """The same law from SciPy, so that a simulation shares nothing with the solver."""
+        """Return the same law from SciPy, so that a simulation shares nothing with the solver."""
         raise NotImplementedError
 
     def _ratio(self, changed: bool) -> Array | float:
@@ -309,7 +309,7 @@ class Binomial(CountModel):
 
 
 def _log_quotient(top: Array, bottom: Array | float, difference: Array) -> Array:
-    """log(top / bottom), to full precision near 1 too."""
+    """Return log(top / bottom), to full precision near 1 too."""
     xp = namespace(top, bottom)
     is_near = abs(difference) < bottom / 2
     return xp.where(

@@ -62,7 +62,7 @@ class TimeSeries:
 
     @property
     def values(self) -> Array:
-        """At one point. The last may be repeated."""
+        """The values in time at one point. The last may be repeated."""
         return self.held.entry if isinstance(self.held, Lookup) else jnp.asarray(self.held)
 
     def at(self, time: Array) -> Array:
@@ -104,5 +104,5 @@ def is_series(node: object) -> bool:
 
 
 def is_nested(field: object) -> bool:
-    """Whether a field of a model that is ready for the solver has leaves of its own."""
+    """Tell whether a field of a model that is ready for the solver has leaves of its own."""
     return is_lookup(field) or isinstance(field, TimeSeries | ChangeShape)

@@ -28,7 +28,7 @@ OUTLINED = np.r_[NEGLIGIBLE_TAIL, (np.arange(16) + 0.5) / 16, 1 - NEGLIGIBLE_TAI
 
 
 class Outline(NamedTuple):
-    """Where a distribution lives. It places nodes, and enters no equation."""
+    """The range, centre and spread of a law. They place nodes, and enter no equation."""
 
     low: Array
     high: Array
@@ -42,7 +42,7 @@ class Outline(NamedTuple):
         return Outline(quantiles[0], quantiles[-1], bulk.mean(), bulk.std())
 
     def moved(self, shift: Array, scale: Array) -> "Outline":
-        """That of `shift + scale * Z`."""
+        """Return the outline of `shift + scale * Z`."""
         low, high, centre = (shift + scale * each for each in self[:3])
         return Outline(smallest(low, high), largest(low, high), centre, abs(scale) * self.spread)
 
@@ -73,7 +73,7 @@ class Law:
 
     @property
     def edges(self) -> list[tuple[Array, Array | float]]:
-        """Each with its order."""
+        """The finite ends of the support, each with its order."""
         places = (
             [self.lower, self.upper]
             if self.edge_count == 2
@@ -103,7 +103,7 @@ class Law:
         raise NotImplementedError
 
     def quantile(self, below: Array, above: Array) -> Array:
-        """The points with these probabilities below and above; the smaller of the two is used."""
+        """Return the points with these probabilities below and above; the smaller is used."""
 
         def is_above(u: Array) -> Array:
             z = 1e-6 * jnp.sinh(u)
@@ -114,15 +114,15 @@ class Law:
         return 1e-6 * jnp.sinh(bisect(is_above, -reach, reach, steps=50))
 
     def root_pdf(self, root: Array) -> Array:
-        """The density of the square root of the distance from the edge."""
+        """Return the density of the square root of the distance from the edge."""
         raise NotImplementedError
 
     def cdf_integrals(self, ends: Array) -> Array:
-        """Between each of these rising points and the next, for the grid."""
+        """Integrate the distribution function between each of these rising points and the next."""
         raise NotImplementedError
 
     def error(self, rarest: Array, span: Array | float) -> Array:
-        """What a table's own error costs a measure of events so rare, over so many spreads."""
+        """Return what a table's error costs a measure of events so rare, over so many spreads."""
         raise NotImplementedError
 
     @property
@@ -130,7 +130,7 @@ class Law:
         raise NotImplementedError
 
     def unless(self, condition: Array, other: Self) -> Self:
-        """This law, or `other` where `condition` holds: one compiled body then serves both."""
+        """Return this law, or `other` where `condition` holds: one compiled body serves both."""
         raise NotImplementedError
 
 

@@ -33,7 +33,7 @@ class GivenK(NamedTuple):
 
 
 class MadeFromK(Linear):
-    """A model that may be made from its k. Equality, `dataclasses.replace` and JAX all keep that."""
+    """A model that may be made from its k. Equality, `dataclasses.replace` and JAX keep that."""
 
     _keeps_its_k: ClassVar[bool] = True
 
@@ -178,7 +178,7 @@ def _is_same(value: Any, other: Any) -> bool:
 
 
 def _inverse(rising: Callable[[Numeric], Array], value: Numbers, shape: tuple[int, ...]) -> Any:
-    """To the last digit, so that a k which was typed as a decimal keeps its ties."""
+    """Invert a rising function to the last digit, so that a k typed as a decimal keeps its ties."""
     xp = namespace(rising(1.0), value)
     reach = np.arcsinh(_LARGEST_LOG / 1e-6)
     middle = xp.full(shape, 1e-3)

@@ -59,7 +59,7 @@ class Gamma(Law):
         return Gamma(self.edge, self.side, scale, self.edge_order)
 
     def _split(self, z: Array) -> tuple[Array, Array]:
-        """The probability between the edge and z, and that beyond z."""
+        """Return the probability between the edge and z, and that beyond z."""
         distance = self.side * (z - self.edge)
         inside = distance > EDGE_ROUNDING
         near, far = _incomplete_gamma(self.edge_order, jnp.where(inside, distance / self.scale, 1))
@@ -67,7 +67,7 @@ class Gamma(Law):
 
 
 def _incomplete_gamma(a: Array | float, x: Array) -> tuple[Array, Array]:
-    """Both regularised incomplete gamma functions.
+    """Return both regularised incomplete gamma functions.
 
     JAX's own have no second derivative in `a`. The series and the continued fraction are summed
     from the inside out, to a depth that reaches rounding error on their side of the switch.

@@ -218,7 +218,7 @@ class Misjudged(GaussianMean):
 
 
 class Pooled(GaussianMean):
-    """Its deviation was estimated with so many degrees of `freedom`, whatever the baseline."""
+    """A Gaussian mean whose deviation has so many degrees of `freedom`, whatever the baseline."""
 
     theta: Parameter
     freedom: Parameter = default(1.0)
@@ -228,7 +228,7 @@ class Pooled(GaussianMean):
 
 
 class NoisyMean(GaussianMean):
-    """`GaussianMean` with a noise, for the solver. The chart still scores X as θ (X - θ/2)."""
+    """The solver's form of `GaussianMean` with a noise. The chart still scores X as θ (X - θ/2)."""
 
     theta: Parameter
     actual: OptionalParameter = default(None)
@@ -259,7 +259,7 @@ class NoisyMean(GaussianMean):
 
 @functools.cache
 def _zeta_series() -> np.ndarray:
-    """Coefficients of log v(θ) / θ in powers of θ²."""
+    """Return coefficients of log v(θ) / θ in powers of θ²."""
     terms = [_zeta_below(n) / (math.factorial(n) * (2 * n + 1) * (-8.0) ** n) for n in range(24)]
     return np.array(terms) / math.sqrt(2 * math.pi)
 

@@ -86,7 +86,7 @@ class _InParts(Atoms):
 
 
 def in_parts(sample: Any, unpadded: int = 0) -> np.ndarray:
-    """By part: some of its distinct values, and their shares.
+    """Split a sample into parts, each with some of its distinct values and their shares.
 
     More than `unpadded` of them are padded to one of few sizes, as each is compiled.
     """
@@ -99,7 +99,7 @@ def in_parts(sample: Any, unpadded: int = 0) -> np.ndarray:
 
 
 def law_of(parts: Array, listed: Callable[[Array], Listed]) -> Atoms:
-    """`listed` gives the atoms of one of the parts that `in_parts` made."""
+    """Return the law of a sample in parts. `listed` gives the atoms of one part."""
     return listed(parts[0]) if len(parts) == 1 else _InParts(parts, listed)
 
 

@@ -132,12 +132,12 @@ class RiskAdjusted(Shapeable):
 
 
 class LookedUp(RiskAdjusted):
-    """`RiskAdjusted` for the solver, whose programs take the case mix as data."""
+    """The solver's form of `RiskAdjusted`, whose programs take the case mix as data."""
 
     mix: Any = None
 
     def __post_init__(self) -> None:
-        """Its fields have been checked."""
+        """Do nothing, as its fields have been checked."""
 
     def __str__(self) -> str:
         return str(RiskAdjusted(self._cases, self.odds_ratio, self.actual))

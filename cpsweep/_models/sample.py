@@ -13,7 +13,7 @@ _LEAST, _MOST = 20, 1_000_000
 
 
 class Sample:
-    """Checked, and hashable, as a model's settings must be. NumPy takes it for an array."""
+    """A checked sample, which is hashable as a setting must be. NumPy takes it for an array."""
 
     def __init__(self, name: str, given: Any) -> None:
         if is_traced(given):

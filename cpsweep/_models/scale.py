@@ -28,11 +28,11 @@ class ScaleChange(Linear):
     _unchanged: ClassVar[float] = 1.0
 
     def _gamma(self) -> tuple[Array | float, Array]:
-        """The shape, and the mean that the detector is built for."""
+        """Return the shape, and the mean that the detector is built for."""
         raise NotImplementedError
 
     def _changed_mean(self) -> Array:
-        """The one that really comes."""
+        """Return the mean that really comes after the change."""
         raise NotImplementedError
 
     def _mean(self, changed: bool) -> Array | float:
@@ -63,7 +63,7 @@ class ScaleChange(Linear):
         return self._draw_gamma(key, runs) / self._gamma()[0] * means, state
 
     def _draw_gamma(self, key: Array, count: int) -> Array:
-        """Marsaglia and Tsang's rejection method; JAX's own draws one value at a time on a CPU."""
+        """Draw by Marsaglia and Tsang's method; JAX's own takes one value at a time on a CPU."""
         shape = self._gamma()[0]
         offset = shape + 2 / 3
 

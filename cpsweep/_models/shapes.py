@@ -15,7 +15,7 @@ from .course import LONGEST, ChangeShape, TimeSeries
 
 class Shape(Parameterised):
     def _for_solver(self, unchanged: float) -> tuple[ChangeShape, list[Numbers], Iterator[Rule]]:
-        """With the values of `actual` that the model must accept, and rules of its own."""
+        """Return the solver's form, the extremes of `actual` for the model to check, and rules."""
         raise NotImplementedError
 
 
@@ -79,7 +79,7 @@ class Profile(Shape):
 
 
 class Profiles(Shape):
-    """One for each point, along the last axis of its finite `values`."""
+    """A profile for each point, along the last axis of its finite `values`."""
 
     values: Parameter
 

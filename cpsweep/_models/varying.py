@@ -17,7 +17,7 @@ from .course import LONGEST, Course, TimeSeries, is_series
 from .shaped import Linear
 
 _REFUSALS = {
-    "_page_units": "Varying has no k and h, as they would change from row to row; give the threshold",
+    "_page_units": "Varying has no k and h, as they change from row to row; give the threshold",
     "moments": "monitor takes no Varying; give it the plain model, and each row's own exposure, "
     "trials, expected or risk",
 }
@@ -99,7 +99,7 @@ class Varying(Model):
         return [*self.model._number_names(), _CYCLES]
 
     def _axes(self) -> dict[str, Any]:
-        """A field that moves is no axis, unless it has several cycles: those are numbered."""
+        """Return the fields that do not move, and a number for each cycle if there are several."""
         fields = {name: as_floats(name, value) for name, value in self.model._numbers().items()}
         axes = {name: v.reshape(v.shape[:-1]) for name, v in fields.items() if not _moves(v)}
         several = [(name, v[..., 0]) for name, v in fields.items() if _moves(v) and v.ndim > 1]
@@ -149,7 +149,7 @@ class Ragged(Varying):
 
 
 class Rows(Model):
-    """`Varying`, for the solver: each field of `model` that moves is a `TimeSeries`."""
+    """The solver's form of `Varying`: each field of `model` that moves is a `TimeSeries`."""
 
     model: Model
     length: Parameter

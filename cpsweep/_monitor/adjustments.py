@@ -19,7 +19,7 @@ NEUTRAL: dict[str, Any] = {"season": 1, "autoregress": 0, "transform": transform
 
 
 class Adjustments(NamedTuple):
-    """None is not given."""
+    """The adjustments that a caller asked for. Any that is None was not given."""
 
     season: int | None = None
     autoregress: int | None = None
@@ -54,7 +54,10 @@ class Adjustments(NamedTuple):
         return Adjustments(season, order, transform, floor, widen, bool(auto) or None)
 
     def require_applies(self, process: Process, level: str) -> None:
-        """`level` names the argument that sets the limit."""
+        """Raise for an adjustment that does not apply.
+
+        `level` names the argument that sets the limit.
+        """
         for name in self.given():
             if not process.has_baseline:
                 raise InputError(f"{name} needs a baseline; give one, or leave {name} out")
@@ -73,7 +76,7 @@ def each_stream(value: Any, count: int) -> np.ndarray:
 
 
 def domain_rules(fit: Fit, rows: Observations, name: str) -> Iterator[Rule]:
-    """Of each stream's transform, unless it has a floor. `name` is that of the observations."""
+    """Yield the conditions of each transform that has no floor, on the data called `name`."""
     if fit.transform is None:
         return
     has_floor = np.False_ if fit.floor is None else ~np.isnan(fit.floor)

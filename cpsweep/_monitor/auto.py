@@ -20,7 +20,10 @@ from .processes.counts import Counts
 def chosen(
     process: Process, fit: Fit, baseline: Observations, fixed: Adjustments
 ) -> tuple[Process, Fit]:
-    """`fit` with each stream's choices, but for `widen`; and the process that they make."""
+    """Choose each stream's adjustments, but for `widen`.
+
+    Return the process and the fit they make.
+    """
     count = len(baseline.observation)
     names = [name for name in NEUTRAL if name != "widen" and not process.why_not(name)]
     if "autoregress" in names:
@@ -61,7 +64,7 @@ def _seasons_of_counts(process: Counts, baseline: Observations) -> np.ndarray:
 
 
 def _is_overdispersed(process: Process, fit: Fit, baseline: Observations) -> bool:
-    """Any stream, as they share one model."""
+    """Tell whether any stream's counts are overdispersed, as all share one model."""
     if process.why_unusable(fit, baseline):
         return False
     failures = failed_tests(process, estimated(process, fit, baseline), baseline)

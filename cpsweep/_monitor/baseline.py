@@ -16,7 +16,7 @@ from .faults import Faults
 
 
 class Range(NamedTuple):
-    """Both ends are in it."""
+    """A range of labels, with both of its ends."""
 
     first: Any
     last: Any
@@ -92,7 +92,7 @@ def padded(lists: list[np.ndarray], padding: float = -1) -> np.ndarray:
 
 
 def _in_range(wanted: Range, streams: Streams, count: int) -> np.ndarray:
-    """By stream and time. Where labels differ, one stream that has both ends is enough."""
+    """Mark the rows in the range. Where labels differ, one stream that has both ends is enough."""
     length, shared = streams.values.shape[-1], time_labels(streams)
     is_ragged = streams.has_own_labels
     if is_ragged:
@@ -120,7 +120,7 @@ def _in_range(wanted: Range, streams: Streams, count: int) -> np.ndarray:
 
 
 def _matches(end: Any, names: pd.Index, kind: str) -> np.ndarray:
-    """As written; or, as pandas finds it, so that 2024-03 is every date in that month."""
+    """Find a label as written, or as pandas does, for which 2024-03 is every date in that month."""
     found = np.flatnonzero(names.astype(str) == str(end))
     if not found.size:
         with contextlib.suppress(KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):

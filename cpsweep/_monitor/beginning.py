@@ -45,7 +45,7 @@ class Beginning(NamedTuple):
 
 
 class _Usable(NamedTuple):
-    """Those that are still usable."""
+    """The streams that are still usable."""
 
     ids: np.ndarray
     process: Process
@@ -124,7 +124,7 @@ def _estimated(request: Request, own: _Usable) -> _Usable:
 
 
 def _tried(own: _Usable, is_auto: bool, may_widen: bool) -> tuple[_Usable, list[Failure]]:
-    """With any wider limits; and the tests that the baselines then fail, the promise's first."""
+    """Try the charts on their baselines. Return any wider limits, and the tests that then fail."""
     _, process, fit, baseline = own
     failures = failed_tests(process, fit, baseline, among=1 if is_auto else None)
     if fit.target_arl is None:
@@ -144,7 +144,7 @@ def _tried(own: _Usable, is_auto: bool, may_widen: bool) -> tuple[_Usable, list[
 def _in_words(
     request: Request, own: _Usable, failures: list[Failure]
 ) -> tuple[list[list[str]], list[str]]:
-    """For each stream of a long table, and for all together."""
+    """Return the warnings for each stream of a long table, and for all the streams together."""
     remedy = Remedies(request.process.of(own.ids), own.fit, own.baseline)
     sentences = in_sentences(failures, request.names[own.ids], remedy, request.faults.count)
     warnings = [list[str]() for _ in range(request.faults.count)]

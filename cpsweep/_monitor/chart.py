@@ -13,7 +13,7 @@ from .request import Request
 
 
 def to_chart(request: Request, beginning: Beginning, readings: Readings, offset: int) -> xr.Dataset:
-    """`readings` are of the usable streams. Positions count from `offset`."""
+    """Return the Dataset of a run. `readings` are of the usable streams, and start at `offset`."""
     streams, shape, model = request.streams, request.shape, beginning.process.model
     procedure = request.process.procedure
     length, faults = streams.values.shape[-1], request.faults
@@ -56,7 +56,7 @@ def to_chart(request: Request, beginning: Beginning, readings: Readings, offset:
 
 
 def _for_all(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
-    """With NaN for a stream that has no design, or with no alarm."""
+    """Extend the usable streams' values to all, with NaN or no alarm for the others."""
     if len(usable) == count:
         return values
     blanks: dict[str, Any] = {"bool": False, "int8": 0, "object": ""}
@@ -69,7 +69,7 @@ def _for_all(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
 def _labels(
     streams: Streams, shape: tuple[int, ...], taken: set[str]
 ) -> tuple[tuple[str, ...], xr.Dataset]:
-    """The chart's dimensions and the caller's coordinates, clear of the names that are `taken`."""
+    """Return the chart's dimensions and the caller's coordinates, clear of the `taken` names."""
     dims, labels = streams.named(shape), streams.coords.to_dataset()
     # One stream under several designs has too few labels.
     sizes = zip(dims, shape, strict=False)

@@ -27,7 +27,7 @@ _TIE = 1e-9
 
 
 def where_decisive(procedure: Chart, cases: Cases, target: np.ndarray) -> tuple[np.ndarray, Solved]:
-    """Which cases those are; and for every case, the threshold with its bounds."""
+    """Tell in which cases one observation decides, and give all that threshold with its bounds."""
     model, count = cases.model, len(target)
     arl, sadd, is_decisive = np.zeros(count), np.zeros(count), np.zeros(count, bool)
     if _applies(procedure, model):
@@ -63,7 +63,7 @@ def chance_over(model: CountModel, step: float, changed: bool) -> np.ndarray:
 
 
 def _log_lasting(model: Any, step: float, changed: bool, lengths: np.ndarray) -> np.ndarray:
-    """By case and row, the log of the chance that log Λ stays under `step`; 0 past the cycle."""
+    """Return the log chance that log Λ stays under `step`, by case and row; 0 past the cycle."""
     rows = lengths.max()
     chances = np.reshape(chance_over(model._checked()[0], step, changed), (-1, rows))
     is_used = np.arange(rows) < lengths[:, None]
@@ -71,14 +71,14 @@ def _log_lasting(model: Any, step: float, changed: bool, lengths: np.ndarray) ->
 
 
 def _mean_wait(log_lasting: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """For the first alarm, from the first row."""
+    """Return the mean wait for the first alarm, from the first row."""
     is_used = np.arange(log_lasting.shape[1]) < lengths[:, None]
     reaching = np.exp(np.cumsum(log_lasting, axis=1) - log_lasting) * is_used
     return reaching.sum(axis=1) / -np.expm1(log_lasting.sum(axis=1))
 
 
 def _worst_wait(log_lasting: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The same from the worst row, by one pass back."""
+    """Return the mean wait for the first alarm from the worst row, by one pass back."""
     wait = worst = _mean_wait(log_lasting, lengths)
     for row in reversed(range(log_lasting.shape[1])):
         wait = (row < lengths) + np.exp(log_lasting[:, row]) * wait

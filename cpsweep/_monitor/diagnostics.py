@@ -50,7 +50,7 @@ class BaselineWarning(UserWarning):
 
 
 def failures(tests: list[Test], streams: Sequence[int] | np.ndarray, among: int) -> list[Failure]:
-    """The tests are of these `streams`. Among many, some would fail at the usual level."""
+    """Return the tests that these `streams` fail, at a level that is shared `among` so many."""
     found: dict[tuple[int, str], Failure] = {}
     for kind, chance, figure, form, share, confirm in tests:
         level = LEVEL * share / among
@@ -64,7 +64,7 @@ def failures(tests: list[Test], streams: Sequence[int] | np.ndarray, among: int)
 def in_sentences(
     found: list[Failure], names: np.ndarray, remedy: Callable[[Failure], str | None], among: int
 ) -> list[str]:
-    """One for each test that any of the streams failed, unless it needs no more remedy."""
+    """Return a sentence for each test that any stream failed, unless it needs no more remedy."""
     sentences = []
     for form in dict.fromkeys(failure.form for failure in found):
         failed = [failure for failure in found if failure.form == form]
@@ -82,7 +82,7 @@ def of_measurements(baseline: np.ndarray, places: np.ndarray) -> list[Test]:
 
 
 def of_counts(baseline: np.ndarray, variance: np.ndarray, places: np.ndarray) -> list[Test]:
-    """Where a stream's counts have one law, with this variance."""
+    """Return the tests of counts that have one law in each stream, with this variance."""
     variance = np.broadcast_to(variance, len(baseline))
     return [
         *_dependent(baseline, lambda at: resampling.shuffled),
@@ -94,7 +94,7 @@ def of_counts(baseline: np.ndarray, variance: np.ndarray, places: np.ndarray) ->
 def of_unequal_counts(
     counts: np.ndarray, means: np.ndarray, variances: np.ndarray, places: np.ndarray
 ) -> list[Test]:
-    """On Pearson's residuals."""
+    """Return the tests of counts whose laws differ from row to row, on Pearson's residuals."""
     residuals = (counts - means) / np.sqrt(variances)
 
     def redraw(at: int) -> resampling.Redraw:
@@ -118,7 +118,7 @@ def of_waits(baseline: np.ndarray) -> list[Test]:
 
 
 def between_subgroups(standardised: np.ndarray, freedom: np.ndarray) -> Test:
-    """The analysis of variance, on means that were standardised by the deviation within."""
+    """Return the analysis of variance, on means that were standardised by the deviation within."""
     others = standardised.shape[1] - 1
     ratio = (standardised**2).sum(axis=1) / others
     return Test(
@@ -143,7 +143,7 @@ def _ratio(baseline: np.ndarray) -> np.ndarray:
 
 
 def _dependent(baseline: np.ndarray, redraw: _Redraws | None = None) -> Iterator[Test]:
-    """By von Neumann's ratio, whose law is nearly a beta one."""
+    """Yield the tests of dependence by von Neumann's ratio, whose law is nearly a beta one."""
     n, centred, squares = baseline.shape[1], about_mean(baseline), squares_of(baseline)
     ratio = _ratio(baseline)
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
@@ -161,7 +161,7 @@ def _dependent(baseline: np.ndarray, redraw: _Redraws | None = None) -> Iterator
 
 
 def _recurring(baseline: np.ndarray, places: np.ndarray) -> Test:
-    """The highest autocorrelation at any longer lag, which shows a season."""
+    """Return the test of the highest autocorrelation at any longer lag, which shows a season."""
     n, lagged = baseline.shape[1], autocorrelations(baseline, places)
     lagged = lagged[:, 2 : n // 2 + 1]
     highest = lagged.max(axis=1)
@@ -212,7 +212,7 @@ def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
 
 
 def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
-    """D'Agostino's transformation. SciPy's own is in a module that is slow to import."""
+    """Turn a skewness into a normal score, after D'Agostino. SciPy's own is slow to import."""
     scaled = skew * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
     kurtosis = (
         3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
@@ -246,7 +246,7 @@ def squares_of(baseline: np.ndarray) -> np.ndarray:
 
 
 def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """By stream and lag, from 0. A gap counts as the mean."""
+    """Return the autocorrelations by stream and lag, from 0. A gap counts as the mean."""
     places = np.broadcast_to(places - places[:, :1], baseline.shape).astype(int)
     series = np.zeros((len(baseline), length := places.max() + 1))
     np.put_along_axis(series, places, about_mean(baseline), axis=1)

@@ -10,7 +10,10 @@ from .._errors import BadRowError, BadValueError, InputError
 
 class Faults:
     def __init__(self, count: int, rows: np.ndarray | None) -> None:
-        """`rows` is given for a long table: by stream and time, where in it each value was."""
+        """Begin with no fault.
+
+        A long table gives `rows`: where each value was, by stream and time.
+        """
         self.count, self._rows = count, rows
         self.reasons = np.full(count, "", object)
         # The table's row that is to blame, or -1.
@@ -24,13 +27,13 @@ class Faults:
         return streams[self.reasons[streams] == ""]
 
     def add(self, stream: int, reason: str) -> None:
-        """A stream's first fault is the one that is kept."""
+        """Record a stream's fault, unless it has one already. Outside a long table, raise it."""
         if not self.are_tolerated:
             raise InputError(f"in stream {stream}, {reason}" if self.count > 1 else reason)
         self.reasons[stream] = self.reasons[stream] or reason
 
     def check(self, rules: Iterable[Rule]) -> None:
-        """Rules on every value. In a long table they are by stream and time."""
+        """Check rules on every value, and record or raise the first fault of each stream."""
         for rule in rules:
             if self._rows is None:
                 try:

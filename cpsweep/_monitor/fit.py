@@ -11,7 +11,7 @@ ABSENT: Any = None
 
 
 class Fit(NamedTuple):
-    """Each part is None, or has a value for each stream. A few have a list for each."""
+    """The design of each stream. A part is None, or has a value for each; a few have a list."""
 
     # What was asked for.
     target_arl: np.ndarray = ABSENT
@@ -54,7 +54,8 @@ class Fit(NamedTuple):
     # The size of a plain baseline whose mean is as precise, and the deviation's degrees of freedom.
     worth: np.ndarray = ABSENT
     freedom: np.ndarray = ABSENT
-    # For subgroups: the baseline's values in all, a subgroup's, and a bound on the variance's error.
+    # For subgroups: the baseline's values in all, a subgroup's, and a bound on the variance's
+    # error.
     values: np.ndarray = ABSENT
     typical_size: np.ndarray = ABSENT
     variance_bound: np.ndarray = ABSENT

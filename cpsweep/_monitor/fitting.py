@@ -22,7 +22,7 @@ def estimated(process: Process, fit: Fit, baseline: Observations) -> Fit:
 
 
 def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
-    """`first` is where each stream's monitoring begins."""
+    """Return the fit with its threshold. `first` is where each stream's monitoring begins."""
     if fit.h is not None:
         threshold = from_page("h", fit.h, process.procedure, process.design_model(fit))
         return fit._replace(threshold=np.asarray(threshold))
@@ -36,7 +36,7 @@ def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.nda
 
 
 def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
-    """Where the calibration's are not those of the chart as it now is."""
+    """Solve again for the delays, where the calibration's are not those of the final chart."""
     if fit.sadd is None:
         return fit
     is_widened = fit.widen is not None and fit.widen > 0
@@ -67,7 +67,7 @@ def with_thresholds_where_possible(
     faults: Faults,
     ids: np.ndarray,
 ) -> Fit:
-    """In one batch. Only if that fails is it halved, to find the streams that are to blame."""
+    """Find the thresholds in one batch. If that fails, halve it to find the streams to blame."""
     try:
         return with_threshold(process, fit, rows, first)
     except InputError as error:
@@ -97,7 +97,7 @@ def with_thresholds_where_possible(
 def failed_tests(
     process: Process, fit: Fit, baseline: Observations, among: int | None = None
 ) -> list[diagnostics.Failure]:
-    """Their level is shared `among` so many streams; by default all."""
+    """Return the baselines' failed tests, at a level shared `among` so many streams, or all."""
     failures, sizes = [], fit.baseline_size
     for size in np.unique(sizes[sizes >= diagnostics.LEAST_TESTED]).astype(int):
         streams = np.flatnonzero(sizes == size)

@@ -13,7 +13,7 @@ _REMEDY = "Give each absent row with an empty value, as pandas' asfreq does."
 
 
 def gaps_in_time(chart: xr.Dataset) -> list[str]:
-    """A sentence on the first, if there is one."""
+    """Return a sentence on the first gap in the labels, if there is one."""
     if "elapsed" not in chart.data_vars:
         return []
     seasons, lags = (np.ravel(chart.get(name, 0)) for name in ("season", "autoregress"))
@@ -40,7 +40,7 @@ def gaps_in_time(chart: xr.Dataset) -> list[str]:
 
 
 def _labels_of(chart: xr.Dataset) -> tuple[np.ndarray, int]:
-    """For all the streams or for each; and how many at the start are from earlier calls."""
+    """Return the labels, shared or by stream, and how many at the start are from earlier calls."""
     if chart.attrs.get("long_table") and "label" in chart.coords:
         return chart["label"].values, 0
     own, earlier = chart[chart["alarm"].dims[-1]].to_index(), History.of(chart).labels[0]
@@ -60,7 +60,10 @@ def _as_numbers(labels: pd.Index) -> list[np.ndarray]:
 
 
 def _first_gap(times: np.ndarray, season: int, earliest: int) -> int:
-    """The row after it, or 0. Jumps that come with every cycle, such as weekends, do no harm."""
+    """Return the row after the first gap, or 0.
+
+    Jumps in every cycle, such as weekends, are no gaps.
+    """
     steps = np.diff(times)
     if len(steps) <= season or not (usual := np.median(steps)) > 0:
         return 0

@@ -34,7 +34,7 @@ _ANOTHER_DESIGN = (
 
 
 def remember(chart: xr.Dataset, last: FittedChart, state: StreamState, axes: int) -> None:
-    """Of the fit, it keeps what the chart's own variables do not show for each stream."""
+    """Keep in the chart's attributes its state, and the parts of the fit that it does not show."""
     chart.attrs |= {f"state_{name}": np.ravel(part) for name, part in state._asdict().items()}
     shown = _constants_of(chart)
     chart.attrs |= {
@@ -120,7 +120,7 @@ def _digest(design: Design) -> str:
 
 
 def _constants_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
-    """Its variables that have a value for each stream, flattened."""
+    """Return the chart's variables that have a value for each stream, flattened."""
     like = chart["first_monitored"].variable
     return {
         str(name): values.variable.set_dims(like.sizes).values.ravel()
@@ -152,7 +152,10 @@ def _require_same_streams(previous: xr.Dataset, request: Request) -> None:
 def _require_same_options(
     previous: xr.Dataset, request: Request, baseline: Any, rebase: bool
 ) -> None:
-    """A later call may repeat the arguments that designed the first, and must give its columns."""
+    """Raise unless the options agree with those of the earlier call.
+
+    A later call may repeat the arguments that designed the first, and must give its columns.
+    """
     baseline = baseline if baseline is None else str(read_baseline(baseline, 2))
     given = {"baseline": baseline, "rebase": rebase or None} | request.adjustments.given()
     given |= {name: request.numbers.get(name) for name in ("arl", "confidence")}

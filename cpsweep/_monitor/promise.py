@@ -22,7 +22,7 @@ _CYCLE_RTOL = 0.04
 
 
 def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
-    """With the ARL that it keeps, and the delay that it then has."""
+    """Return each stream's threshold, with the ARL that it keeps and the delay that it then has."""
     target, every = fit.target_arl, process.cases(fit, monitored)
     found = [_calibrated(process.procedure, each, target[each.streams]) for each in every]
     threshold = np.zeros(len(target))
@@ -49,7 +49,7 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
 
 
 def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
-    """At each stream's threshold, in the slowest of its known cases; NaN if it is out of reach."""
+    """Return each stream's delay in the slowest of its known cases, or NaN if out of reach."""
     sadd, procedure = np.zeros(len(fit.threshold)), process.procedure
     for cases in process.known_cases(fit, monitored):
         if _has_shape(cases) and procedure._display().has_moving_limit:
@@ -78,7 +78,7 @@ def _has_shape(cases: Cases) -> bool:
 
 
 def _asked(verb: Callable[..., Any], procedure: Chart, cases: Cases, level: np.ndarray) -> Solved:
-    """`level` is the target or the threshold. Cases that are the same are solved once."""
+    """Calibrate or evaluate the cases at `level`, solving those that are the same only once."""
     procedure, back = of_streams(procedure, cases.streams), np.arange(len(level))
     if _has_shape(cases):
         found = verb(procedure, cases.model, level)

@@ -44,7 +44,7 @@ class FittedChart(NamedTuple):
     def read(
         self, rows: Observations, state: StreamState, first: np.ndarray, offset: np.ndarray
     ) -> tuple[Readings, StreamState]:
-        """Each stream is monitored from its place `first`. Its positions count from `offset`."""
+        """Run the chart on each stream from its place `first`. Positions count from `offset`."""
         usual = self.process.in_control(self.fit, rows)
         output, state = self._run(self.design, state, rows, usual, first, offset)
         readings = self._in_data_units(output, usual)
@@ -54,7 +54,7 @@ class FittedChart(NamedTuple):
         return readings | self.process.more_readings(self.fit, rows, readings), state
 
     def heights(self, rows: Observations) -> np.ndarray:
-        """Return the level that each row reaches with no restart, on the scale of `Display.level`."""
+        """Return the level that each row reaches with no restart, as a `Display.level`."""
         start, usual = np.zeros(len(rows.observation), int), self.process.in_control(self.fit, rows)
         design = self.design._replace(threshold=np.full(len(start), _NEVER))
         output, _ = self._run(design, self.fresh(), rows, usual, start, start)
@@ -83,7 +83,7 @@ class FittedChart(NamedTuple):
 
 
 def _random_starts(grid: Grid) -> np.ndarray | None:
-    """A fixed sample, so that the same data give the same alarms."""
+    """Draw the first values of a statistic that starts at random, the same in every call."""
     point = grid.sample(0)
     if not point.procedure._settling_steps(point.model, jnp.asarray(point.threshold)):
         return None

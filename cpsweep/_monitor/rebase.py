@@ -58,7 +58,10 @@ class Rebasing:
         self.readings: Readings = {}
 
     def run(self, state: StreamState, first: np.ndarray) -> tuple[Readings, StreamState]:
-        """`first` is where the monitoring of each stream begins, among the new rows."""
+        """Run the charts to the end of the rows.
+
+        `first` is where each begins, among the new rows.
+        """
         state, first = jax.tree.map(np.array, state), first + self.lead
         cursor = np.full(len(first), self.lead)
         pending = np.flatnonzero(self.fit.rebasing_from >= 0).tolist()
@@ -124,7 +127,7 @@ class Rebasing:
         deviations[:] = np.nan
 
     def _new_baseline(self, stream: int) -> np.ndarray:
-        """It grows while it gives no estimate. If the data end first, it ends past them."""
+        """Return a new baseline's places, enough for an estimate; or one past the data's end."""
         start, size = (
             int(self.fit.rebasing_from[stream]) - self.base,
             int(self.fit.rebase_length[stream]),
@@ -157,7 +160,7 @@ class Rebasing:
         self.fit.rebasing_from[streams] = np.nan
 
     def _keep(self, streams: np.ndarray, fit: Fit) -> None:
-        """The lists of some streams may be shorter than the longest."""
+        """Store these streams' fit. Their lists may be shorter than the longest."""
         for name, values in self.fit.parts().items():
             new = getattr(fit, name)
             values[streams, *map(slice, new.shape[1:])] = new

@@ -29,14 +29,14 @@ _MOST_SEARCHED = 200
 
 
 class Remedies:
-    """`plain` is the process before any adjustment. `fit` has those that are in force."""
+    """The remedies for a baseline's failures. `plain` is the process before any adjustment."""
 
     def __init__(self, plain: Process, fit: Fit, baseline: Observations) -> None:
         self.plain, self.fit, self.baseline, self.searched = plain, fit, baseline, 0
         self._better = functools.cache(self._search)
 
     def __call__(self, failure: Failure) -> str | None:
-        """A sentence; or None, if the limit was widened for this already."""
+        """Return the remedy as a sentence, or None if the limit was widened for this already."""
         stream, kind = failure.stream, failure.kind
         is_widened = self.fit.widen is not None and self.fit.widen[stream] > 0
         if self.searched >= _MOST_SEARCHED:
@@ -60,7 +60,7 @@ class Remedies:
         return f"To allow for that, {law}give {given}{otherwise.get(kind, '')}."
 
     def _search(self, stream: int) -> tuple[dict[str, Any], set[str]]:
-        """The choices that differ from those in force, and the kinds of test that they fail."""
+        """Return the choices that differ from those in force, and the tests that they fail."""
         self.searched += 1
         own = np.array([stream])
         baseline, now = take((self.baseline, self.fit), own)

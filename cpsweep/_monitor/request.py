@@ -39,7 +39,7 @@ class Request(NamedTuple):
 
     @property
     def names(self) -> np.ndarray:
-        """Of the streams, for messages."""
+        """The streams' names, for messages."""
         is_long = self.streams.is_long
         return self.streams.coords["stream"].values if is_long else np.arange(self.faults.count)
 
@@ -48,7 +48,7 @@ class Request(NamedTuple):
         return heading_of(self.streams, "data")
 
     def counted(self, before: np.ndarray) -> Observations:
-        """The rows with `elapsed`, where each stream has had so many `before`."""
+        """Return the rows with `elapsed`, where each stream has had so many `before`."""
         elapsed = before[:, None] + np.arange(self.rows.observation.shape[1])
         if self.streams.is_long:
             elapsed[self.streams.coords["row"].values < 0] = np.nan
@@ -65,7 +65,10 @@ def read_request(
     has_baseline: bool,
     previous: xr.Dataset | None,
 ) -> Request:
-    """`numbers` have a value for each stream, and `columns` one for each row. None is not given."""
+    """Check `monitor`'s arguments, and flatten them to a row for each stream.
+
+    `numbers` have a value for each stream, and `columns` one for each row. None is not given.
+    """
     require_kinds(procedure, model)
     if is_traced((procedure, model, numbers)):
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")

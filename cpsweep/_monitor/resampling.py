@@ -24,7 +24,7 @@ def is_extreme(
     redraw: Redraw,
     level: float,
 ) -> bool:
-    """Whether at most a share `level` of the draws have as high a statistic."""
+    """Tell whether at most a share `level` of the draws have as high a statistic."""
     size = len(baseline)
     draws = int(max(min(_EXPECTED_EXTREMES / level, _MOST_VALUES / size), _LEAST_DRAWS))
     allowed, at_once = max(level * (draws + 1) - 1, 0), max(_VALUES_AT_ONCE // size, 1)
@@ -43,7 +43,7 @@ def shuffled(baseline: np.ndarray, count: int, random: np.random.Generator) -> n
 
 
 def with_the_same_total(variance: float) -> Redraw:
-    """Under the law that has this variance at the baseline's own mean.
+    """Return a way to draw counts with the baseline's total, from the law that has this variance.
 
     Given their total, Poisson counts are multinomial, negative binomial ones Dirichlet-multinomial,
     and binomial ones hypergeometric. None of these depends on the unknown rate.
@@ -67,12 +67,12 @@ def with_the_same_total(variance: float) -> Redraw:
 
 
 def waits(baseline: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """Given their total, exponential waits are Dirichlet."""
+    """Draw exponential waits with the baseline's total, given which they are Dirichlet."""
     return baseline.sum() * random.dirichlet(np.ones(len(baseline)), count)
 
 
 def residuals_of(means: np.ndarray, variances: np.ndarray) -> Redraw:
-    """Pearson's, of counts with these moments, each baseline with its own rate fitted again."""
+    """Return a way to draw Pearson's residuals of such counts, each with its rate fitted again."""
     dispersion = (variances - means) / means**2
 
     def redraw(baseline: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:

@@ -24,7 +24,7 @@ _MOST_STREAMS, _BLOCK = 256, 1024
 
 
 class Design(NamedTuple):
-    """Each leaf has a value for each stream."""
+    """A chart, its model and its threshold. Each leaf has a value for each stream."""
 
     procedure: Chart
     model: Model
@@ -35,7 +35,7 @@ class Design(NamedTuple):
 
 
 class StreamState(NamedTuple):
-    """All that the next observation needs. Streams are the last axis."""
+    """The state of the streams between two rows. They are along the last axis."""
 
     statistic: Any
     # For each side, where its present excursion from 0 began; NaN after a restart.
@@ -44,7 +44,7 @@ class StreamState(NamedTuple):
 
 
 class Output(NamedTuple):
-    """By stream and time."""
+    """What a run shows, by stream and time."""
 
     statistic: Any
     # Along a first axis, a two-sided CUSUM's sides. For any other chart it is empty.
@@ -79,7 +79,7 @@ def run(
     first: np.ndarray,
     offset: np.ndarray,
 ) -> tuple[Output, StreamState]:
-    """Each stream from its `first` observation; its positions count from its `offset`.
+    """Run each stream from its `first` observation. Its positions count from its `offset`.
 
     `starts` is a sample of the statistic's first values, if those are random.
     """
@@ -114,7 +114,10 @@ def run(
 
 
 def _room_for(design: Design, state: StreamState, length: int, offset: int) -> Output:
-    """What never changes gets one column. A large job's sides, which are for show, get 7 digits."""
+    """Allocate the output.
+
+    What never changes gets one column. A large job's sides, which are for show, get 7 digits.
+    """
     (sides, count), display = state.began.shape, design.procedure._display()
     for_sides = np.float32 if count * length > 4_000_000 else np.float64
     for_positions = np.float32 if offset + length <= 2**24 else np.float64
@@ -128,7 +131,7 @@ def _room_for(design: Design, state: StreamState, length: int, offset: int) -> O
 
 
 def _padded(block: np.ndarray) -> np.ndarray:
-    """With time first. What is missing changes nothing."""
+    """Return a block with time first, padded with missing values, which change nothing."""
     return np.pad(block.T, ((0, _BLOCK - block.shape[1]), (0, 0)), constant_values=np.nan)
 
 

@@ -21,7 +21,7 @@ _BROKEN = (
 
 @own_settings(x64=True)
 def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
-    """Beside a chart of the spread, those of whichever has more."""
+    """Count each chart's alarms on its own baseline; beside a chart of the spread, the larger."""
     chart, start = FittedChart.of(process, fit), np.zeros(len(fit.threshold), int)
     readings, _ = chart.read(baseline, chart.fresh(), start, start)
     counts = [readings[name].sum(axis=1) for name in ("alarm", "spread_alarm") if name in readings]
@@ -29,7 +29,7 @@ def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
 
 
 def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
-    """Where there were more alarms than a Poisson count of the promised mean would have."""
+    """Return the streams that had more alarms than a Poisson count of the promised mean would."""
     alarms, due = fit.baseline_alarms, fit.baseline_size / fit.target_arl
     chance = np.where(alarms > 0, special.gammainc(alarms, due), 1)
     return [
@@ -42,7 +42,7 @@ def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
 
 @own_settings(x64=True)
 def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit:
-    """At least `widen` times the highest that the statistic, never restarted, gets in an ARL.
+    """Raise each limit to `widen` times the highest that the unrestarted statistic gets in an ARL.
 
     For a likelihood ratio that is on the log scale. `widening` is the factor on the limit. Where
     that is raised, the delay is NaN until `with_delays` has found it.
@@ -65,7 +65,7 @@ def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit
 
 
 def _typical_peak(heights: np.ndarray, arl: float) -> float:
-    """The highest; or in a baseline of several ARLs, the median of each one's highest."""
+    """Return the highest height; or in a baseline of several ARLs, the median of their highest."""
     heights = heights[~np.isnan(heights)]
     starts = np.linspace(0, len(heights), max(int(len(heights) // arl), 1), endpoint=False)
     return float(np.median(np.maximum.reduceat(heights, starts.astype(int))))

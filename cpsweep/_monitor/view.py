@@ -44,14 +44,17 @@ class Stream(NamedTuple):
         return np.broadcast_to(self.variables[name], len(self.labels))
 
     def first(self, name: str) -> Any:
-        """As designed from the first baseline."""
+        """Return a variable's value as it was designed from the first baseline."""
         return self.variables[name][:1].item()
 
     def at_start_of(self, found: Found, name: str) -> float:
         return float(self.over_time(name)[max(found.change.first_alarm - self.offset, 0)])
 
     def level_before(self, found: Found) -> float:
-        """Without any season. It is the forecast, if the level moved but stayed across its mean."""
+        """Return the level before a change, without any season.
+
+        It is the forecast, if the level moved but stayed across its mean.
+        """
         usual = self.at_start_of(found, "sd" if found.is_of_spread else "centre")
         if "seasonal_factor" in self:
             return usual / self.at_start_of(found, "seasonal_factor")
@@ -94,13 +97,13 @@ class Stream(NamedTuple):
 
     @property
     def first_baseline(self) -> np.ndarray:
-        """Its rows."""
+        """The rows of its first baseline."""
         before = max(int(self.first("first_monitored")) - self.offset, 0)
         return np.flatnonzero(self.phases[:before] == "baseline")
 
     @property
     def clarity(self) -> float:
-        """Of its clearest change."""
+        """The size of its clearest change, in standard errors."""
         return max((each.change.clarity for each in self.found), default=-1.0)
 
 
@@ -130,13 +133,13 @@ def streams_in(chart: xr.Dataset) -> list[Stream]:
 
 
 def ranked(streams: list[Stream]) -> list[Stream]:
-    """Those that have a design, with the clearest change first."""
+    """Return the streams that have a design, with the clearest change first."""
     usable = (stream for stream in streams if not np.isnan(stream.first("threshold")))
     return sorted(usable, key=lambda stream: -stream.clarity)
 
 
 def false_alarms_in(streams: list[Stream]) -> float:
-    """How many to expect in the rows that were monitored. A chart of the spread adds its own."""
+    """Return how many false alarms to expect in the monitored rows, those of the spread too."""
     total = 0.0
     for stream in ranked(streams):
         is_monitored = ~np.isnan(stream.variables["statistic"])
@@ -146,7 +149,7 @@ def false_alarms_in(streams: list[Stream]) -> float:
 
 
 def scale_of(streams: list[Stream]) -> Scale:
-    """One for all of them."""
+    """Choose one scale on which to show all the streams."""
     if "trials" in streams[0]:
         return Scale(100, "%")
     if "exposure" not in streams[0]:

@@ -17,20 +17,20 @@ _MOST_NAMED = 4
 
 
 def with_flags(text: str) -> str:
-    """The library's arguments, as the command's options."""
+    """Rewrite the library's arguments in a text as the command's options."""
     text = _ARGUMENT.sub(r"--\1 \2", text).replace("--auto True", "--auto")
     return re.sub(r"(--\w+ [\w.]+), (?=--)", r"\1 ", text)
 
 
 def adjustments_of(stream: Stream) -> dict[str, Any]:
-    """Those that are in force. A floor counts only if some value needed it."""
+    """Return the adjustments that are in force. A floor counts only if some value needed it."""
     found = {n: stream.first(n) for n in NEUTRAL if n in stream and stream.first(n) != NEUTRAL[n]}
     found |= {name: int(found[name]) for name in ("season", "autoregress") if name in found}
     return found | ({"floor": stream.first("floor")} if _floored(stream) else {})
 
 
 def options_of(stream: Stream) -> str:
-    """That give this chart without --auto."""
+    """Return the options that give this chart without --auto."""
     found = adjustments_of(stream)
     if stream.is_discrete:
         found |= {"model": "negative_binomial"} if "dispersion" in stream else {}
@@ -67,7 +67,7 @@ def adjustments_in_words(stream: Stream) -> list[str]:
 
 
 def choices_in_words(streams: list[Stream]) -> list[str]:
-    """For each set of options that --auto chose, its streams; the commonest first."""
+    """List the streams for each set of options that --auto chose, the commonest first."""
     groups = defaultdict(list)
     for stream in streams:
         groups[options_of(stream) or "nothing"].append(str(stream.place["stream"]))

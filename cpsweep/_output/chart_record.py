@@ -77,7 +77,10 @@ def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
 
 
 def as_records(streams: list[Stream], problems: dict[Any, str]) -> list[dict[str, Any]]:
-    """For a long table. `problems` has the reason of each stream that could not be monitored."""
+    """Return a record for each stream of a long table.
+
+    `problems` has the reason of each stream that could not be monitored.
+    """
     records = []
     for stream in streams:
         name = stream.place["stream"]
@@ -101,7 +104,7 @@ def _coefficients(stream: Stream) -> list[float]:
 
 
 def _baseline(stream: Stream) -> dict[str, Any] | None:
-    """The first one."""
+    """Return a record of the first baseline, or None if there is none."""
     if "baseline" not in stream.attrs:
         return None
     rows = stream.first_baseline

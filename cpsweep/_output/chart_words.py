@@ -102,7 +102,7 @@ def _levels(stream: Stream, found: Found, scale: Scale) -> str:
 
 
 def _decimals(value: float, digits: int) -> int:
-    """That show so many of its digits."""
+    """Return the decimal places that show this many significant digits."""
     return max(digits - 1 - math.floor(math.log10(abs(value))), 0) if 0 < abs(value) < np.inf else 0
 
 

@@ -108,7 +108,7 @@ def _rule_of_thumb(stream: Stream, aim: str) -> str:
 
 
 def promise_to_all(streams: list[Stream]) -> str:
-    """What holds for the streams of a long table."""
+    """Say what promise holds for the streams of a long table."""
     stream, rows = streams[0], rows_of(streams[0])
     arl, own = stream.first("target_arl"), "baseline and " * ("baseline" in stream.attrs)
     chart = f"{chart_name(stream)}, for {_change(stream)}"
@@ -153,7 +153,7 @@ def _reservations(streams: list[Stream]) -> list[str]:
 
 
 def _blind_side(stream: Stream) -> str:
-    """For data that cannot be negative."""
+    """Say if the lower limit is out of reach, on data that cannot be negative."""
     is_bounded = stream.attrs["change"] != "theta" and "rules" not in stream.attrs["procedure"]
     if is_bounded and "lower_limit" in stream and not (stream.variables["lower_limit"] >= 0).any():
         return "The lower limit is under 0, so this chart cannot see a fall; a CUSUM for one can."
@@ -169,7 +169,7 @@ def _change(stream: Stream) -> str:
 
 
 def _unit(stream: Stream) -> str:
-    """Of k and h."""
+    """Return the unit of k and h."""
     if "spread" in stream:
         return "standard errors"
     if "error" in stream and adjustments_of(stream).keys() & {"season", "autoregress"}:

@@ -17,7 +17,7 @@ def design_rows(
     found: Characteristics,
     outcome: dict[str, Any],
 ) -> Rows:
-    """A row for each design and change. `outcome` has a value for each problem."""
+    """Return a row for each design and change. `outcome` has a value for each problem."""
     shape = found.arl.shape
     given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
     columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
@@ -38,7 +38,7 @@ def design_rows(
 
 
 def stacked(tables: list[Rows]) -> Rows:
-    """One under another; a column that a table lacks is empty there."""
+    """Put tables one under another. A column that a table lacks is empty there."""
     names: list[str] = []
     for table in tables:
         place = 0

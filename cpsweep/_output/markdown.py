@@ -20,7 +20,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def table_of(rows: Rows, total: int) -> str:
-    """The first of `total` rows."""
+    """Return a Markdown table of these rows, which are the first of `total`."""
     cells = [
         [short(v, name, digits=7)[:80] for v in values[:MOST_ROWS]] for name, values in rows.items()
     ]

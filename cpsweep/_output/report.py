@@ -37,7 +37,7 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
 
 
 def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]:
-    """What a reader must know of the numbers, in plain text. The first is the summary."""
+    """Return what a reader must know of the numbers, in plain text. The summary is first."""
     about = dataset.attrs
     charts = (f"{procedure_name(e.label)} ({e.template._sides}-sided)" for e in sweep.entries)
     parts = [
@@ -63,7 +63,7 @@ def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]
 
 
 def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) -> list[str]:
-    """A table for each of a few slices: `across` in the columns, the measures in the rows."""
+    """Return tables of a few slices: `across` in the columns, the measures in the rows."""
     values = dataset[across].values
     columns = evenly(len(values), _MOST_COLUMNS)
     if across in LEVELS and "tabulated" in dataset.attrs:

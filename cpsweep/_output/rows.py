@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def rows_of(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
-    """The procedure and the parameters, then the results, then the columns that pass through."""
+    """Return the procedure and the parameters, then the results, then the user's own columns."""
     rows, positions = sweep.values_at(points), sweep.positions(points)
     rows |= {name: labels[rows[name]] for name, labels in sweep.labels.items()}
     rows.pop("threshold", None)
@@ -26,7 +26,7 @@ def rows_of(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
 
 
 def with_page_units(sweep: Sweep, results: Results, points: np.ndarray) -> Rows:
-    """`rows_of`, with each CUSUM's k and h before its threshold."""
+    """Return the rows of `rows_of`, with each CUSUM's k and h before its threshold."""
     rows = rows_of(sweep, results, points)
     return inserted(rows, page_units_at(sweep, rows["threshold"], points), before="threshold")
 
@@ -49,7 +49,7 @@ def blocks_of(sweep: Sweep, results: Results) -> Iterator[Rows]:
 
 
 def as_csv(blocks: Iterable[Rows]) -> Iterator[str]:
-    """Numbers keep every digit. A value that is not given, or not known, is an empty cell."""
+    """Yield the rows as CSV, with every digit. A value that is not known is an empty cell."""
     for index, rows in enumerate(blocks):
         if index == 0:
             yield ",".join(map(_csv_text, rows)) + "\n"

@@ -22,19 +22,19 @@ _SYMBOLS = {
 
 
 def measure_axes(dataset: xr.Dataset) -> dict[str, str]:
-    """The axis of each measure's own argument."""
+    """Return the axis of each measure's own argument."""
     is_binomial = "quantile_p" in dataset.coords or "quantile" not in dataset
     return arguments_beside(dataset.coords) if is_binomial else ARGUMENTS
 
 
 def design_axes(dataset: xr.Dataset) -> list[str]:
-    """The axes that vary, other than the procedure and the measures' own arguments."""
+    """Return the axes that vary, other than the procedure and the measures' own arguments."""
     ignored = ("procedure", *measure_axes(dataset).values())
     return [str(a) for a in dataset["converged"].dims if a not in ignored and dataset.sizes[a] > 1]
 
 
 def main_axis(dataset: xr.Dataset) -> str | None:
-    """The axis to run along: the threshold's if it is long enough for a curve, else the longest."""
+    """Choose the axis to run along: the threshold's if it is long enough, or else the longest."""
     axes = [axis for axis in design_axes(dataset) if not is_text(dataset, axis)]
     curves = [axis for axis in axes if axis in LEVELS and dataset.sizes[axis] >= 6]
     return max(curves or axes[::-1], key=lambda axis: dataset.sizes[axis], default=None)
@@ -45,7 +45,7 @@ def evenly(size: int, most: int) -> np.ndarray:
 
 
 def slices(dataset: xr.Dataset, axes: Sequence[str], most: int) -> Iterator[dict[str, int]]:
-    """At most `most` combinations of positions along `axes`, evenly spread."""
+    """Yield at most `most` combinations of positions along `axes`, evenly spread."""
     counts = [min(dataset.sizes[axis], most) for axis in axes]
     while np.prod(counts) > most:
         counts[int(np.argmax(counts))] -= 1
@@ -78,7 +78,7 @@ def procedure_name(label: str) -> str:
 
 
 def chart_name(stream: Stream) -> str:
-    """With the name that a Shewhart chart of such data goes by."""
+    """Return the chart's name, with that which a Shewhart chart of such data goes by."""
     name = procedure_name(stream.attrs["procedure"])
     if stream.attrs["statistic"] != "Observation":
         return name
@@ -89,7 +89,7 @@ def chart_name(stream: Stream) -> str:
 
 
 def full_name(own: xr.Dataset, label: str) -> str:
-    """With each field that has one value in this procedure's part, and is not in its label."""
+    """Return a procedure's name, with each field that has one value and is not in its label."""
     fields = (
         f"{symbol(str(name))} = {values.item():.4g}"
         for name, values in own.coords.items()
@@ -100,7 +100,7 @@ def full_name(own: xr.Dataset, label: str) -> str:
 
 
 def fresh_start_only(labels: Iterable[str]) -> list[str]:
-    """The procedures whose `sadd` is the delay from a fresh start, and need not be the worst."""
+    """Return the procedures whose `sadd` is from a fresh start, and need not be the worst delay."""
     known = ((label, procedure_labelled(label)) for label in labels)
     return [label for label, procedure in known if procedure and not procedure.reads_log_ratio]
 
@@ -114,5 +114,5 @@ def by_procedure(dataset: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 
 def applies(dataset: xr.Dataset, axis: str, label: str) -> bool:
-    """Whether this procedure has the field. One that lacks it is the same all along its axis."""
+    """Tell whether a procedure has a field. One that lacks it is the same all along that axis."""
     return label in dataset[axis].attrs.get("procedures", label).split("; ")

@@ -8,7 +8,10 @@ from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, st
 
 
 def draw_against_bound(rows: dict[str, np.ndarray]) -> Figure:
-    """From the rows of a tuning run. Each procedure has one for every ARL, the tuned one first."""
+    """Draw a tuning run's delays against the lower bound.
+
+    Each procedure has a row for every ARL, and the tuned one is first.
+    """
     count = int(rows["tuned"].sum())
     table = {name: values.reshape(-1, count) for name, values in rows.items()}
     order = np.argsort(table["arl"][0])

@@ -17,7 +17,7 @@ _MOST_STREAMS = 4
 
 
 def draw_chart(chart: xr.Dataset, streams: list[Stream] | None = None) -> Figure:
-    """`streams` are the chart's, if they are at hand."""
+    """Draw a result of `monitor`. `streams` are the chart's, if they are at hand."""
     if chart.attrs.get("long_table") and chart.sizes.get("stream", 1) > 1:
         return draw_many(streams or streams_in(chart))
     streams = streams or _some_streams(chart)

@@ -34,7 +34,7 @@ class Panel(NamedTuple):
 
 
 def panels_of(stream: Stream, scale: Scale) -> list[Panel]:
-    """The data; then the statistic, unless that is the observation; then any spread."""
+    """Return the panels: the data; the statistic, unless that is the data; and any spread."""
     panels = [data_panel(stream, scale)]
     if not _is_shewhart(stream):
         panels.append(_statistic_panel(stream, scale))
@@ -44,7 +44,7 @@ def panels_of(stream: Stream, scale: Scale) -> list[Panel]:
 
 
 def data_panel(stream: Stream, scale: Scale) -> Panel:
-    """With the limits, if they are the data's own."""
+    """Return the panel of the data, with the limits if they are in the data's units."""
     values, title = stream.charted * scale.factor, _quantity(stream, scale)
     lines = [
         Line("statistic" if _is_shewhart(stream) else "data", title.replace("\n", " "), values),
@@ -95,7 +95,7 @@ def _spread_panel(stream: Stream) -> Panel:
 
 
 def _limits(stream: Stream, factor: float, first: float) -> list[Line]:
-    """From the row `first` on."""
+    """Return the lines of the limits, from the row `first` on."""
     is_drawn = np.arange(len(stream.labels)) >= first
     is_positive = stream.is_discrete or stream.attrs["model"] == "Exponential"
     limits = [stream.over_time(name) for name in ("upper_limit", "lower_limit") if name in stream]
@@ -106,12 +106,12 @@ def _limits(stream: Stream, factor: float, first: float) -> list[Line]:
 
 
 def rows_of(stream: Stream, found: Found) -> np.ndarray:
-    """Those that a change lasted."""
+    """Return the rows that a change lasted."""
     return np.arange(max(found.change.began, stream.offset), found.change.until + 1) - stream.offset
 
 
 def level_of(stream: Stream, found: Found) -> np.ndarray:
-    """At each of the change's rows."""
+    """Return a change's level at each of its rows."""
     rows = rows_of(stream, found)
     level = np.full(len(rows), found.described["level"])
     if found.is_of_spread or not stream.is_relative:

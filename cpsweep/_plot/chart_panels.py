@@ -13,7 +13,7 @@ _MOST_DOTS, _MOST_MARKED, _MOST_AS_VECTORS = 250, 40, 20_000
 
 
 def draw_panel(axes: Axes, x: np.ndarray, stream: Stream, panel: Panel, size: float = 1.0) -> None:
-    """`size` scales the marks."""
+    """Draw one panel of a stream. `size` scales the marks."""
     for line in panel.lines:
         _draw_line(axes, x, line, size)
     _mark_periods(axes, x, stream, panel)
@@ -44,7 +44,7 @@ def _draw_line(axes: Axes, x: np.ndarray, line: Line, size: float) -> None:
 
 
 def _mark_periods(axes: Axes, x: np.ndarray, stream: Stream, panel: Panel) -> None:
-    """The baselines, and each change's start and level."""
+    """Mark the baselines, and each change's start and level."""
     spans, colour = [stream.first_baseline], COLOUR_OF["level"]
     for each in panel.changes(stream)[:_MOST_MARKED]:
         rows = rows_of(stream, each)

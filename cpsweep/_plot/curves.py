@@ -30,7 +30,7 @@ _LONGEST_INNER_LABEL, _LONGEST_NAME = 32, 200
 
 
 def facets(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
-    """The slices that each get a row of panels, by the name of their file."""
+    """Return the slices that each get a row of panels, by the name of their file."""
     across = main_axis(dataset)
     others = [axis for axis in design_axes(dataset) if axis != across]
     # With one procedure and one other axis, lines side by side say more than panels do.
@@ -68,7 +68,7 @@ def draw_sweep(dataset: xr.Dataset, rows: list[dict[str, int]]) -> Figure:
 
 
 def _add_legends(figure: Figure, row: np.ndarray) -> None:
-    """For the first panel, and any other whose lines differ."""
+    """Add a legend to the first panel, and to any other whose lines differ."""
     first = row[0].get_legend_handles_labels()[1]
     if max(map(len, first), default=0) > _LONGEST_INNER_LABEL:
         legend_below(figure, row[0])

@@ -12,7 +12,7 @@ _MOST_LINES = 30
 
 
 def draw_history(tunings: list[Tuning]) -> Figure:
-    """A row for each run: the objective, then each free parameter, against the step."""
+    """Draw a row for each run: the objective, then each free parameter, against the step."""
     with styled():
         figure, grid = panels(len(tunings), max(len(tuning.history) for tuning in tunings))
         for row, tuning in zip(grid, tunings, strict=True):

@@ -37,7 +37,7 @@ _TITLES = {
 
 
 def measures_to_draw(dataset: xr.Dataset) -> list[tuple[str, str | None]]:
-    """Each with the axis to draw it along."""
+    """Return the measures to draw, each with the axis to draw it along."""
     across = main_axis(dataset)
     extra = [(name, axis) for name, axis in measure_axes(dataset).items() if name in dataset]
     wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
@@ -64,7 +64,7 @@ def _sadd_title(dataset: xr.Dataset) -> str:
 
 
 def joining(dataset: xr.Dataset, along: str | None) -> str:
-    """On discrete data, no design lies between two points of a curve."""
+    """Choose how to join points. On discrete data, no design lies between two of a curve."""
     if not dataset.attrs.get("discrete") or along in ("actual", *measure_axes(dataset).values()):
         return "default"
     # An ARL between two points needs the design of the higher.

@@ -17,7 +17,7 @@ def has_broken_promises(dataset: xr.Dataset) -> bool:
 
 
 def draw_robustness(dataset: xr.Dataset) -> Figure:
-    """A panel for each procedure, and a line for each noise."""
+    """Draw a panel for each procedure, and a line for each noise."""
     dataset = dataset.isel({_PROMISED: evenly(dataset.sizes[_PROMISED], _MOST_VERTICES)})
     dataset, procedures = dataset.sortby(_PROMISED), list(by_procedure(dataset))[:_MOST_PANELS]
     promised, rows = dataset[_PROMISED].values, 1 + (len(procedures) in (4, 6))

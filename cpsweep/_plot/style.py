@@ -46,7 +46,7 @@ def styled() -> Iterator[None]:
 
 
 def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
-    """A figure that pyplot does not track, so none needs closing and no display is needed."""
+    """Make a figure that pyplot does not track, so that it needs no closing and no display."""
     # Margins are fixed, in inches: a layout engine would take longer than the drawing.
     width, height = 3.1, 2.4
     left, right, bottom, top = 0.8, 0.2, 0.62, 0.3
@@ -64,7 +64,10 @@ def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
 
 
 def legend_below(figure: Figure, *panels: Axes) -> None:
-    """For labels too long to fit beside the lines. The figure grows to make room."""
+    """Put the legend under the panels, for labels that are too long.
+
+    The figure grows to make room.
+    """
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
     by_label = {label: handle for pair in pairs for handle, label in pair}
     handles, labels = list(by_label.values()), list(by_label)
@@ -82,7 +85,7 @@ def legend_below(figure: Figure, *panels: Axes) -> None:
 
 
 def literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
+    """Escape a user's text, so that it is not read as mathematics."""
     return text.replace("$", r"\$")
 
 

@@ -17,7 +17,7 @@ _MONTH, _WHOLE_YEARS = re.compile(r"\d{4}-\d\d(-01)?"), [1, 1.2, 2.4, 3, 3.6, 6,
 
 
 def place(axes: Axes, times: pd.Index, room: int = _ROOM) -> np.ndarray:
-    """Numbers and dates in order are placed by their values, and any other labels evenly."""
+    """Return the labels' places: by value for numbers and dates in order, and else evenly."""
     # Zoned times are placed in UTC, which has no repeated hour, and labelled on their own clock.
     zone = getattr(times, "tz", None)
     values = (times.tz_convert(None) if zone else times).to_numpy()

@@ -44,7 +44,7 @@ class Procedure(Chart):
     reads_log_ratio: ClassVar[bool] = True
 
     def xi(self, s: Array) -> Array:
-        """The function ξ, which must be positive and non-decreasing.
+        """Return ξ(s), which must be positive and non-decreasing.
 
         Args:
             s: a JAX array of values of the statistic, from 0 up.
@@ -106,7 +106,7 @@ class Procedure(Chart):
 
 
 def one_step_level(step: Law, arl: Array) -> Array:
-    """Roughly the level that a single step passes once in `arl` times. No threshold is lower."""
+    """Estimate the level that a single step passes once in `arl` times. No threshold is lower."""
     outline = step.outline
     if step.is_tabulated:
         # Its tails may reach very far.

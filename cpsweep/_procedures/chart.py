@@ -23,9 +23,9 @@ class Chart(Extensible):
     """The base of all charts: a statistic that alarms when it reaches a threshold.
 
     To add one, subclass this, annotate its parameters as in a dataclass, and write `init`, `update`
-    and `statistic` with `jax.numpy`. It then works in `simulate` and `monitor`. With `dynamics` too,
-    it works in every function. Its fields broadcast and have derivatives, and inside these methods
-    each is a JAX scalar.
+    and `statistic` with `jax.numpy`. It then works in `simulate` and `monitor`. With `dynamics`
+    too, it works in every function. Its fields broadcast and have derivatives, and inside these
+    methods each is a JAX scalar.
 
     Attributes:
         reads_log_ratio: set it to True in the class if `update` is to get log Λ as its `x`.
@@ -197,6 +197,6 @@ class Chart(Extensible):
         return {}
 
     def _label_with(self, *fields: str) -> str:
-        """What tells it from any other procedure of a sweep."""
+        """Return a label that tells it from any other procedure of a sweep."""
         parts = [*(f"{name}={value}" for name, value in self._variant.items()), *fields]
         return f"{self._label}({', '.join(parts)})" if parts else self._label

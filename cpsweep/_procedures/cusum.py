@@ -119,7 +119,7 @@ class Cusum(PageChart, Procedure):
 
 
 def corrected_diffusion_level(model: Model, arl: Array) -> Array:
-    """Siegmund's formula, drift · ARL = eˣ - x - 1 with x = log(A / v²), solved for log A."""
+    """Solve Siegmund's formula, drift · ARL = eˣ - x - 1 with x = log(A / v²), for log A."""
     step = model.log_ratio(False)
     excess = jnp.abs(step.outline.centre) * arl
     x = jnp.log1p(excess + jnp.sqrt(2 * excess))

@@ -144,7 +144,7 @@ class Ewma(ObservationChart):
         return deviation * self._share(jnp.maximum(n, 1)) if self.limits == "exact" else deviation
 
     def _share(self, n: Array) -> Array:
-        """The standard deviation of Z_n over its limit."""
+        """Return the standard deviation of Z_n over its limit."""
         return jnp.sqrt(-jnp.expm1(2 * n * jnp.log1p(-self.smoothing)))
 
     def _rate_function(self, model: Model, threshold: Array, offset: Array) -> Array:

@@ -32,7 +32,7 @@ def of_ewma(smoothing: Array, limit: Array, offset: Array, reflects: bool) -> Ar
 
 
 def of_shiryaev_roberts(theta: Array, threshold: Array, offset: Array) -> Array:
-    """By Hasofer and Lind's iteration, on departures that are constant over blocks of steps."""
+    """Find the rate by Hasofer and Lind's iteration, on departures constant over blocks."""
 
     def cost(fall: Array) -> Array:
         # With no noise the statistic rests here, and forgets at the rate `fall`.
@@ -41,7 +41,7 @@ def of_shiryaev_roberts(theta: Array, threshold: Array, offset: Array) -> Array:
         block = jnp.maximum((steps + 6 / fall) / _BLOCKS, 1)
 
         def log_statistic(departures: Array) -> Array:
-            """The newest block is first."""
+            """Return log R after these departures, of which the newest block is first."""
             sums = block * jnp.cumsum(theta * departures - fall)
             within = jnp.log(jnp.expm1(block * fall) / jnp.expm1(fall))
             return jax.nn.logsumexp(jnp.append(sums + within, sums[-1] + resting))
@@ -58,5 +58,5 @@ def of_shiryaev_roberts(theta: Array, threshold: Array, offset: Array) -> Array:
 
 
 def _whole_numbers_around(value: Array) -> Array:
-    """From 1, along a new first axis."""
+    """Return the whole numbers on both sides of each value, at least 1, along a new first axis."""
     return jnp.maximum(jnp.floor(jnp.nan_to_num(value, posinf=1e9)) + np.arange(2)[:, None], 1)

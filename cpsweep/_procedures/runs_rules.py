@@ -28,7 +28,7 @@ _FORM = "(count, window, level), as in (2, 3, 2.0) or '2/3/2' for 2 of the last 
 
 
 def read_rules(given: Any) -> tuple[RunsRule, ...]:
-    """From names, text such as "2/3/2", and triples; in one order, whatever was given."""
+    """Read rules from names, text such as "2/3/2", and triples, and put them in one order."""
     items = [given] if isinstance(given, str) else () if given is None else given
     if not isinstance(items, Sequence | np.ndarray) or any(isinstance(i, Real) for i in items):
         raise InputError(f"rules must be a list, each of them a name or {_FORM}; got {given!r:.80}")
@@ -39,7 +39,7 @@ def read_rules(given: Any) -> tuple[RunsRule, ...]:
 
 
 def rules_as_text(rules: tuple[RunsRule, ...]) -> str:
-    """Which `read_rules` reads back."""
+    """Write rules as text that `read_rules` reads back."""
     names, left = [], list(rules)
     for name, members in NAMED.items():
         if set(members) <= set(left):
@@ -106,7 +106,7 @@ def zones_of(rules: tuple[RunsRule, ...], two_sided: bool) -> Zones:
 
 
 def _zones(rules: tuple[RunsRule, ...], two_sided: bool, most: int) -> Zones | None:
-    """With every state that can be reached, or None if there are more than `most`."""
+    """Return the zones with every state that can be reached, or None if there are over `most`."""
     if any(window > most for _, window, _ in rules):
         return None
     signs = (1, -1) if two_sided else (1,)
@@ -119,7 +119,7 @@ def _zones(rules: tuple[RunsRule, ...], two_sided: bool, most: int) -> Zones | N
 
 
 def _shortened(rules: tuple[RunsRule, ...], two_sided: bool) -> str:
-    """Each rule in turn, with the longest window that still fits."""
+    """Suggest rules that fit: each in turn, with the longest window that still does."""
     kept: list[RunsRule] = []
     for count, window, level in sorted(rules, key=lambda rule: rule[1]):
         windows = range(2, min(window, MOST_STATES) + 1)
@@ -135,7 +135,10 @@ _Memory = Callable[[int, bool], int | None]
 
 
 def _memory(count: int, window: int) -> _Memory:
-    """One rule on one side. Bit i says that the observation i steps ago was beyond its level."""
+    """Return the transition function of one rule on one side.
+
+    Bit i of a state says that the observation i steps ago was beyond the rule's level.
+    """
 
     @functools.cache
     def after(bits: int, hit: bool) -> int | None:
@@ -169,7 +172,7 @@ def _explore(
 
 
 def _merged(successors: np.ndarray) -> np.ndarray | None:
-    """With the states that no observations can tell apart made one, by Moore's refinement."""
+    """Merge the states that no observations can tell apart, by Moore's refinement."""
     classes, count = np.zeros(len(successors), int), 1
     while count <= MOST_STATES:
         onward = np.append(classes, count)[successors]

@@ -79,7 +79,10 @@ class ShiryaevRoberts(Procedure):
 
 
 def _staircase_level(spread: Array, arl: Array, start: Array | float) -> Array:
-    """With small steps S_n only rises, so ARL = 1 + Σ P(S_n < A), and S_n is nearly lognormal."""
+    """Guess the log threshold where the steps are so small that S_n only rises.
+
+    Then ARL = 1 + Σ P(S_n < A), and S_n is nearly lognormal.
+    """
     n = np.arange(1.0, _STAIRS + 1)
     mean = start + n
     variance = spread**2 * (n * start**2 + start * n * (n + 1) + n * (n + 1) * (2 * n + 1) / 6)

@@ -1,7 +1,8 @@
 """Checks on the functions of a user's own model or procedure, at one point.
 
 The error estimate compares two resolutions of the same equations, so it cannot notice that a cdf is
-no distribution, that ξ falls, or that the dynamics are of another chart. Those would give a wrong number marked converged.
+no distribution, that ξ falls, or that the dynamics are of another chart. Those would give a wrong
+number marked converged.
 """
 
 from typing import NamedTuple
@@ -34,7 +35,8 @@ FAULTS = (
     "{law} must have the same lower and upper ends, and any built-in law the same shape, before "
     "and after the change",
     "xi must be positive, finite and non-decreasing from 0 to the threshold",
-    "its dynamics do not alarm when its init, update and statistic do; check the RandomWalk's carry, "
+    "its dynamics do not alarm when its init, update and statistic do; check the "
+    "RandomWalk's carry, "
     "ends and start, and that its step is the x of update",
 )
 

@@ -106,6 +106,9 @@ class TwoSidedCusum(PageChart):
 
 
 def _reference(model: Model) -> Array:
-    """2k on the scale of log Λ: by so much the sum of the sides falls while both are above 0."""
+    """Return 2k on the scale of log Λ.
+
+    The sum of the sides falls by that while both are above 0.
+    """
     k, unit = model._mirrored()._page_units()
     return 2 * k * unit

@@ -56,7 +56,7 @@ class Grid(NamedTuple):
         return jnp if self.traced else np
 
     def parts(self) -> list["Grid"]:
-        """One for each kind of point, with the others masked."""
+        """Return a grid for each kind of point, with the others masked."""
         kinds = (self.of_kind(self.point._replace(model=m), where) for m, where in self.variants)
         return list(kinds) or [self]
 
@@ -92,7 +92,7 @@ class Grid(NamedTuple):
         return array if self.valid is True else self.xp.where(self.valid, array, np.nan)
 
     def points(self) -> Point:
-        """As columns, for the solver."""
+        """Return the points as columns, for the solver."""
         masked = self.at_threshold(self.masked(self.point.threshold))
         return jax.tree.map(self.flat, masked.point)
 
@@ -141,7 +141,7 @@ def make_grid(
     level: Named,
     estimation: Estimation,
 ) -> tuple[Grid, Numbers]:
-    """A grid with no threshold yet, and `level`: that threshold, or the target that will set it."""
+    """Return a grid with no threshold yet, and `level`: that threshold, or the target for it."""
 
     def converted(*arguments: Named) -> list[tuple[str, Numbers]]:
         return [(name, to_float64(name, value)) for name, value in arguments]

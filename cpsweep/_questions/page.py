@@ -42,7 +42,7 @@ def has_page_units(procedure: Chart, model: Model) -> bool:
 
 
 def from_page(name: str, value: ArrayLike, procedure: Chart, model: Model) -> Numbers:
-    """`value`, an h or a head start, on the likelihood-ratio scale."""
+    """Convert an h or a head start to the likelihood-ratio scale."""
     if not procedure._keeps_page_sums:
         raise InputError(
             f"{name} belongs to a CUSUM, not to {procedure._label}; "

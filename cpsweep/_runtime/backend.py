@@ -40,7 +40,7 @@ class Task(Protocol):
 
     @property
     def cost(self) -> Cost | None:
-        """None if it is light: no matrices."""
+        """What one row takes, or None if the task is light and has no matrices."""
 
 
 class Backend(Protocol):
@@ -58,22 +58,25 @@ class Backend(Protocol):
         return sized
 
     def map(self, task: Task, rows: Any, where: Mask = True) -> Any:
-        """`task` of each row that is in `where`."""
+        """Apply `task` to each row that is in `where`."""
         count = count_rows(rows)
         return self.switch([task], self.xp.zeros(count, int), rows, self.xp.full(count, where))
 
     def prepare(self, task: Task, rows: Any) -> None:
-        """A hint that rows of this shape will soon be mapped, so compiling may begin meanwhile."""
+        """Hint that rows of this shape will soon be mapped, so compiling may begin meanwhile."""
         return None
 
     def switch(self, tasks: Sequence[Task], choice: Numbers, rows: Any, where: Numbers) -> Any:
-        """`tasks[choice[i]]` of each row i that is in `where`. The dearest tasks come last."""
+        """Apply `tasks[choice[i]]` to each row i that is in `where`.
+
+        The dearest tasks come last.
+        """
 
     def selected(self, where: Numbers) -> Numbers:
-        """The indices of the rows to make: those in `where`, or all if shapes must be fixed."""
+        """Return the indices of the rows to make: those in `where`, or all if shapes are fixed."""
 
     def scattered(self, rows: Tree, indices: Numbers, blank: Tree, count: int) -> Tree:
-        """`count` rows, with these at the indices that `selected` gave."""
+        """Return `count` rows, with these at the indices that `selected` gave."""
 
     def while_loop(
         self, goes_on: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree

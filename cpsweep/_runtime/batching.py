@@ -32,7 +32,7 @@ _LONG_ENTRY = 512
 
 
 def most_rows(cost: Cost | None, inputs: Packing, platform: str) -> int:
-    """The largest batch that suits the device, whatever its memory."""
+    """Return the largest batch that suits the device, whatever its memory."""
     if platform != "cpu":
         return _MOST_ROWS
     if cost is None:
@@ -43,13 +43,13 @@ def most_rows(cost: Cost | None, inputs: Packing, platform: str) -> int:
 
 
 def estimated_rows(cost: Cost | None, inputs: Packing, memory: int) -> int:
-    """That fit in so many bytes, for want of the compiler's own figure."""
+    """Estimate how many rows fit in so many bytes, for want of the compiler's own figure."""
     floats = (cost.floats if cost else _LIGHT_FLOATS) + _COPIES_OF_AN_ENTRY * inputs.looked_up
     return max(memory // (8 * floats), 1)
 
 
 def fitted(largest: int, rows: int) -> int:
-    """The largest of a GPU's sizes that pads these rows with fewer than their own number."""
+    """Return the largest of a GPU's sizes that pads these rows with fewer than their own number."""
     if largest < 2 * rows:
         return largest
     size = 1
@@ -67,7 +67,7 @@ def map_batch(
     entries: Sequence[Numbers],
     index: Array | int = 0,
 ) -> Array:
-    """The packed outputs of one batch from the first `count` rows."""
+    """Return the packed outputs of one batch from the first `count` rows."""
     outputs = Packing.of_row(task.blank)
 
     def run_row(row: Array) -> Array:
@@ -83,7 +83,10 @@ def map_batch(
 def map_table(
     task: Task, inputs: Packing, batch: int, table: Array, count: Array, entries: Sequence[Numbers]
 ) -> Array:
-    """The packed outputs of the first `count` rows. The count is data, so it never recompiles."""
+    """Return the packed outputs of the first `count` rows.
+
+    The count is data, so it never recompiles.
+    """
     capacity, width = -(-len(table) // batch) * batch, Packing.of_row(task.blank).width
 
     def run_batch(index: Array, results: Array) -> Array:

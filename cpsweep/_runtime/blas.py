@@ -10,7 +10,7 @@ import threadpoolctl
 
 
 class _SingleThreadedBlas:
-    """While any call runs, BLAS gets one thread: its own would fight ours for the same cores."""
+    """A context in which BLAS gets one thread, as its own would fight ours for the same cores."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -49,7 +49,7 @@ class Placement(NamedTuple):
 
     @property
     def share(self) -> int:
-        """Of the memory, for each worker."""
+        """Each worker's share of the memory."""
         return self.memory // self.workers
 
     def __str__(self) -> str:
@@ -80,7 +80,7 @@ def current() -> Placement:
 
 @contextlib.contextmanager
 def placed(device: Device = None, memory: Memory = None, x64: bool = False) -> Iterator[None]:
-    """Every public function runs inside this. All that it gives JAX to do stays on `device`."""
+    """Keep the work inside this context on `device`. Every public function runs inside it."""
     inherit = device is None and memory is None
     placement = _chosen.get() if inherit else choose(device, memory)
     token = _chosen.set(placement)
@@ -93,7 +93,7 @@ def placed(device: Device = None, memory: Memory = None, x64: bool = False) -> I
 
 @contextlib.contextmanager
 def using(placement: Placement) -> Iterator[None]:
-    """As `placed`, for a placement that is already chosen."""
+    """Keep the work inside this context on a placement that is already chosen."""
     token = _chosen.set(placement)
     try:
         with own_settings(device=placement.devices[0]):
@@ -123,14 +123,14 @@ def parse_bytes(memory: int | str) -> int:
 
 
 def bytes_of(code: Any) -> int:
-    """Of a compiled program's arguments, results and working memory; 0 if XLA does not say."""
+    """Return the bytes of a compiled program's arguments, results and work; 0 if not known."""
     if (report := code.memory_analysis()) is None:
         return 0
     return report.argument_size_in_bytes + report.output_size_in_bytes + report.temp_size_in_bytes
 
 
 def gpu_advice() -> str:
-    """What stands between JAX and an NVIDIA GPU, when it finds none."""
+    """Say what stands between JAX and an NVIDIA GPU, when it finds none."""
     if not _has_cuda_plugin():
         return (
             'For an NVIDIA GPU, check its driver and run pip install ".[cuda13]" (or ".[cuda12]") '
@@ -145,7 +145,7 @@ def gpu_advice() -> str:
 
 
 def _has_cuda_plugin() -> bool:
-    """JAX looks for plugins in these two places."""
+    """Tell whether a CUDA plugin is in either of the places where JAX looks for one."""
     import importlib.metadata
     import importlib.util
     import pkgutil

@@ -38,7 +38,7 @@ _ABANDONED_SECONDS = 3600
 
 
 def chosen_folder() -> Path | None:
-    """None if the cache is turned off."""
+    """Return the cache's folder, or None if the cache is turned off."""
     chosen = os.environ.get(VARIABLE, "").strip()
     if chosen:
         return None if chosen.lower() in _OFF else Path(os.path.expanduser(chosen))
@@ -51,7 +51,7 @@ def chosen_folder() -> Path | None:
 
 
 def usable_folder() -> Path | None:
-    """None too if it cannot be made, or if someone else could write there."""
+    """Return the cache's folder, or None if it is off, cannot be made, or is open to others."""
     with contextlib.suppress(OSError, RuntimeError):
         if LOADS_QUIETLY and (folder := chosen_folder()):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -60,7 +60,7 @@ def usable_folder() -> Path | None:
 
 
 def load(key: str, device: Any) -> tuple[Any, int] | None:
-    """The code, and the bytes that it takes to run, which loaded code may no longer know."""
+    """Return a stored program's code and the bytes that it takes to run, or None on a miss."""
     with contextlib.suppress(Exception):
         if path := _path(key, device):
             with path.open("rb") as file:
@@ -97,7 +97,7 @@ def discard(key: str, device: Any) -> None:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Entries are run as code."""
+    """Tell whether only this user can write a file, which matters as entries are run as code."""
     return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
@@ -128,7 +128,7 @@ def _trim(folder: Path) -> None:
 
 @functools.cache
 def _build() -> str:
-    """All that a program's machine code depends on, besides cpsweep itself and the device."""
+    """Describe all that machine code depends on, besides cpsweep itself and the device."""
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
@@ -138,6 +138,6 @@ def _build() -> str:
 
 @functools.cache
 def _load_linear_algebra(device: Any) -> None:
-    """JAX binds LAPACK when it lowers a call to it, and a stored program skips that step."""
+    """Make JAX bind LAPACK. It does that when it lowers a call, which a stored program skips."""
     sharding = sharding_on(device)
     jax.jit(jax.lax.linalg.lu).lower(jax.ShapeDtypeStruct((2, 2), np.float32, sharding=sharding))

@@ -78,7 +78,7 @@ def _packed_blank(task: Task) -> tuple[Packing, Numbers]:
 def _run(
     jobs: Sequence[tuple[Task, Numbers]], inputs: Packing, libraries: Sequence[Library]
 ) -> Numbers:
-    """The packed outputs of each task for its own table, one after another."""
+    """Return the packed outputs of each task for its own table, one after another."""
     placement = devices.current()
     works = [
         work
@@ -98,7 +98,7 @@ def _programs(
 
 
 def _need(task: Task, inputs: Packing, rows: int, placement: Placement) -> tuple[Sizes, int]:
-    """The task's programs, and the rows that each device gets."""
+    """Return the task's programs, and the rows that each device gets."""
     plan = placement.devices[0], placement.platform, placement.share, bool(placement.meter)
     return sizes_of(task, inputs, *plan), -(-rows // len(placement.devices))
 

@@ -30,7 +30,10 @@ class Tally:
 
 
 class Meter:
-    """While a placement has one, its device gets a GPU's plan, and the host waits for each call."""
+    """A count of the host's waits.
+
+    Its device gets a GPU's plan, and the host waits for each call.
+    """
 
     def __init__(self) -> None:
         self.tallies: defaultdict[Program, Tally] = defaultdict(Tally)
@@ -47,7 +50,7 @@ class Meter:
 
     @property
     def padding(self) -> int:
-        """Their rows that only filled a batch."""
+        """The rows of the tasks with matrices that only filled a batch."""
         run = sum(p.batch * tally.calls for p, tally in self.tallies.items() if p.cost)
         return run - self.solves
 

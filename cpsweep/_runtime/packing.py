@@ -59,7 +59,7 @@ class Packing:
 
     @functools.cached_property
     def full_width(self) -> int:
-        """With the entries that each row brings."""
+        """The width of a row, with the entries that it brings."""
         return self.width + sum(math.prod(s.shape) for s in self.shelves if not s.is_shared)
 
     @property
@@ -72,7 +72,7 @@ class Packing:
         return [leaves[shelf.leaf].library for shelf in self.shelves]
 
     def pack(self, xp: ModuleType, rows: Any) -> Numbers:
-        """One row or many, with their leaves side by side on the last axis."""
+        """Put the leaves of one row or of many side by side, on the last axis."""
         leaves = _indices(self.structure.flatten_up_to(rows), self.shelves)
         columns = [
             leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape))
@@ -81,7 +81,7 @@ class Packing:
         return xp.concatenate(columns, axis=-1, dtype=np.float64)
 
     def lend(self, libraries: Sequence[Library], table: np.ndarray, count: int) -> list[Numbers]:
-        """The entries that the table's first `count` rows need. Their indices are made to match."""
+        """Return the entries that the first `count` rows need, and make their indices match."""
         lent = []
         for shelf, library in zip(self.shelves, libraries, strict=True):
             column = sum(math.prod(shape) for shape, _ in self.leaves[: shelf.leaf])
@@ -104,7 +104,7 @@ class Packing:
         return jax.tree.unflatten(self.structure, leaves)
 
     def shapes(self, rows: int, sharding: Any = None) -> list[jax.ShapeDtypeStruct]:
-        """Of a table of so many rows, and of the entries that it needs."""
+        """Return the shapes of a table of so many rows, and of the entries that it needs."""
         entries = ((1 if shelf.is_shared else rows, *shelf.shape) for shelf in self.shelves)
         return [
             jax.ShapeDtypeStruct(shape, np.float64, sharding=sharding)

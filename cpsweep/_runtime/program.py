@@ -55,7 +55,7 @@ _CALLBACK = re.compile(r"custom_call @\w*callback|stablehlo\.(send|recv)")
 
 @dataclass(frozen=True)
 class Program:
-    """`task` over up to `capacity` rows, `batch` at a time."""
+    """A task over up to `capacity` rows, `batch` at a time."""
 
     task: Task
     inputs: Packing
@@ -102,7 +102,7 @@ class Program:
         turn: AbstractContextManager[Any],
         libraries: Sequence[Library] = (),
     ) -> np.ndarray:
-        """Only the device's own work is inside `turn`."""
+        """Return the packed outputs for a table. Only the device's own work is inside `turn`."""
         padded, count = np.empty((self.capacity, table.shape[1])), len(table)
         padded[:count] = table
         entries = self.inputs.lend(libraries, padded, count)
@@ -209,7 +209,7 @@ def executable_of(program: Program, device: Any) -> Executable:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Told by its text: the class depends on which of JAX's paths made the call."""
+    """Tell by its text whether an error is for lack of memory. Its class varies within JAX."""
     text = str(error).lower()
     return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
 

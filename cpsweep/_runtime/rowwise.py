@@ -29,7 +29,10 @@ _BLOCK = 1 << 17
 
 
 class Algorithm(Protocol):
-    """Hashable. Each row's output depends on that row alone, and every leaf is a number a row."""
+    """Hashable work on rows.
+
+    A row's output depends on that row alone, and has one number a leaf.
+    """
 
     def __call__(self, backend: Backend, rows: Any, /) -> Any: ...
 
@@ -39,7 +42,7 @@ class Algorithm(Protocol):
 
 
 def rowwise(algorithm: Algorithm, rows: Any) -> Any:
-    """The outputs: NumPy's arrays for concrete rows, and JAX's for traced ones."""
+    """Run an algorithm, and return NumPy's arrays for concrete rows and JAX's for traced ones."""
     if is_traced(rows):
         columns, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, rows))
         outputs = _rowwise.bind(*columns, algorithm=algorithm, structure=structure)

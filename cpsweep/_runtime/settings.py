@@ -31,7 +31,7 @@ _read_settings = operator.attrgetter(*(f"jax_{name}" for name in _SETTINGS))
 
 @contextlib.contextmanager
 def own_settings(x64: bool = False, device: Any = None) -> Iterator[None]:
-    """For this thread alone. Unless they are given, x64 and the default device stay as they are."""
+    """Apply cpsweep's settings in this thread. x64 and the default device change only if given."""
     require_own_jax()
     with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
         for (name, value), now in zip(_SETTINGS.items(), _read_settings(jax.config), strict=True):

@@ -71,7 +71,7 @@ class Sizes:
 def sizes_of(
     task: Task, inputs: Packing, device: Any, platform: str, cap: int, is_metered: bool
 ) -> Sizes:
-    """`platform` is what the batches are planned for, which with a meter is not the device's."""
+    """Return a task's programs, planned for `platform`, which with a meter is not the device's."""
     make = functools.partial(program_of, task, inputs, platform, is_metered)
     return Sizes(make, lambda program: program.bytes_on(device), cap)
 

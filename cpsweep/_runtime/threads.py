@@ -66,7 +66,7 @@ _threads = Threads("cpsweep-part")
 
 
 def overlapped(run: Callable[[_Part], _Result], parts: Iterable[_Part]) -> Iterator[_Result]:
-    """As `map`. Each part runs on the placement that is current at this call."""
+    """Map `run` over the parts, two at a time, on the placement that is current at this call."""
     placement, parts = devices.current(), iter(parts)
     first = list(itertools.islice(parts, _AT_ONCE))
 

@@ -49,7 +49,7 @@ def run_all(works: Sequence[Work], placement: devices.Placement) -> list[np.ndar
 def side_by_side(
     do: Callable[[_Item, Any], _Result], items: Sequence[_Item], placement: devices.Placement
 ) -> list[_Result]:
-    """`do` of each item and a worker's device, started in the order given. The caller works too."""
+    """Call `do` with each item and a worker's device, in the order given. The caller works too."""
     context = contextvars.copy_context()
     workers = [device for _ in range(placement.workers) for device in placement.devices]
     waiting = collections.deque(range(len(items)))
@@ -72,7 +72,7 @@ def side_by_side(
 
 
 def in_the_background(do: Callable[[], object], placement: devices.Placement) -> None:
-    """For work that is done again, and so raises again, if it fails here."""
+    """Start work whose failure is ignored here, as it is then done again and raises again."""
     _threads.submit(own_settings(x64=True, device=placement.devices[0])(do))
 
 

@@ -18,7 +18,10 @@ def mean(values: np.ndarray) -> Estimate:
 
 
 def stationary_delay(simulator: Simulator, in_control: Runs) -> Estimate:
-    """A distant change falls in a run with odds set by its length, and uniformly within it."""
+    """Estimate STADD.
+
+    A distant change falls in a run with odds set by its length, and uniformly within it.
+    """
     delays = simulator.run(in_control.sampled, changed=True, began=in_control.sampled_length).length
     weights = in_control.length / in_control.length.mean()
     estimate = (weights * delays).mean()

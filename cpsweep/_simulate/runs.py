@@ -85,7 +85,8 @@ class Simulator:
         if mean_length > min(_MOST_OBSERVATIONS / self._runs, _LONGEST_MEAN_RUN):
             raise InputError(
                 f"runs last over {mean_length:,.0f} observations at threshold "
-                f"{float(self._experiment.threshold):.6g}, too long to simulate {self._runs:,} of them; "
+                f"{float(self._experiment.threshold):.6g}, too long to simulate "
+                f"{self._runs:,} of them; "
                 "use fewer runs, a lower threshold, or evaluate"
             )
 
@@ -103,7 +104,10 @@ def _settle(
     steps: Array,
     key: Array,
 ) -> Array:
-    """Fleming and Viot's particles: a run that alarms becomes a copy of one that did not."""
+    """Run the states until they have the quasi-stationary law.
+
+    Fleming and Viot's particles: a run that alarms becomes a copy of one that did not.
+    """
 
     def observe(step: Array, state: Array) -> Array:
         keys = jax.random.split(jax.random.fold_in(jax.random.fold_in(key, 0), step))

@@ -21,11 +21,11 @@ from .point import Sloped
 
 class Differentiable(Algorithm, Protocol):
     def jvp(self, rows: Any, tangent: Any, /) -> tuple[Any, Any]:
-        """The outputs, and their change when the rows change by `tangent`."""
+        """Return the outputs, and their change when the rows change by `tangent`."""
 
 
 def differentiable(algorithm: Differentiable, rows: Any) -> Any:
-    """The outputs: NumPy's arrays for concrete rows, and JAX's for traced ones."""
+    """Run an algorithm on rows, with its own rule for derivatives where they are traced."""
     return _with_rule(algorithm, rows) if is_traced(rows) else rowwise(algorithm, rows)
 
 
@@ -47,7 +47,7 @@ def moving(tangents: dict[str, Any]) -> dict[str, Array]:
 
 
 def linear_change(slopes: dict[str, Any], moves: dict[str, Array]) -> Any:
-    """The sum of slope times move, for each leaf of the slopes."""
+    """Return the sum of slope times move, for each leaf of the slopes."""
 
     def total(*by_name: Array) -> Numbers:
         terms = [slope * move for slope, move in zip(by_name, moves.values(), strict=True)]
@@ -58,7 +58,7 @@ def linear_change(slopes: dict[str, Any], moves: dict[str, Array]) -> Any:
 
 @jax.jit
 def zero_where_failed(sloped: Sloped, converged: Numbers) -> Sloped:
-    """Slopes that are not finite become 0 at a failed point.
+    """Set the slopes that are not finite to 0 at a failed point.
 
     A failed point would otherwise spoil the derivative by every parameter that it shares. At a
     converged one, such a slope is a fault that must show, unless the value itself is infinite.

@@ -179,7 +179,7 @@ class Attempt:
 
 
 def _rarest(values: Array, at: Numbers) -> Array:
-    """About the least chance in one step that can matter to run lengths, or to probabilities."""
+    """Estimate the least chance in one step that can matter to run lengths, or to probabilities."""
     steps = jnp.nan_to_num(at, posinf=0).max()
     return jnp.where(values < 1, values / (1 + steps), 1 / values).min()
 
@@ -188,7 +188,7 @@ _Solver = Callable[[Point], Solution]
 
 
 def _with_slopes(solve: _Solver, names: tuple[str, ...]) -> _Solver:
-    """Forward mode: a point has few parameters, and each reuses the factorisation."""
+    """Add slopes by forward mode: a point has few parameters, and each reuses the factorisation."""
 
     def extended(point: Point) -> Solution:
         def of_moving(moving: Array) -> tuple[Any, Solution]:

@@ -23,7 +23,7 @@ BASELINE_RTOL = 1e-6
 
 
 class Fallback(NamedTuple):
-    """A mark that asks for a rougher method. It has no leaves, so it is part of a point's structure."""
+    """A mark that asks for a rougher method. It has no leaves, so it is static."""
 
 
 class Point(NamedTuple):
@@ -58,7 +58,7 @@ class Point(NamedTuple):
         return self.procedure._is_built_in() and self.model._is_built_in()
 
     def without(self, name: str) -> "Point":
-        """What the points of a curve along that field have in common."""
+        """Return what the points of a curve along that field have in common."""
         return self._replace(**{name: None})  # type: ignore[arg-type]
 
     def design(self) -> "Point":
@@ -72,7 +72,7 @@ class Point(NamedTuple):
         return found if self.fallback is None else found._fallback()
 
     def parameters(self) -> dict[str, Any]:
-        """The leaves that have derivatives, under names like "model.theta" and "threshold"."""
+        """Return the leaves that have derivatives, named like "model.theta" and "threshold"."""
         leaves = self._by_name()
         del leaves["at"], leaves["rtol"]
         return leaves

@@ -127,7 +127,7 @@ def wanted_error(points: Point) -> Numbers:
 
 
 def must_check(points: Point) -> Numbers:
-    """Which points need their own error estimate even if a later solve will check the result."""
+    """Tell which points need an error estimate, even if a later solve will check them."""
     return (points.rtol < _PREDICTED_RTOL) | (
         points.structure.is_tabulated or not points.is_built_in
     )

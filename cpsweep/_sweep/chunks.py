@@ -31,7 +31,7 @@ class Chunk(NamedTuple):
 
 
 def cut_into_chunks(sweep: Sweep, size: int | None = None) -> list[range]:
-    """By default enough chunks to resume from and to share out, without cutting a curve."""
+    """Cut a sweep into chunks: by default enough to resume from and share out, cutting no curve."""
     if size is None:
         size = min(max(sweep.size // _CHUNKS_WANTED, _SMALLEST_CHUNK), LARGEST_CHUNK)
     curve = sweep.shape[-1] if len(sweep.shape) > 1 else 1
@@ -53,7 +53,7 @@ def cut_into_few_chunks(sweep: Sweep) -> list[range]:
 def compute_chunks(
     sweep: Sweep, chunks: Iterable[range], device: Device, memory: Memory, client: Any
 ) -> Iterator[Chunk]:
-    """The chunks as they finish, in any order."""
+    """Yield the chunks as they finish, in any order."""
     if client is None:
         with devices.placed(device, memory):
             return overlapped(partial(_compute_chunk, sweep), chunks)

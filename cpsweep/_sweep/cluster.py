@@ -43,7 +43,7 @@ def on_cluster(
 
 
 def worker_memory() -> int | None:
-    """How much of this worker's memory batches may take, if Dask limits it."""
+    """Return how much of this worker's memory batches may take, if Dask limits it."""
     from distributed import get_worker
 
     limit = get_worker().memory_manager.memory_limit

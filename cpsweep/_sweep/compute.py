@@ -38,7 +38,7 @@ def compute(sweep: Sweep, points: np.ndarray) -> Results:
 
 
 def groups(sweep: Sweep, points: np.ndarray) -> Iterator[tuple[Entry, Members, Values]]:
-    """The points that have one procedure and the same columns given, with those columns."""
+    """Yield the points that have one procedure and the same columns given, with those columns."""
     values = sweep.values_at(points)
     kinds = values["procedure"]
     if sweep.noises:
@@ -62,7 +62,7 @@ def _members_of_each(kinds: np.ndarray) -> list[Members]:
 
 
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
-    """The checked grid of thresholds or targets."""
+    """Return the checked grid of thresholds or targets."""
     (procedure, model), rtol = design(sweep, entry, values), sweep.given_rtol
     for name in sweep.measures:
         require(argument_rule(name, values[sweep.arguments[name]]))
@@ -104,7 +104,7 @@ def design(sweep: Sweep, entry: Entry, values: Values) -> tuple[Chart, Model]:
 
 
 def page_units_at(sweep: Sweep, thresholds: np.ndarray, points: np.ndarray) -> Values:
-    """k and h: NaN where a point has none, and nothing if none has."""
+    """Return k and h, with NaN where a point has none; or nothing if no point has them."""
     units, is_any = {name: np.full(len(points), np.nan) for name in "kh"}, False
     for entry, members, values in groups(sweep, points):
         units["k"][members] = values.get("k", np.nan)
@@ -148,7 +148,10 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     results = {name: getattr(found, name)[spread] for name in VARIABLES}
 
     def at_thresholds(argument: Named) -> Grid:
-        """Some of them may be NaN, which a caller's could not be."""
+        """Return the grid at the thresholds found.
+
+        Some may be NaN, which a caller's could not be.
+        """
         level = "threshold", np.ones(len(points))
         grid, _ = make_grid(*design(sweep, entry, values), sweep.given_rtol, argument, level, KNOWN)
         return grid.at_threshold(results["threshold"])._replace(job_size=sweep.job_size)

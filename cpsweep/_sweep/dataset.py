@@ -58,7 +58,7 @@ def _constant_along(sweep: Sweep, variable: str) -> list[str]:
 
 
 def _storable(name: str, taken: dict[str, Column]) -> str:
-    """NetCDF takes a slash for a group, and a dot for this one."""
+    """Return a name that NetCDF can store. It takes a slash for a group, and a dot for this one."""
     if "/" not in name and name != ".":
         return name
     name = name.replace("/", "∕") if "/" in name else "․"

@@ -75,7 +75,7 @@ class Sweep:
 
     @property
     def job_size(self) -> int:
-        """About how many solves each procedure takes, however the sweep is cut into chunks."""
+        """The rough number of solves for each procedure, however the sweep is cut into chunks."""
         along_curves = {*LEVELS, *self.arguments.values()}
         of_designs = {c.axis for name, c in self.columns.items() if name not in along_curves}
         lengths = {axis: length for axis, length in self.axes.items() if axis != "procedure"}
@@ -110,19 +110,22 @@ class Sweep:
 
     @property
     def labels(self) -> dict[str, np.ndarray]:
-        """For each column that holds positions."""
+        """The labels of each column that holds positions."""
         listed = {"procedure": [entry.label for entry in self.entries], "noise": list(self.noises)}
         return {name: np.array(labels, dtype=object) for name, labels in listed.items() if labels}
 
     def model_at(self, values: dict[str, np.ndarray]) -> Model:
-        """For points that share their noise."""
+        """Return the model at points that share their noise."""
         model = self.model._at(values)
         if self.noises:
             model = model._replace(noise=list(self.noises.values())[values["noise"].flat[0]])
         return model if self.model._has_change(values) else model._with_no_change()
 
     def on_own_axes(self, position: int) -> list[dict[str, np.ndarray]]:
-        """One procedure's columns for each noise. They broadcast, so nothing large is allocated."""
+        """Return one procedure's columns for each noise.
+
+        They broadcast, so nothing large is allocated.
+        """
         values = {}
         for name, (axis, column) in self.columns.items():
             shape = [-1 if axis == other else 1 for other in self.axes]
@@ -148,7 +151,7 @@ class Sweep:
 
     @property
     def measures(self) -> list[str]:
-        """Those beyond the ARL, SADD and STADD."""
+        """The measures that it has beyond the ARL, SADD and STADD."""
         return [name for name, argument in self.arguments.items() if argument in self.columns]
 
     def empty_results(self, size: int) -> Results:
@@ -156,12 +159,12 @@ class Sweep:
         return {name: np.empty(size) for name in names} | {"converged": np.empty(size, bool)}
 
     def positions(self, points: np.ndarray) -> dict[str | None, np.ndarray]:
-        """Where along each axis these points lie."""
+        """Return where along each axis these points lie."""
         along = np.unravel_index(points, self.shape) if self.axes else ()
         return {None: np.zeros(len(points), int), **dict(zip(self.axes, along, strict=True))}
 
     def values_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Every column at these points; NaN where a field is not the point's procedure's."""
+        """Return every column at these points; NaN where a field is not the point's procedure's."""
         positions = self.positions(points)
         values = {name: c.values[positions[c.axis]] for name, c in self.columns.items()}
         for name in {name for entry in self.entries for name in entry.fields}:
@@ -170,7 +173,7 @@ class Sweep:
         return values
 
     def fingerprint(self) -> str:
-        """Equal for sweeps with equal results, however their files are written."""
+        """Return a digest that is equal for sweeps with equal results, however they are written."""
         entries = [(entry.label, entry.fields) for entry in self.entries]
         outline = (entries, type(self.model).__name__, self.axes, self.rtol, self.changed)
         digest = hashlib.sha256(repr(outline).encode())

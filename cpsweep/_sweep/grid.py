@@ -30,8 +30,9 @@ def grid_sweep(
     noises: Fields | None = None,
     assume_gaussian: bool = False,
 ) -> Sweep:
-    """`questions` holds the one level that is given, and any `CONDITIONS` and measures' arguments.
+    """Build and check a sweep over a grid.
 
+    `questions` holds the one level that is given, and any `CONDITIONS` and measures' arguments.
     `fields` are the model's columns, and `noises` its noises by their labels; by default, its own.
     """
     if not procedures:

@@ -28,7 +28,10 @@ def named_sweep(
     changed: bool,
     **options: bool,
 ) -> Sweep:
-    """The options are those of `grid_sweep`. A tuple of noises is an axis."""
+    """Build a sweep from a kind of model and its fields.
+
+    The options are those of `grid_sweep`. A tuple of noises is an axis.
+    """
     for template, own in procedures:
         require_fields(template._label, own, procedure_keys(template), template._required_names())
     templates, change = [template for template, _ in procedures], "".join(kind._change_names())

@@ -27,7 +27,7 @@ class Bounds(NamedTuple):
         return value - xp.maximum(held(value) - self.high, 0)
 
     def stretch(self, value: np.ndarray) -> np.ndarray:
-        """The derivative of `from_unit` where it gives this value."""
+        """Return the derivative of `from_unit` where it gives this value."""
         return (
             value * np.log(self.high / self.low) if self._is_logarithmic else self.high - self.low
         )
@@ -38,7 +38,7 @@ class Bounds(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
     def inside(self, name: str, value: ArrayLike | None) -> np.ndarray:
-        """The starting value: the one given, within the bounds. An unset one begins at 1."""
+        """Return the starting value: the one given, within the bounds. An unset one begins at 1."""
         if value is None:
             return np.clip(1.0, self.low, self.high)
         value = as_floats(name, value)

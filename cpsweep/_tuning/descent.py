@@ -26,19 +26,19 @@ class TuningProblem(Protocol):
 
     @property
     def scale(self) -> np.ndarray:
-        """Each row's objective is divided by this, so that optimisers see losses near 1."""
+        """The divisor of each row's objective, so that optimisers see losses near 1."""
 
     def attempt(self, x: np.ndarray, wanted: np.ndarray) -> Trial: ...
 
     def default_update(self, trial: Trial, state: Any) -> tuple[Array, Any]: ...
 
     def total_loss(self, x: Array) -> Array:
-        """For optimisers that search along a line."""
+        """Return the sum of the losses, for optimisers that search along a line."""
 
     def project(self, x: np.ndarray) -> np.ndarray: ...
 
     def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
-        """Whether `best` is a local optimum, given one other trial."""
+        """Tell whether `best` is a local optimum, given one other trial."""
 
 
 class Descent(NamedTuple):
@@ -48,7 +48,7 @@ class Descent(NamedTuple):
 
 
 def descend(problem: TuningProblem, optimizer: Any, steps: int, tolerance: float) -> Descent:
-    """With `optimizer` None, the problem's default is used."""
+    """Minimise each row's objective. If `optimizer` is None, the problem's default is used."""
     best = trial = problem.first
     state = (optimizer or problem.default_optimizer).init(jnp.asarray(trial.x))
     update = problem.default_update if optimizer is None else partial(_update, problem, optimizer)

@@ -121,7 +121,7 @@ class Designs:
         return np.clip(x, 0, 1)
 
     def is_optimal(self, best: Trial, other: Trial, tolerance: float) -> np.ndarray:
-        """Flat; or at a kink, where a mixture of the slopes on its two sides is flat."""
+        """Tell where the objective is flat, or at a kink where a mixture of two slopes is flat."""
         apart = other.residual - best.residual
         with np.errstate(all="ignore"):
             mixture = -(best.residual * apart).sum(axis=1) / (apart**2).sum(axis=1)

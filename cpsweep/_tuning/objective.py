@@ -38,7 +38,7 @@ class Objective(NamedTuple):
         return (namespace(values).where(self.weights > 0, values, 0) * self.weights).sum(axis=-1)
 
     def slopes(self, found: Characteristics, slopes: Slopes) -> list[np.ndarray]:
-        """The chain rule: for each parameter, each point's part in the slope of the total."""
+        """Return each point's part in the slope of the total, by each parameter."""
         if callable(self.function):
 
             def total(values: dict[str, jax.Array]) -> jax.Array:

@@ -39,7 +39,7 @@ _SHORT_MOVE = 0.012
 
 
 class _Last(NamedTuple):
-    """Each point's last threshold; and, a row for each parameter, its slopes and their values."""
+    """The last thresholds, with their slopes by each parameter and the parameters' values."""
 
     threshold: np.ndarray
     slopes: np.ndarray
@@ -54,7 +54,7 @@ class OnTarget:
     """
 
     def __init__(self, names: Sequence[str], rtol: float | None, with_units: bool) -> None:
-        """`names` are the parameters to differentiate by, such as "model.theta" or "target".
+        """Prepare to differentiate by the parameters in `names`, such as "model.theta" or "target".
 
         Page's k and h take time to differentiate, so they come only `with_units`.
         """
@@ -64,7 +64,7 @@ class OnTarget:
     def with_slopes(
         self, procedure: Chart, model: Model, target: Target, wanted: np.ndarray | bool = True
     ) -> tuple[Characteristics, Slopes]:
-        """All are NaN where a point is not `wanted`, or its target is out of reach."""
+        """Calibrate, with slopes. All are NaN where a point is not `wanted`, or is out of reach."""
         goal = make_goal(procedure, model, target, self._rtol)
         points, level, values = goal.grid.points(), goal.grid.flat(goal.target), self._values(goal)
         for slack in (_SLACK, 1):
@@ -153,7 +153,7 @@ class OnTarget:
 
 
 def _method(points: Point) -> Method:
-    """A descent solves its points so often that it counts as a large job."""
+    """Return the method for a large job, as a descent solves its points so often."""
     return method_for(HOST, points, size=np.inf)
 
 
@@ -171,7 +171,7 @@ def _add_page_units(point: Point, found: dict[str, np.ndarray], slopes: Slopes) 
 
 
 def _extrapolated(last: _Last, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A guess at each threshold, and whether its parameters have barely moved."""
+    """Guess each threshold, and tell whether its parameters have barely moved."""
     before = last.values
     # Thresholds follow most parameters more nearly as a power than as a line.
     moves = np.where(values * before > 0, before * np.log(values / before), values - before)

@@ -27,7 +27,10 @@ class _TrustRegion(NamedTuple):
 
 
 def quasi_newton() -> optax.GradientTransformationExtraArgs:
-    """For parameters in the unit box, a problem in each row. `update` needs each row's `losses`."""
+    """Return the optimiser for parameters in the unit box, with a problem in each row.
+
+    Its `update` needs each row's `losses`.
+    """
 
     def update(
         gradient: Array, state: _TrustRegion, params: Array, *, losses: Array, **_: Any
@@ -74,7 +77,10 @@ def _update(
 
 
 def _with_cubic_term(state: _TrustRegion, gradient: Array, x: Array, loss: Array) -> Any:
-    """Two gradients give the curvature midway between them. The losses move it to the newer end."""
+    """Return the memory with its curvature moved to the newer end of the step.
+
+    Two gradients give the curvature midway between them. The losses move it to the newer end.
+    """
     step, before = x - state.memory.params, state.memory.updates
     curvature = (gradient - before) @ step
     cubic = 6 * (state.last_loss - loss) + 3 * (gradient + before) @ step

@@ -143,7 +143,7 @@ def has_no_slopes(name: str) -> InputError:
 
 
 def lower_bound(tuning: Tuning, rtol: float | None) -> np.ndarray:
-    """For the ARLs of Shiryaev-Roberts procedures with a start r, which are optimal for this mean.
+    """Return the least SADD of any procedure, at the ARLs of tuned Shiryaev-Roberts procedures.
 
     It weighs the delay from the start by r, and the stationary delay by the ARL.
     """

@@ -37,7 +37,7 @@ _RESOLUTIONS = ((1, 0), (1, 3), (1, -3), (_COARSER, 3), (_COARSER, -3))
 
 @dataclass(frozen=True)
 class UniformGrid:
-    """`size` nodes, and a tree of exact paths that is `depth` steps deep."""
+    """A grid of `size` nodes, with a tree of exact paths that is `depth` steps deep."""
 
     size: int
     depth: int
@@ -63,8 +63,9 @@ class UniformGrid:
         ]
 
     def error(self, deviations: Array, walk: Walk) -> Array:
-        """Two grids can agree by chance, or by blurring the same jump at the limit alike.
+        """Estimate the error from the coarser grid and from moving the limit.
 
+        Two grids can agree by chance, or by blurring the same jump at the limit alike.
         Moving the limit shows such a jump: it does not grow with the move, as the trend does.
         """
         _, out, back, coarse_out, coarse_back = jnp.log1p(deviations)

@@ -68,8 +68,9 @@ class Iterated(NamedTuple):
         return self.coarse.correct(self.step().alarm)[0]
 
     def solve(self, reward: Array | None = None) -> Totals:
-        """I - K is nearly singular when alarms are rare, and `_system` is not.
+        """Solve for the sums until an alarm, by iteration.
 
+        I - K is nearly singular when alarms are rare, and `_system` is not.
         If it takes y to the chance of an alarm, then (I - K)(1 - y) is y at the origin everywhere.
         """
         system, alarm = _system(self.weights), self.step().alarm
@@ -108,7 +109,10 @@ class _Residuals(NamedTuple):
 
 
 def _iterate(system: _Map, approximate_inverse: _Map, wanted: Array, least: Array | float) -> Array:
-    """Truncated conjugate residuals. The largest residual bounds the error of the run length."""
+    """Solve by truncated conjugate residuals.
+
+    The largest residual bounds the run length's error.
+    """
     most = min(_MOST_STEPS, _MOST_WORK / len(wanted)) ** 0.5
 
     def goes_on(state: _Residuals) -> Array:

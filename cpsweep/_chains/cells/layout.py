@@ -22,13 +22,13 @@ class Layout(NamedTuple):
         return self.floor + self.cell * jnp.arange(count)
 
     def shares(self, track: Track, count: int) -> Array:
-        """How much of each node's cell is inside the limits."""
+        """Return how much of each node's cell is inside the limits."""
         share = room(track, self.nodes(count)) + self.shift
         return jnp.clip(share / self.cell + 0.5, 0, 1)
 
 
 def lay_out(walk: Walk, cells: Array | float, shift: Array | float, spare: int) -> Layout:
-    """About so many cells, of which `spare` lie beyond each limit; `shift` is in cells."""
+    """Place about so many cells, of which `spare` lie beyond each limit. `shift` is in cells."""
     track = walk.track
     ends = walk.carried(jnp.stack([walk.floor, track.top]))
     span = jnp.maximum(walk.width, jnp.ptp(ends))
@@ -40,7 +40,7 @@ def lay_out(walk: Walk, cells: Array | float, shift: Array | float, spare: int) 
 
 
 def room(track: Track, positions: Array) -> Array:
-    """The distance to the nearer limit; negative outside."""
+    """Return the distance to the nearer limit; negative outside."""
     below = track.top - positions
     return jnp.minimum(below, positions - track.barrier) if track.two_sided else below
 
@@ -50,6 +50,6 @@ def is_inside(track: Track, positions: Array) -> Array:
 
 
 def split(places: Array) -> tuple[Array, Array]:
-    """The node below each place, and the weight of the node above."""
+    """Return the node below each place, and the weight of the node above."""
     below = jnp.floor(lax.stop_gradient(places))
     return below.astype(int), places - below

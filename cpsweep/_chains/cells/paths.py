@@ -38,7 +38,7 @@ class Paths(NamedTuple):
         return len(self.carried) - len(self.parent)
 
     def steps(self, law: Law) -> tuple[Array, Array]:
-        """The length and the chance of each branch."""
+        """Return the length and the chance of each branch."""
         if not len(self.parent):
             return jnp.zeros(0), jnp.zeros(0)
         lengths, chances = _atoms(law, self.counts)
@@ -51,7 +51,7 @@ def only_roots(walk: Walk) -> Paths:
 
 
 def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
-    """`breadth` of them at each depth. There are none if no path is likely, or if rows vary."""
+    """Find the `breadth` likeliest paths at each depth: none if none is likely, or rows vary."""
     step, course = walk.before, walk.recursion.course
     has_few = isinstance(step, Listed) and len(step.values) <= 4 * _REACH
     if not (has_few or isinstance(step, CountLaw)) or (course and course.is_cycle):
@@ -84,7 +84,10 @@ def likeliest_paths(walk: Walk, deepest: int, breadth: int) -> Paths:
 
 
 def _counts(walk: Walk) -> Array:
-    """Those near each law's mode, and those that take the first step to a limit. Repeats are -1."""
+    """Return the counts near each law's mode, and those that reach a limit at once.
+
+    Repeats are -1.
+    """
     laws = [law for law in walk.steps if isinstance(law, CountLaw)]
     if not laws:
         return jnp.zeros(0)
@@ -99,7 +102,7 @@ def _counts(walk: Walk) -> Array:
 
 
 def _atoms(law: Law, counts: Array) -> tuple[Array, Array]:
-    """The length and the chance of each step that a path may take."""
+    """Return the length and the chance of each step that a path may take."""
     if isinstance(law, Listed):
         return law.values, law.chances
     assert isinstance(law, CountLaw)

@@ -54,7 +54,7 @@ class Weights(Operator):
 def weigh(
     walk: Walk, step: Law, layout: Layout, paths: Paths, count: int
 ) -> Callable[[Track], Weights]:
-    """On `count` nodes, for a step that ends within given limits. Most is the same for any."""
+    """Return a function that gives one step's weights on `count` nodes, for any limits."""
     track, window, first_node = walk.track, walk.recursion.window, len(paths.carried)
 
     def cells_moved(lengths: Array) -> tuple[Array, Array]:
@@ -112,7 +112,10 @@ def weigh(
 
 
 def _cdf_integrals(step: Law, window: Window | None, ends: Array) -> Array:
-    """Of the steps that sound no alarm. Each is the weight of all the nodes up to its lower end."""
+    """Integrate the distribution function of the steps that sound no alarm, between the `ends`.
+
+    Each integral is the weight of all the nodes up to its lower end.
+    """
     if window is None:
         return step.cdf_integrals(ends)
     found = step.cdf_integrals(clipped(ends, window.low, window.high))

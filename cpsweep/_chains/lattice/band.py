@@ -28,7 +28,7 @@ class Move(NamedTuple):
 
 
 class Band(NamedTuple):
-    """After n steps the totals j with `low < j - n·k < high` are alive. A tie is outside."""
+    """The totals j that are alive after n steps: `low < j - n·k < high`. A tie is outside."""
 
     k: Array
     low: Array
@@ -49,20 +49,20 @@ class Band(NamedTuple):
         return (jnp.arange(width) == self.top(jnp.zeros(()))).astype(float)
 
     def move(self, age: Array) -> Move:
-        """From this age to the next."""
+        """Return how the band changes from this age to the next."""
         top = self.top(age + 1)
         first = 1 + _most_rise(self.k) - (top - self.top(age))
         return Move(first.astype(int), (top - jnp.floor(self.bounds(age + 1)[0])).astype(int))
 
     def ends(self, move: Move, width: int) -> tuple[Array, Array]:
-        """Which columns of a step are an alarm, and which are a return to 0."""
+        """Tell which columns of a step are an alarm, and which are a return to 0."""
         column = jnp.arange(width + _MORE_COLUMNS)
         above, is_last = column < move.first, column == width + _MORE_COLUMNS - 1
         below = (column >= move.first + move.alive) & ~is_last
         return jnp.where(self.rises, above, below) | is_last, jnp.where(self.rises, below, above)
 
     def sort(self, moved: Array, move: Move) -> tuple[Array, Array, Array]:
-        """The mass in a step's columns as the new band, the mass that alarms and that returns."""
+        """Split the mass in a step's columns into the new band, what alarms and what returns."""
         width = moved.shape[-1] - _MORE_COLUMNS
         one, two, three = (moved[..., first : first + width] for first in (1, 2, 3))
         kept = jnp.where(move.first == 1, one, jnp.where(move.first == 2, two, three))
@@ -70,7 +70,7 @@ class Band(NamedTuple):
         return jnp.where(jnp.arange(width) < move.alive, kept, 0), alarmed, returned
 
     def unsort(self, in_band: Array, at_return: Array, move: Move) -> Array:
-        """The transpose of `sort`, for functions of the state that are 0 after an alarm."""
+        """Return the transpose of `sort`, for functions of the state that are 0 after an alarm."""
         width = in_band.shape[-1]
         depth = jnp.arange(width + _MORE_COLUMNS) - move.first
         kept = jnp.where((depth >= 0) & (depth < move.alive), in_band[..., depth % width], 0)
@@ -101,14 +101,14 @@ class Lattice(NamedTuple):
         return TIE / self.unit
 
     def bands(self) -> Band:
-        """Along a first axis: that from 0, then any from the head start."""
+        """Return the band from 0, then any from the head start, along a first axis."""
         starts = jnp.array([0.0] if self.head_start is None else [0.0, self.head_start])
         rises = self.before.scale > 0
         low = jnp.where(rises, -starts, starts - self.h)
         return Band(*jnp.broadcast_arrays(self.k, low, low + self.h, self.slack, rises))
 
     def steps(self, changed: bool, width: int) -> Array:
-        """From each depth, the chance of each column."""
+        """Return the chance of each column of a step, from each depth."""
         law = self.after if changed else self.before
         longest = self.unit * (self.cut - self.slack - _K_ROUNDING * self.k)
 
@@ -127,7 +127,7 @@ class Lattice(NamedTuple):
         return jnp.maximum(self.ages_needed(False), self.ages_needed(self.with_change))
 
     def ages_needed(self, changed: bool) -> Array:
-        """About how long it takes for what is left of an excursion to be negligible."""
+        """Estimate how long it takes for what is left of an excursion to be negligible."""
         law = self.after if changed else self.before
         # Runs that last have no drift, and so have the variance of counts whose mean is k.
         lasting = law.variance_at(self.k)
@@ -143,7 +143,7 @@ def has_bands(recursion: Recursion) -> bool:
 
 
 def is_lattice(recursion: Recursion) -> bool:
-    """Whether it is solved by its excursions."""
+    """Tell whether a walk is solved by its excursions."""
     return has_bands(recursion) and recursion.course is None and not recursion.takes_grid
 
 
@@ -161,5 +161,5 @@ def make_lattice(recursion: Recursion, with_change: bool) -> Lattice:
 
 
 def _most_rise(k: Array) -> Array:
-    """The band's top rises by this, or by 1 or 2 less."""
+    """Return the most by which the band's top rises in a step. It may rise by 1 or 2 less."""
     return jnp.round(k) + 1

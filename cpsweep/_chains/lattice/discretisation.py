@@ -27,7 +27,7 @@ _MOST_GROWTH = 64
 
 @dataclass(frozen=True)
 class Banded:
-    """For h up to `width`. With `ages`, it can also follow the run length's distribution."""
+    """Exact excursions for h up to `width`. With `ages`, it can follow the run length's law too."""
 
     width: int
     ages: int = 0
@@ -58,7 +58,7 @@ class Banded:
         return [()]
 
     def error(self, deviations: Array, lattice: Lattice) -> Array:
-        """Rounding alone, which adds up over the ages that carry the mass."""
+        """Return the rounding error, which adds up over the ages that carry the mass."""
         return jnp.abs(deviations).max() + 2e-17 * (lattice.ages_needed(False) + 100 * self.width)
 
     def holds(self, lattice: Lattice, ages: Array, horizon: Array) -> Array:
@@ -77,7 +77,7 @@ class Banded:
 
 
 def worth_trying(discretisations: list[Banded], lattice: Lattice, horizon: Array) -> Array:
-    """The first that holds it. Another can only help if it follows more ages."""
+    """Mark the first size that holds a design, and any later ones that follow more ages."""
     needed = lattice.most_ages
     holds = jnp.stack([each.holds(lattice, needed, horizon) for each in discretisations])
     ages = jnp.where(holds, np.array([each.ages for each in discretisations]), -1)

@@ -22,7 +22,7 @@ LEVELS = 30
 
 
 class Sums(NamedTuple):
-    """Over an excursion: its mean length, how it ends, and the mass that was dropped."""
+    """An excursion's mean length, how it ends, and the mass that was dropped."""
 
     length: Array
     alarmed: Array
@@ -31,7 +31,7 @@ class Sums(NamedTuple):
 
 
 class Ages(NamedTuple):
-    """At each age of an excursion, from 0: the mass still there, and what the next step ends."""
+    """The mass left at each age of an excursion, from 0, and what the next step ends."""
 
     alive: Array
     alarmed: Array
@@ -55,8 +55,9 @@ class Excursions(NamedTuple):
         )
 
     def sums_with_change(self) -> Sums:
-        """Along a second axis: with no change; the sum over every age of a change; changed data.
+        """Return three kinds of sums over an excursion, along a second axis.
 
+        They are with no change; summed over every age of a change; and on changed data.
         The second counts only the steps after the change.
         """
         before, after = (self.lattice.steps(changed, self.width) for changed in (False, True))
@@ -65,7 +66,7 @@ class Excursions(NamedTuple):
         )
 
     def by_age(self, changed: bool) -> tuple[Ages, Array]:
-        """And the mass at each age and depth."""
+        """Return how an excursion ends at each age, and its mass at each age and depth."""
         steps = self.lattice.steps(changed, self.width)
 
         def follow(band: Band) -> tuple[Ages, Array]:
@@ -80,7 +81,7 @@ class Excursions(NamedTuple):
         return lax.map(follow, self.lattice.bands())
 
     def delays(self, masses: Array, from_zero: Array) -> tuple[Array, Array]:
-        """Each age's mass times its mean delay after a change, and a bound on what that lacks."""
+        """Return each age's mass times its mean delay after a change, and a bound on its error."""
         back = self.lattice.steps(True, self.width).T
 
         def rewind(band: Band, masses: Array) -> Array:
@@ -133,7 +134,10 @@ class Excursions(NamedTuple):
 
 
 def _times(rows: Array, matrix: Array) -> Array:
-    """XLA's own product takes longer to set up than a small one takes."""
+    """Multiply rows by a matrix.
+
+    XLA's own product takes longer to set up than a small one takes.
+    """
     return rows @ matrix if len(matrix) > 70 else (rows[..., None] * matrix).sum(axis=-2)
 
 

@@ -33,7 +33,7 @@ _DEFECT, _RAREST = 1e-6, 1e-9
 
 @dataclass(frozen=True)
 class MovingBands:
-    """For h up to `width`, and excursions of up to so many `ages`."""
+    """Bands for laws that move, with h up to `width` and excursions of up to so many `ages`."""
 
     width: int
     ages: int
@@ -72,7 +72,7 @@ class MovingBands:
         rows, ages = course.length if course.is_cycle else jnp.ones(()), jnp.arange(self.ages)
 
         def fractions(time: Array | float) -> Array:
-            """The least positive value of the statistic at each age; and 0 at the age 0."""
+            """Return the least positive value of the statistic at each age; and 0 at the age 0."""
             laps, row = jnp.divmod(time - ages, rows)
             since = laps * sums[rows.astype(int)] + sums[row.astype(int)]
             raw = way * (since - since[0])
@@ -109,7 +109,7 @@ def _by_row(walk: Walk, read: Callable[[Lattice], Array]) -> Array:
 
 
 def _chances(lattice: Lattice, law: Law, whole: Array, width: int) -> Array:
-    """Of each move of the whole part, from all those under -`width` up to `width`."""
+    """Return the chance of each move of the whole part, from all under -`width` up to `width`."""
     assert isinstance(law, CountLaw)
     longest = lattice.unit * (lattice.cut - _SLACK)
 
@@ -135,7 +135,7 @@ class _Bands(Operator):
         return self.back(later, values[0], slice(None)).ravel()
 
     def back(self, later: Array, at_zero: Array, age: Array | slice) -> Array:
-        """The mean after one step from these ages, of a function at the next ones and at 0."""
+        """Return the mean after one step from these ages, of a function at the next and at 0."""
         width = later.shape[-1]
         begins = np.arange(-1, width + 1)
         later = jnp.where(self.is_last[age, None], at_zero, later) * self.is_alive[age]
@@ -158,7 +158,7 @@ class _BandKernel(NamedTuple):
         return step_of(self.bands, self.bands.is_alive.size)
 
     def solve(self, reward: Array | None = None) -> Totals:
-        """By excursions from 0, whose sums come back one age at a time."""
+        """Solve by excursions from 0, whose sums come back one age at a time."""
         bands, alarm = self.bands, self.step().alarm
         ones = jnp.ones_like(alarm)
         gains = jnp.stack([ones, ones if reward is None else reward, alarm])

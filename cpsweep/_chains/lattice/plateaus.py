@@ -18,14 +18,14 @@ _MOST_TRIED = 8e6
 
 
 def plateau_of(lattice: Lattice) -> tuple[Array, Array]:
-    """h may lie above the first and up to the second, and no age that matters sees a change."""
+    """Return the range of h, open below, over which no age that matters sees a change."""
     ages = lattice.most_ages
     down, up = lax.map(lambda band: _gaps(band, ages, lattice.before.most), lattice.bands())
     return jnp.maximum(lattice.h - down.min(), 0), lattice.h + up.min()
 
 
 def off_the_lattice(recursion: Recursion) -> Recursion:
-    """The same chart, with its limit in the middle of its plateau, where a grid meets no tie."""
+    """Return the chart with its limit in the middle of its plateau, where a grid meets no tie."""
     track, lattice = recursion.track, make_lattice(recursion, with_change=True)
     middle = jnp.abs(lattice.before.scale) * jnp.stack(plateau_of(lattice)).mean()
     return recursion._replace(
@@ -34,7 +34,7 @@ def off_the_lattice(recursion: Recursion) -> Recursion:
 
 
 def _gaps(band: Band, ages: Array, most_count: Array) -> tuple[Array, Array]:
-    """From h to the nearest values of the statistic under it, and at or over it."""
+    """Return the distances from h to the nearest values of the statistic on both sides."""
     limit, way = jnp.where(band.rises, band.high, band.low), jnp.where(band.rises, 1, -1)
 
     def nearer(chunk: Array, gaps: Array) -> Array:

@@ -20,12 +20,12 @@ class Accuracy(NamedTuple):
 
     @staticmethod
     def measured(displacement: float, chances: np.ndarray, errors: np.ndarray) -> "Accuracy":
-        """From the relative `errors` of some tail `chances`."""
+        """Return the accuracy that these relative `errors` of some tail `chances` show."""
         weights = np.minimum(chances / DEPTHS[:, None], 1)
         return Accuracy(displacement, (np.fmin(errors, 1) * weights).max(axis=1))
 
     def error(self, rarest: Array, span: Array | float) -> Array:
-        """As `Law.error`."""
+        """Return what the table's error costs a measure of events so rare, over so many spreads."""
         depth = jnp.minimum((rarest < DEPTHS).sum(), len(DEPTHS) - 1)
         return 2 * (self.by_depth[depth] + span * self.displacement)
 

@@ -28,7 +28,7 @@ class Axis(NamedTuple):
         return Place(x, x - self.lower, self.upper - x)
 
     def coordinate(self, xp: ModuleType, place: Place) -> tuple[Any, Any]:
-        """With its slope. The kind of axis is data, so all kinds share one logarithm."""
+        """Return a place's coordinate and its slope. All kinds of axis share one logarithm."""
         has_lower, has_upper = self.lower > -np.inf, self.upper < np.inf
         is_free, w = ~(has_lower | has_upper), (place.x - self.centre) * (1 / self.spread)
         root = xp.sqrt(1 + w * w)
@@ -38,7 +38,7 @@ class Axis(NamedTuple):
         return xp.log(top / bottom), rise / xp.where(is_free, self.spread * root, top * bottom)
 
     def place_at(self, t: np.ndarray) -> tuple[Place, np.ndarray]:
-        """The inverse of `coordinate`, on the host; and the log of dx/dt."""
+        """Return the inverse of `coordinate`, on the host; and the log of dx/dt."""
         has_lower, has_upper = np.isfinite([self.lower, self.upper])
         if not (has_lower or has_upper):
             log_slope = np.log(self.spread / 2) + np.logaddexp(t, -t)

@@ -27,7 +27,7 @@ _ROUNDED = 2.0**-46
 
 
 class Probabilities(NamedTuple):
-    """At each node."""
+    """A distribution's probabilities at each node."""
 
     below: np.ndarray
     above: np.ndarray
@@ -42,7 +42,7 @@ class Probabilities(NamedTuple):
 
 
 class Density:
-    """In the member's standard coordinate. Each `t` is a position on its `axis`."""
+    """One distribution's density, in its standard coordinate. A `t` is a position on its `axis`."""
 
     def __init__(self, member: Member) -> None:
         self.member = member
@@ -61,12 +61,12 @@ class Density:
         return self.axis.place_at(t)[0].x
 
     def bulk(self) -> np.ndarray:
-        """A few observations, in the member's own units, that span most of its probability."""
+        """Return a few observations, in the member's units, that span most of its probability."""
         t = self._middle + self._spread * np.linspace(-4, 4, 17)
         return self.member.loc + self.member.scale * self.observation(t)
 
     def log_density(self, member: Member, t: np.ndarray) -> np.ndarray:
-        """Of this member or another. It allows for the rounding of x beside an edge."""
+        """Return the log density of this member or another, allowing for rounding at an edge."""
         member, place = member.seen_from(self.member), self.axis.place_at(t)[0]
         x, correction = place.x, np.zeros(t.shape)
         for edge, side, distance in self._edges(place):
@@ -79,11 +79,11 @@ class Density:
         return _log_density(member, x) + correction
 
     def height(self, t: np.ndarray) -> np.ndarray:
-        """The log density of t itself."""
+        """Return the log density of t itself."""
         return self.log_density(self.member, t) + self.axis.place_at(t)[1]
 
     def nodes(self, depth: float) -> np.ndarray:
-        """Out to where the log density is -`depth`. They thin out in the tails."""
+        """Return nodes out to where the log density is -`depth`. They thin out in the tails."""
         reach = min(max(_FURTHEST, _MOST_SPREADS * self._spread), 680 - abs(self._middle))
 
         def stretched(v: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ def _log_density(member: Member, x: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=64)
 def _power_at(member: Member, edge: float, step: float) -> float:
-    """The power of the distance to which the density is proportional there."""
+    """Return the power of the distance to which the density is proportional there."""
     x = edge + step * np.array([1, 256])
     power = np.diff(_log_density(member, x)) / np.diff(np.log(abs(x - edge)))
     # A density that vanishes faster than any power has no probability there.
@@ -150,7 +150,7 @@ def _power_at(member: Member, edge: float, step: float) -> float:
 def _integrals(
     function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, width: np.ndarray, splits: int
 ) -> np.ndarray:
-    """Over each interval. Those that hold a kink or a jump are split again and again."""
+    """Integrate over each interval. Those that hold a kink or a jump are split again and again."""
     values = np.nan_to_num(function(left[:, None] + width[:, None] * _POINTS), posinf=0)
     fine = width * (values @ _KRONROD)
     excess = np.abs(fine - width * (values @ _LOBATTO)) - 1e-11 * fine - 1e-17

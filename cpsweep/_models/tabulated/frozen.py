@@ -15,7 +15,7 @@ _LONGEST_TEXT = 10_000
 
 
 class FrozenDistribution(Protocol):
-    """Such as `scipy.stats.t(5)`."""
+    """A frozen SciPy distribution, such as `scipy.stats.t(5)`."""
 
     def logpdf(self, x: Any, /) -> Any: ...
 
@@ -36,7 +36,7 @@ class Member(NamedTuple):
         )
 
     def seen_from(self, other: "Member") -> "Member":
-        """In the other's standard coordinate, where an edge at its `loc` is exactly 0."""
+        """Return it in the other's standard coordinate, where an edge at `loc` is exactly 0."""
         return self._replace(
             loc=(self.loc - other.loc) / other.scale, scale=self.scale / other.scale
         )
@@ -52,7 +52,7 @@ class Frozen:
     parameters: Mapping[str, Any]
 
     def __repr__(self) -> str:
-        """As `parsed` reads it."""
+        """Write it as `parsed` reads it."""
 
         def written(name: str, value: Any) -> str:
             numbers = ", ".join(f"{number:.12g}" for number in np.ravel(value))
@@ -65,7 +65,7 @@ class Frozen:
 
     @property
     def identity(self) -> str:
-        """For a fingerprint. A family of the caller's own is told by its density."""
+        """Its name in a fingerprint. A family of the caller's own is told by its density."""
         if _is_scipys(self.family):
             return self.family.name
         member = self.member([np.ravel(value)[0] for value in self.parameters.values()])
@@ -73,7 +73,7 @@ class Frozen:
         return hashlib.sha256(densities.astype("<f4").tobytes()).hexdigest()
 
     def member(self, values: Any) -> Member:
-        """With these values for the parameters that were given."""
+        """Return the distribution with these values for the parameters that were given."""
         numbers = dict(zip(self.parameters, map(float, values), strict=True))
         shapes = tuple(numbers[name] for name in _shape_names(self.family))
         member = Member(self.family, shapes, numbers.get("loc", 0.0), numbers.get("scale", 1.0))
@@ -85,7 +85,7 @@ class Frozen:
 
 
 def read_frozen(name: str, given: Any) -> Frozen:
-    """`name` is the argument's, for errors."""
+    """Check a caller's SciPy distribution, and return it as data. `name` is for errors."""
     if isinstance(given, Frozen):
         return given
     from scipy import stats
@@ -128,7 +128,7 @@ def named(name: str, arguments: Any = (), keywords: Mapping[str, Any] = {}) -> F
 
 
 def parsed(text: str) -> Frozen:
-    """From text like `gamma(4, loc=-2)`. It is only parsed, and nothing in it is run."""
+    """Read a distribution from text like `gamma(4, loc=-2)`. Nothing in the text is run."""
     try:
         node = ast.parse(text.strip()[:_LONGEST_TEXT], mode="eval").body
         call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])

@@ -3,8 +3,8 @@
 A bin of no width is an atom. The solutions are then rough too, so such a law takes the grid, which
 asks only for integrals of its distribution function.
 
-To make one, the observation or log Λ is taken to be straight between two nodes, so their probability
-is spread evenly between its values. Where it turns, those stretches overlap and add up.
+To make one, the observation or log Λ is taken to be straight between two nodes, so their
+probability is spread evenly between its values. Where it turns, those stretches overlap and add up.
 """
 
 from collections.abc import Callable
@@ -69,7 +69,7 @@ class Histogram(Law):
         widths, inside = jnp.diff(bins.knots), clipped(x, bins.knots[0], bins.knots[-1])
 
         def within(chances: Array) -> Array:
-            """The integral from the knot on the left."""
+            """Return the integral from the knot on the left."""
             mean = chances[left] + fraction / 2 * (chances[left + 1] - chances[left])
             return (inside - bins.knots[left]) * mean
 
@@ -104,7 +104,7 @@ class Histogram(Law):
         return self.bins.accuracy.error(rarest, span)
 
     def _located(self, z: Array) -> tuple[Array, Array, Array]:
-        """The value of X, its bin, and how far along that it lies."""
+        """Return the value of X, its bin, and how far along that it lies."""
         x, knots = (z - self.shift) / self.scale, self.bins.knots
         left = jnp.clip(jnp.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
         width = knots[left + 1] - knots[left]
@@ -141,7 +141,7 @@ class Sketch(NamedTuple):
 def sketch(
     density: Density, function: Callable[[np.ndarray], np.ndarray], also: np.ndarray
 ) -> Sketch:
-    """The function takes positions on the density's axis. Those in `also` are nodes too."""
+    """Sample a function of positions on the density's axis. Those in `also` are nodes too."""
     t = density.nodes(_DEPTH)
     t = np.union1d(t, also[(also > t[0]) & (also < t[-1])])
 
@@ -171,7 +171,7 @@ def sketch(
 def _by_simpson(
     nodes: np.ndarray, middles: np.ndarray, low: float, high: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each stretch's probability and offset, from rows of positions, values and densities."""
+    """Return each stretch's probability and offset, from the positions, values and densities."""
     t, values, heights = np.stack([nodes[:, :-1], middles, nodes[:, 1:]], axis=1)
     values, weights = np.clip(values, low, high), heights * np.array([[1], [4], [1]])
     offsets = ((values - (values[0] + values[2]) / 2) * weights).sum(axis=0) / weights.sum(axis=0)
@@ -179,7 +179,10 @@ def _by_simpson(
 
 
 def binned(sketch: Sketch, both_tails: bool) -> Bins:
-    """Only the upper tail of log Λ can sound an alarm, and so needs its relative precision."""
+    """Return the histogram of a sketched function.
+
+    Only the upper tail of log Λ can sound an alarm, and so needs its relative precision.
+    """
     masses, order = sketch.chances.masses, np.argsort(sketch.values, kind="stable")
     knots, ranks = sketch.values[order], np.argsort(order)
     first, counts = np.minimum(ranks[1:], ranks[:-1]), np.abs(np.diff(ranks))

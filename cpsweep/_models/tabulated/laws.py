@@ -48,7 +48,7 @@ class Tabulation(NamedTuple):
     units: tuple[float, float] = (0.0, 1.0)
 
     def _moves(self, member: Member) -> tuple[float, float]:
-        """The shift and the scale from what is tabulated to the step."""
+        """Return the shift and the scale from what is tabulated to the step."""
         if self.ratio is not None:
             return 0.0, 1.0
         return (member.loc - self.units[0]) / self.units[1], member.scale / self.units[1]
@@ -94,7 +94,7 @@ def tabulate(source: Tabulation) -> TabulatedLaws:
 
 
 def law_in(kind: Kind, row: Array) -> TableLaw | Histogram:
-    """From one row of an entry."""
+    """Return the law that one row of an entry holds."""
     blanks, structure = jax.tree.flatten((0.0, 0.0, BLANK_FIT if kind in TABLES else BLANK_BINS))
     parts = jnp.split(row, np.cumsum([np.size(blank) for blank in blanks])[:-1])
     leaves = (part.reshape(np.shape(blank)) for part, blank in zip(parts, blanks, strict=True))
@@ -107,7 +107,7 @@ def law_in(kind: Kind, row: Array) -> TableLaw | Histogram:
 
 
 def moved(law: Any, shift: Array, scale: Array) -> Law:
-    """That of `shift + scale * Z`."""
+    """Return the law of `shift + scale * Z`."""
     return replace(law, shift=shift + scale * law.shift, scale=scale * law.scale)
 
 
@@ -169,7 +169,7 @@ def _log_ratio(
 
 
 def _sharp_edges(fits: Sequence[LogOddsFit]) -> Any:
-    """Which ends collocation must follow; None if it cannot."""
+    """Tell which ends collocation must follow, or return None if it cannot."""
     orders, details = (
         np.array([fit.orders for fit in fits]),
         np.array([[fit.detail] for fit in fits]),

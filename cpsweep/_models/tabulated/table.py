@@ -56,7 +56,7 @@ class LogOddsFit(NamedTuple):
     accuracy: Accuracy
 
     def log_odds(self, xp: ModuleType, t: Any) -> tuple[Any, Any]:
-        """With their slope."""
+        """Return log(cdf / sf) at these coordinates, and its slope."""
         position = (t - self.first) * (1 / self.length)
         inside = xp.where(position > 0, xp.where(position < PANELS, position, PANELS), 0)
         panel = xp.minimum(inside.astype(np.int32), PANELS - 1)
@@ -190,7 +190,7 @@ def fit_observation(density: Density) -> LogOddsFit | None:
 
 
 def fit_log_ratio(density: Density, before: Member, after: Member) -> LogOddsFit | None:
-    """Of an observation that has this density."""
+    """Fit a table to log Λ of an observation with this density, or return None if none fits."""
     t = density.nodes(_DEPTH)
     chances, logs = density.probabilities(t), [density.log_density(m, t) for m in (before, after)]
     z, rounding = logs[1] - logs[0], 4e-16 * (np.abs(logs).sum(axis=0) + 2)
@@ -220,7 +220,7 @@ def fit_log_ratio(density: Density, before: Member, after: Member) -> LogOddsFit
 def _limit(
     z: np.ndarray, rounding: np.ndarray, tail: np.ndarray, spread: float
 ) -> tuple[float, float]:
-    """What z rises to, which may be infinity, and the error of that."""
+    """Return what z rises to, which may be infinity, and the error of that."""
     errors = np.nan_to_num(np.abs(z[_STRIDE:] - z[:-_STRIDE]) + rounding[_STRIDE:], nan=np.inf)
     if not errors.min(initial=np.inf) < 1e-10 * spread:
         # Where the density vanishes faster than any power, any limit just beyond the nodes will do.
@@ -233,7 +233,7 @@ def _limit(
 
 
 def _mended(distance: np.ndarray, tail: np.ndarray, least: float) -> np.ndarray:
-    """Distances under `least` are mostly rounding error. The tail's power law gives them again."""
+    """Restore the distances under `least`, which are mostly rounding, by the tail's power law."""
     far, near = (np.argmax(~(distance > size)) - 1 for size in (10 * least, least))
     order = np.log(tail[far] / tail[near]) / np.log(distance[far] / distance[near])
     if not order > 0.05:
@@ -243,7 +243,10 @@ def _mended(distance: np.ndarray, tail: np.ndarray, least: float) -> np.ndarray:
 
 
 def _best_fit(graph: _Graph, both_tails: bool) -> LogOddsFit | None:
-    """Only the upper tail of log Λ can sound an alarm, and so needs its relative precision."""
+    """Return the first fit that is accurate enough, or None.
+
+    Only the upper tail of log Λ can sound an alarm, and so needs its relative precision.
+    """
     return next(filter(None, (_fitted(graph, both_tails, reach) for reach in _REACHES)), None)
 
 
@@ -286,7 +289,7 @@ def _fitted(graph: _Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
 
 
 def _rising_part(t: np.ndarray, odds: np.ndarray) -> slice:
-    """The longest run of nodes about the median along which both rise."""
+    """Return the longest run of nodes about the median along which both rise."""
     rises = np.diff([t, odds])
     stops = np.flatnonzero(~((rises > 0) & (rises < np.inf)).all(axis=0))
     median = np.argmax(odds > 0)
@@ -296,7 +299,7 @@ def _rising_part(t: np.ndarray, odds: np.ndarray) -> slice:
 
 
 def outline_of(values: np.ndarray, below: np.ndarray, above: np.ndarray) -> Outline:
-    """For rising values. The centre and the spread are robust, and a Gaussian's mean and sd."""
+    """Return the outline of a law at rising values. Its centre and its spread are robust."""
     quantiles = np.interp((np.arange(16) + 0.5) / 16, below, values)
     median = quantiles[8]
     spread = np.clip(quantiles, median - 50 * np.ptp(quantiles[3:13]), None).std() / 0.961
@@ -311,7 +314,7 @@ def outline_of(values: np.ndarray, below: np.ndarray, above: np.ndarray) -> Outl
 
 
 def _detail(fit: LogOddsFit) -> float:
-    """From the frequency beyond which the density's spectrum is negligible, over a Gaussian's."""
+    """Return the size of the density's finest features over a Gaussian's, from its spectrum."""
     _, _, centre, spread = fit.outline
     x, step = np.linspace(-24, 24, 4096, retstep=True)
     tapered = fit.density(np, fit.axis.place_of(centre + spread * x)) * np.exp(
@@ -322,7 +325,7 @@ def _detail(fit: LogOddsFit) -> float:
 
 
 def _orders(fit: LogOddsFit, t: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """At each end; infinite if it is. Where there is no power law, that which one would need."""
+    """Return the order of the power law at each end, or the least that serves; inf if no end."""
     ends, inward = fit.first + fit.length * np.array([0, PANELS]), np.array([1, -1])
     rare = np.interp(-9 * inward, odds, t)
     at_end, further_in, where_rare = fit.log_odds(np, np.stack([ends, ends + 2 * inward, rare]))[1]

@@ -69,7 +69,7 @@ def is_chart(chart: object) -> bool:
 
 
 def found_in(record: Record) -> list[Found]:
-    """By stream, and then in time."""
+    """Return a chart's changes, by stream and then in time."""
     found = [each for stream in record.streams_with_changes() for each in _of_one(record, stream)]
     return sorted(found, key=lambda each: (each.stream, each.change.first_alarm))
 

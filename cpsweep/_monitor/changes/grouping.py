@@ -41,7 +41,7 @@ class Trace(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """Times are positions."""
+    """A change, as a run of alarms that belong together. Its times are positions."""
 
     side: int
     began: int
@@ -58,12 +58,12 @@ class Episode(NamedTuple):
 
     @property
     def shift(self) -> float:
-        """In standard deviations, towards its side."""
+        """The size of the change in standard deviations, towards its side."""
         return max(self.side * self.departures / max(self.rows, 1), 0)
 
     @property
     def clarity(self) -> float:
-        """In standard errors."""
+        """The size of the change in standard errors."""
         return self.shift * math.sqrt(self.rows)
 
     def extended(self, trace: Trace, until: int) -> "Episode":
@@ -79,7 +79,7 @@ class Episode(NamedTuple):
 
 
 def grouped(trace: Trace, earlier: Episode | None, each_alone: bool) -> list[Episode]:
-    """Each as of its last alarm. `earlier` is the one that was still open before these rows."""
+    """Group the alarms into changes, each as of its last alarm. `earlier` was still open before."""
     found = [] if earlier is None else [earlier]
     for at in (np.flatnonzero(trace.side) + trace.offset).tolist():
         side, last = int(trace.side[at - trace.offset]), found[-1] if found else None
@@ -93,7 +93,7 @@ def grouped(trace: Trace, earlier: Episode | None, each_alone: bool) -> list[Epi
 
 
 def _joined(change: Episode, trace: Trace, at: int, side: int) -> Episode | None:
-    """The change up to this alarm, if the alarm belongs to it.
+    """Return the change up to this alarm, if the alarm belongs to it.
 
     A forecast that follows a change errs the other way when that ends, and such an alarm is no new
     change. Nor is one that a changed value causes some rows later.
@@ -116,7 +116,7 @@ def is_open(change: Episode, trace: Trace, before: int) -> bool:
 
 
 def return_of(change: Episode, trace: Trace, before: int) -> int | None:
-    """The position by which the rows after its last alarm show it to be over, if they do."""
+    """Return the position by which the rows after its last alarm show it to be over, if they do."""
     shift = min(max(change.shift / 2, _LEAST_SHIFT * (trace.lags[-1] > 0)), _LARGEST_SHIFT)
     evidence = shift * _sums_after(change, trace, before, shift / 2)
     is_over = np.maximum.accumulate(evidence) - evidence >= math.log(_ODDS * change.alarms)
@@ -124,7 +124,7 @@ def return_of(change: Episode, trace: Trace, before: int) -> int | None:
 
 
 def completed(change: Episode, trace: Trace, before: int, is_last: bool) -> Episode:
-    """With the rows after its last alarm that still look changed, up to the next change."""
+    """Extend a change over the rows after its last alarm that look changed, up to the next."""
     if change.is_over:
         return change
     over = return_of(change, trace, before)
@@ -134,21 +134,21 @@ def completed(change: Episode, trace: Trace, before: int, is_last: bool) -> Epis
 
 
 def through_its_baseline(change: Episode, trace: Trace) -> Episode:
-    """With the rows up to where monitoring resumed."""
+    """Extend a change up to where monitoring resumed."""
     later = trace.deviations[change.last_alarm + 1 - trace.offset :]
     is_watched = np.append(~np.isnan(later), True)
     return change.extended(trace, change.last_alarm + int(is_watched.argmax()))
 
 
 def _sums_after(change: Episode, trace: Trace, before: int, reference: float) -> np.ndarray:
-    """Cumulative, from 0 at its last alarm."""
+    """Return the cumulative sums of the departures less `reference`, from 0 at its last alarm."""
     after = trace.departures[change.last_alarm + 1 - trace.offset : before - trace.offset]
     steps = change.side * after - reference
     return np.cumsum(np.append(0, np.where(np.isnan(steps), 0, steps)))
 
 
 def start_of(trace: Trace, earliest: int, alarm: int) -> int:
-    """Where the sum that raised the alarm was last 0, or later if the shift proves to be large.
+    """Date a change from when the alarm's sum was last 0, or later if the shift proves to be large.
 
     A CUSUM's sum is often a little above 0 by chance before a change. With the reference value at
     half of the shift that was seen, the last 0 is the maximum-likelihood estimate.

@@ -36,7 +36,10 @@ class History(NamedTuple):
 
     @staticmethod
     def of(chart: xr.Dataset) -> "History":
-        """It is empty for a first call, and for a chart that has lost its start or streams."""
+        """Read a chart's history.
+
+        A first call has none, nor has a chart that lost its start or streams.
+        """
         about = json.loads(chart.attrs.get("history", "{}"))
         if about.get("fits") != _place_of(chart):
             return NO_HISTORY
@@ -101,11 +104,14 @@ class Record:
         return grouped(self.trace(stream), earlier, self.rebases(stream))
 
     def rebases(self, stream: int) -> bool:
-        """A chart of the spread does not."""
+        """Tell whether a stream takes a new baseline after a change.
+
+        A chart of the spread does not.
+        """
         return self.is_rebased and stream < len(self.variables["alarm"])
 
     def label(self, stream: int, position: int) -> Any:
-        """Those of earlier calls are text."""
+        """Return the label at a position. Those of earlier calls are text."""
         place, labels = position - self.offset, self.history.labels
         if place >= self.history.length:
             return self.labels[stream % len(self.labels)][place - self.history.length]
@@ -116,8 +122,9 @@ class Record:
 
 
 def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float) -> History:
-    """`needed` are positions where a change may yet prove to have begun, or NaN.
+    """Return what the next call must remember of a chart.
 
+    `needed` are positions where a change may yet prove to have begun, or NaN.
     The rows of a new baseline that is not yet complete are kept whatever their number.
     """
     positions = previous["position"].values

@@ -13,7 +13,10 @@ _WEIGHTS = ("exposure", "trials", "subgroup_size")
 
 
 class Traces(NamedTuple):
-    """As in `Trace`, by stream and time. The charts of subgroups' spread follow as more streams."""
+    """The parts of a `Trace`, by stream and time.
+
+    Charts of subgroups' spread follow as more streams.
+    """
 
     deviations: np.ndarray
     departures: np.ndarray
@@ -31,7 +34,7 @@ def is_discrete(model: str) -> bool:
 
 
 def variables_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
-    """By stream and time, where one column stands for all times."""
+    """Return a chart's variables by stream and time, where one column may stand for all times."""
     like, length = chart["alarm"].variable, chart["alarm"].shape[-1]
     *across, time = like.dims
     found = {}
@@ -43,7 +46,7 @@ def variables_of(chart: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def traces_of(chart: Mapping[str, np.ndarray], model: str) -> Traces:
-    """`chart` is as from `variables_of`."""
+    """Return the arrays that changes are read from. `chart` is as from `variables_of`."""
     with np.errstate(invalid="ignore", divide="ignore"):
         means = _of_the_level(chart, model)
         if "spread" not in chart:
@@ -77,7 +80,10 @@ def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Traces:
 
 
 def _with_lags(traces: Traces, chart: Mapping[str, np.ndarray]) -> Traces:
-    """Data that needed a wider limit are taken to be that much less informative."""
+    """Allow for a forecast and for a wider limit in the departures.
+
+    Data that needed a wider limit are taken to be that much less informative.
+    """
     departures = traces.deviations / np.sqrt(chart.get("widening", 1))
     if "error" not in chart:
         return traces._replace(departures=departures)
@@ -91,7 +97,7 @@ def _with_lags(traces: Traces, chart: Mapping[str, np.ndarray]) -> Traces:
 
 
 def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Traces:
-    """Its level is a variance."""
+    """Return the traces of the charts of subgroups' spread, whose level is a variance."""
     freedom, variance = chart["subgroup_size"] - 1, chart["spread"] ** 2
     deviations = (variance / chart["sd"] ** 2 - 1) * np.sqrt(freedom / 2)
     deviations[np.isnan(chart["statistic"])] = np.nan

@@ -35,7 +35,7 @@ class _Dimension(NamedTuple):
 
 
 def per_stream(name: str, given: Any, streams: Streams) -> Any:
-    """An argument that has a value for each stream, such as `mean` or `h`."""
+    """Align an argument that has a value for each stream, such as `mean` or `h`."""
     value = as_pandas(name, given)
     if value is not given and len(value) == 1:
         # A summary in polars is a table of one row.
@@ -59,7 +59,7 @@ def per_stream(name: str, given: Any, streams: Streams) -> Any:
 
 
 def per_observation(name: str, given: Streams, streams: Streams) -> np.ndarray:
-    """An argument that has a value at each time, for all the streams or for each."""
+    """Align an argument that has a value at each time, for all the streams or for each."""
     if not (given.dims and streams.dims):
         return given.values
     (*axes, time), targets = _axes(given.dims, given.coords), _axes(streams.dims, streams.coords)
@@ -84,7 +84,7 @@ def _axes(dims: tuple[Hashable, ...], coords: Any) -> list[_Dimension]:
 def _for_one_stream(
     name: str, values: np.ndarray, axes: list[_Dimension], streams: Streams
 ) -> tuple[np.ndarray, list[_Dimension]]:
-    """Data that were selected from many streams get the value under their own label."""
+    """Select the value under the data's own label, where they were selected from many streams."""
     for place, axis in reversed(list(enumerate(axes))):
         if axis.name in streams.coords and not streams.coords[axis.name].ndim:
             own = _Dimension(axis.name, pd.Index(streams.coords[axis.name].values[None]))
@@ -101,7 +101,7 @@ def _for_one_stream(
 def _aligned(
     name: str, values: np.ndarray, axes: list[_Dimension], targets: list[_Dimension]
 ) -> np.ndarray:
-    """With an axis for each target, after any that have no counterpart among them."""
+    """Return the values with an axis for each target, after any that have no counterpart."""
     partners = _partners(axes, targets)
     for place, target in partners.items():
         values = _reordered(name, values, place, axes[place], targets[target])
@@ -113,7 +113,7 @@ def _aligned(
 
 
 def _partners(axes: list[_Dimension], targets: list[_Dimension]) -> dict[int, int]:
-    """The target of each axis that has one: by its name, else its labels, else its position."""
+    """Return the target of each axis that has one: by name, else by labels, else by position."""
     partners: dict[int, int] = {}
     shift = len(targets) - len(axes)
     for test in (

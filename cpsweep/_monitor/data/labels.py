@@ -20,7 +20,7 @@ class Labels(NamedTuple):
 
 
 def read_labels(name: str, given: Any, streams: Streams) -> Labels:
-    """From one column, or from a table or a list of several, whose labels are joined."""
+    """Read each row's label from one column, or from several, whose labels are joined."""
     given, length = as_pandas(name, given), streams.values.shape[-1]
     if isinstance(given, pd.DataFrame):
         columns = [column for _, column in given.items()]
@@ -58,6 +58,6 @@ def _one_column(name: str, given: Any, streams: Streams) -> Labels:
 
 
 def time_labels(streams: Streams) -> pd.Index | None:
-    """None where there are only pandas' own 0, 1, 2, …."""
+    """Return the labels in time, or None where there are only pandas' own 0, 1, 2, …."""
     labels = labels_along(streams.coords, streams.time)
     return None if labels is None or labels.equals(pd.RangeIndex(len(labels))) else labels

@@ -54,7 +54,7 @@ def by_stream(
 
 
 def _places(codes: np.ndarray, count: int) -> np.ndarray:
-    """By stream and time, the index among the sorted rows; -1 after a stream's end."""
+    """Return each stream's indices among the sorted rows, by time, with -1 after its end."""
     lengths = np.bincount(codes, minlength=count)
     if count * lengths.max() > MOST_VALUES:
         raise InputError(
@@ -66,7 +66,7 @@ def _places(codes: np.ndarray, count: int) -> np.ndarray:
 
 
 def _times(labels: pd.Index, places: np.ndarray) -> dict[str, Any]:
-    """One axis of labels, if the streams share it. Else each has its own, in `label`."""
+    """Return one axis of labels if the streams share it, and else each one's own, as `label`."""
     codes, longest = pd.factorize(labels)[0][places], (places >= 0).sum(axis=1).argmax()
     if ((codes == codes[longest]) | (places < 0)).all():
         return {"time": labels[places[longest]].rename("time")}
@@ -74,7 +74,7 @@ def _times(labels: pd.Index, places: np.ndarray) -> dict[str, Any]:
 
 
 def as_before(owners: Labels, names: pd.Index) -> Labels:
-    """Numbered as the streams of an earlier call, of which some may have no new rows."""
+    """Number the streams as an earlier call did. Some may have no new rows."""
     places = names.get_indexer(owners.names)
     if (places < 0).any():
         raise InputError(

@@ -32,11 +32,11 @@ class Observations(NamedTuple):
         return {name: values for name, values in self._asdict().items() if values is not None}
 
     def of(self, streams: np.ndarray) -> "Observations":
-        """Those rising `streams`. All of them need no copy."""
+        """Return the rows of these streams, which must be in rising order."""
         return self if len(streams) == len(self.observation) else take(self, streams)
 
     def at(self, places: np.ndarray) -> "Observations":
-        """For each stream, those at its own `places` in time. At -1 they are missing."""
+        """Return each stream's rows at its own `places` in time. At -1 they are missing."""
         return jax.tree.map(
             lambda values: np.where(places < 0, np.nan, np.take_along_axis(values, places, -1)),
             self,
@@ -46,7 +46,7 @@ class Observations(NamedTuple):
 def read_observations(
     streams: Streams, columns: dict[str, Any]
 ) -> tuple[Observations, dict[str, str]]:
-    """`columns` are arguments with a value for each row. Also gives each a name for messages."""
+    """Gather the data with the arguments that have a value in each row; and a name for each."""
     found, shape = {"observation": streams.values}, streams.values.shape
     names = {"observation": heading_of(streams, "data")}
     for name, given in columns.items():

@@ -35,7 +35,7 @@ class Streams(NamedTuple):
         return self.dims[-1] if self.dims else "time"
 
     def named(self, shape: tuple[int, ...]) -> tuple[str, ...]:
-        """The axes, once designs have broadcast the streams to `shape`."""
+        """Return the axes, once designs have broadcast the streams to `shape`."""
         own = self.dims or ("time",)
         more = len(shape) + 1 - len(own)
         if more == 1 and "stream" not in own:
@@ -62,7 +62,7 @@ def read_streams(name: str, data: object) -> Streams:
 
 
 def as_pandas(name: str, data: Any) -> Any:
-    """A table of another library, such as polars or Arrow, as a DataFrame; anything else as it is.
+    """Convert a table of another library, such as polars or Arrow, and leave anything else alone.
 
     NumPy would take such a table's rows for the streams.
     """

@@ -10,7 +10,10 @@ from .streams import Streams
 def in_subgroups(
     streams: Streams, rows: Observations, labels: Labels, owners: np.ndarray | None = None
 ) -> tuple[Streams, Observations, np.ndarray]:
-    """With the first row of each. In a long table, none spans two of the `owners` of the rows."""
+    """Merge the rows into subgroups, and return the first row of each too.
+
+    In a long table, no subgroup spans two of the `owners` of the rows.
+    """
     is_first = np.diff(labels.codes, prepend=-1) != 0
     if owners is not None:
         is_first |= np.diff(owners, prepend=-1) != 0

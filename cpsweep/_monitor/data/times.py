@@ -28,7 +28,7 @@ _DATE_FORMATS = [
 
 
 def time_dimension(name: str, data: xr.DataArray) -> Hashable:
-    """The one called "time"; else the last that has dates or a time's name; else the last."""
+    """Choose the axis of time: "time"; else the last with dates or a time's name; else the last."""
 
     def is_temporal(dim: Hashable) -> bool:
         index = data.indexes.get(dim)
@@ -52,7 +52,7 @@ def time_dimension(name: str, data: xr.DataArray) -> Hashable:
 
 
 def runs_backward(labels: pd.Index | np.ndarray | None) -> bool:
-    """Whether they are numbers or dates, and nearly all come newest first."""
+    """Tell whether the labels are numbers or dates, and nearly all come newest first."""
     if labels is None:
         return False
     sample = pd.Index(labels[:_SAMPLED]).dropna()

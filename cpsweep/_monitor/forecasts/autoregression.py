@@ -26,7 +26,7 @@ class Order(NamedTuple):
 
 
 def burg(values: np.ndarray, places: np.ndarray, most: int) -> list[Order]:
-    """Each order from 0, as far as the data allow. Burg's fit is always stationary."""
+    """Fit each order from 0 by Burg's method, as far as the data allow. It is always stationary."""
     forward = np.full(int(places[-1] - places[0]) + 1, np.nan)
     forward[(places - places[0]).astype(int)] = values
     backward, orders = forward, [Order(np.zeros(0), 1.0, len(values))]
@@ -45,7 +45,7 @@ def burg(values: np.ndarray, places: np.ndarray, most: int) -> list[Order]:
 
 
 def autocovariances(coefficients: np.ndarray, count: int) -> np.ndarray:
-    """At the first `count` lags, from 0, by the Yule-Walker equations."""
+    """Return the autocovariances at the first `count` lags, from 0, after Yule and Walker."""
     order = len(coefficients)
     lags, equations = np.arange(order + 1), np.eye(order + 1)
     for lag, coefficient in enumerate(coefficients, 1):
@@ -55,19 +55,19 @@ def autocovariances(coefficients: np.ndarray, count: int) -> np.ndarray:
 
 
 def impulse_response(coefficients: np.ndarray, count: int) -> np.ndarray:
-    """What one innovation adds to the values from then on."""
+    """Return what one innovation adds to the values from then on."""
     return _continued(coefficients, np.ones(1), count)
 
 
 def step_response(coefficients: np.ndarray) -> np.ndarray:
-    """What a lasting shift of 1 adds to the errors from then on. The last value stays."""
+    """Return what a lasting shift of 1 adds to the errors from then on. The last value stays."""
     return np.cumsum(_filter(coefficients))
 
 
 def predictions(
     coefficients: np.ndarray, values: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of each value from as many present ones before it as the order; and its error's variance."""
+    """Predict each value from as many present ones before it as the order; with its variance."""
     order, variances = len(coefficients), np.ones(len(values))
     predicted = np.convolve(values, np.append(0, coefficients))[: len(values)]
     if not order:
@@ -86,7 +86,7 @@ def predictions(
 
 
 def _best_weights(known: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the normal equations. `known` are autocovariances, and then a 0 for a lag of NaN."""
+    """Solve the normal equations. `known` are autocovariances, and then a 0 for a lag of NaN."""
 
     def at(lags: np.ndarray) -> np.ndarray:
         return known[np.nan_to_num(np.abs(lags), nan=-1).astype(int)]
@@ -102,7 +102,7 @@ def _filter(coefficients: np.ndarray) -> np.ndarray:
 
 
 def _continued(coefficients: np.ndarray, innovations: np.ndarray, count: int) -> np.ndarray:
-    """The series that starts from rest with these innovations, and then has no more."""
+    """Return the series that starts from rest with these innovations, and then has no more."""
     given = np.pad(innovations, (0, max(count - len(innovations), 0)))
     bands = np.repeat(_filter(coefficients)[:, None], len(given), axis=1)
     return linalg.lapack.dtbtrs(bands, given, uplo="L")[0][:count]

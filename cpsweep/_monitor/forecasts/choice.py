@@ -25,7 +25,7 @@ _AKAIKE = 2.0
 def structure_of(
     values: np.ndarray, places: np.ndarray, season: int | None, order: int | None
 ) -> tuple[int, int, np.ndarray]:
-    """The season and the order, where they are None; and the errors that those leave."""
+    """Return the season and the order, where they are None; and the errors that those leave."""
     season = season or season_in(values, places)
     means, orders = fitted(values, places, season, _most_lags(values) if order is None else order)
 
@@ -51,7 +51,7 @@ def structure_of(
 def transform_for(
     least: float, places: np.ndarray, errors_under: Callable[[str], np.ndarray]
 ) -> str:
-    """For values from `least` up: one that makes the errors near normal, or else the root."""
+    """Choose a transform for values from `least` up that makes errors near normal, or the root."""
     plain = errors_under(transforms.NONE)
     if not _failed(plain, places) & {diagnostics.SKEW, diagnostics.OUTLIER}:
         return transforms.NONE
@@ -68,7 +68,7 @@ def transform_for(
 
 
 def season_in(values: np.ndarray, places: np.ndarray) -> int:
-    """The length of a cycle that explains what no autoregression does; else 1.
+    """Return the length of a cycle that explains what no autoregression does; else 1.
 
     It works on normal scores, so that two spikes do not make a season of their distance.
     """
@@ -101,14 +101,14 @@ def season_in(values: np.ndarray, places: np.ndarray) -> int:
 
 
 def _likeliest(series: np.ndarray, places: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The means of a cycle explain about this share, from the correlations at its multiples."""
+    """Shortlist the seasons that explain most, from the correlations at their multiples."""
     lagged = autocorrelations(series[None], places[None])[0]
     shares = np.array([1 + 2 * lagged[n::n].sum() for n in lengths]) * lengths / len(series)
     return lengths[np.argsort(-_surprise(shares, lengths, len(series)))[:_SHORTLISTED]]
 
 
 def _surprise(share: np.ndarray, season: np.ndarray | int, size: int) -> np.ndarray:
-    """Orders seasons as their F tests do, where those chances would underflow."""
+    """Return a score that orders seasons as their F tests do, whose chances would underflow."""
     usual = (season - 1) / size
     share = np.clip(share, usual, 1 - 1e-12)
     return special.rel_entr(usual, share) + special.rel_entr(1 - usual, 1 - share)
@@ -119,7 +119,7 @@ def _most_lags(values: np.ndarray) -> int:
 
 
 def _best_of(orders: list[Order], size: int, penalty: float) -> tuple[Order, float]:
-    """With its criterion. One that the gaps leave too few runs is passed over."""
+    """Return the best order and its criterion, of those for which the gaps leave enough runs."""
     scores = [
         size * np.log(max(unexplained, 1e-300)) + penalty * len(coefficients) * size / runs
         if runs >= (_ROWS_FOR_A_LAG - 1) * len(coefficients)
@@ -130,7 +130,7 @@ def _best_of(orders: list[Order], size: int, penalty: float) -> tuple[Order, flo
 
 
 def _failed(errors: np.ndarray, places: np.ndarray) -> set[str]:
-    """The kinds of test."""
+    """Return the kinds of test that these errors fail."""
     if len(errors) < diagnostics.LEAST_TESTED:
         return set()
     with np.errstate(all="ignore"):

@@ -20,7 +20,7 @@ class Forecaster(NamedTuple):
         return values - self.means[phases_of(places, len(self.means))]
 
     def errors(self, values: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With their deviations, which are 1 but at the start and after a gap."""
+        """Return the errors and their deviations, which are 1 but at the start and after gaps."""
         about = self.about_means(values, places)
         predicted, variances = predictions(self.coefficients, about, places)
         return about - predicted, np.sqrt(variances)
@@ -34,14 +34,14 @@ def phases_of(places: np.ndarray, season: int) -> np.ndarray:
 
 
 def totals_by_phase(values: np.ndarray | None, places: np.ndarray, season: int) -> np.ndarray:
-    """With no values, the numbers of rows."""
+    """Sum the values at each phase of the season, or count the rows if there are no values."""
     return np.bincount(phases_of(places, season), values, season)
 
 
 def fitted(
     values: np.ndarray, places: np.ndarray, season: int, most: int
 ) -> tuple[np.ndarray, list[Order]]:
-    """The means, and the autoregression of each order up to `most`."""
+    """Return the means, and the autoregression of each order up to `most`."""
     rows = np.maximum(totals_by_phase(None, places, season), 1)
     # About the first value, so that a large offset loses no digits.
     means = values[0] + totals_by_phase(values - values[0], places, season) / rows
@@ -49,12 +49,12 @@ def fitted(
 
 
 def runs_needed(season: int, order: int) -> int:
-    """Of order + 1 rows without a gap."""
+    """Return how many runs of order + 1 rows without a gap a fit needs."""
     return max(_RUNS_FOR_A_LAG * order, _LEAST_RUNS) + season - 1
 
 
 def why_too_short(places: np.ndarray, season: int) -> str:
-    """For a baseline whose present rows are at these places."""
+    """Say why a baseline with rows at these places is too short for its season, if it is."""
     if len(places) < _LEAST_CYCLES * season:
         return (
             f"season={season} needs a baseline of {_LEAST_CYCLES} cycles, or "
@@ -69,7 +69,7 @@ def why_too_short(places: np.ndarray, season: int) -> str:
 
 
 def why_unusable(values: np.ndarray, places: np.ndarray, season: int, order: int) -> str:
-    """Of measurements; empty if they will do."""
+    """Say why a baseline of measurements cannot be fitted, or return "" if it can."""
     if reason := why_too_short(places, season):
         return reason
     means, orders = fitted(values, places, season, order)

@@ -52,7 +52,7 @@ def worth_of(rows_by_phase: np.ndarray, order: Order, window: float) -> Worth:
 
 
 def _of_season(rows: np.ndarray, overlap: np.ndarray) -> tuple[float, float]:
-    """The mean and the variance of what the means' errors add: noise at each harmonic."""
+    """Return the mean and the variance of what the means' errors add: noise at each harmonic."""
     season = len(rows)
     folded = np.bincount(np.arange(len(overlap)) % season, overlap, season)
     noise = (2 * np.fft.fft(folded).real[1:] - 1) * (1 / rows).mean() / season
@@ -60,7 +60,7 @@ def _of_season(rows: np.ndarray, overlap: np.ndarray) -> tuple[float, float]:
 
 
 def _of_lags(order: Order, overlap: np.ndarray) -> tuple[float, float, float]:
-    """The same for the coefficients' errors; and the share by which they overstate 1 - Σφ."""
+    """Return the mean and variance that the coefficients' errors add, and the bias in 1 - Σφ."""
     coefficients, _, runs = order
     if not (count := len(coefficients)):
         return 0.0, 0.0, 0.0

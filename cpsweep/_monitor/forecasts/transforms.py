@@ -12,14 +12,14 @@ TRANSFORMS = (NONE, "log", "sqrt")
 
 
 def is_outside(transform: str, values: np.ndarray | float) -> np.ndarray:
-    """Where it is not defined."""
+    """Tell at which values a transform is not defined."""
     return (
         np.less_equal(values, 0) if transform == "log" else np.less(values, 0) & (transform != NONE)
     )
 
 
 def forward(transform: str, values: np.ndarray, floor: float = np.nan) -> np.ndarray:
-    """`floor` stands for any value that it does not take."""
+    """Apply a transform. `floor` stands for any value that it does not take."""
     if transform == NONE:
         return values
     inside = np.where(is_outside(transform, values), floor, values)
@@ -44,7 +44,7 @@ class Present(NamedTuple):
     expected: np.ndarray
 
     def adjusted(self, transform: str, own: Forecaster) -> np.ndarray:
-        """In the data's units, without the season, and with the same mean over a cycle."""
+        """Return the values in the data's units, without the season, and with the same mean."""
         level = own.means.mean()
         if not self.expected.any():
             level = forward(transform, backward(transform, own.means).mean())

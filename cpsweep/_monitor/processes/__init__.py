@@ -48,7 +48,7 @@ def process_of(model: type[Model]) -> type[Process]:
 def process_for(
     procedure: Chart, model: Model, columns: Collection[str], has_baseline: bool
 ) -> Process:
-    """Return the process, or refuse. `columns` names the arguments that have a value in each row."""
+    """Return the process, or refuse. `columns` names the arguments with a value in each row."""
     kind, given = process_of(type(model)), [name for name in _FITTING if name in columns]
     for name in given:
         if name not in kind.takes_columns:

@@ -26,7 +26,7 @@ _Part = TypeVar("_Part", Model, Chart)
 
 
 class InControl(NamedTuple):
-    """Of what is charted: by stream, or by stream and time where it varies."""
+    """The in-control mean and deviation of what is charted: by stream, and by time if they vary."""
 
     centre: np.ndarray
     deviation: np.ndarray
@@ -162,26 +162,29 @@ class Process:
         return {name: value for name, value in given.items() if name in self.units}
 
     def why_not(self, adjustment: str) -> str:
-        """Why a season, an autoregression or a transform does not apply; empty if it does."""
+        """Say why a season, an autoregression or a transform does not apply, or "" if it does."""
         return f"does not go with {self.model._name} data; leave it out"
 
     def completed(self, fit: Fit) -> Fit:
-        """With a value for each adjustment that it reads."""
+        """Return the fit with a value for each adjustment that this process reads."""
         return fit
 
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
-        """For each stream whose baseline gives no estimate. Here and below, NaN pads a baseline."""
+        """Say why, for each stream whose baseline gives no estimate.
+
+        NaN pads a baseline, here and below.
+        """
         raise NotImplementedError
 
     def estimates(self, fit: Fit, baseline: Observations) -> Fit:
         raise NotImplementedError
 
     def tests(self, fit: Fit, baseline: Observations) -> list[Test]:
-        """Of what the promise assumes. These baselines have one size."""
+        """Return the tests of what the promise assumes. These baselines have one size."""
         raise NotImplementedError
 
     def design_model(self, fit: Fit) -> Model:
-        """The one that the chart is built on, before any row's own fields."""
+        """Return the model that the chart is built on, before any row's own fields."""
         return self.model
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
@@ -194,35 +197,35 @@ class Process:
         return mean + deviation * standardised
 
     def after(self, fit: Fit, rows: Observations) -> Fit:
-        """With what the next rows need to know of these."""
+        """Return the fit with what the next rows need to know of these."""
         return fit
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        """With the estimates taken as right."""
+        """Return the cases in which the estimates are taken as right."""
         return [Cases(np.arange(len(fit.centre)), self.design_model(fit))]
 
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         return self.known_cases(fit, monitored)
 
     def distorts_a_change(self, fit: Fit) -> np.ndarray:
-        """Where only `known_cases` have the change as the chart will see it."""
+        """Tell in which streams only `known_cases` have the change as the chart will see it."""
         return np.zeros(len(fit.centre), bool)
 
     def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
-        """What it adds to the chart's own `readings`, or puts in their place."""
+        """Return what it adds to the chart's own `readings`, or puts in their place."""
         return {}
 
     def sizes(self, rows: Observations) -> np.ndarray | None:
-        """Where the threshold depends on how large the rows are; NaN for a missing one."""
+        """Return each row's size if the threshold depends on that, with NaN for a missing row."""
         return None
 
     def caveat(self, fit: Fit, rows: Observations) -> str:
-        """Why a promise at a confidence is only approximate, if it is."""
+        """Say why a promise at a confidence is only approximate, if it is."""
         return ""
 
 
 def of_streams(part: _Part, streams: np.ndarray, shape: tuple[int, ...] | None = None) -> _Part:
-    """With those streams' own numbers. Given a `shape`, they are first broadcast and flattened."""
+    """Return a chart or a model with these streams' numbers, first flattened from any `shape`."""
     numbers = numbers_of(part)
     if not any(np.ndim(value) for value in numbers.values()):
         return part
@@ -240,5 +243,5 @@ def numbers_of(part: Model | Chart) -> dict[str, np.ndarray]:
 
 
 def where(is_faulty: np.ndarray, reason: str, figures: np.ndarray) -> dict[int, str]:
-    """`reason` for each faulty stream, with its own figure."""
+    """Return `reason` for each faulty stream, with that stream's own figure in it."""
     return {int(stream): reason.format(figures[stream]) for stream in np.flatnonzero(is_faulty)}

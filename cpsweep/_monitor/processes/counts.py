@@ -118,7 +118,7 @@ class Counts(RateProcess):
         )
 
     def residuals(self, baseline: Observations) -> np.ndarray:
-        """From one rate for each stream, in proportion to Pearson's."""
+        """Return residuals from one rate for each stream, in proportion to Pearson's."""
         counts, sizes = baseline.observation, self._sizes(baseline)
         rates = np.nansum(counts, axis=1, keepdims=True) / np.nansum(sizes, axis=1, keepdims=True)
         return (counts - rates * sizes) / np.sqrt(sizes)
@@ -172,15 +172,15 @@ class Counts(RateProcess):
     def _precision(
         self, fit: Fit, baseline: Observations, chance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The part of the baseline that a bound rests on, and the chance that it is passed."""
+        """Return the part of the baseline that a bound rests on, and the chance of passing it."""
         return np.ones(()), chance
 
     def _as_fitted(self, fit: Fit, rows: Observations) -> tuple[np.ndarray, np.ndarray]:
-        """The moments at the estimates, and not at a bound."""
+        """Return the moments at the estimates, and not at a bound."""
         return self._moments(fit._replace(dispersion_bound=ABSENT), rows)
 
     def _sizes(self, rows: Observations) -> np.ndarray:
-        """What the rate multiplies, for each row that is present."""
+        """Return what the rate multiplies, for each row that is present."""
         given = [each for each in (rows.exposure, rows.trials, rows.expected) if each is not None]
         sizes = given[0] if given else np.reshape(getattr(self.model, "trials", 1.0), (-1, 1))
         return np.where(np.isnan(rows.observation), np.nan, sizes)
@@ -193,7 +193,7 @@ class Counts(RateProcess):
         return fit.centre[:, None]
 
     def _moments(self, fit: Fit, rows: Observations) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's mean count and its variance, in control."""
+        """Return each row's mean count and its variance, in control."""
         model = self.design_model(fit)._as_designed()
         by_stream = jax.tree.map(lambda leaf: np.reshape(leaf, (-1, 1)), model)
         mean, deviation = by_stream._replace(**self._fields(fit, rows))._moments()
@@ -273,6 +273,6 @@ def freedom_of(fit: Fit, baseline: Observations) -> np.ndarray:
 
 
 def _chances(risks: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """With each stream's odds multiplied."""
+    """Return the risks with each stream's odds multiplied by its factor."""
     odds = risks * factor[:, None]
     return odds / (1 - risks + odds)

@@ -21,7 +21,10 @@ _ALIKE, _ENOUGH_ALIKE = 1.25, 10
 def cycles_of(
     model: Any, fields: dict[str, np.ndarray], means: np.ndarray, arl: np.ndarray
 ) -> list[Cases]:
-    """`fields` and `means` are by stream and time, and NaN in the rows that are not monitored."""
+    """Return the cases of the rows that will be monitored, as cycles.
+
+    `fields` and `means` are by stream and time, and NaN in the rows that are not monitored.
+    """
     owners, cycles = [], []
     for stream, own in enumerate(means):
         for rows in _stretches(own, arl[stream]):

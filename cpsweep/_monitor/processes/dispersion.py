@@ -35,7 +35,7 @@ def estimates(
 
 
 def root_of(rising: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
-    """Positive roots, by bisection on the log scale. Where there is none, the nearer end."""
+    """Return positive roots, by bisection on the log scale. Where there is none, the nearer end."""
     middle, reach = np.zeros(count), _WIDEST_LOG
     for _ in range(_HALVINGS):
         reach /= 2

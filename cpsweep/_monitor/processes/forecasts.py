@@ -84,7 +84,7 @@ class Forecasts(Gaussian):
         return fit._replace(recent_values=recent[0], recent_places=recent[1])
 
     def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
-        """An EWMA is shown about 0, and a Shewhart chart in the data's units."""
+        """Return the forecasts and their errors, and the statistic on the scale that suits them."""
         predicted = readings["centre"]
         found = {n: np.full_like(predicted, np.nan) for n in ("error", "departure", "adjusted")}
         for stream, series in _each(fit, rows):
@@ -108,7 +108,7 @@ class Forecasts(Gaussian):
         return (fit.season > 1) | (fit.autoregress > 0)
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        """A shift of the data, as the errors show it, less what the mean's error may hide."""
+        """Return a shift of the data as the errors show it, less what the mean's error may hide."""
         numbers = numbers_of(self.model)
         shift = numbers.get("actual", numbers["theta"]) * fit.sd / fit.deviation
         hidden = special.ndtri(0.5 if fit.confidence is None else fit.confidence) / np.sqrt(
@@ -146,7 +146,7 @@ def _forecaster(fit: Fit, stream: int) -> Forecaster:
 
 
 def _after_recent(fit: Fit, stream: int, series: Present) -> np.ndarray:
-    """Its values and its places, after the last few of those that were read before."""
+    """Return a stream's values and places, after the last few that were read before."""
     recent = np.array([fit.recent_values[stream], fit.recent_places[stream]])
     return np.hstack([recent[:, ~np.isnan(recent[1])], [series.values, series.places]])
 

@@ -14,7 +14,7 @@ from .base import Cases, Process
 
 class RateProcess(Process):
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
-        """On the true rate over its estimate: lower and upper, each passed with this chance."""
+        """Return bounds on the true rate over its estimate, each passed by `chance`."""
         raise NotImplementedError
 
     def with_bounds(self, fit: Fit, baseline: Observations) -> Fit:

@@ -62,7 +62,10 @@ class SeasonalCounts(Counts):
     def _precision(
         self, fit: Fit, baseline: Observations, chance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A false alarm comes from a few phases, whose rate is known less well than the whole's."""
+        """Return the part of the baseline that a bound rests on, and the chance that it is passed.
+
+        A false alarm comes from a few phases, whose rate is known less well than the whole's.
+        """
         means, variances = (np.nanmean(each, axis=1) for each in self._moments(fit, baseline))
         (factor,) = (np.asarray(getattr(self.model, name)) for name in self.model._change_names())
         shift = 2 * np.abs(np.sqrt(factor) - 1) * means / np.sqrt(variances)
@@ -90,7 +93,10 @@ class SeasonalCounts(Counts):
         return {"seasonal_factor": self._factors(fit, rows)}
 
     def known_cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
-        """With no column, one cycle stands for all rows, also for those of a later call."""
+        """Return the known cases.
+
+        With no column one cycle stands for all rows, a later call's too.
+        """
         if not self.columns:
             places = np.arange(fit.season.max())
             counts = np.where(places < fit.season[:, None], 0.0, np.nan)

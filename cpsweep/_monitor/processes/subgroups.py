@@ -89,7 +89,10 @@ class Subgroups(Gaussian):
         return [Cases(known.streams, model, None, worth, fit.confidence)]
 
     def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
-        """An S chart. With the variance at its bound, one subgroup in `arl` passes the limit."""
+        """Return an S chart.
+
+        With the variance at its bound, one subgroup in `arl` passes the limit.
+        """
         freedom = np.where(rows.subgroup_size > 1, rows.subgroup_size - 1, np.nan)
         chance = 1 / np.reshape(_SPREAD_ARL if fit.target_arl is None else fit.target_arl, (-1, 1))
         variance = (fit.sd**2 * fit.variance_bound)[:, None]

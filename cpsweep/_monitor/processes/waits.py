@@ -30,7 +30,7 @@ class Variances(Process):
 
 
 class Waits(Variances, RateProcess):
-    """Exponential waiting times. Their total is a gamma variable, so their mean's bound is exact."""
+    """Exponential waiting times. Their total is gamma, so their mean's bound is exact."""
 
     units = ("mean",)
     least_baseline = 2

@@ -90,7 +90,10 @@ def _is_alarm(stream: Stream) -> np.ndarray:
 
 
 def _shares(streams: list[Stream], most: int) -> np.ndarray:
-    """How many rows each may keep. One that changed is likelier to be looked at, and gets more."""
+    """Share out the rows that streams may keep.
+
+    One that changed is looked at more, and gets more.
+    """
     lengths = np.minimum([len(each.labels) for each in streams], _MOST_IN_A_STREAM)
     weights = np.array([_WEIGHT_IF_CHANGED if each.found else 1 for each in streams])
     tried = np.minimum(lengths, np.geomspace(0.1, _MOST_IN_A_STREAM, 200)[:, None] * weights)
@@ -98,14 +101,14 @@ def _shares(streams: list[Stream], most: int) -> np.ndarray:
 
 
 def _clearest_changes(streams: list[Stream], most: int) -> list[list[Found]]:
-    """For each stream, in order of time: those among the clearest of all the streams."""
+    """Return each stream's changes that are among the clearest of all, in order of time."""
     every = [each for stream in streams for each in stream.found]
     chosen = set(map(id, sorted(every, key=lambda each: -each.change.clarity)[:most]))
     return [[each for each in stream.found if id(each) in chosen] for stream in streams]
 
 
 def _kept_rows(stream: Stream, panels: list[Panel], changes: list[Found], most: int) -> np.ndarray:
-    """The highest and lowest of each stretch, so no peak is lost; and each change's ends."""
+    """Choose the rows to keep: each stretch's highest and lowest, and each change's ends."""
     count = len(stream.labels)
     if count <= most:
         return np.arange(count)
@@ -147,7 +150,7 @@ def _stream(stream: Stream, kept: np.ndarray, changes: list[Found], scale: Scale
 
 
 def _rows(streams: list[Stream], panels: list[list[Panel]], kept: list[np.ndarray]) -> Content:
-    """Columns that hold the kept rows of each stream in turn."""
+    """Return columns that hold the kept rows of each stream in turn."""
 
     def joined(columns: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([column[rows] for column, rows in zip(columns, kept, strict=True)])

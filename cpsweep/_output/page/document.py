@@ -24,7 +24,10 @@ _LONGEST_TEXT = 400
 def save_page(
     path: Path, kind: str, title: str, thinned: Callable[[int], Content], most: int
 ) -> None:
-    """`thinned(n)` is the content with about n points at most. n is cut until the page fits."""
+    """Write a page, thinned until it fits.
+
+    `thinned(n)` is the content with about n points at most.
+    """
     before, after = _frame(kind, title)
     room = _MOST_BYTES - len(before) - len(after)
     while len(packed := _packed(thinned(most))) > room and most > 0:
@@ -39,7 +42,7 @@ def clipped(text: object, longest: int = _LONGEST_TEXT) -> str:
 
 
 def _frame(kind: str, title: str) -> tuple[bytes, bytes]:
-    """All that stands before the data, and after."""
+    """Return all of the page that stands before its data, and all that stands after."""
     assets = resources.files(__package__) / "assets"
 
     def text(name: str) -> str:
@@ -61,7 +64,7 @@ def _frame(kind: str, title: str) -> tuple[bytes, bytes]:
 
 
 def _packed(content: Content) -> bytes:
-    """Base64 of a zlib stream: the length of the JSON, the JSON, and then its arrays' bytes."""
+    """Pack the JSON's length, the JSON and then its arrays' bytes, as Base64 of a zlib stream."""
     arrays = bytearray()
 
     def by_place(array: np.ndarray) -> dict[str, Any]:

@@ -57,7 +57,10 @@ def _outline(sweep: Sweep, dataset: xr.Dataset) -> Content:
 
 
 def _chosen_points(sweep: Sweep, dataset: xr.Dataset, most: int) -> np.ndarray:
-    """A smaller grid. The longest axis gives way first, and keeps the values included by name."""
+    """Choose a smaller grid.
+
+    The longest axis gives way first, and keeps the values given by name.
+    """
     counts = dict(sweep.axes)
     while math.prod(counts.values()) > max(most, counts.get("procedure", 1)):
         longest = max((axis for axis in counts if axis != "procedure"), key=counts.__getitem__)
@@ -86,7 +89,7 @@ def _axes(sweep: Sweep, dataset: xr.Dataset, points: np.ndarray) -> list[Content
 
 
 def _columns_as_axes(sweep: Sweep, rows: Rows) -> list[Content]:
-    """In a table of points: the procedure, and each other column whose values repeat."""
+    """Return a table's procedure, and each other column whose values repeat, as axes."""
     axes = []
     for name in (name for name in rows if name not in (*_RESULTS, *sweep.measures)):
         values, at = np.unique(rows[name], return_inverse=True)
@@ -97,7 +100,7 @@ def _columns_as_axes(sweep: Sweep, rows: Rows) -> list[Content]:
 
 
 def _axis(name: str, values: np.ndarray, at: np.ndarray) -> Content:
-    """`at` is the position of each point among the values."""
+    """Describe an axis for the page. `at` is the position of each point among the values."""
     is_text = values.dtype.kind in "OUST"
     return {
         "name": name,

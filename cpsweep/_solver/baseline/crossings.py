@@ -27,7 +27,10 @@ def from_crossings(
     solve: Callable[[np.ndarray], Solution],
     summarise: Callable[[Solution], Summary],
 ) -> Summary:
-    """`used` has axes for the point, the line and the node. `solve` takes its flat indices."""
+    """Summarise each point from the nodes around its crossings alone.
+
+    `used` has axes for the point, the line and the node. `solve` takes its flat indices.
+    """
     table = _SolvedNodes(job, used, solve)
     table.solve_around(last)
     for _ in range(_MOST_ROUNDS):
@@ -52,7 +55,7 @@ class _SolvedNodes:
             put((self._solved, self._is_solved), new, (self._solve(new), True))
 
     def solve_around(self, levels: Solution) -> bool:
-        """Whether that needed any more. A point with no level needs all its nodes."""
+        """Solve the nodes around these levels, or all for no level, and tell if any was new."""
         before, counts, rising = self._is_solved.sum(), self._counts, self._rising(levels)
         has_level = np.isfinite(rising).all(axis=0)[:, None]
         under = self._nodes_under(rising, counts * has_level)
@@ -64,7 +67,7 @@ class _SolvedNodes:
         return bool(self._is_solved.sum() > before)
 
     def filled(self) -> Solution:
-        """Each node that is used has the last solution up to it on its line, or else the first."""
+        """Give each node that is used the last solution up to it on its line, or else the first."""
         is_solved, nodes = self._is_solved.reshape(self._used.shape), self._nodes
         earlier = np.maximum.accumulate(np.where(is_solved, nodes, -1), axis=2)
         sources = np.where(earlier < 0, is_solved.argmax(axis=2)[..., None], earlier)
@@ -75,16 +78,16 @@ class _SolvedNodes:
         return np.arange(self._used.shape[2])
 
     def _rising(self, solution: Solution) -> np.ndarray:
-        """With a first axis for the measure's values."""
+        """Return the values with the signs that make them rise, along a first axis."""
         return self._signs * np.stack(jax.tree.leaves(without_slopes(solution.values)))
 
     def _nodes_under(self, levels: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """By value, point and line."""
+        """Count the nodes that are under the level, by value, point and line."""
         least = np.zeros((len(levels), *counts.shape), int)
         most, lines = least + counts, np.arange(counts.shape[1])
 
         def probe(nodes: np.ndarray, where: np.ndarray) -> bool:
-            """Narrows the brackets by a solve at these nodes. Gives whether any was open."""
+            """Narrow the brackets by a solve at these nodes, and tell whether any was open."""
             value, point, line = at = np.nonzero(where & (least < most))
             node = np.clip(nodes[at], least[at], most[at] - 1)
             self.solve(slots := self._starts[point, line] + node)

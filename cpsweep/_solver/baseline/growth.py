@@ -29,7 +29,7 @@ class Growth:
 
 
 def growth(point: Point) -> Array:
-    """How fast log ARL grows with s², over how fast the log density of the estimates falls.
+    """Return how fast log ARL grows with s², over how fast the estimates' log density falls.
 
     From 1 on, every mean run length is infinite.
     """

@@ -31,7 +31,7 @@ _RIDGE = 2.0
 
 
 class Span(NamedTuple):
-    """Each leaf has a last axis of two: across the lines, and along them."""
+    """The range and number of the nodes. Each leaf has two values: across the lines, and along."""
 
     low: Numbers
     high: Numbers
@@ -53,7 +53,7 @@ class Lines:
     is_folded: bool
 
     def places(self, xp: ModuleType, window: Span) -> tuple[Numbers, Numbers, Numbers]:
-        """Across, along, and whether it is used; with last axes for the line and the node."""
+        """Return each node's place across and along, and whether it is used; by line and node."""
         line, node = xp.arange(self.shape[0])[:, None], xp.arange(self.shape[1])
         low, spacing, count = (
             xp.moveaxis(part, -1, 0)[..., None, None]
@@ -66,7 +66,7 @@ class Lines:
     def estimates(
         self, xp: ModuleType, across: Numbers, along: Numbers, m: Baseline
     ) -> tuple[Numbers, Numbers]:
-        """u and s."""
+        """Return the estimates u and s at these places."""
         v, w = (across, along) if self.along_deviation else (along, across)
         x = _AT_ONE + w * (1 + math.exp(-_AT_ONE)) / (_KNEE * xp.sqrt(2 * m.freedom))
         return self.unwarped(xp, v) / xp.sqrt(m.size), _KNEE * xp.logaddexp(x, 0)
@@ -78,7 +78,7 @@ class Lines:
         return _RIDGE * math.asinh(v / _RIDGE) if self.has_ridge else v
 
     def disagreement(self, parts: Array) -> Array:
-        """Between the even and the odd lines, whose parts in a sum are along the last axis.
+        """Return how far the even and the odd lines disagree on a sum, from each line's part.
 
         By chance the two can be equally wrong, but not then at a nearby frequency as well.
         """
@@ -88,14 +88,17 @@ class Lines:
         return exact if self.is_folded else jnp.maximum(exact, nearby / 1.5)
 
     def chance_beyond(self, along: Array, held_m: Baseline, m: Baseline) -> Array:
-        """Of the estimate that varies along a line."""
+        """Return the chance that the estimate which varies along a line is beyond this place."""
         u, s = self.estimates(jnp, along, along, held_m)
         if self.along_deviation:
             return deviation_above(jnp.asarray(s), m.freedom)
         return mean_above(jnp.asarray(u), m.size)
 
     def log_weights(self, window: Span, held_m: Baseline, m: Baseline) -> tuple[Array, Array]:
-        """Of each line, and of each node on its line. The nodes were placed for `held_m`."""
+        """Return the log weight of each line, and of each node on it.
+
+        They were placed for `held_m`.
+        """
         across, along, _ = self.places(jnp, window)
         ones = jnp.ones_like(across), jnp.ones_like(along)
         (u, s), (du, ds) = jax.jvp(

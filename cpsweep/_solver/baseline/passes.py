@@ -56,7 +56,7 @@ def _over_estimates(
     checked: Mask = True,
     at_nodes: Solver = refine,
 ) -> Solution:
-    """As `refine`, though every point gets an error estimate. `at_nodes` solves ordinary points."""
+    """Solve each point over its estimates, with an error. `at_nodes` solves ordinary points."""
     xp, count, is_two_sided = backend.xp, len(points.rtol), points.procedure._sides == "two"
     is_folded = is_two_sided and not job.measure.needs_change
     along_deviation = points.procedure._slows_with_deviation
@@ -150,7 +150,7 @@ def _summaries(backend: Backend, job: Job, lines: Lines, solve: Solver, rows: _R
 
 
 def _laxity(xp: ModuleType, lines: Lines, window: Span) -> Numbers:
-    """Nodes near the edge of a window count for little, and so need fewer digits."""
+    """Return the factor on each node's tolerance. Those near the edge count for little."""
     line, node = (
         abs(2 * xp.arange(size) / (window.sizes[:, axis, None] - 1) - 1)
         for axis, size in enumerate(lines.shape)

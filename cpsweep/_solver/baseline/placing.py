@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
 
 
 def first_window(lines: Lines) -> Span:
-    """Too sparse for an answer: it only finds where that comes from."""
+    """Return the pilot's nodes, which only find where the answer comes from."""
     high = np.array([lines.warped(_REACH), _REACH])
     is_halved = np.array([lines.is_folded, False])
     return Span(-high * ~is_halved, high, np.ceil(_PILOT_SIZES / (1 + 0.8 * is_halved)))
@@ -41,7 +41,7 @@ def first_window(lines: Lines) -> Span:
 def better_window(
     lines: Lines, window: Span, evidence: Evidence, rtol: Numbers, allowed: Numbers
 ) -> tuple[Span, Array]:
-    """And the share of the answer that lies outside the old one.
+    """Return the next pass's nodes, and the share of the answer that lies outside the old ones.
 
     `allowed` is what the even and the odd lines may disagree by.
     """
@@ -74,7 +74,7 @@ def better_window(
 
 
 def _end(density: Array, count: Array, spacing: Array, least: Array) -> tuple[Array, Array]:
-    """How far the end where this log density begins should move out, and what lies beyond it."""
+    """Return how far the end where this log density begins should move out, and what is beyond."""
     excess, span = density - jnp.log(least), (count - 1) * spacing
     inner = jnp.maximum(jnp.argmax(excess > 0), 1)
     slope = jnp.maximum((excess[inner] - excess[inner - 1]) / spacing, 1 / span)
@@ -87,7 +87,7 @@ def _foreseen_spacing(lines: Lines, window: Span, evidence: Evidence, allowed: N
     digits = jnp.log(8 / allowed)
 
     def typical(slopes: Array) -> Array:
-        """For each of the measure's values."""
+        """Return the root mean square slope of each of the measure's values."""
         weights = jnp.where(jnp.isnan(slopes), 0, shares)
         return jnp.sqrt(jnp.nansum(weights * slopes**2, axis=(1, 2)) / weights.sum(axis=(1, 2)))
 

@@ -46,7 +46,10 @@ def level_above(
     chance_beyond: Callable[[Array], Array],
     probability: Array,
 ) -> Level:
-    """`chance_beyond` takes a place on each line, counted in nodes. `weights` are the lines'."""
+    """Find the level that the values are above with this probability.
+
+    `chance_beyond` takes a place on each line, counted in nodes. `weights` are the lines'.
+    """
     count = used[0].sum()
 
     def by_line(level: Array, values: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -86,7 +89,7 @@ def level_above(
 
 
 def _crossings(values: Array, count: Array, level: Array) -> tuple[Array, Array]:
-    """Where each line reaches the level, and the nodes that the place was interpolated from."""
+    """Return where each line reaches the level, and the nodes that it was interpolated from."""
     under = ((values < level) & (jnp.arange(values.shape[1]) < count)).sum(axis=1)
     first = jnp.clip(under - STENCIL // 2, 0, count - STENCIL)
     stencil, middle = first[:, None] + np.arange(STENCIL), first + (STENCIL - 1) / 2
@@ -101,7 +104,7 @@ def _crossings(values: Array, count: Array, level: Array) -> tuple[Array, Array]
 
 
 def _polynomial(coefficients: Array, x: Array) -> tuple[Array, Array]:
-    """Its value and its slope, for each row."""
+    """Return the value and the slope of each row's polynomial."""
     value, slope = jnp.zeros_like(x), jnp.zeros_like(x)
     for coefficient in coefficients.T:
         value, slope = value * x + coefficient, slope * x + value

@@ -74,7 +74,7 @@ def job_at_nodes(job: Job) -> Job:
 
 
 def _has_faulty_slope(values: Any, slopes: Any, nodes: Nodes) -> Array:
-    """Whether a node that converged has a slope that is not finite, which a sum must not hide."""
+    """Tell whether a converged node has a slope that is not finite, which a sum must not hide."""
     value, slope = (jnp.stack(jax.tree.leaves(tree)) for tree in (values, slopes))
     is_sound = (nodes.solved.error <= nodes.rtol) & (jnp.abs(value) < _LARGEST_SLOPED).all(axis=0)
     return jnp.any(is_sound & ~jnp.isfinite(slope))
@@ -100,7 +100,7 @@ class Summarise:
         return self._sloped(nodes, nodes.solved.values, self.job.derivatives, {})
 
     def _sloped(self, nodes: Nodes, values: Any, orders: Any, moved: dict[str, Array]) -> Summary:
-        """Each order of derivative moves the nodes' values along their own slopes."""
+        """Summarise with derivatives. Each order moves the nodes' values along their own slopes."""
         if not orders:
             return self._summary(nodes, values, moved)
         *inner, names = orders

@@ -31,14 +31,14 @@ from .search import NO_ROOT, Problem, Results, Roots, Targets, solve_at
 
 
 def find_thresholds(criterion: Criterion, targets: Targets, job_size: int) -> tuple[Roots, Results]:
-    """The results are NaN where a target is out of reach."""
+    """Return the thresholds that meet the targets, and the results: NaN where out of reach."""
     return differentiable(
         Calibrate(criterion, Job(AllAverages(), purpose=Purpose.ROOTS), job_size), targets
     )
 
 
 def at_roots(problem: Problem, job: Job, roots: Roots, solved: Solution | None = None) -> Results:
-    """The results there, with any miss of the target counted in their error."""
+    """Solve at the roots, and count any miss of the target in the error."""
     method, xp = problem.method, problem.method.backend.xp
     problem = problem._replace(points=problem.points._replace(threshold=roots.reachable))
     found = solve_at(problem, method.solve_grid, job, solved)
@@ -109,7 +109,7 @@ class Calibrate:
 
 
 def threshold_slopes(criterion_slopes: Mapping[str, Numbers]) -> dict[str, Numbers]:
-    """The threshold's slopes by "target" and by each parameter; 0 where the criterion is flat."""
+    """Return the threshold's slopes by "target" and each parameter; 0 for a flat criterion."""
     xp, others = namespace(criterion_slopes), dict(criterion_slopes)
     by_threshold = others.pop("threshold")
     flat = by_threshold == 0

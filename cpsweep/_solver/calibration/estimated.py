@@ -29,7 +29,7 @@ search = partial(newton.search, most_steps=20)
 
 
 def search_roughly_first(problem: Problem, start: Numbers, slack: float) -> tuple[Numbers, Numbers]:
-    """The first steps need few digits, and so few nodes. That pays where a search is long."""
+    """Search to a few digits first, which takes few nodes. That pays where a search is long."""
     loose = problem.points._replace(rtol=np.full_like(start, _ROUGH_RTOL))
     threshold, status = search(problem._replace(points=loose), start, _ROUGH_SLACK)
     # What cannot be found roughly cannot be found at all.

@@ -52,7 +52,10 @@ class FirstGuess:
 def search_from_a_guess(
     problem: Problem, guess: Numbers | None = None, slack: float = 1.0
 ) -> Roots:
-    """From the thresholds `guess`, or else our own. It may miss by `slack` times the usual."""
+    """Search from the thresholds `guess`, or else our own.
+
+    It may miss by `slack` times the usual.
+    """
     start, is_capped = starting_point(problem, guess)
     return Roots.of(*problem.method.search(problem, start, slack), is_capped)
 
@@ -64,7 +67,7 @@ def search_hastily(problem: Problem) -> Roots:
 
 
 def starting_point(problem: Problem, guess: Numbers | None = None) -> tuple[Numbers, Numbers]:
-    """Log thresholds, or NaN where there is nothing to search for; and which targets are capped."""
+    """Return the first log thresholds, NaN for no search, and which targets are capped."""
     method, criterion, points, target = problem
     xp, is_capped = method.backend.xp, method.backend.xp.zeros(len(target), bool)
     if guess is None or points.structure.is_capped:

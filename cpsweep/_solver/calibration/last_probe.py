@@ -13,7 +13,10 @@ from .search import Problem, Roots
 
 
 def kept(problem: Problem, job: Job) -> tuple[Roots, Solution] | None:
-    """None where the probes are of something else: on exact chains, or without `actual`."""
+    """Search, and keep the last probe's averages.
+
+    Return None where the probes are of something else: on exact chains, or without `actual`.
+    """
     method, points, probes = problem.method, problem.points, []
     is_as_designed = len(set(map(jax.tree.structure, (points, problem.as_designed().points)))) == 1
     if points.structure.has_exact_plateaus or job.derivatives or not is_as_designed:

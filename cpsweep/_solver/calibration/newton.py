@@ -40,13 +40,16 @@ class NewtonState(NamedTuple):
         return namespace(self.x).exp(self.x), self.status
 
     def trial(self, points: Point, is_idle: Numbers) -> Point:
-        """At the thresholds to solve next. Idle points get NaN, which costs nothing."""
+        """Return the points at the thresholds to solve next.
+
+        Idle ones get NaN, which costs nothing.
+        """
         xp, is_idle = namespace(self.x), is_idle | (self.status == Status.UNREACHABLE)
         return points._replace(threshold=xp.where(is_idle, np.nan, xp.exp(self.x)))
 
 
 class Equation(NamedTuple):
-    """That a criterion equals `target`, at an x from `lowest` up."""
+    """The condition that a criterion equals `target`, at an x from `lowest` up."""
 
     target: Numbers
     # The relative miss that will do.
@@ -70,7 +73,7 @@ class Equation(NamedTuple):
         return NewtonState(x, status, -far, far, zero, zero, zero)
 
     def step(self, criterion: Criterion, state: NewtonState, solved: Sloped) -> NewtonState:
-        """From a solve at the state's threshold, with its slopes by that threshold."""
+        """Take one step, from a solve at the state's threshold with its slopes by that."""
         xp, x, own = namespace(state.x), state.x, criterion.among(solved)
         value, by_threshold = without_slopes(own), without_slopes(own.slopes["threshold"])
         ours, wanted = (criterion.linearised(xp, each) for each in (value, self.target))

@@ -17,7 +17,10 @@ from .search import Problem, Roots
 
 
 def search_and_solve(problem: Problem, job: Job) -> tuple[Roots, Solution]:
-    """`job` is for all the averages. Its last group of derivatives, if any, has the threshold."""
+    """Return the thresholds, and the averages there.
+
+    `job` is for all the averages. Its last group of derivatives, if any, has the threshold.
+    """
     method, criterion, points, target = problem
     sloped = job if job.derivatives else job.differentiated("threshold")
     sloped = replace(sloped, measure=AveragesOnDemand())

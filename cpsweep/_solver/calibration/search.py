@@ -22,7 +22,7 @@ _State = TypeVar("_State")
 
 
 class Status:
-    """Of a search. They are plain numbers, as they are kept in arrays."""
+    """The states of a search. They are plain numbers, as they are kept in arrays."""
 
     SEARCHING, FOUND, UNREACHABLE, FAILED = range(4)
 
@@ -37,7 +37,7 @@ class Targets(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """To bring a criterion to its target at each point."""
+    """The task of bringing a criterion to its target at each point."""
 
     method: "Method"
     criterion: Criterion
@@ -45,7 +45,7 @@ class Problem(NamedTuple):
     target: Numbers
 
     def as_designed(self) -> "Problem":
-        """So that a search for false alarms compiles once, whether or not `actual` is given."""
+        """Drop `actual` from a search for false alarms, so that one program serves."""
         if self.criterion.needs_change:
             return self
         return self._replace(points=self.points._replace(model=self.points.model._as_designed()))
@@ -59,7 +59,10 @@ class Results(NamedTuple):
 
 
 def solve_at(problem: Problem, solve: Solver, job: Job, solved: Solution | None = None) -> Results:
-    """At the points' thresholds. `job` is for all the averages, which may be `solved` already."""
+    """Solve at the points' thresholds.
+
+    `job` is for all the averages, which may be `solved` already.
+    """
     criterion, points = problem.criterion, problem.points
     averages, error = solved or solve(job, points)
     if criterion.is_average:

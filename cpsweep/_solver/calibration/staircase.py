@@ -94,14 +94,17 @@ class PlateauOf:
 
 
 def miss(problem: Problem, reached: Numbers) -> Numbers:
-    """Most values cannot be reached, so one on the safe side of the target is no miss."""
+    """Return the relative miss of the target.
+
+    Few can be hit, so one on the safe side counts as 0.
+    """
     xp, criterion = problem.method.backend.xp, problem.criterion
     ours, wanted = (criterion.linearised(xp, each).value for each in (reached, problem.target))
     return xp.where(criterion.easier_way * (ours - wanted) >= 0, 0, relative_miss(problem, reached))
 
 
 def search(problem: Problem, guess: Numbers, slack: float) -> tuple[Numbers, Numbers]:
-    """As `newton.search`."""
+    """Return the thresholds and the status of each search, from the log thresholds `guess`."""
     method, criterion, points, target = problem
     backend, xp, procedure = method.backend, method.backend.xp, points.procedure
     way, is_exact = criterion.easier_way, points.structure.has_exact_plateaus

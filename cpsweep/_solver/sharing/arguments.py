@@ -22,7 +22,7 @@ _LATEST = 2.0**60
 
 
 def solve_sharing_chains(solve: Solver, job: Job, points: Point, checked: Mask = True) -> Solution:
-    """Points that share a chain all get the error of the worst of them."""
+    """Solve each design's times or probabilities from one chain. All get the worst one's error."""
     curve = len(points.rtol) >= _LEAST_POINTS and job.measure.curve(kind := points.structure)
     if not curve:
         return solve(job, points, checked)
@@ -50,7 +50,7 @@ def solve_sharing_chains(solve: Solver, job: Job, points: Point, checked: Mask =
 
 
 def _lay_out(designs: Groups, times: np.ndarray | None, width: int) -> tuple[np.ndarray, ...]:
-    """The points that share, and for each its row and its slot in that.
+    """Return the points that share, and for each its row and its slot in that.
 
     A row is blocks of consecutive `times`; or with none, its points follow one another.
     """

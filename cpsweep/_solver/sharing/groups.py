@@ -22,7 +22,7 @@ class Groups(NamedTuple):
         return Groups(self.order, self.starts[which], self.stops[which])
 
     def in_pieces(self, length: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each piece's group, and its places in `order`. A short piece repeats its last."""
+        """Return each piece's group, and its places in `order`. A short piece repeats its last."""
         counts = -(-(self.stops - self.starts) // length)
         group = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
@@ -31,7 +31,10 @@ class Groups(NamedTuple):
 
 
 def find_groups(others: Any, number: Numbers, least: int) -> Groups:
-    """Of `least` or more rows that are equal in every leaf of `others`. NaN joins none."""
+    """Group the rows that are equal in every leaf of `others`, `least` or more each.
+
+    NaN joins none.
+    """
     number, none = np.asarray(number), np.zeros(0, int)
     order = np.flatnonzero(~np.isnan(number))
     if len(order) < least:
@@ -55,7 +58,7 @@ def find_groups(others: Any, number: Numbers, least: int) -> Groups:
 
 
 def distinct(rows: Any) -> tuple[np.ndarray, np.ndarray]:
-    """One position for each set of equal rows, and which of those sets each row is in."""
+    """Return one position for each set of equal rows, and which of those sets each row is in."""
     count, columns = count_rows(rows), _varying(rows)
     order = np.argsort(_mixture(columns)) if columns else np.arange(count)
     is_first, own = _differs_from_last(take(columns, order), count), np.empty(count, int)
@@ -68,7 +71,7 @@ def _varying(rows: Any) -> list[np.ndarray]:
 
 
 def _mixture(columns: list[np.ndarray]) -> Any:
-    """Sorting by any mixture of the columns brings equal rows together."""
+    """Return a mixture of the columns, sorting by which brings equal rows together."""
     return sum(column * np.sqrt(2.0 + i) for i, column in enumerate(columns))
 
 

@@ -39,7 +39,10 @@ AtNodes = Callable[[np.ndarray, np.ndarray], tuple[Solution, Numbers]]
 def interpolate(
     others: Any, places: Numbers, at_nodes: AtNodes, blank: Solution
 ) -> tuple[Solution, np.ndarray]:
-    """For rows that are equal in `others`: their solutions, and which rows have none."""
+    """Interpolate along rows that are equal in `others`.
+
+    Return the solutions, and which have none.
+    """
     results, unsolved = repeated(blank, len(places)), np.ones(len(places), bool)
     stretches = find_groups(others, places, LEAST_ROWS)
     ordered = np.asarray(places)[stretches.order]
@@ -70,7 +73,7 @@ def at_each_node(columns: Tree, rows: np.ndarray) -> Tree:
 
 
 def by_node(columns: Tree) -> Tree:
-    """From the order of `at_each_node` to the shape (node, stretch)."""
+    """Reshape columns from the order of `at_each_node` to (node, stretch)."""
     return jax.tree.map(lambda column: column.reshape(NODES, -1), columns)
 
 
