@@ -1,9 +1,11 @@
 """The shape of the code that CONTRIBUTING.md describes."""
 
 import ast
+import graphlib
 import inspect
 import re
 import typing
+from collections import Counter
 
 import cpsweep as cp
 
@@ -38,29 +40,56 @@ def test_the_runtime_knows_no_statistics():
             assert set(imported_packages(path, tree)) <= {"_base", "_errors"}, path
 
 
-def test_only_the_catalogue_knows_particular_charts_and_models():
+def imported_modules(path, tree):
+    """Each as its parts, from the top of the package."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = (*path.parts[: -node.level], *filter(None, (node.module or "").split(".")))
+            yield from [module] if node.module else [(*module, each.name) for each in node.names]
+
+
+def test_only_the_catalogue_and_the_kinds_of_data_know_particular_charts_and_models():
     general = {
-        "base",
-        "detector",
-        "options",
-        "dynamics",
-        "soundness",
-        "distribution",
-        "atoms",
-        "listed",
-        "course",
-        "normal",
-        "estimates",
-        "family",
-        "shaped",
+        "_procedures": {"chart", "display", "family", "running", "soundness"},
+        "_models": {"base", "atoms", "course", "distribution", "estimates", "listed", "normal"},
     }
     # The approximations are for one model by definition, and `bench` runs examples.
-    allowed = {"_procedures", "_models", "_catalogue", "_approximations.py", "workloads.py"}
+    allowed = {*general, "_catalogue", "processes", "promise.py", "decisive.py"}
+    allowed |= {"_approximations.py", "workloads.py"}
+    for path, tree in SOURCES.items():
+        for package, *module in imported_modules(path, tree):
+            if package in general and not allowed & set(path.parts):
+                assert module[0] in general[package], path
+
+
+def test_the_solver_and_all_above_it_know_no_kind_of_dynamics():
+    for path, tree in SOURCES.items():
+        if path.parts[0] not in ("_chains", "_procedures", "_measures"):
+            used = {module[1] for module in imported_modules(path, tree) if module[0] == "_chains"}
+            assert used <= {"chain", "dynamics"}, path
+
+
+def test_the_models_have_no_cycle_of_imports():
+    graph = {
+        path.with_suffix("").parts: set(imported_modules(path, tree))
+        for path, tree in SOURCES.items()
+        if path.parts[0] == "_models"
+    }
+    assert set(graph) <= set(graphlib.TopologicalSorter(graph).static_order())
+
+
+def test_each_class_has_a_name_of_its_own():
+    nodes = (node for tree in SOURCES.values() for node in ast.walk(tree))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_docstring_opens_with_a_fragment():
+    fragment = re.compile(r"(Of|With|That|And|Or|For|From|To|As|In|By|At|Which|So|But|Those) ")
     for path, tree in SOURCES.items():
         for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and not allowed & set(path.parts):
-                package, _, module = (node.module or "").partition(".")
-                assert package not in ("_procedures", "_models") or module in general, path
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                assert not fragment.match(ast.get_docstring(node) or ""), (path, node.name)
 
 
 def test_the_folders_of_tests_mirror_the_source():

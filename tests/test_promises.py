@@ -1,7 +1,9 @@
 """What was written for an earlier release, or stored by one, still works."""
 
+import dataclasses
 import json
 import pickle
+import runpy
 import shutil
 import sys
 
@@ -18,8 +20,10 @@ from .helpers import MEASURES, ROOT, cli, measures, process
 
 RELEASE = ROOT / "tests/stored/299db21"
 SECOND = ROOT / "tests/stored/9e0ae78"
+THIRD = ROOT / "tests/stored/d11a549"
 EXAMPLES = json.loads((RELEASE / "examples.json").read_text())
 EXAMPLES |= json.loads((SECOND / "examples.json").read_text())
+EXAMPLES |= json.loads((THIRD / "examples.json").read_text())
 
 
 def assert_includes(now, then, place=""):
@@ -36,7 +40,7 @@ def assert_includes(now, then, place=""):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda path: path.name)
+@pytest.mark.parametrize("release", [RELEASE, SECOND, THIRD], ids=lambda path: path.name)
 def test_a_program_prints_the_same(release):
     now = json.loads(process(sys.executable, release / "program.py", cwd=ROOT).stdout)
     then = json.loads((release / "program.json").read_text())
@@ -57,7 +61,9 @@ def test_pickled_designs_and_results_open():
 
 
 @pytest.mark.other_versions
-@pytest.mark.parametrize("name", ["format-1", "299db21/finished", "9e0ae78/finished"])
+@pytest.mark.parametrize(
+    "name", ["format-1", "299db21/finished", "9e0ae78/finished", "d11a549/finished"]
+)
 def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
     shutil.copytree(ROOT / "tests/stored" / name, tmp_path, dirs_exist_ok=True)
     stored, table = cp.load(tmp_path), (tmp_path / "results.csv").read_bytes()
@@ -71,7 +77,9 @@ def test_a_finished_run_opens_draws_and_computes_nothing_again(name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.other_versions
-@pytest.mark.parametrize("name", ["299db21/finished", "9e0ae78/finished", "9e0ae78/table"])
+@pytest.mark.parametrize(
+    "name", ["299db21/finished", "9e0ae78/finished", "9e0ae78/table", "d11a549/finished"]
+)
 def test_a_finished_run_computes_the_same_afresh(name, tmp_path):
     stored = ROOT / "tests/stored" / name
     cli("run", stored / "sweep.toml", "--out", tmp_path)
@@ -108,6 +116,27 @@ def test_a_saved_chart_continues_as_it_did(name):
     xr.testing.assert_allclose(now, then, rtol=1e-9)
     assert now.attrs.keys() >= then.attrs.keys()
     assert cp.plot(saved).axes
+
+
+@pytest.mark.slow
+def test_pickles_of_models_that_move_or_have_a_noise_open():
+    stored = pickle.loads((THIRD / "objects.pickle").read_bytes())
+    for name, design in stored["designs"].items():
+        assert_allclose(measures(cp.evaluate(*design)), measures(stored["results"][name]), 1e-8)
+    from_k = stored["designs"]["from_k"][1]
+    assert from_k == cp.Poisson.from_k(4, 4.9)
+    assert dataclasses.replace(from_k, mean=3) == cp.Poisson.from_k(3, 4.9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["seasonal", "seasonal-counts", "by-stream"])
+def test_a_saved_chart_with_a_season_or_many_streams_continues_as_it_did(name):
+    saved, then = (xr.load_dataset(THIRD / f"charts/{name}{end}.nc") for end in ("", "-continued"))
+    now = runpy.run_path(THIRD / "data.py")["continued"](name, saved)
+    assert then.alarm.any()
+    xr.testing.assert_allclose(now, then, rtol=1e-9)
+    assert now.attrs.keys() >= then.attrs.keys()
+    pd.testing.assert_frame_equal(cp.changes(now), cp.changes(then))
 
 
 @pytest.mark.other_versions

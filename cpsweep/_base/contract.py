@@ -58,8 +58,10 @@ class Extensible(Parameterised):
 
     @classmethod
     def _changed_since(cls, source: str, method: str) -> bool:
-        """Tell whether `source` was overridden after `method` was written."""
-        return _differs(cls, _authors(cls, method)[0], source)
+        """Tell whether a user overrode a parent's `source`, and inherited `method`."""
+        (newest, *parents), order = _authors(cls, source), cls.__mro__.index
+        is_overridden = cls._states(source) and cls._is_users(source) and len(parents) > 1
+        return is_overridden and order(newest) < order(_authors(cls, method)[0])
 
     def _method(self, name: str) -> Callable[..., Any]:
         """Return a method of the contract, bound. Its errors name it."""

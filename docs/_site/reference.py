@@ -14,7 +14,11 @@ from cpsweep._output.markdown import escaped
 
 _NAMES = re.compile(r"^`\w+`(?:,\s`\w+`)*$", re.MULTILINE)
 # The methods that a user calls or writes. Subclasses only override the last two.
-_METHODS = {"Model": "log_ratio", "Procedure": "xi"}
+_METHODS = {
+    "Chart": "init, update, statistic, dynamics",
+    "Model": "log_ratio, observation, moments, score, draw, init, standardised",
+    "Procedure": "xi",
+}
 
 
 class _Markdown(click.HelpFormatter):

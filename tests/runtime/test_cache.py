@@ -134,7 +134,7 @@ def test_a_program_that_is_full_of_data_is_not_kept(folder):
 def test_a_users_class_is_not_known_by_its_name(module, folder):
     """`exec` with no globals makes a class of "builtins"."""
     for deviation, arl in [(1.0, 370.398347), (2.0, 7.48422312)]:
-        members = {"_standardised": lambda model, _, sd=deviation: Normal(0 * model.theta, sd)}
+        members = {"observation": lambda model, _, sd=deviation: Normal(0 * model.theta, sd)}
         own = type("GaussianMean", (cp.GaussianMean,), {"__module__": module, **members})
         assert cp.evaluate(cp.Shewhart(), own(1.0), 3).arl == pytest.approx(arl)
         assert not own._is_built_in()
@@ -165,7 +165,7 @@ def printed(script, folder, **options):
 @pytest.mark.parametrize(
     "patch",
     [
-        'cp.GaussianMean, "_standardised", lambda model, changed: usual(0 * model.theta, 2.0)',
+        'cp.GaussianMean, "observation", lambda model, changed: usual(0 * model.theta, 2.0)',
         'gaussian_mean, "Normal", lambda mean, deviation: usual(mean, 2 * deviation)',
     ],
     ids=["method", "global"],
