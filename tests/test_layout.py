@@ -45,7 +45,8 @@ def imported_modules(path, tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
             module = (*path.parts[: -node.level], *filter(None, (node.module or "").split(".")))
-            yield from [module] if node.module else [(*module, each.name) for each in node.names]
+            is_package = ROOT.joinpath("cpsweep", *module).is_dir()
+            yield from [(*module, each.name) for each in node.names] if is_package else [module]
 
 
 def test_only_the_catalogue_and_the_kinds_of_data_know_particular_charts_and_models():

@@ -37,7 +37,7 @@ def test_reference_laws(topic):
 
 def entry_of(law):
     read = frozen.read_frozen("law", law)
-    return laws.tabulate(laws.Source((read.member(read.parameters.values()),)))
+    return laws.tabulate(laws.Tabulation((read.member(read.parameters.values()),)))
 
 
 FAMILIES = [stats.t, stats.gamma, stats.weibull_min, stats.lognorm, stats.fisk, stats.dgamma]

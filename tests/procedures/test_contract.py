@@ -216,7 +216,7 @@ class Doubled(cp.GaussianMean):
     ],
 )
 def test_simulate_draws_from_a_subclasss_own_log_ratio(model):
-    check = cp.simulate(cp.Cusum(), model, 9.32, runs=1000)
+    check = cp.simulate(cp.Cusum(), model, 9.32, runs=2000)
     assert_agrees(check, "arl", 50.4256)
     assert_agrees(check, "sadd", 4.8999)
 
@@ -298,7 +298,7 @@ def test_a_model_from_k_keeps_that_k(model, field, value, copied):
 
 
 def test_equal_models_give_the_same_chart():
-    model, counts = cp.Poisson.from_k(4, 4.9), np.tile([2, 3, 5, 3, 1, 4, 3], 5)
+    model, counts = cp.Poisson.from_k(4, 4.9), np.random.default_rng(0).poisson(3, 35)
     found = [cp.monitor(cp.Cusum(), copied(model), counts, h=5, baseline=28).k for copied in COPIES]
     assert found == [4.9] * len(COPIES)
 
