@@ -37,7 +37,7 @@ def _systems(task: Attempt, rows: Assignment) -> int:
     """Count the linear systems of these rows. A rising walk's many windows count as one."""
     kind, measure = task.discretisation, task.job.measure
     first = jax.tree.map(lambda column: column[0], rows.point)
-    is_shared = isinstance(kind, Nystrom) and is_mirrored(first.dynamics())
+    is_shared = isinstance(kind, Nystrom) and is_mirrored(first.dynamics()._recursion)
     needs_change = rows.point.at == 0 if measure == AveragesOnDemand() else measure.needs_change
     resolutions = 1 + (rows.checked | rows.is_wary & (not kind.is_predictable))
     return int(((1 + (needs_change & (not is_shared))) * resolutions).sum())
