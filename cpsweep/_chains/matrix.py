@@ -3,6 +3,7 @@
 This is the call to `jnp.linalg.solve`. It is written for one point; `vmap` makes it a batch.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,9 @@ from jax import Array, lax
 
 from .._base.arrays import Numbers
 from .chain import Step, Totals
+
+# Of a row's weight. With more, its products with small probabilities would underflow.
+_MOST_HALVINGS = 340
 
 
 class Matrix(NamedTuple):
@@ -37,7 +41,8 @@ class Matrix(NamedTuple):
         gains = jnp.stack([ones, ones if reward is None else reward, self.alarm])
         # Weighting early rows keeps pivoting local. Left alone, it can carry a row with a minute
         # alarm probability to the far end, and round that away against the large ones there.
-        priority = 0.5 ** (np.arange(len(leaving)) // 3)
+        rows_alike = max(3, math.ceil(len(leaving) / _MOST_HALVINGS))
+        priority = 0.5 ** (np.arange(len(leaving)) // rows_alike)
         # Or XLA would make them one by one, as it permutes them.
         gains = lax.optimization_barrier(priority * gains)
         excursions = jnp.linalg.solve((priority * system).T, gains.T).T
