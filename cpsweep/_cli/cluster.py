@@ -48,7 +48,8 @@ def connected(address: str | None) -> Iterator[Any]:
 def _check_workers(client: Any, address: str) -> None:
     # With one thread, Dask's default limit is one core's share of the machine's memory.
     command = f"`dask worker {address} --nthreads 1 --memory-limit 0`"
-    workers = client.scheduler_info()["workers"].values()
+    # Some releases of Dask list only five by default.
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
     if not workers:
         notify(f"waiting for a worker; start one with {command}")
     least = min((w["memory_limit"] for w in workers if w["memory_limit"]), default=_ENOUGH_MEMORY)

@@ -50,6 +50,12 @@ _SMALL_ROW_OPTIONS: dict[str, Any] = {
 
 
 _CONTAINERS = (tuple, list, dict, type(None))
+# As XLA, CUDA and jaxlib word it. cuSolver and cuBLAS give the last two if they lack room to start.
+_LACK_OF_MEMORY = re.compile(
+    "resource.exhausted|out.of.memory|alloc_failed|allocation fail|(unable|failed) to allocate"
+    "|cusolver.(status_)?internal.error|cu(solver|blas).(status_not_|has not been )initialized",
+    re.IGNORECASE,
+)
 _CALLBACK = re.compile(r"custom_call @\w*callback|stablehlo\.(send|recv)")
 
 
@@ -210,8 +216,7 @@ def executable_of(program: Program, device: Any) -> Executable:
 
 def is_out_of_memory(error: Exception) -> bool:
     """Tell by its text whether an error is for lack of memory. Its class varies within JAX."""
-    text = str(error).lower()
-    return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
+    return isinstance(error, MemoryError) or bool(_LACK_OF_MEMORY.search(str(error)))
 
 
 def _described(program: Program, lowered: Any) -> str | None:

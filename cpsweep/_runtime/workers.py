@@ -133,6 +133,8 @@ def _run_within_memory(placement: devices.Placement, work: Work, device: Any) ->
                 raise
             if attempt.batch == 1:
                 raise MemoryError(
-                    f"{device} has no memory left for a single point; free some, or use the CPU"
+                    f"{device} seems to have no memory left for a single point; free some, leave "
+                    "more to CUDA's libraries with XLA_PYTHON_CLIENT_MEM_FRACTION=0.6, or use the "
+                    f"CPU. It said: {error!s:.200}"
                 ) from error
             _shrunk[program, device] = replace(attempt, batch=attempt.batch // 2)

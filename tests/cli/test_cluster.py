@@ -14,6 +14,7 @@ import xarray as xr
 from distributed import Client
 
 import cpsweep as cp
+from cpsweep._cli.cluster import _check_workers
 from cpsweep._runtime import devices
 from cpsweep._sweep import chunks
 
@@ -86,6 +87,21 @@ def test_a_worker_with_little_memory_and_no_cpsweep_is_named(cluster, tmp_path):
     client.wait_for_workers(1, timeout=90)
     refused = cli("run", write_sweep(tmp_path), "--out", tmp_path, "--scheduler", address, status=2)
     assert re.search(f"{WORKER_FLAGS}.*install cpsweep", refused.output, re.DOTALL)
+
+
+@pytest.mark.other_versions
+def test_every_workers_memory_is_checked(monkeypatch, capsys):
+    # As in the releases of Dask that list five by default, such as 2025.12.
+    listed = Client.scheduler_info
+    monkeypatch.setattr(
+        Client, "scheduler_info", lambda own, n_workers=5: listed(own, n_workers=n_workers)
+    )
+    local = {"processes": False, "dashboard_address": None, "threads_per_worker": 1}
+    with Client(n_workers=7, memory_limit=0, **local) as client:
+        *_, last = client.cluster.scheduler.workers.values()
+        last.memory_limit = 1 << 30
+        _check_workers(client, "here")
+    assert "1,024 MB" in capsys.readouterr().err
 
 
 @pytest.mark.other_versions

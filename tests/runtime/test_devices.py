@@ -149,12 +149,24 @@ def test_batches_are_never_split_by_lapack(name):
 # After an executable's first call, JAX's fast path may raise the second.
 @pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
 @pytest.mark.parametrize("room", [5, 0])
-def test_running_out_of_memory_retries_with_smaller_batches(room, kind, monkeypatch):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "RESOURCE_EXHAUSTED: Failed to allocate 9 GB",
+        "INTERNAL: operation gpusolverDnCreate(&handle) failed: cuSolver internal error",
+        "INTERNAL: failed to create cublas handle: CUBLAS_STATUS_ALLOC_FAILED",
+        "INTERNAL: operation gpublasCreate(&handle) failed: cuBlas allocation failure",
+        "INTERNAL: operation gpublasCreate(&handle) failed: cuBlas has not been initialized",
+        "Unable to allocate workspace for getrf",
+        "INTERNAL: CUDA_ERROR_OUT_OF_MEMORY",
+    ],
+)
+def test_running_out_of_memory_retries_with_smaller_batches(text, room, kind, monkeypatch):
     run = Program.run
 
     def cramped(program, *others):
         if program.task.cost and program.batch > room:
-            raise kind("RESOURCE_EXHAUSTED: Failed to allocate 9 GB")
+            raise kind(text)
         return run(program, *others)
 
     monkeypatch.setattr(Program, "run", cramped)
@@ -162,7 +174,9 @@ def test_running_out_of_memory_retries_with_smaller_batches(room, kind, monkeypa
     if room:
         assert_allclose(cp.evaluate(cp.Cusum(), G(1), [9.32] * 30).arl, 50.4256354577, rtol=1e-9)
     else:
-        assert "--memory" in cli(*["evaluate", "cusum", "--k", "1", "--h", "3"], status=1).output
+        said = cli(*["evaluate", "cusum", "--k", "1", "--h", "3"], status=1).output
+        assert "--memory" in said
+        assert text in said
 
 
 @pytest.mark.skipif(has_gpu, reason="needs a machine without a GPU")
