@@ -35,7 +35,8 @@ from .matrix import Matrix
 
 # After this many steps from the start, the likeliest state is one that is often visited.
 _SETTLING_STEPS = 16
-_MOST_STATES = 3000
+_MOST_STATES = 6000
+_LONGEST_RULE = 16
 
 
 class MarkovChain(Dynamics):
@@ -49,7 +50,7 @@ class MarkovChain(Dynamics):
         transitions: a JAX function of `size` and `changed`, a Python int and bool. It returns a
             matrix of the weights of a step from each state (a row) to each state, and a vector of
             each state's chance of an alarm. A run starts in the first state. The states are the
-            same before and after the change, and at most 3,000.
+            same before and after the change, and at most 6,000.
         sizes: rising whole numbers, which mean whatever `transitions` makes of them.
 
     Example:
@@ -202,7 +203,16 @@ class Automaton(MarkovChain):
         return lax.fori_loop(0, states, step_back, jnp.zeros(states, bool))[0]
 
     def _error_of_laws(self, prepared: Self, rarest: Array) -> Array | float:
-        return sum((law.error(rarest, span=10.0) for law in self._steps), 0.0)
+        # A walk averages a table's errors over many places, but this reads it at a few. The chance
+        # of a rule's zone enters a rate of alarms once for each observation in the rule.
+        powers = np.full(len(self._ends), min(*self._sizes, _LONGEST_RULE))
+        powers[[0, -1]] = self._is_two_sided, 1
+
+        def of(law: Law) -> Array:
+            tails = jnp.maximum(jnp.minimum(*law.tails(self._ends, self._ends)), rarest)
+            return law.error(rarest, span=10.0) + powers @ (law.tail_errors(self._ends) / tails)
+
+        return sum(map(of, self._steps), 0.0)
 
     def _plateau(self, threshold: Array, least: Array, rtol: Numbers) -> Plateau:
         is_cycle = self._course is not None and self._course.is_cycle

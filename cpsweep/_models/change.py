@@ -4,6 +4,7 @@ The law of log Λ, or for EWMA and Shewhart charts that of the standardised obse
 from the densities alone.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -17,13 +18,13 @@ from .base import Model, Sampling, Variant
 from .distribution import Law
 from .tabulated import laws
 from .tabulated.frozen import Frozen, FrozenDistribution, Member, read_frozen
+from .tabulated.sketch import moments_of
 
 _REFUSALS = {
     "_page_units": "Change has no k and h; give the threshold. For a limit h on the sum of the log "
     "likelihood ratios, that is exp(h).",
     "_mirrored": "TwoSidedCusum needs GaussianMean, as Change has no mirror image; evaluate a "
-    "Cusum "
-    "for each direction, or give GaussianMean a noise",
+    "Cusum for each direction, or give GaussianMean a noise",
     "_score_at": "a CUSUM with Change takes no shewhart limit, as log Λ need not rise with the "
     "observation; leave it out, or give GaussianMean a noise",
     "moments": "monitor does not take Change; use another built-in model",
@@ -35,9 +36,9 @@ _NO_CHANGE, _COMPARED_AT = 1e-9, np.array([0.001, 0.02, 0.13, 0.31, 0.47, 0.71, 
 class Change(Model):
     """Observations from `before` turn into observations from `after`.
 
-    Each is a frozen continuous SciPy distribution, such as `stats.weibull_min(2, scale=1.5)`. Their
-    array parameters broadcast. EWMA and Shewhart charts standardise by the mean and the deviation
-    of `before`.
+    Each is a continuous SciPy distribution, such as `stats.weibull_min(2, scale=1.5)` or
+    `stats.Normal()`. Their array parameters broadcast. EWMA and Shewhart charts standardise by the
+    mean and the deviation of `before`.
 
     Args:
         before: in control.
@@ -71,16 +72,7 @@ class Change(Model):
         return {role: read_frozen(role, getattr(self, role)) for role in roles}
 
     def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
-        frozen, parameters = self._frozen(), self._axes()
-        shape = common_shape(parameters.items())
-        columns = [np.broadcast_to(values, shape).ravel() for values in parameters.values()]
-        table = np.reshape(columns, (len(columns), int(np.prod(shape)))).T
-        distinct, which = np.unique(table, axis=0, return_inverse=True)
-        if not 0 < len(distinct) <= laws.MOST_ENTRIES:
-            raise InputError(
-                f"Change has {len(distinct):,} different sets of parameters, and takes 1 to "
-                f"{laws.MOST_ENTRIES:,} at a time; split the grid into parts"
-            )
+        frozen, (distinct, which) = self._frozen(), _distinct_rows(self._axes())
         ends = np.cumsum([len(each.parameters) for each in frozen.values()])
         sources = [
             _source(
@@ -93,11 +85,7 @@ class Change(Model):
             for row in distinct
         ]
         entries = [laws.tabulate(each) for each in counted("Tabulating", sources, len(sources))]
-        kinds, which, variants = (
-            np.array([entry.kind for entry in entries]),
-            which.reshape(shape),
-            [],
-        )
+        kinds, variants = np.array([entry.kind for entry in entries]), []
         for kind in dict.fromkeys(entry.kind for entry in entries):
             own = np.flatnonzero(kinds == kind)
             library = Library([entries[i].numbers for i in own], [sources[i] for i in own])
@@ -166,6 +154,34 @@ class TabulatedChange(Model):
         return Sampling(model, model)
 
 
+def _distinct_rows(parameters: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the different sets of parameters, and which of them each point of their grid has.
+
+    It adds one parameter at a time, and so refuses a huge grid without laying it out.
+    """
+    shape = common_shape(parameters.items())
+
+    def require_few(count: int) -> None:
+        if not 0 < count <= laws.MOST_ENTRIES:
+            raise InputError(
+                f"Change has a grid of {math.prod(shape):,} points with at least {count:,} "
+                f"different sets of parameters, and takes 1 to {laws.MOST_ENTRIES:,} sets at a "
+                "time; split the grid into parts"
+            )
+
+    rows, which = np.zeros((1, 0)), np.zeros((), np.int32)
+    for given in parameters.values():
+        values, index = np.unique(given, return_inverse=True)
+        require_few(len(values))
+        pairs = which * len(values) + index.reshape(np.shape(given)).astype(np.int32)
+        occurs = np.zeros(len(rows) * len(values), bool)
+        occurs[pairs] = True
+        require_few(int(occurs.sum()))
+        earlier, own = np.divmod(np.flatnonzero(occurs), len(values))
+        rows, which = np.c_[rows[earlier], values[own]], (occurs.cumsum(dtype=np.int32) - 1)[pairs]
+    return rows, np.broadcast_to(which, shape)
+
+
 def _source(members: list[Member], reads_log_ratio: bool) -> laws.Tabulation:
     before, after = members[:2]
     x = np.concatenate([member.call("ppf", _COMPARED_AT) for member in (before, after)])
@@ -176,7 +192,7 @@ def _source(members: list[Member], reads_log_ratio: bool) -> laws.Tabulation:
         )
     if reads_log_ratio:
         return laws.Tabulation((before, members[-1]), ratio=(before, after))
-    mean, deviation = float(before.call("mean")), float(before.call("std"))
+    mean, deviation = moments_of(before)
     if not np.isfinite([mean, deviation]).all():
         raise InputError(
             f"{before} has no finite standard deviation, which an EWMA or a Shewhart chart "

@@ -125,6 +125,10 @@ class Law:
         """Return what a table's error costs a measure of events so rare, over so many spreads."""
         raise NotImplementedError
 
+    def tail_errors(self, z: Array) -> Array:
+        """Return a table's further error in `cdf` and `sf` at just these points."""
+        raise NotImplementedError
+
     @property
     def outline(self) -> Outline:
         raise NotImplementedError

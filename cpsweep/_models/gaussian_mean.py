@@ -38,9 +38,8 @@ class GaussianMean(Linear):
         theta: the shift that the detector is built for, in standard deviations, and not 0.
         actual: the shift that really happens; by default `theta`. It may be a `Drift` or a
             `Profile`.
-        noise: what the data really have in place of N(0, 1): a frozen continuous SciPy
-            distribution, or a 1-D sample. It is taken as given, and not standardised. It does not
-            broadcast.
+        noise: what the data really have in place of N(0, 1): a continuous SciPy distribution, or a
+            1-D sample. It is taken as given, and not standardised. It does not broadcast.
 
     Example:
         The delay of a chart that is built for a shift of 1, when other shifts come:
@@ -70,7 +69,7 @@ class GaussianMean(Linear):
         super().__post_init__()
         if not self._has_noise or isinstance(self.noise, Sample):
             return
-        if hasattr(self.noise, "rvs"):
+        if hasattr(self.noise, "cdf"):
             read_frozen("noise", self.noise)
         elif not isinstance(self.noise, Frozen):
             object.__setattr__(self, "noise", Sample("noise", self.noise))

@@ -62,8 +62,11 @@ def test_a_table_has_scipys_tails_within_its_own_error(family, shape, loc, scale
         (stats.gamma(3), stats.gamma(4.5), "smooth"),
         (stats.uniform(), stats.beta(1, 0.5), "one edge"),
         (stats.invgauss(1), stats.invgauss(2), "one edge"),
+        (stats.norm(), stats.norm(1, 1.5), "one edge"),
         (stats.logistic(), stats.logistic(1), "two edges"),
         (stats.t(5), stats.t(5, 1), "rough"),
+        (stats.t(1.65, 0.75, 1.91), stats.dgamma(0.75, 0.5, 1.22), "rough"),
+        (stats.uniform(), stats.trapezoid(0.2, 0.8), "atoms"),
         (stats.laplace(), stats.laplace(1), "atoms"),
     ],
 )
@@ -107,11 +110,13 @@ def test_pairs_that_are_built_in_give_the_same(procedure):
 
 @pytest.mark.slow
 def test_pairs_of_different_kinds_each_get_their_own_tolerance():
-    found = cp.calibrate(
-        CUSUM, cp.Change(stats.norm(), stats.norm(1, [1, 1.5])), [306.26183, 520.388]
-    )
+    # The second of these has a kink.
+    family = stats.gennorm([2, 1.5], scale=2**0.5)
+    model = cp.Change(family, stats.gennorm(*family.args, loc=1, scale=2**0.5))
+    found = cp.calibrate(CUSUM, model, 306.26183)
     assert found.error[0] < 1e-8 < found.error[1] < 1e-3
-    assert_allclose(found.threshold, 50, rtol=1e-3)
+    assert_allclose(found.threshold[0], 50, rtol=1e-7)
+    assert_allclose(found.arl, 306.26183, rtol=1e-3)
 
 
 @pytest.mark.slow
@@ -239,7 +244,7 @@ PAIR = cp.Change(NORMAL, stats.norm(1))
         (lambda: cp.Change(NORMAL, 3), "frozen continuous SciPy distribution.*got 3"),
         (lambda: cp.evaluate(CUSUM, cp.Change(stats.expon(), stats.gamma(1)), 9), "the same dist"),
         (lambda: cp.evaluate(CUSUM, cp.Change(stats.gamma(-1), NORMAL), 9), r"gamma\(-1\) is no"),
-        (lambda: cp.evaluate(CUSUM, cp.Change(stats.vonmises(2), NORMAL), 9), "integrates to"),
+        (lambda: cp.evaluate(CUSUM, cp.Change(stats.vonmises(2), NORMAL), 9), "vonmises_line"),
         (
             lambda: cp.evaluate(CUSUM, cp.Change(stats.expon(), stats.expon(0, 2), NORMAL), 9),
             "where neither.*keep actual within",

@@ -11,7 +11,7 @@ from scipy import special, stats
 import cpsweep as cp
 from cpsweep._questions.grid import threshold_grid
 
-from . import oracle_charts, oracle_counts
+from . import awkward_laws, oracle_charts, oracle_counts
 from . import oracle_laws as oracle
 
 LONGEST_JUDGED, RAREST_JUDGED = 1e5, 1e-5
@@ -275,6 +275,12 @@ def noise(random, chart, family=None):
     )
 
 
+def awkward_noise(random, chart, draw):
+    (law, breaks, scale), theta = draw(random), between(random, 0.5, 2)
+    steps = _gaussian_chart(theta, oracle.Step(law.cdf, scale, breaks), [theta])
+    return design(random, chart, cp.GaussianMean(theta, noise=law), steps)
+
+
 def sample(random, chart):
     values, theta = random.standard_t(6, random.integers(20, 80)), between(random, 0.5, 1.5)
 
@@ -404,6 +410,10 @@ def large_counts(random, chart):
 KINDS = {
     "two densities": (change, CHARTS),
     "noise": (noise, (*CHARTS, "two-sided", "limit", "upper ewma")),
+    "a mean and a variance": (partial(change, pair="norm"), ("cusum", "sr")),
+    "mixtures": (partial(awkward_noise, draw=awkward_laws.mixture), ("cusum", "ewma")),
+    "histograms": (partial(awkward_noise, draw=awkward_laws.histogram), ("cusum", "ewma")),
+    "kinks and peaks": (partial(awkward_noise, draw=awkward_laws.family), ("cusum", "ewma")),
     "a sample of noise": (sample, CHARTS),
     "Gaussian drift": (partial(gaussian_shape, is_drift=True), (*CHARTS, "two-sided")),
     "Gaussian profile": (partial(gaussian_shape, is_drift=False), (*CHARTS, "two-sided")),

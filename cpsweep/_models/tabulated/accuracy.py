@@ -24,6 +24,9 @@ class Accuracy(NamedTuple):
         weights = np.minimum(chances / DEPTHS[:, None], 1)
         return Accuracy(displacement, (np.fmin(errors, 1) * weights).max(axis=1))
 
+    def __add__(self, other: Any) -> "Accuracy":
+        return Accuracy(self.displacement + other.displacement, self.by_depth + other.by_depth)
+
     def error(self, rarest: Array, span: Array | float) -> Array:
         """Return what the table's error costs a measure of events so rare, over so many spreads."""
         depth = jnp.minimum((rarest < DEPTHS).sum(), len(DEPTHS) - 1)

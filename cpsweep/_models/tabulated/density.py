@@ -1,16 +1,19 @@
 """One distribution's probabilities, integrated from its log density.
 
-Nothing else of SciPy's is relied on: many families have no tail of their own, or a slow one. Both
-tails are summed from their far ends, and so keep their digits.
+Many of SciPy's families have no tail of their own, or a slow one. So both tails are summed here,
+from their far ends, and keep their digits.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import InputError
+from . import own_tails
+from .accuracy import DEPTHS, Accuracy
 from .axis import Axis, Place
 from .frozen import Member
 
@@ -24,6 +27,8 @@ _LOBATTO = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 _PARTS, _MOST_SPLITS, _MOST_AT_ONCE = 8, 9, 128
 # Nearer to an edge than this share of its size, x cannot tell distances apart.
 _ROUNDED = 2.0**-46
+# The points of a search for narrow parts, and the most of those that are kept.
+_SCANNED, _MOST_PEAKS = 2**18, 16
 
 
 class Probabilities(NamedTuple):
@@ -33,8 +38,9 @@ class Probabilities(NamedTuple):
     above: np.ndarray
     # Between each node and the next.
     masses: np.ndarray
-    # By how much the total missed 1, before all were scaled to it.
-    defect: float
+    # Their sum, before all were scaled to make it 1.
+    total: float
+    accuracy: Accuracy
 
     @property
     def log_odds(self) -> np.ndarray:
@@ -46,13 +52,18 @@ class Density:
 
     def __init__(self, member: Member) -> None:
         self.member = member
-        standard = member.seen_from(member)
+        self._standard = standard = member.seen_from(member)
         self._quartiles = low, median, high = standard.call("ppf", [0.25, 0.5, 0.75])
         self.axis = Axis(*np.array([*standard.call("support"), median, (high - low) / 1.349]))
         low, self._middle, high = self.coordinate(self._quartiles)
         self._spread = (high - low) / 1.349
         if not 0 < self._spread < np.inf:
             raise InputError(f"{member} is too concentrated to tabulate; use milder parameters")
+
+    @functools.cached_property
+    def has_tails(self) -> bool:
+        """Whether its own `cdf` and `sf` can be believed."""
+        return own_tails.is_consistent(self._standard, self._quartiles)
 
     def coordinate(self, x: np.ndarray) -> np.ndarray:
         return self.axis.coordinate(np, self.axis.place_of(x))[0]
@@ -61,9 +72,8 @@ class Density:
         return self.axis.place_at(t)[0].x
 
     def bulk(self) -> np.ndarray:
-        """Return a few observations, in the member's units, that span most of its probability."""
-        t = self._middle + self._spread * np.linspace(-4, 4, 17)
-        return self.member.loc + self.member.scale * self.observation(t)
+        """Return a few positions that span most of its probability."""
+        return self._middle + self._spread * np.linspace(-4, 4, 17)
 
     def log_density(self, member: Member, t: np.ndarray) -> np.ndarray:
         """Return the log density of this member or another, allowing for rounding at an edge."""
@@ -76,7 +86,7 @@ class Density:
                 x = np.where(is_near, edge + side * np.maximum(distance, least), x)
                 power = _power_at(member, edge, side * least)
                 correction += np.where(is_near, power * np.log(distance / abs(x - edge)), 0)
-        return _log_density(member, x) + correction
+        return member.each("logpdf", x) + correction
 
     def height(self, t: np.ndarray) -> np.ndarray:
         """Return the log density of t itself."""
@@ -84,13 +94,9 @@ class Density:
 
     def nodes(self, depth: float) -> np.ndarray:
         """Return nodes out to where the log density is -`depth`. They thin out in the tails."""
-        reach = min(max(_FURTHEST, _MOST_SPREADS * self._spread), 680 - abs(self._middle))
-
-        def stretched(v: np.ndarray) -> np.ndarray:
-            return self._middle + 2 * self._spread * np.sinh(v)
 
         def furthest(trial: np.ndarray) -> int:
-            heights = self.height(stretched(trial)) + np.log(self._spread)
+            heights = self.height(self._stretched(trial)) + np.log(self._spread)
             # The density may be infinite, or 0, at the median itself.
             is_sound = np.logical_and.accumulate(np.r_[True, ~np.isnan(heights[1:])])
             is_within = is_sound & (heights > -depth) & (heights < np.inf)
@@ -98,51 +104,80 @@ class Density:
 
         ends = []
         for way in (-1, 1):
-            trial = way * np.linspace(0, np.arcsinh(reach / (2 * self._spread)), 129)
+            trial = way * np.linspace(0, self._reach, 129)
             # A density may end abruptly, short of the support that it declares.
             for _ in range(3):
                 last = furthest(trial)
                 trial = np.linspace(trial[last], trial[min(last + 1, 128)], 129)
             ends.append(trial[furthest(trial)])
-        return stretched(np.linspace(ends[0], ends[1], INTERVALS + 1))
+        return self._stretched(np.linspace(ends[0], ends[1], INTERVALS + 1))
 
-    def probabilities(self, t: np.ndarray) -> Probabilities:
-        masses = _integrals(lambda t: np.exp(self.height(t)), t[:-1], np.diff(t), _MOST_SPLITS)
+    def outlying_nodes(self) -> np.ndarray:
+        """Return further nodes, which enclose any parts of the density that `nodes` may miss."""
+        if not self.has_tails:
+            return self._around_peaks()
+        t = self._stretched(np.linspace(0, self._reach, 65) * np.array([[-1], [1]]))
+        tails, _ = own_tails.tails_at(self._standard, self.observation(t), t > self._middle)
+        goes_on = (tails[:, :-1] > 1e-30) & (np.diff(tails) <= 1e-15) & (tails[:, 1:] > -1e-15)
+        # At the median itself both rows have the lower tail, so the first step proves nothing.
+        goes_on[:, 0] = True
+        return t[:, 1:][np.logical_and.accumulate(goes_on, axis=1)]
+
+    def masses(self, left: np.ndarray, right: np.ndarray, mends: bool, splits: int) -> np.ndarray:
+        """Return the probability of each interval. If it `mends`, its own tails overrule it."""
+        masses = _integrals(lambda t: np.exp(self.height(t)), left, right - left, splits)
+        if not (mends and self.has_tails):
+            return masses
+        ends = self.observation(np.stack([left, right]))
+        return own_tails.mended(self._standard, ends, left > self._middle, masses)
+
+    def probabilities(self, t: np.ndarray, mends: bool = False) -> Probabilities:
+        masses = self.masses(t[:-1], t[1:], mends, _MOST_SPLITS)
         # Beyond the nodes the density falls geometrically, near enough.
         ends = t[[[0, 8], [-1, -9]]]
         heights = self.height(ends)
         rates = np.diff(heights)[:, 0] / np.abs(np.diff(ends)[:, 0])
         first, last = np.where(rates > 0, np.exp(heights[:, 0]) / rates, 0)
-        below, above = np.cumsum(np.r_[first, masses]), np.cumsum(np.r_[last, masses[::-1]])[::-1]
-        total = below[-1] + last
-        if not abs(total - 1) < 1e-4:
-            raise InputError(
-                f"the density of {self.member} integrates to {total:.6g}, not to 1; check it, or "
-                "use milder parameters"
-            )
-        return Probabilities(below / total, above / total, masses / total, abs(total - 1))
+        total = math.fsum([first, last, *masses.tolist()])
+        below = np.cumsum(np.r_[first, masses]) / total
+        above = np.cumsum(np.r_[last, masses[::-1]])[::-1] / total
+        accuracy = Accuracy(defect := abs(total - 1), np.full(len(DEPTHS), defect))
+        # None of SciPy's own families has a part that could be missed in a tail.
+        if not self.member.is_scipys:
+            asked = self._standard if self.has_tails else None
+            accuracy += own_tails.missed(asked, self.observation(t), below, above, defect)
+        return Probabilities(below, above, masses / total, total, accuracy)
+
+    @property
+    def _reach(self) -> float:
+        """The furthest argument of `_stretched`."""
+        reach = min(max(_FURTHEST, _MOST_SPREADS * self._spread), 680 - abs(self._middle))
+        return np.arcsinh(reach / (2 * self._spread))
+
+    def _stretched(self, v: np.ndarray) -> np.ndarray:
+        return self._middle + 2 * self._spread * np.sinh(v)
+
+    def _around_peaks(self) -> np.ndarray:
+        """Return nodes that close in on each of the highest peaks that a dense scan finds."""
+        if self.member.is_scipys:
+            return np.zeros(0)
+        v, step = np.linspace(-self._reach, self._reach, _SCANNED, retstep=True)
+        heights = self.height(self._stretched(v))
+        peaks = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
+        highest = peaks[np.argsort(-heights[peaks])[:_MOST_PEAKS]]
+        gaps = step * 2.0 ** np.arange(-2, 12)
+        return self._stretched(v[highest, None] + np.r_[-gaps, 0, gaps]).ravel()
 
     def _edges(self, place: Place) -> list[tuple[float, int, np.ndarray]]:
         both = (self.axis.lower, 1, place.to_lower), (self.axis.upper, -1, place.to_upper)
         return [each for each in both if 0 < abs(each[0]) < np.inf]
 
 
-def _log_density(member: Member, x: np.ndarray) -> np.ndarray:
-    try:
-        return member.call("logpdf", x)
-    except (ArithmeticError, ValueError):
-        # Some families raise far out in a tail, where others give NaN.
-        if x.size == 1:
-            return np.full(x.shape, np.nan)
-        halves = np.array_split(x.ravel(), 2)
-        return np.concatenate([_log_density(member, half) for half in halves]).reshape(x.shape)
-
-
 @functools.lru_cache(maxsize=64)
 def _power_at(member: Member, edge: float, step: float) -> float:
     """Return the power of the distance to which the density is proportional there."""
     x = edge + step * np.array([1, 256])
-    power = np.diff(_log_density(member, x)) / np.diff(np.log(abs(x - edge)))
+    power = np.diff(member.each("logpdf", x)) / np.diff(np.log(abs(x - edge)))
     # A density that vanishes faster than any power has no probability there.
     return round(power.item(), 9) if abs(power) < 1e3 else 0.0
 

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -10,12 +11,13 @@ import numpy as np
 
 from ..._base.arrays import as_floats, is_traced
 from ..._errors import InputError, unknown
+from .random_variable import VariableFamily, discrete, is_variable
 
 _LONGEST_TEXT = 10_000
 
 
 class FrozenDistribution(Protocol):
-    """A frozen SciPy distribution, such as `scipy.stats.t(5)`."""
+    """A SciPy distribution, such as `scipy.stats.t(5)` or `scipy.stats.Normal()`."""
 
     def logpdf(self, x: Any, /) -> Any: ...
 
@@ -41,9 +43,35 @@ class Member(NamedTuple):
             loc=(self.loc - other.loc) / other.scale, scale=self.scale / other.scale
         )
 
+    @property
+    def is_scipys(self) -> bool:
+        return _is_scipys(self.family)
+
+    def states(self, *methods: str) -> bool:
+        """Tell whether its family has any of these methods of its own, and not SciPy's default."""
+        from scipy import stats
+
+        def of(kind: type) -> list[Any]:
+            return [getattr(kind, f"_{method}", None) for method in methods]
+
+        return of(type(self.family)) != of(stats.rv_continuous)
+
     def call(self, method: str, *arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
+        # It is asked far out in its tails, where many families complain.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            if isinstance(self.family, VariableFamily):
+                return self.family.call(method, arguments, *self[1:])
             return getattr(self.family, method)(*arguments, *self.shapes, self.loc, self.scale)
+
+    def each(self, method: str, x: np.ndarray) -> np.ndarray:
+        """Call an elementwise method, with NaN where it raises, as some do far out in a tail."""
+        try:
+            return self.call(method, x) if x.size else x
+        except (ArithmeticError, ValueError):
+            if x.size == 1:
+                return np.full(x.shape, np.nan)
+            halves = np.array_split(x.ravel(), 2)
+            return np.concatenate([self.each(method, half) for half in halves]).reshape(x.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +88,8 @@ class Frozen:
                 f"[{numbers}]" if np.ndim(value) else numbers
             )
 
+        if isinstance(self.family, VariableFamily) and not self.parameters:
+            return self.family.name
         arguments = ", ".join(written(*pair) for pair in self.parameters.items())
         return f"{self.family.name or type(self.family).__name__}({arguments})"
 
@@ -88,21 +118,22 @@ def read_frozen(name: str, given: Any) -> Frozen:
     """Check a caller's SciPy distribution, and return it as data. `name` is for errors."""
     if isinstance(given, Frozen):
         return given
+    if is_variable(given):
+        return Frozen(*VariableFamily.of(name, given))
     from scipy import stats
 
     family = getattr(given, "dist", given)
     if isinstance(family, stats.rv_discrete):
-        raise InputError(
-            f"{name} must be continuous, but {family.name} is discrete; for counts, use Poisson, "
-            "Binomial or NegativeBinomial"
-        )
+        raise discrete(name, family.name)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(
             f"{name} must be a frozen continuous SciPy distribution, such as stats.t(5); "
             f"got {given!r:.80}"
         )
     if family is given:
-        call = f"stats.{family.name}({family.shapes or ''})" if _is_scipys(family) else f"{name}()"
+        if not (family.shapes or _is_scipys(family)):
+            return Frozen(family, {})
+        call = f"{f'stats.{family.name}' if _is_scipys(family) else name}({family.shapes or ''})"
         raise InputError(f"{name} is a whole family; freeze it by calling it, as in {call}")
     if is_traced((given.args, given.kwds)):
         raise InputError(

@@ -7,7 +7,6 @@ To make one, the observation or log Λ is taken to be straight between two nodes
 probability is spread evenly between its values. Where it turns, those stretches overlap and add up.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,17 +18,8 @@ from ..._base.arrays import choose
 from ..._base.extremes import clipped, largest
 from ..distribution import Law, Outline
 from .accuracy import BLANK_ACCURACY, Accuracy
-from .density import Density, Probabilities
+from .sketch import FAR, KNOTS, UNSEEN, Sketch
 from .table import outline_of
-
-KNOTS = 6144
-
-
-# Of the log density, and the chance that lies beyond.
-_DEPTH, _UNSEEN = 58.0, 1e-24
-_MOST_ROUNDS = 60
-# Further from the median than so many spreads, it no longer matters where a step lands.
-_FAR = 1e3
 
 
 class Bins(NamedTuple):
@@ -37,11 +27,14 @@ class Bins(NamedTuple):
     knots: Any
     below: Any
     above: Any
+    # By how much the density at the right of each bin is above its mean there, as a share of that.
+    # Where that is uncertain, it is overstated. For log Λ it is taken as 0.
+    leans: Any
     outline: Outline
     accuracy: Accuracy
 
 
-BLANK_BINS = Bins._make([*np.zeros((3, KNOTS)), Outline._make(np.zeros(4)), BLANK_ACCURACY])
+BLANK_BINS = Bins._make([*np.zeros((4, KNOTS)), Outline._make(np.zeros(4)), BLANK_ACCURACY])
 
 
 @dataclass(frozen=True)
@@ -103,6 +96,15 @@ class Histogram(Law):
     def error(self, rarest: Array, span: Array | float) -> Array:
         return self.bins.accuracy.error(rarest, span)
 
+    def tail_errors(self, z: Array) -> Array:
+        bins, (x, left, _) = self.bins, self._located(z)
+        mass = jnp.where(
+            bins.below[left] < 0.5, jnp.diff(bins.below)[left], -jnp.diff(bins.above)[left]
+        )
+        is_inside = (x > bins.knots[0]) & (x < bins.knots[-1])
+        # Twice what the lean corrects at the middle of the bin.
+        return jnp.where(is_inside, mass * jnp.abs(bins.leans[left]) / 2, 0)
+
     def _located(self, z: Array) -> tuple[Array, Array, Array]:
         """Return the value of X, its bin, and how far along that it lies."""
         x, knots = (z - self.shift) / self.scale, self.bins.knots
@@ -113,69 +115,17 @@ class Histogram(Law):
 
     def _tails(self, z: Array) -> tuple[Array, Array]:
         _, left, fraction = self._located(z)
-
-        def between(chances: Array) -> Array:
-            # Most tails are nearer to a geometric fall than to a straight one.
-            a, b = chances[left], chances[left + 1]
-            return jnp.where(
-                (a < 2 * b) & (b < 2 * a), a * (b / a) ** fraction, a + fraction * (b - a)
-            )
-
-        below, above = between(self.bins.below), between(self.bins.above)
+        # The share of the bin's probability that lies below.
+        share = fraction * (1 - clipped(self.bins.leans[left], -1, 1) * (1 - fraction))
+        below, above = (
+            chances[left] * (1 - share) + chances[left + 1] * share
+            for chances in (self.bins.below, self.bins.above)
+        )
         below, above = (
             jnp.where(below < 0.5, below, 1 - above),
             jnp.where(below < 0.5, 1 - below, above),
         )
         return jnp.where(self.scale > 0, below, above), jnp.where(self.scale > 0, above, below)
-
-
-class Sketch(NamedTuple):
-    """A function of the observation, at nodes that follow its bends and its jumps."""
-
-    values: np.ndarray
-    chances: Probabilities
-    # For each stretch, how far the true mean of its values is from their middle.
-    offsets: np.ndarray
-
-
-def sketch(
-    density: Density, function: Callable[[np.ndarray], np.ndarray], also: np.ndarray
-) -> Sketch:
-    """Sample a function of positions on the density's axis. Those in `also` are nodes too."""
-    t = density.nodes(_DEPTH)
-    t = np.union1d(t, also[(also > t[0]) & (also < t[-1])])
-
-    def at(t: np.ndarray) -> np.ndarray:
-        return np.stack([t, function(t), np.nan_to_num(np.exp(density.height(t)), posinf=0)])
-
-    nodes, middles = at(t), at((t[1:] + t[:-1]) / 2)
-    low, median, high = np.quantile(
-        nodes[1], [0.05, 0.5, 0.95], weights=nodes[2] * np.gradient(t), method="inverted_cdf"
-    )
-    reach = _FAR * (high - low or 1)
-    for _ in range(_MOST_ROUNDS):
-        masses, offsets = _by_simpson(nodes, middles, median - reach, median + reach)
-        misplaced = masses * offsets
-        worst = np.argsort(-misplaced)[: KNOTS - nodes.shape[1]]
-        worst = np.sort(worst[misplaced[worst] > max(misplaced.max() / 8, 1e-15 * reach)])
-        if not len(worst):
-            break
-        quarters = [at((nodes[0, worst + end] + middles[0, worst]) / 2) for end in (0, 1)]
-        nodes = np.insert(nodes, worst + 1, middles[:, worst], axis=1)
-        middles[:, worst] = quarters[0]
-        middles = np.insert(middles, worst + 1, quarters[1], axis=1)
-    _, offsets = _by_simpson(nodes, middles, -np.inf, np.inf)
-    return Sketch(nodes[1], density.probabilities(nodes[0]), offsets)
-
-
-def _by_simpson(
-    nodes: np.ndarray, middles: np.ndarray, low: float, high: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each stretch's probability and offset, from the positions, values and densities."""
-    t, values, heights = np.stack([nodes[:, :-1], middles, nodes[:, 1:]], axis=1)
-    values, weights = np.clip(values, low, high), heights * np.array([[1], [4], [1]])
-    offsets = ((values - (values[0] + values[2]) / 2) * weights).sum(axis=0) / weights.sum(axis=0)
-    return weights.sum(axis=0) * (t[2] - t[0]) / 6, np.abs(np.nan_to_num(offsets))
 
 
 def binned(sketch: Sketch, both_tails: bool) -> Bins:
@@ -184,31 +134,31 @@ def binned(sketch: Sketch, both_tails: bool) -> Bins:
     Only the upper tail of log Λ can sound an alarm, and so needs its relative precision.
     """
     masses, order = sketch.chances.masses, np.argsort(sketch.values, kind="stable")
+    widths, offsets = np.abs(np.diff(sketch.values)), np.abs(sketch.offsets)
     knots, ranks = sketch.values[order], np.argsort(order)
     first, counts = np.minimum(ranks[1:], ranks[:-1]), np.abs(np.diff(ranks))
     # Each stretch shares out its probability over the bins that it spans, by their widths.
     stretch = np.repeat(np.arange(len(masses)), counts)
     spanned = np.arange(len(stretch)) + (first + counts - np.cumsum(counts))[stretch]
-    widths = np.diff(knots)[spanned] + 1e-200
-    chances = np.bincount(
-        spanned, masses[stretch] * (widths / np.bincount(stretch, widths)[stretch])
-    )
+    parts = np.diff(knots)[spanned] + 1e-200
+    chances = np.bincount(spanned, masses[stretch] * (parts / np.bincount(stretch, parts)[stretch]))
     below, above = np.cumsum(np.r_[0, chances]), np.cumsum(np.r_[0, chances[::-1]])[::-1]
     outline = outline_of(knots, below, above)
 
-    is_near = np.abs(knots[first] - outline.centre) < _FAR * outline.spread
-    displacement = (masses * sketch.offsets) @ is_near / outline.spread + sketch.chances.defect
+    is_near = np.abs(knots[first] - outline.centre) < FAR * outline.spread
+    displacement = (masses * offsets) @ is_near / outline.spread
     tails = np.minimum(below[first + counts], above[first]) if both_tails else above[first]
     # An offset counts against the distance over which the tail falls by a factor e. At a peak of
     # log Λ that is nothing, but no limit is then likely to lie within a bin of it.
-    falls = tails * np.abs(np.diff(sketch.values)) / masses
-    errors = (
-        1.5 * sketch.offsets / np.maximum(falls, outline.spread * (1e-15 if both_tails else 1 / 8))
-    )
+    falls = np.maximum(tails * widths / masses, outline.spread * (1e-15 if both_tails else 1 / 8))
+    errors = 1.5 * offsets / falls
     decades = np.clip(-np.log10(tails), 0, 30).astype(int)
     weighted = np.bincount(decades, np.nan_to_num(masses * errors), minlength=31)
     by_decade = np.nan_to_num(weighted / np.bincount(decades, masses, minlength=31))
-    depths = np.r_[10.0 ** -np.arange(31.0), _UNSEEN]
-    accuracy = Accuracy.measured(displacement, depths, np.r_[by_decade, 1] + sketch.chances.defect)
-    padded = (np.pad(each, (0, KNOTS - len(knots)), mode="edge") for each in (knots, below, above))
-    return Bins(next(padded), next(padded), next(padded), outline, accuracy)
+    depths = np.r_[10.0 ** -np.arange(31.0), UNSEEN]
+    accuracy = Accuracy.measured(displacement, depths, np.r_[by_decade, 1])
+    # A bin of no width is wholly uncertain.
+    leans = np.where(widths > 0, 6 * sketch.offsets / widths, 2) * both_tails
+    columns = knots, below, above, leans
+    padded = (np.pad(each, (0, KNOTS - len(each)), mode="edge") for each in columns)
+    return Bins._make([*padded, outline, accuracy + sketch.chances.accuracy])

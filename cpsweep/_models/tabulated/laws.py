@@ -5,7 +5,7 @@ edges it decides which programs solve them.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -19,8 +19,10 @@ from ..base import Model
 from ..distribution import Law
 from .density import Density
 from .frozen import Member
-from .histogram import BLANK_BINS, KNOTS, Histogram, Sketch, binned, sketch
-from .table import BLANK_FIT, LogOddsFit, TableLaw, fit_log_ratio, fit_observation
+from .histogram import BLANK_BINS, Histogram, binned
+from .log_ratio import LogRatio
+from .sketch import KNOTS, Sketch, landmarks, sketch, sketch_of_observation
+from .table import BLANK_FIT, LogOddsFit, TableLaw, fit_observation
 
 Kind: TypeAlias = Literal["smooth", "one edge", "two edges", "rough", "atoms"]
 TABLES: tuple[Kind, ...] = ("smooth", "one edge", "two edges")
@@ -36,6 +38,8 @@ _FINEST_DETAIL = 0.03
 # Between two edges, collocation needs each order to be whole or at least this.
 _FAINT_ORDER = 3
 _LEAST_ATOM = 1e-6
+# Of a step's spread. A device takes numbers under 1e-308 for 0.
+_LEAST_SPREAD = 1e-250
 
 
 class Tabulation(NamedTuple):
@@ -53,18 +57,26 @@ class Tabulation(NamedTuple):
             return 0.0, 1.0
         return (member.loc - self.units[0]) / self.units[1], member.scale / self.units[1]
 
-    def _fit(self, member: Member) -> LogOddsFit | None:
+    def _fits(self) -> list[LogOddsFit] | None:
+        """Return a table for each member, or None if some member has none."""
         if self.ratio is None:
-            return _fit_of_family(member.seen_from(member))
-        return fit_log_ratio(Density(member), *self.ratio)
+            return _all_or_none(_fit_of_family(each.seen_from(each)) for each in self.members)
+        # A narrow part of the second density could lie between all the nodes of the members.
+        _, after = pair = self.ratio
+        others = () if after in self.members or after.is_scipys else (after,)
+        ratio = functools.cache(lambda member: LogRatio(Density(member), *pair))
+        for fit in (LogRatio.fit_as_monotone, LogRatio.fit_through_turn):
+            if fits := _all_or_none(fit(ratio(each)) for each in (*self.members, *others)):
+                return fits[: len(self.members)]
+        return None
 
     def _sketch(self, member: Member) -> Sketch:
-        density = Density(member)
         if self.ratio is None:
-            return sketch(density, density.observation, also=np.zeros(0))
-        # A narrow distribution could otherwise fall between two nodes.
-        bulk = np.concatenate([Density(each).bulk() for each in self.ratio])
-        also = density.coordinate((bulk - member.loc) / member.scale)
+            return sketch_of_observation(member)
+        density = Density(member)
+        # A narrow distribution, or a narrow part of one, could otherwise fall between two nodes.
+        x = np.concatenate([landmarks(each) for each in self.ratio])
+        also = density.coordinate((x - member.loc) / member.scale)
         return sketch(density, _log_ratio(density, *self.ratio), also)
 
 
@@ -77,17 +89,21 @@ class TabulatedLaws(NamedTuple):
 @functools.lru_cache(maxsize=MOST_ENTRIES)
 @np.errstate(all="ignore")
 def tabulate(source: Tabulation) -> TabulatedLaws:
-    fits: list[Any] = []
-    while len(fits) < len(source.members) and (fit := source._fit(source.members[len(fits)])):
-        fits.append(fit)
-    is_sharp = _sharp_edges(fits) if len(fits) == len(source.members) else None
-    if is_sharp is not None:
+    fits = source._fits()
+    parts: list[Any]
+    if fits and (is_sharp := _sharp_edges(fits)) is not None:
         kind = TABLES[is_sharp.sum()]
         parts = [fit._replace(side=1.0 if is_sharp[0] else -1.0) for fit in fits]
     else:
         parts = [binned(source._sketch(m), both_tails=source.ratio is None) for m in source.members]
         kind = "atoms" if source.ratio and any(map(_has_atom, parts)) else "rough"
-    rows = ((*source._moves(m), part) for m, part in zip(source.members, parts, strict=True))
+    rows = [(*source._moves(m), part) for m, part in zip(source.members, parts, strict=True)]
+    for member, (_, scale, part) in zip(source.members, rows, strict=True):
+        if not _LEAST_SPREAD < (spread := scale * part.outline.spread) < 1 / _LEAST_SPREAD:
+            raise InputError(
+                f"{member} has a spread of about {spread:.0e} in the chart's units, which floats "
+                "cannot work with; give a scale nearer to 1"
+            )
     return TabulatedLaws(
         kind, np.stack([np.concatenate(jax.tree.leaves(row), axis=None) for row in rows])
     )
@@ -144,6 +160,15 @@ class Interpolated(Model):
 @functools.lru_cache(maxsize=64)
 def _fit_of_family(standard: Member) -> LogOddsFit | None:
     return fit_observation(Density(standard))
+
+
+def _all_or_none(fits: Iterable[LogOddsFit | None]) -> list[LogOddsFit] | None:
+    found = []
+    for fit in fits:
+        if fit is None:
+            return None
+        found.append(fit)
+    return found
 
 
 def _log_ratio(

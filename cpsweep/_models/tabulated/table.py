@@ -21,24 +21,20 @@ from ..distribution import EDGE_ROUNDING, NEGLIGIBLE_TAIL, Law, Outline
 from .accuracy import BLANK_ACCURACY, DEPTHS, Accuracy
 from .axis import Axis, Place
 from .density import Density, Probabilities
-from .frozen import Member
 
 PANELS, TERMS = 256, 10
 
 
 # Of the log density: nearly all that a float can hold.
-_DEPTH = 640.0
+DEPTH = 640.0
 # The panels reach so far from the median along the axis, or if that makes them too long, less far;
 # and further until a tail is this small.
 _REACHES, _STRAIGHT_TAIL = (25.0, 4.0), 1e-11
 # What a fit must keep to, and the probability that it may leave out.
-_LARGEST_DISPLACEMENT, _LARGEST_TAIL_ERROR, _LEFT_OUT = 3e-11, 2e-9, 1e-14
+_LARGEST_DISPLACEMENT, _LARGEST_TAIL_ERROR, LEFT_OUT = 3e-11, 2e-9, 1e-14
 _PANEL_NODES = -np.cos(np.linspace(0, np.pi, TERMS))
 _TO_POWERS = np.linalg.inv(np.vander(_PANEL_NODES, increasing=True))
-# log Λ has reached a limit when it is the same so many nodes further on.
-_STRIDE = 40
-# Nearer to an edge than this many times its rounding error, a power law takes over from the nodes.
-_NEAR_EDGE = 1e7
+_FEWEST_NODES = 160
 
 
 class LogOddsFit(NamedTuple):
@@ -161,6 +157,10 @@ class TableLaw(Law):
     def error(self, rarest: Array, span: Array | float) -> Array:
         return self.fit.accuracy.error(rarest, span)
 
+    def tail_errors(self, z: Array) -> Array:
+        # Beside an edge, the rounding of z itself matters.
+        return 4e-16 * (jnp.abs(z) + jnp.abs(self.shift)) * self.pdf(z)
+
     def _place(self, z: Array) -> Place:
         return self.fit.axis.place_of((z - self.shift) * (1 / self.scale))
 
@@ -172,7 +172,7 @@ class TableLaw(Law):
         return jnp.where(self.scale > 0, odds, -odds)
 
 
-class _Graph(NamedTuple):
+class Graph(NamedTuple):
     """A distribution function, at rising values."""
 
     axis: Axis
@@ -184,65 +184,12 @@ class _Graph(NamedTuple):
 
 
 def fit_observation(density: Density) -> LogOddsFit | None:
-    t = density.nodes(_DEPTH)
-    graph = _Graph(density.axis, density.observation(t), t, density.probabilities(t))
-    return _best_fit(graph, both_tails=True)
+    t = density.nodes(DEPTH)
+    graph = Graph(density.axis, density.observation(t), t, density.probabilities(t))
+    return best_fit(graph, both_tails=True)
 
 
-def fit_log_ratio(density: Density, before: Member, after: Member) -> LogOddsFit | None:
-    """Fit a table to log Λ of an observation with this density, or return None if none fits."""
-    t = density.nodes(_DEPTH)
-    chances, logs = density.probabilities(t), [density.log_density(m, t) for m in (before, after)]
-    z, rounding = logs[1] - logs[0], 4e-16 * (np.abs(logs).sum(axis=0) + 2)
-    low, high = z[np.searchsorted(chances.below, [0.25, 0.75])]
-    if low > high:
-        z, rounding = z[::-1], rounding[::-1]
-        chances = chances._replace(below=chances.above[::-1], above=chances.below[::-1])
-    if not 0 < abs(high - low) < np.inf:
-        return None
-    median, spread = np.searchsorted(chances.below, 0.5), abs(high - low) / 1.349
-    # Each half, from the median outward.
-    halves = (slice(median, None, -1), chances.below), (slice(median, None), chances.above)
-    ends, blur, distances = [], np.zeros(len(z)), []
-    for way, (half, tail) in zip((-1, 1), halves, strict=True):
-        limit, error = _limit(way * z[half], rounding[half], tail[half], spread)
-        distance = limit - way * z
-        if error:
-            distance[half] = _mended(distance[half], tail[half], _NEAR_EDGE * error)
-            blur += (error + rounding) / np.maximum(distance, _NEAR_EDGE * error)
-        ends.append(way * limit)
-        distances.append(distance)
-    axis = Axis(*np.array([*ends, z[median], spread]))
-    u, _ = axis.coordinate(np, Place(z, *distances))
-    return _best_fit(_Graph(axis, z, u, chances, blur), both_tails=False)
-
-
-def _limit(
-    z: np.ndarray, rounding: np.ndarray, tail: np.ndarray, spread: float
-) -> tuple[float, float]:
-    """Return what z rises to, which may be infinity, and the error of that."""
-    errors = np.nan_to_num(np.abs(z[_STRIDE:] - z[:-_STRIDE]) + rounding[_STRIDE:], nan=np.inf)
-    if not errors.min(initial=np.inf) < 1e-10 * spread:
-        # Where the density vanishes faster than any power, any limit just beyond the nodes will do.
-        halfway = z[np.argmax(tail < tail[-1] ** 0.5)]
-        has_stalled = tail[-1] < 1e-200 and 0 < z[-1] - halfway < 0.01 * spread
-        return 2 * z[-1] - halfway if has_stalled else np.inf, 0.0
-    best = errors.argmin() + _STRIDE
-    strays = ~(np.abs(z - z[best]) < 1e3 * (errors.min() + rounding)) & (tail > _LEFT_OUT)
-    return (np.inf, 0.0) if strays[best:].any() else (z[best], max(errors.min(), 1e-14 * spread))
-
-
-def _mended(distance: np.ndarray, tail: np.ndarray, least: float) -> np.ndarray:
-    """Restore the distances under `least`, which are mostly rounding, by the tail's power law."""
-    far, near = (np.argmax(~(distance > size)) - 1 for size in (10 * least, least))
-    order = np.log(tail[far] / tail[near]) / np.log(distance[far] / distance[near])
-    if not order > 0.05:
-        # An atom, where log Λ is flat.
-        return np.full(len(distance), np.nan)
-    return np.r_[distance[:near], distance[near] * (tail[near:] / tail[near]) ** (1 / order)]
-
-
-def _best_fit(graph: _Graph, both_tails: bool) -> LogOddsFit | None:
+def best_fit(graph: Graph, both_tails: bool) -> LogOddsFit | None:
     """Return the first fit that is accurate enough, or None.
 
     Only the upper tail of log Λ can sound an alarm, and so needs its relative precision.
@@ -250,7 +197,7 @@ def _best_fit(graph: _Graph, both_tails: bool) -> LogOddsFit | None:
     return next(filter(None, (_fitted(graph, both_tails, reach) for reach in _REACHES)), None)
 
 
-def _fitted(graph: _Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
+def _fitted(graph: Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
     # Every command imports this module, and few need SciPy's.
     from scipy.interpolate import make_interp_spline
 
@@ -260,7 +207,7 @@ def _fitted(graph: _Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
         np.broadcast_to(each, odds.shape)[kept]
         for each in (graph.t, graph.values, odds, *graph.chances[:2], graph.blur)
     )
-    if len(t) < 4 * _STRIDE or max(below[0], above[-1]) > _LEFT_OUT:
+    if len(t) < _FEWEST_NODES or max(below[0], above[-1]) > LEFT_OUT:
         return None
     is_near = np.abs(t - np.interp(0, odds, t)) < reach
     first, last = t[::2][(is_near | (below * above > _STRAIGHT_TAIL))[::2]][[0, -1]]
@@ -276,14 +223,15 @@ def _fitted(graph: _Graph, both_tails: bool, reach: float) -> LogOddsFit | None:
     found, slope = fit.log_odds(np, t)
     miss = np.maximum(np.abs(found - odds) - 8 * blur * slope, 0)
     positions = np.clip((values - outline.centre) / outline.spread, -1e3, 1e3)
-    displacement = np.trapezoid(miss * below * above, positions) + graph.chances.defect
+    displacement = np.trapezoid(miss * below * above, positions)
     # Nothing is known of an unbounded tail beyond the nodes.
     beyond = [above[-1] * (axis.upper == np.inf), below[0] * (axis.lower == -np.inf) * both_tails]
     chances, errors = np.r_[beyond, above], np.r_[1, 1, miss * below]
     if both_tails:
         chances, errors = np.r_[chances, below], np.r_[errors, miss * above]
-    accuracy = Accuracy.measured(displacement, chances, errors + graph.chances.defect)
-    if not (displacement < _LARGEST_DISPLACEMENT and accuracy.by_depth[5] < _LARGEST_TAIL_ERROR):
+    accuracy = Accuracy.measured(displacement, chances, errors) + graph.chances.accuracy
+    is_accurate = accuracy.by_depth[5] < _LARGEST_TAIL_ERROR
+    if not (is_accurate and accuracy.displacement < _LARGEST_DISPLACEMENT):
         return None
     return fit._replace(detail=_detail(fit), orders=_orders(fit, t, odds), accuracy=accuracy)
 
