@@ -30,7 +30,8 @@ class Estimation(NamedTuple):
         if not allows_baseline(procedure):
             raise InputError(
                 f"baseline is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts, not "
-                f"{procedure._label}; choose one of those, or leave it out"
+                f"{procedure._label}; choose one of those, leave it out, or give monitor a "
+                "threshold"
             )
 
 

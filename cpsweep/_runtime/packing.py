@@ -51,7 +51,11 @@ class Packing:
     def of_points(tree: Any) -> "Packing":
         """Return the packing of a row with one float for each leaf, whatever their shapes are."""
         leaves, structure = jax.tree.flatten(tree, is_leaf=is_lookup)
-        return Packing(structure, (((), np.dtype(float)),) * len(leaves), _shelves_of(leaves))
+        return _of_floats(structure, _shelves_of(leaves))
+
+    def __hash__(self) -> int:
+        # The other fields seldom tell two apart, and every call looks up many.
+        return hash(self.structure)
 
     @functools.cached_property
     def width(self) -> int:
@@ -110,6 +114,11 @@ class Packing:
             jax.ShapeDtypeStruct(shape, np.float64, sharding=sharding)
             for shape in ((rows, self.width), *entries)
         ]
+
+
+@functools.lru_cache(maxsize=256)
+def _of_floats(structure: Any, shelves: tuple[Shelf, ...]) -> Packing:
+    return Packing(structure, (((), np.dtype(float)),) * structure.num_leaves, shelves)
 
 
 def _indices(leaves: list[Any], shelves: tuple[Shelf, ...]) -> list[Any]:

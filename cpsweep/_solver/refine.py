@@ -41,14 +41,14 @@ def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> S
     if not points.is_built_in:
         points = _examined(backend, points)
     if use is not Use.SMALL:
-        return _refine(backend, _attempts(job, kind, use), points, checked, use)
+        return _refine(backend, _attempts(job, kind, use), points, kind, checked, use)
     general, points, read = in_general_form(job, points, kind)
-    first, *finer = _attempts(general, points.structure, use)
+    first, *finer = _attempts(general, kind := points.structure, use)
     has_spare_slopes = job.purpose is Purpose.RESULTS and general.derivatives != job.derivatives
     if has_spare_slopes and backend.job_size > _FEW_POINTS:
         # No search has compiled these, and on larger matrices the slopes nearly double the work.
         finer = [replace(each, skips_slopes=True) for each in finer]
-    return read(_refine(backend, [first, *finer], points, checked, use))
+    return read(_refine(backend, [first, *finer], points, kind, checked, use))
 
 
 def _use(backend: Backend, job: Job, kind: Structure) -> Use:
@@ -60,9 +60,14 @@ def _use(backend: Backend, job: Job, kind: Structure) -> Use:
 
 
 def _refine(
-    backend: Backend, attempts: list[Attempt], points: Point, checked: Mask, use: Use
+    backend: Backend,
+    attempts: list[Attempt],
+    points: Point,
+    kind: Structure,
+    checked: Mask,
+    use: Use,
 ) -> Solution:
-    xp, job, kind, wanted = backend.xp, attempts[0].job, points.structure, wanted_error(points)
+    xp, job, wanted = backend.xp, attempts[0].job, wanted_error(points)
     is_wary = job.purpose is not Purpose.HASTY_SEARCH
     requests = Assignment(
         points, *(xp.broadcast_to(each, wanted.shape) for each in (checked, is_wary))
