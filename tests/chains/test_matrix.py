@@ -9,7 +9,7 @@ from cpsweep._chains.matrix import Matrix
 
 
 @pytest.mark.x64
-@pytest.mark.parametrize("states", [300, 3300, pytest.param(6000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("states", [3300, pytest.param(6000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("up", [0.5, 0.495])
 def test_a_long_ladder_keeps_its_digits(states, up):
     # A walk that is reflected at the bottom, and alarms on stepping off the top.

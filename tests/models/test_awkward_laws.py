@@ -118,6 +118,7 @@ def test_a_change_is_standardised_by_moments_that_count_a_rare_part():
     assert_allclose(found.arl, shewhart_arl(law, 3 * variance**0.5, -weight * mean), rtol=1e-6)
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize("law", [STEPS, STEPS()], ids=["unfrozen", "frozen"])
 def test_a_histogram_is_read_straight_across_its_bins(law):
     found = cp.evaluate(SHEWHART, G(1, noise=law), [0.99, 3, 5.5])
@@ -171,6 +172,7 @@ def test_a_change_of_both_mean_and_variance_reaches_the_fine_tolerance(mean, sd,
     assert_allclose(measures(found), wanted, rtol=1e-8)
 
 
+@pytest.mark.other_versions
 @pytest.mark.parametrize(
     ("before", "after"),
     [
@@ -199,6 +201,7 @@ def test_any_log_ratio_that_turns_once_has_its_exact_law(before, after):
     assert_allclose(found, between if way > 0 else 1 - between, rtol=1e-9)
 
 
+@pytest.mark.other_versions
 def test_newer_objects_give_what_their_families_do():
     gamma = stats.make_distribution(stats.gamma)
     for new, old in [
@@ -212,12 +215,14 @@ def test_newer_objects_give_what_their_families_do():
         assert_within_error(found, *(shewhart_arl(old, 2.5, mean) for mean in (0, 1)))
 
 
+@pytest.mark.other_versions
 def test_a_model_keeps_its_mixture_through_a_pickle():
     law = stats.Mixture([stats.Normal(mu=1, sigma=2), stats.Normal(mu=0, sigma=0.5) - 1])
     found = cp.evaluate(SHEWHART, pickle.loads(pickle.dumps(G(1, noise=law))), 3)
     assert_within_error(found, shewhart_arl(law, 3))
 
 
+@pytest.mark.other_versions
 def test_newer_objects_broadcast_in_a_change():
     model = cp.Change(stats.Normal(mu=3, sigma=2), stats.Normal(mu=[4, 5], sigma=2))
     for procedure, level in ((CUSUM, 30), (SHEWHART, 3)):

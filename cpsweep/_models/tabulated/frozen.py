@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -57,8 +56,7 @@ class Member(NamedTuple):
         return of(type(self.family)) != of(stats.rv_continuous)
 
     def call(self, method: str, *arguments: Any) -> Any:
-        # It is asked far out in its tails, where many families complain.
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             if isinstance(self.family, VariableFamily):
                 return self.family.call(method, arguments, *self[1:])
             return getattr(self.family, method)(*arguments, *self.shapes, self.loc, self.scale)
