@@ -61,7 +61,7 @@ def test_no_converged_shewhart_chart_is_outside_its_error(draw, seed):
     assert found.converged[arl[kept] < 1e4].mean() > 0.8
 
 
-@pytest.mark.parametrize("states", [("cdf", "sf"), ("cdf",), ()], ids=str)
+@pytest.mark.parametrize("states", [("cdf", "sf"), ("cdf",), ("sf",), ()], ids=str)
 @pytest.mark.parametrize("part", [OUTLIERS, ([1e-2], [-300], [0.05]), ([1e-9], [2], [1e-3])])
 def test_a_rare_narrow_part_is_found(part, states):
     limits = np.array([1.5, 2.0005, 3, 6, abs(part[1][0])])
@@ -236,6 +236,15 @@ def test_a_density_may_have_an_infinite_peak_inside(law):
     limits = np.array([0.01, 0.5, 3, 6])
     found = cp.evaluate(SHEWHART, G(1, noise=law), limits)
     assert_within_error(found, *(shewhart_arl(law, limits, mean) for mean in (0, 1)))
+
+
+def test_a_class_may_have_only_a_cdf():
+    class Bare(stats.rv_continuous):
+        def _cdf(self, x):
+            return stats.norm.cdf(x)
+
+    found = cp.evaluate(SHEWHART, G(1, noise=Bare()), 3)
+    assert_within_error(found, *(shewhart_arl(stats.norm(), 3, mean) for mean in (0, 1)))
 
 
 class Doubled(stats.rv_continuous):

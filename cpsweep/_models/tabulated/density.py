@@ -112,16 +112,20 @@ class Density:
             ends.append(trial[furthest(trial)])
         return self._stretched(np.linspace(ends[0], ends[1], INTERVALS + 1))
 
-    def outlying_nodes(self) -> np.ndarray:
-        """Return further nodes, which enclose any parts of the density that `nodes` may miss."""
+    def with_outlying(self, nodes: np.ndarray) -> np.ndarray:
+        """Add nodes that enclose any parts of the density which these may have missed."""
         if not self.has_tails:
-            return self._around_peaks()
-        t = self._stretched(np.linspace(0, self._reach, 65) * np.array([[-1], [1]]))
-        tails, _ = own_tails.tails_at(self._standard, self.observation(t), t > self._middle)
+            return np.r_[nodes, self._around_peaks()]
+        v = np.linspace(0, self._reach, 65) * np.array([[-1], [1]])
+        tails, _ = own_tails.tails_at(self._standard, self.observation(self._stretched(v)), v > 0)
         goes_on = (tails[:, :-1] > 1e-30) & (np.diff(tails) <= 1e-15) & (tails[:, 1:] > -1e-15)
         # At the median itself both rows have the lower tail, so the first step proves nothing.
         goes_on[:, 0] = True
-        return t[:, 1:][np.logical_and.accumulate(goes_on, axis=1)]
+        v = v[:, 1:][np.logical_and.accumulate(goes_on, axis=1)]
+        if self.member.states("pdf", "logpdf"):
+            return np.r_[nodes, self._stretched(v)]
+        # SciPy then takes differences of the cdf, whose rounding never ends and misled the nodes.
+        return self._stretched(np.linspace(v.min(), v.max(), INTERVALS + 1))
 
     def masses(self, left: np.ndarray, right: np.ndarray, mends: bool, splits: int) -> np.ndarray:
         """Return the probability of each interval. If it `mends`, its own tails overrule it."""

@@ -62,10 +62,11 @@ class Member(NamedTuple):
             return getattr(self.family, method)(*arguments, *self.shapes, self.loc, self.scale)
 
     def each(self, method: str, x: np.ndarray) -> np.ndarray:
-        """Call an elementwise method, with NaN where it raises, as some do far out in a tail."""
+        """Call an elementwise method, in parts if need be, with NaN where it raises even so."""
         try:
             return self.call(method, x) if x.size else x
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, TypeError, ValueError):
+            # Some families raise far out in a tail, and a user's may take one number at a time.
             if x.size == 1:
                 return np.full(x.shape, np.nan)
             halves = np.array_split(x.ravel(), 2)

@@ -21,7 +21,7 @@ def is_consistent(member: Member, quartiles: np.ndarray) -> bool:
     if not member.states("cdf", "sf"):
         return False
     x, step = np.linspace(quartiles[0], quartiles[2], 8), 1e-6 * np.ptp(quartiles)
-    rises = member.each("cdf", x + step) - member.each("cdf", x - step)
+    rises = _cdf(member, x + step) - _cdf(member, x - step)
     wanted = 2 * step * np.exp(member.each("logpdf", x))
     return np.isclose(rises, wanted, rtol=1e-4, atol=1e-14).mean() > 0.5
 
@@ -29,8 +29,7 @@ def is_consistent(member: Member, quartiles: np.ndarray) -> bool:
 def tails_at(member: Member, x: np.ndarray, is_upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return its chance below each x, or above; and the rounding error of that."""
     tails = np.empty(x.shape)
-    for method, where in (("cdf", ~is_upper), ("sf", is_upper)):
-        tails[where] = member.each(method, x[where])
+    tails[is_upper], tails[~is_upper] = member.each("sf", x[is_upper]), _cdf(member, x[~is_upper])
     # One that was subtracted from 1 has no digits below that number's.
     is_difference = tails * 2.0**54 % 1 == 0
     of_x = np.nan_to_num(np.exp(member.each("logpdf", x)), posinf=0) * np.spacing(np.abs(x))
@@ -69,3 +68,8 @@ def missed(
     further = np.where(is_upper, np.r_[tails[1:], 0], np.r_[0, tails[:-1]])
     chances = np.maximum(further, lost) + 1e-300
     return Accuracy.measured(0, chances, lost / chances)
+
+
+def _cdf(member: Member, x: np.ndarray) -> np.ndarray:
+    """Return its distribution function, but never SciPy's integral of its density."""
+    return member.each("cdf", x) if member.states("cdf") else 1 - member.each("sf", x)

@@ -51,7 +51,7 @@ def sketch(
     nodes = density.nodes(_DEPTH)
     found = from_nodes(nodes, mends=False) if np.ptp(nodes) else None
     if not (found and _is_whole(found)):
-        again = from_nodes(np.r_[nodes, density.outlying_nodes()], mends=True)
+        again = from_nodes(density.with_outlying(nodes), mends=True)
         if not (found and 10 * _defect(found) + 1e-13 < _defect(again)):
             found = again
     if not _defect(found) < 1e-4:
