@@ -168,8 +168,7 @@ class RandomWalk(Dynamics):
         if course.is_cycle and self._recursion.track.start is not None:
             raise InputError(
                 "a head start does not go with Varying, whose sadd is from a fresh statistic; "
-                "leave "
-                "start out"
+                "leave start out"
             )
         return self._knowing(course=course._replace(at=lambda time: course.at(time)._recursion))
 

@@ -70,8 +70,7 @@ class Recursion(NamedTuple):
     track: Track
     # The law of a step before the change, and after it.
     before: Law
-    # With two laws it is two walks on one track, each of which is at the origin when the other
-    # alarms.
+    # With two laws it is two walks on one track. Each is at the origin when the other alarms.
     after: tuple[Law, ...]
     # Whether a step after the change is distributed as minus a step before it.
     mirrored: bool = False

@@ -11,8 +11,7 @@ class Sweepable(Parameterised):
 
     # Stored results record whether the data are counts or outcomes.
     _is_discrete: ClassVar[bool] = False
-    # Whether a k that it is made from is a column of its own, and not just another scale of a
-    # field.
+    # Whether a k that it is made from is a column of its own, and not a field on another scale.
     _keeps_its_k: ClassVar[bool] = False
     # The settings that are SciPy distributions.
     _distributions: ClassVar[tuple[str, ...]] = ()

@@ -36,8 +36,7 @@ FAULTS = (
     "and after the change",
     "xi must be positive, finite and non-decreasing from 0 to the threshold",
     "its dynamics do not alarm when its init, update and statistic do; check the "
-    "RandomWalk's carry, "
-    "ends and start, and that its step is the x of update",
+    "RandomWalk's carry, ends and start, and that its step is the x of update",
 )
 
 

@@ -86,8 +86,7 @@ class Simulator:
             raise InputError(
                 f"runs last over {mean_length:,.0f} observations at threshold "
                 f"{float(self._experiment.threshold):.6g}, too long to simulate "
-                f"{self._runs:,} of them; "
-                "use fewer runs, a lower threshold, or evaluate"
+                f"{self._runs:,} of them; use fewer runs, a lower threshold, or evaluate"
             )
 
 

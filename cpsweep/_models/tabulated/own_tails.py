@@ -53,10 +53,8 @@ def missed(
     What was missed could sound an alarm. With no `member` to ask, it may lie in the furthest tail.
     """
     log_odds = np.r_[-_COMPARED_AT[::-1], _COMPARED_AT]
-    nodes, is_upper = (
-        np.searchsorted(np.log(below / above), log_odds).clip(max=len(x) - 1),
-        log_odds > 0,
-    )
+    nodes = np.searchsorted(np.log(below / above), log_odds).clip(max=len(x) - 1)
+    is_upper = log_odds > 0
     tails = np.where(is_upper, above[nodes], below[nodes])
     lost = np.full(len(tails), max(defect - _ROUNDING, 0))
     if member is not None:
