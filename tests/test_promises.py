@@ -136,7 +136,8 @@ def test_a_saved_chart_with_a_season_or_many_streams_continues_as_it_did(name):
     assert then.alarm.any()
     xr.testing.assert_allclose(now, then, rtol=1e-9)
     assert now.attrs.keys() >= then.attrs.keys()
-    pd.testing.assert_frame_equal(cp.changes(now), cp.changes(then))
+    # netCDF gives its dates back in nanoseconds.
+    pd.testing.assert_frame_equal(cp.changes(now), cp.changes(then), check_dtype=False)
 
 
 @pytest.mark.other_versions
