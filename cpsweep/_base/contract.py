@@ -1,4 +1,4 @@
-"""Which of the contract's methods a chart or a model states, and which it may inherit.
+"""Decides which public methods a subclass of `Chart` or `Model` has written, or may inherit.
 
 `Chart` and `Model` declare every method, and most defaults only refuse. A subclass states a method
 by overriding it. Some methods say again what another says, as `dynamics` does of `update`. Such a
