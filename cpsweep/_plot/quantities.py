@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from .._catalogue import procedure_labelled
 from .._sweep.definition import LEVELS
 from .axes import fresh_start_only, main_axis, measure_axes
 
@@ -56,6 +57,9 @@ def title_of(dataset: xr.Dataset, name: str) -> str:
 
 def _sadd_title(dataset: xr.Dataset) -> str:
     labels = set(np.ravel(dataset.coords.get("procedure", [])).tolist())
+    # A label does not tell whether a user's own chart is at its slowest from a fresh start.
+    if not all(map(procedure_labelled, labels)):
+        return "Delay (sadd)"
     if labels and not fresh_start_only(labels):
         return "SADD (worst-case delay)"
     # With a head start SADD is the worst case, which is not the delay from that start.

@@ -54,7 +54,7 @@ class Units(NamedTuple):
 class Display:
     """Shows a statistic as it is, under its threshold."""
 
-    name = "Statistic"
+    name = "Chart statistic"
     # How many of Page's sums it keeps. Each dates a change from when it was last 0.
     page_sums = 0
     has_moving_limit = False
@@ -99,6 +99,9 @@ class Display:
 
 class Ratio(Display):
     """Shows a likelihood ratio, whose limits are widened on the log scale."""
+
+    # Saved charts hold this name, and figures draw it on a log scale.
+    name = "Statistic"
 
     def level(self, threshold: np.ndarray) -> np.ndarray:
         return np.log(threshold)

@@ -84,6 +84,10 @@ def test_the_chart_runs():
     assert chart.side.values.tolist() == [0, 0, 0, -1]
     assert cp.changes(chart).side.tolist() == ["fall"]
     assert len(cp.plot(chart).axes) == 2
+    # Its statistic may be 0, and its delay from a fresh start need not be its worst.
+    assert cp.plot(chart).axes[1].get_yscale() == "linear"
+    curve = cp.sweep(Crosier(0.5), UNIT, threshold=[3, 3.73])
+    assert cp.plot(curve).axes[1].get_ylabel() == "Delay (sadd)"
 
 
 @pytest.mark.slow
