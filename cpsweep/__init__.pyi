@@ -1,5 +1,6 @@
 from ._approximations import approximate_arl as approximate_arl
 from ._approximations import renewal_constant as renewal_constant
+from ._bayesian import bayesian as bayesian
 from ._calibrate import calibrate as calibrate
 from ._chains.markov_chain import MarkovChain as MarkovChain
 from ._chains.random_walk import RandomWalk as RandomWalk
@@ -7,6 +8,7 @@ from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import InputError as InputError
 from ._evaluate import evaluate as evaluate
 from ._files.netcdf import load as load
+from ._lower_bound import lower_bound as lower_bound
 from ._models.base import Model as Model
 from ._models.change import Change as Change
 from ._models.counts import Binomial as Binomial
@@ -29,13 +31,17 @@ from ._procedures.cusum import Cusum as Cusum
 from ._procedures.ewma import Ewma as Ewma
 from ._procedures.pollak import ShiryaevRobertsPollak as ShiryaevRobertsPollak
 from ._procedures.shewhart import Shewhart as Shewhart
+from ._procedures.shiryaev import Shiryaev as Shiryaev
 from ._procedures.shiryaev_roberts import ShiryaevRoberts as ShiryaevRoberts
 from ._procedures.two_sided_cusum import TwoSidedCusum as TwoSidedCusum
 from ._questions.page import page_units as page_units
 from ._result import Characteristics as Characteristics
+from ._run_length import alarm_probability as alarm_probability
 from ._run_length import conditional_delay as conditional_delay
 from ._run_length import quantile as quantile
+from ._run_length import sdrl as sdrl
 from ._run_length import survival as survival
+from ._run_length import worst_delay as worst_delay
 from ._simulate.simulate import simulate as simulate
 from ._sweep.sweep import sweep as sweep
 from ._tuning.tune import tune as tune

@@ -1,4 +1,4 @@
-"""The result of `evaluate` and `calibrate`."""
+"""The results of `evaluate`, `calibrate` and `bayesian`."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any
@@ -67,6 +67,21 @@ jax.tree_util.register_pytree_with_keys(
     ),
     lambda _, leaves: Characteristics(*leaves),
 )
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False)
+class BayesianRisks(PrintsAsTable):
+    """What `bayesian` returns."""
+
+    threshold: Numbers
+    pfa: Numbers
+    add: Numbers
+    error: Numbers
+    converged: Numbers
+
+    def _columns(self) -> dict[str, Any]:
+        return vars(self)
 
 
 def warn_unconverged(

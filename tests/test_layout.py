@@ -54,9 +54,9 @@ def test_only_the_catalogue_and_the_kinds_of_data_know_particular_charts_and_mod
         "_procedures": {"chart", "display", "family", "running", "soundness"},
         "_models": {"base", "atoms", "course", "distribution", "estimates", "listed", "normal"},
     }
-    # The approximations are for one model by definition, and `bench` runs examples.
+    # The approximations and the bound rest on one model or chart, and `bench` runs examples.
     allowed = {*general, "_catalogue", "processes", "promise.py", "decisive.py"}
-    allowed |= {"_approximations.py", "workloads.py"}
+    allowed |= {"_approximations.py", "_lower_bound.py", "workloads.py"}
     for path, tree in SOURCES.items():
         for package, *module in imported_modules(path, tree):
             if package in general and not allowed & set(path.parts):

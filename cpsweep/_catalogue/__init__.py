@@ -1,6 +1,7 @@
 """The built-in procedures and models by name, as files and the command line give them."""
 
 from .models import (
+    LATER_FROM_K,
     MODELS,
     all_model_keys,
     distribution_named,
@@ -30,6 +31,7 @@ from .procedures import (
 __all__ = [
     "FIRST_FIELDS",
     "FIRST_PROCEDURES",
+    "LATER_FROM_K",
     "MODELS",
     "PROCEDURES",
     "all_model_keys",

@@ -29,6 +29,8 @@ MODELS: dict[str, type[Model]] = {
     "risk_adjusted": RiskAdjusted,
     "change": Change,
 }
+# Tables for these were written before a column k had a meaning.
+LATER_FROM_K = (GaussianVariance, Exponential)
 distribution_named, distribution_written = frozen.named, frozen.parsed
 # Stands for a change that nothing depends on. Any model accepts it.
 _ANY_CHANGE = 2.0

@@ -10,6 +10,7 @@ from .._procedures.ewma import Ewma
 from .._procedures.observations import Sides
 from .._procedures.pollak import ShiryaevRobertsPollak
 from .._procedures.shewhart import Shewhart
+from .._procedures.shiryaev import Shiryaev
 from .._procedures.shiryaev_roberts import ShiryaevRoberts
 from .._procedures.two_sided_cusum import TwoSidedCusum
 from .names import normalised
@@ -24,6 +25,7 @@ PROCEDURES: dict[str, Chart] = {
         *(Ewma(1.0, sides) for sides in get_args(Sides)),
         *(Shewhart(sides) for sides in get_args(Sides)),
         ShiryaevRobertsPollak(),
+        Shiryaev(0.5),
     )
 }
 # Tables of points for these were written before some columns had a meaning.

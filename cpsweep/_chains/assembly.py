@@ -27,6 +27,9 @@ class Basis(NamedTuple):
 
 
 def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain | Cycle:
+    if (widening := walk.recursion.widening) is not None:
+        # The kernels that follow the opening must have the nodes that its last step lands on.
+        walk = walk.at_time(widening.length)
     basis, recursion = basis_for(walk), walk.recursion
     has_head_start, is_coupled = walk.track.start is not None, len(recursion.after) == 2
     states = 1 + len(basis.nodes) + has_head_start
@@ -64,14 +67,12 @@ def assemble(walk: Walk, basis_for: Callable[[Walk], Basis]) -> Chain | Cycle:
     chain = Chain(
         kernel,
         coupled_start(start) if is_coupled else start,
-        has_head_start,
+        recursion.seeks_worst_delay,
         recursion.starts_settled,
     )
-    if recursion.widening is None:
+    if widening is None:
         return chain.following(recursion.course, kernel_at)
-    return chain._replace(
-        opening=Opening(recursion.widening.length, lambda *at: kernel_at(*at).step())
-    )
+    return chain._replace(opening=Opening(widening.length, lambda *at: kernel_at(*at).step()))
 
 
 def _matrix(walk: Walk, step: Law, basis: Basis, from_nodes: Array) -> Matrix:

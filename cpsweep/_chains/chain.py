@@ -123,13 +123,13 @@ class Chain(NamedTuple):
 
     def rewind(
         self,
-        step_back: Callable[[Callable[[bool], Array], Tree], Tree],
+        step_back: Callable[[Callable[[bool], Step], Tree], Tree],
         values: Tree,
         time: Array | float = 0.0,
     ) -> Tree:
         """Carry functions of the state from the end of the opening back to `time`.
 
-        `step_back(K, values)` goes back one observation, whose weights are `K(changed)`.
+        `step_back(step, values)` goes back one observation, which is `step(changed)`.
         """
         if self.opening is None:
             return values
@@ -137,9 +137,17 @@ class Chain(NamedTuple):
 
         def earlier(state: tuple[Array, Tree]) -> tuple[Array, Tree]:
             n = state[0] - 1
-            return n, step_back(lambda changed: step(n, changed).weights, state[1])
+            return n, step_back(lambda changed: step(n, changed), state[1])
 
         return while_loop(lambda state: state[0] > time, earlier, (length, values))[1]
+
+    def from_time(self, n: Array, law: Array) -> "Chain":
+        """Return the rest of the chain after n observations, when its state has this law."""
+        if self.opening is None:
+            return self._replace(start=law)
+        length, step = self.opening
+        rest = Opening(jnp.maximum(length - n, 0), lambda later, changed: step(n + later, changed))
+        return self._replace(start=law, opening=rest)
 
     def following(self, course: Course | None, kernel_at: KernelAt) -> "Chain | Cycle":
         """Return this chain on a model that may move in time."""
@@ -158,3 +166,9 @@ class Cycle(NamedTuple):
     # As in `Chain`. A fresh statistic has this law at every row.
     start: Array
     is_dense: bool
+
+    def from_time(self, n: Array, law: Array) -> "Cycle":
+        """Return the rest of the cycle after n observations, when its state has this law."""
+        return self._replace(
+            start=law, kernel=lambda later, changed: self.kernel((n + later) % self.length, changed)
+        )

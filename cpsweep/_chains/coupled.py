@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from .._base.arrays import Tree
 from .chain import Operator, Step, Totals, step_of
+from .matrix import Matrix
 from .walk import Walk
 
 
@@ -66,6 +67,11 @@ class Coupled(NamedTuple):
         certain = alarm >= 1
         weights = jnp.where(certain[:, None], 0, weights.at[:, 0].set(origin.ravel()))
         return Step(weights, jnp.where(certain, 1, alarm))
+
+    def as_matrix(self) -> Matrix:
+        """Return both sides as one matrix, where each is a matrix."""
+        weights, alarm = self.step()
+        return Matrix(weights.T, alarm, jnp.arange(len(alarm)) == 0, self.defect)
 
 
 @jax.tree_util.register_dataclass

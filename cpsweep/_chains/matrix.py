@@ -32,24 +32,39 @@ class Matrix(NamedTuple):
         I - K is nearly singular when alarms are rare. Letting a run also end at its home state
         makes it well conditioned, and the whole run is then a geometric number of such excursions.
         """
+        ones = jnp.ones_like(self.alarm)
+        gains = jnp.stack([ones, ones if reward is None else reward, self.alarm])
+        return of_excursions(self._over_excursions(gains), self.home)
+
+    def sums(self, rewards: Array) -> Array:
+        """Solve ψ = reward + Kψ for each row of `rewards`.
+
+        Nothing is subtracted, so a sum keeps its digits from a state where it is minute.
+        """
+        found = self._over_excursions(jnp.vstack([rewards, self.alarm, self.home]))
+        from_home = jnp.where(self.home, found, 0).sum(axis=1, keepdims=True)
+        return found[:-2] + found[-1] * (from_home[:-2] / from_home[-2])
+
+    def step(self) -> Step:
+        return with_exact_totals(self.arrivals.T, self.alarm)
+
+    def as_matrix(self) -> "Matrix":
+        return self
+
+    def _over_excursions(self, gains: Array) -> Array:
+        """Sum each row of `gains` over a run that also ends at home."""
         # The diagonal of I - K without a subtraction, and so that each row's total is exact.
         stays = jnp.eye(len(self.alarm), dtype=bool)
         moves = _with_slopes_stored(jnp.where(stays, 0, self.arrivals))
         leaving = self.alarm + moves.sum(axis=0) + self.home
         system = jnp.where(stays, leaving, -moves)
-        ones = jnp.ones_like(leaving)
-        gains = jnp.stack([ones, ones if reward is None else reward, self.alarm])
         # Weighting early rows keeps pivoting local. Left alone, it can carry a row with a minute
         # alarm probability to the far end, and round that away against the large ones there.
         rows_alike = max(3, math.ceil(len(leaving) / _MOST_HALVINGS))
         priority = 0.5 ** (np.arange(len(leaving)) // rows_alike)
         # Or XLA would make them one by one, as it permutes them.
         gains = lax.optimization_barrier(priority * gains)
-        excursions = jnp.linalg.solve((priority * system).T, gains.T).T
-        return of_excursions(excursions, self.home)
-
-    def step(self) -> Step:
-        return with_exact_totals(self.arrivals.T, self.alarm)
+        return jnp.linalg.solve((priority * system).T, gains.T).T
 
 
 @jax.custom_jvp

@@ -125,7 +125,7 @@ class RandomWalk(Dynamics):
             sides=len(recursion.after),
             is_discrete=step.is_discrete,
             has_exact_plateaus=is_exact,
-            has_head_start=recursion.track.start is not None,
+            has_head_start=recursion.seeks_worst_delay,
             is_capped=recursion.window is not None,
             has_opening=recursion.widening is not None,
             has_onset=course is not None and not is_cycle,

@@ -123,7 +123,7 @@ def _for_a_density(recursion: Recursion) -> Schedule:
     if step.is_tabulated:
         schedule = TABULATED_EDGED if step.edge_count else TABULATED_SMOOTH
     elif step.edge_count:
-        schedule = EDGED if recursion.track.start is None else EDGED_FROM_A_HEAD_START
+        schedule = EDGED_FROM_A_HEAD_START if recursion.seeks_worst_delay else EDGED
     else:
         schedule = SMOOTH
     if recursion.window is None and not recursion.track.corners:

@@ -84,6 +84,12 @@ class Recursion(NamedTuple):
     course: Course | None = None
     # Whether it takes the grid, though it may keep to a lattice.
     takes_grid: bool = False
+    # Whether `sadd` is the delay from a head start, and not that at the worst change point.
+    has_delay_from_start: bool = False
+
+    @property
+    def seeks_worst_delay(self) -> bool:
+        return self.track.start is not None and not self.has_delay_from_start
 
 
 class Walk(NamedTuple):

@@ -6,13 +6,13 @@ import click
 
 from .common import Decorator, collect_rarely, options
 
-EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, ewma or shewhart. The last two are
-two-sided, unless you add _upper or _lower. Give a number several values, as in --theta 0.5,1,2, to
-get every combination."""
+EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, shiryaev, ewma or shewhart. The last
+two are two-sided, unless you add _upper or _lower. Give a number several values, as in --theta
+0.5,1,2, to get every combination."""
 # Help is printed without the catalogue, which imports JAX. A field that is not here still works.
 _FIELD_HELP = {
     "theta": "The shift in the mean to detect, in standard deviations.",
-    "k": "Page's reference value: theta / 2, or in counts.",
+    "k": "Page's reference value: theta / 2, or in the units of the data.",
     "sd_ratio": "The ratio of standard deviations to detect.",
     "df": "Degrees of freedom of each sample variance. By default 1.",
     "mean_ratio": "The ratio of exponential means to detect.",
@@ -28,6 +28,8 @@ _FIELD_HELP = {
     "head_start": "A CUSUM's head start, on the scale of h.",
     "shewhart": "A CUSUM also alarms when one observation passes so many standard deviations.",
     "smoothing": "EWMA's weight of the newest observation.",
+    "rho": "The prior's chance of the change at each observation. It adds the probability of a "
+    "false alarm (pfa) and the mean delay (add); shiryaev is built for it.",
 }
 _OTHER_FLAGS = {"smoothing": ["--lambda"]}
 

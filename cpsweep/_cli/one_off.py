@@ -23,7 +23,14 @@ _answer_options = options(
     number("--n", help="Add the survival probability P(T > n)."),
     number("--quantile", help="Add the quantile of the run length at this probability."),
     number("--p", help="A binomial's chance of a failure. With other models, as --quantile."),
-    click.option("--changed", is_flag=True, help="--n and --quantile are for changed data."),
+    click.option(
+        "--also",
+        metavar="NAME",
+        multiple=True,
+        help="Add worst_delay, sdrl or lower_bound; or, counted from any --change-point, "
+        "alarm_probability, conditional_survival or conditional_quantile.",
+    ),
+    click.option("--changed", is_flag=True, help="The run length's measures are for changed data."),
     click.option("--json", "form", flag_value="json", help="Print a JSON list of records."),
     click.option("--csv", "form", flag_value="csv", help="Print CSV."),
 )
@@ -55,6 +62,8 @@ def evaluate(**given: Any) -> None:
 @number("--arl", help="The target mean number of observations to a false alarm.")
 @number("--alpha", help="Instead, the probability of a false alarm --within so many observations.")
 @number("--within", help="The number of observations for --alpha.")
+@click.option("--local", is_flag=True, help="Those are in long service, and not the first ones.")
+@number("--pfa", help="Instead, the probability of a false alarm under the prior of --rho.")
 @number("--sadd", help="Instead, the delay that is wanted.")
 @click.option(
     "--assume-gaussian",
@@ -105,9 +114,11 @@ def _sweep(
     model: str | None,
     changed: bool,
     quantile: list[float] | None,
+    also: tuple[str, ...],
     rtol: float | None = None,
     to_solve: bool = True,
     assume_gaussian: bool = False,
+    local: bool = False,
     **given: Any,
 ) -> "Sweep":
     from .. import _catalogue as catalogue
@@ -120,7 +131,8 @@ def _sweep(
 
     template = catalogue.procedure_named(procedure, take(catalogue.all_settings()))
     own, fields = (
-        take(catalogue.all_procedure_keys()),
+        # Any procedure takes a prior, so that stays with the question.
+        take([name for name in catalogue.all_procedure_keys() if name != "rho"]),
         take([*catalogue.all_model_keys(), *OTHER_OPTIONS]),
     )
     # Only other options can make --p a binomial's.
@@ -131,7 +143,13 @@ def _sweep(
     if p and quantile:
         raise InputError("--p is the same as --quantile for this model; give one of them")
     given["p"] = quantile or p
-    options = {"to_solve": to_solve, "assume_gaussian": assume_gaussian}
+    names = [catalogue.normalised(name) for listed in also for name in listed.split(",")]
+    options = {
+        "to_solve": to_solve,
+        "assume_gaussian": assume_gaussian,
+        "local": local,
+        "also": names,
+    }
     sweep = named_sweep(
         [(template, own)], kind, read_model(kind, fields), given, rtol, changed, **options
     )

@@ -1,6 +1,7 @@
 """`tune`: a tuning file to a folder of results."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,11 +45,12 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     outputs = ["results.csv", "report.md", *figure_files(names)]
     with placed(device, memory), locked_folder(path, force) as folder:
         folder.require_free(task.fingerprint, outputs)
-        with located(file), stage("Solving"):
+        with located(file), stage("Solving"), warnings.catch_warnings(record=True) as caught:
             procedures = counted("Tuning", task.procedures, len(task.procedures))
             tunings = [tune_design(each, task.model, **task.arguments) for each in procedures]
             rows = _rows(task, tunings)
         count, summary = len(rows["arl"]), _summary(tunings)
+        cautions = [f"Warning: {each.message}" for each in caught]
         folder.claim(task.fingerprint, outputs)
         save_text(as_csv([rows]), path / "results.csv")
         with stage("Drawing"):
@@ -58,6 +60,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
         parts = [
             f"# {escaped(task.title)}",
             summary,
+            *map(escaped, cautions),
             table_of(rows, count),
             *(f"![{name.removeprefix('figure-')}]({name}.png)" for name in names),
         ]
@@ -65,6 +68,8 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
     if count > _MOST_PRINTED:
         echo(f"... and {count - _MOST_PRINTED:,} more rows")
+    for caution in cautions:
+        echo(caution, err=True)
     echo(f"{summary}\nResults are in {path}")
     if not rows["converged"].all():
         sys.exit(UNCONVERGED)
@@ -72,9 +77,9 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
 
 def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
     from .._calibrate import calibrate
+    from .._lower_bound import lower_bound
     from .._output.designs import design_rows, stacked
     from .._tuning.objective import make_objective
-    from .._tuning.tune import lower_bound
 
     arguments, tables = dict(task.arguments), []
     if "cost" in task.shown:
@@ -82,18 +87,23 @@ def _rows(task: "TuneFile", tunings: "list[Tuning]") -> "Rows":
     for tuning in tunings:
         outcome = {"converged": tuning.converged, "objective": tuning.objective, "tuned": True}
         if task.has_lower_bound:
-            outcome["lower_bound"] = lower_bound(tuning, arguments["rtol"])
+            outcome["lower_bound"] = lower_bound(
+                task.model, arguments["arl"], rtol=arguments["rtol"]
+            )
         rows = design_rows(
             tuning.procedure, tuning.model, arguments, tuning.characteristics, outcome
         )
         tables.append(rows | task.shown)
     for procedure in task.compared:
-        target = {
-            key: arguments[key] for key in ("arl", "alpha", "within", "rtol") if key in arguments
-        }
-        found = calibrate(procedure, task.model, **target)
-        values = make_objective(arguments["objective"], arguments.get("weights"), mean=True)(found)
-        outcome = {"objective": values, "tuned": False}
+        keys = {"arl", "alpha", "within", "local", "rtol", *["pfa", "rho"] * ("pfa" in arguments)}
+        found = calibrate(
+            procedure, task.model, **{k: arguments[k] for k in keys & arguments.keys()}
+        )
+        objective = make_objective(
+            arguments["objective"], arguments.get("weights"), True, procedure, arguments
+        )
+        found = objective.completed(procedure, task.model, found, arguments["rtol"])
+        outcome = {"objective": objective(found), "tuned": False}
         tables.append(design_rows(procedure, task.model, arguments, found, outcome))
     return stacked(tables)
 

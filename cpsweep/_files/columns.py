@@ -6,6 +6,7 @@ from pathlib import Path
 from .._catalogue import (
     FIRST_FIELDS,
     FIRST_PROCEDURES,
+    LATER_FROM_K,
     PROCEDURES,
     all_procedure_keys,
     all_settings,
@@ -37,11 +38,12 @@ def read_points(
     An older table may carry its own text under a name that gained a meaning later. So such a column
     is read only if `use` lists it, or if it belongs to a procedure that no older table can have.
     """
-    numeric = [*FIRST_FIELDS, *model_keys(kind), "within", *(k for k in LEVEL_KEYS if k != "sadd")]
-    offered = {"sadd", *Estimation._fields}
-    later = [
-        n for n in (*all_procedure_keys(), *sorted(offered), *all_settings()) if n not in numeric
-    ]
+    offered = {"sadd", "pfa", "rho", *Estimation._fields}
+    offered |= {"k"} if kind in LATER_FROM_K else set()
+    every = [*FIRST_FIELDS, *model_keys(kind), "within", *LEVEL_KEYS]
+    numeric = [name for name in every if name not in offered]
+    every = [*all_procedure_keys(), *sorted(offered), *all_settings()]
+    later = [name for name in dict.fromkeys(every) if name not in numeric]
     used = _listed(grid, numeric, later)
 
     def read(notify: Notify) -> tuple[Path, Table]:
@@ -54,6 +56,8 @@ def read_points(
         keys = {*procedure_keys(PROCEDURES[label]), *PROCEDURES[label]._settings}
         offered |= keys
         used |= set() if label in FIRST_PROCEDURES else keys
+    # No older table has a prior.
+    used |= {"pfa", "rho"} if "rho" in grid or used & {"pfa", "rho"} else set()
     unread = {normalised(heading) for heading in table.texts} & set(later)
     for name in sorted((unread & offered) - used):
         notify(f'{path}: column {name!r} is only passed through. To read it, add use = ["{name}"].')

@@ -21,8 +21,8 @@ from .._catalogue import (
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.chart import Chart
+from .._questions.measures import ARGUMENTS, arguments_beside
 from .._result import VARIABLES
-from .._run_length import ARGUMENTS, arguments_beside
 from .._sweep.compute import check_designs, groups
 from .._sweep.definition import COLUMN_OF, CONDITIONS, LEVELS, Column, Entry, Sweep
 from .._sweep.grid import Fields
@@ -34,8 +34,8 @@ _RESERVED = {
     *VARIABLES,
     *ARGUMENTS,
     *ARGUMENTS.values(),
-    # Older tables may pass this one through.
-    *(set(LEVELS) - {"target_sadd"}),
+    # Older tables may pass these two through.
+    *(set(LEVELS) - {"target_sadd", "target_pfa"}),
     "point",
     "k",
     "objective",
@@ -51,6 +51,8 @@ def points_sweep(
     shared: Fields,
     rtol: float | None,
     changed: bool,
+    local: bool,
+    also: tuple[str, ...],
 ) -> Sweep:
     """Return the sweep of a table of points.
 
@@ -74,6 +76,8 @@ def points_sweep(
             _fill(numbers, name, value, np.ones(count, bool))
     for template, fields in procedures:
         rows = np.array([template._label == other._label for other in templates])[positions]
+        if "rho" in fields.keys() & shared and not np.array_equal(fields["rho"], shared["rho"]):
+            raise InputError("a row's rho is both Shiryaev's and the prior's; give it only once")
         for name, value in fields.items():
             _fill(numbers, name, value, rows)
     _require_complete(numbers, templates, positions, kind, model_settings, table.lines)
@@ -88,6 +92,7 @@ def points_sweep(
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
     noise = {"noise": Column(None, np.zeros(1, int))} if model._noises() else {}
     taken = numbers.keys() & {*CONDITIONS, "drift"} - {"within"}
+    taken |= {*also, *["pfa", "add", "target_pfa"] * ("rho" in numbers)}
     passed = passed_through(texts, taken={*taken, *noise})
     shown |= {heading: Column("point", cells) for heading, cells in passed.items()}
     arguments = arguments_beside(kind._number_names()).values()
@@ -102,6 +107,9 @@ def points_sweep(
         changed,
         shown,
         model._noises(),
+        local=local,
+        prior="rho" if "rho" in numbers else None,
+        also=also,
     )
     for entry, members, values in groups(sweep, np.arange(count)):
         check_rows(table.lines[members], check_designs, sweep, entry, values)
@@ -198,10 +206,12 @@ def _require_complete(
             levels = [name.removeprefix("target_") for name in LEVELS if name in given]
             if len(levels) != 1:
                 raise InputError(
-                    "a row needs exactly one of threshold, arl, h, limit, alpha and sadd; "
+                    "a row needs exactly one of threshold, arl, h, limit, alpha, pfa and sadd; "
                     f"this one has {' and '.join(levels) or 'none'}"
                 )
-            own = [name for name in all_procedure_keys() if name in given]
+            # Any procedure's row may have a prior.
+            allowed = {*all_procedure_keys()} - {"rho"} | {*procedure_keys(template)}
+            own = [name for name in all_procedure_keys() if name in given and name in allowed]
             require_fields(
                 template._label, own, procedure_keys(template), template._required_names()
             )

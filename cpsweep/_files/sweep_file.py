@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._base.rules import exactly_one
 from .._errors import InputError
-from .._run_length import ARGUMENTS, arguments_beside
+from .._questions.measures import ARGUMENTS, arguments_beside, requested
 from .._sweep.definition import CONDITIONS, LEVEL_KEYS, Sweep
 from .._sweep.named import named_sweep
 from .columns import read_points
@@ -27,26 +27,22 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
         file, text = read_settings(path, notify)
         file.allowing(["title", "procedures", "rtol", "model", "grid", "measures"])
         grid = file.section("grid").allowing(
-            [*LEVEL_KEYS, *CONDITIONS, "assume_gaussian", "points", "use", *CSV_OPTIONS]
+            [*LEVEL_KEYS, *CONDITIONS, "local", "assume_gaussian", "points", "use", *CSV_OPTIONS]
         )
-        measures = file.section("measures").allowing([*ARGUMENTS.values(), "changed"])
+        measures = file.section("measures").allowing([*ARGUMENTS.values(), "also", "changed"])
         procedures, (kind, fields) = read_procedures(file), read_model(file, path, notify)
         rtol, changed = file.number("rtol") if "rtol" in file else None, measures.flag("changed")
         questions = grid.values_of(CONDITIONS) | measures.values_of(ARGUMENTS.values())
+        with located("[measures]"):
+            also = requested(measures.raw("also") if "also" in measures else [], questions)
+        options: dict[str, Any] = {"local": grid.flag("local"), "also": also}
         with located("[grid]"):
             level = exactly_one(**{key: grid.raw(key) for key in (*LEVEL_KEYS, "points")})
         attributes: dict[str, Any] = {"title": file.text("title") or path.stem, "sweep": text}
         if level != "points":
             questions[level] = grid.values(level)
-            sweep = named_sweep(
-                procedures,
-                kind,
-                fields,
-                questions,
-                rtol,
-                changed,
-                assume_gaussian=grid.flag("assume_gaussian"),
-            )
+            options["assume_gaussian"] = grid.flag("assume_gaussian")
+            sweep = named_sweep(procedures, kind, fields, questions, rtol, changed, **options)
             return SweepFile(sweep, attributes | _tabulated(grid, level))
         if grid.flag("assume_gaussian"):
             raise InputError("assume_gaussian is for a grid; with points, give the thresholds")
@@ -54,7 +50,9 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
     if "p" in questions:
         questions[arguments_beside(kind._number_names())["quantile"]] = questions.pop("p")
     with located(table_path):
-        sweep = points_sweep(table, used, procedures, kind, fields | questions, rtol, changed)
+        sweep = points_sweep(
+            table, used, procedures, kind, fields | questions, rtol, changed, **options
+        )
     return SweepFile(sweep, attributes)
 
 

@@ -10,6 +10,7 @@ import optax
 
 from .._base.rules import Rule, require, require_grid_size
 from .._catalogue import (
+    LATER_FROM_K,
     fixed_fields,
     make_model,
     model_keys,
@@ -22,6 +23,7 @@ from .._models.base import Model
 from .._procedures.chart import Chart
 from .._questions.page import from_page
 from .._sweep.grid import Fields
+from .._sweep.named import with_prior
 from .._tuning.bounds import read_bounds
 from .._tuning.tune import has_no_slopes
 from .designs import CSV_OPTIONS, read_csv, read_procedures
@@ -31,8 +33,8 @@ from .settings import Section, read_settings
 from .text import Notify, located
 
 _OPTIMIZERS = ("adam", "adagrad", "rmsprop", "rprop", "sgd")
-_TARGETS = ("arl", "alpha", "within")
-_KEYS = ("free", *_TARGETS, "budget", "streams", "objective", "weights", "compare", "lower_bound")
+_NUMBERS = ("arl", "alpha", "within", "pfa", "rho", "n", "change_point")
+_KEYS = ("free", *_NUMBERS, "local", "budget", "streams", "objective", "weights", "compare")
 _CONTROLS = ("optimizer", "learning_rate", "steps", "tolerance")
 
 
@@ -54,14 +56,17 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
     with located(path):
         file, _ = read_settings(path, notify)
         file.allowing(["title", "procedures", "rtol", "model", "tune"])
-        section = file.section("tune").allowing([*_KEYS, *_CONTROLS, *CSV_OPTIONS])
+        section = file.section("tune").allowing([*_KEYS, "lower_bound", *_CONTROLS, *CSV_OPTIONS])
         tuned, compared = read_procedures(file), read_procedures(section, "compare")
         if not tuned:
             raise InputError('it needs procedures, as in procedures = ["cusum"]')
         kind, fields = read_model(file, path, notify)
         if kind._is_discrete:
             raise has_no_slopes(kind.__name__)
-        targets, free = section.values_of(_TARGETS), section.section("free")
+        targets, free = section.values_of(_NUMBERS), section.section("free")
+        tuned, compared = (
+            [with_prior(*each, targets.get("rho")) for each in group] for group in (tuned, compared)
+        )
         arguments: dict[str, Any] = {
             "free": {name: free.raw(name) for name in free.names()} or None,
             "objective": normalised(section.text("objective") or "sadd"),
@@ -99,7 +104,7 @@ def read_tune_file(path: Path, notify: Notify) -> TuneFile:
             [_make_procedure(*entry, middles, model) for entry in group]
             for group in (tuned, compared)
         ]
-        arguments |= targets
+        arguments |= targets | ({"local": True} if section.flag("local") else {})
         if section.flag("lower_bound"):
             _require_bound_applies(designs, model, arguments)
         with np.printoptions(threshold=10**9, precision=12):
@@ -124,7 +129,8 @@ def _require_bound_applies(designs: list[list[Chart]], model: Model, arguments: 
     ]
     is_designed = model._has_designed_change
     is_plain = is_designed and not (others or lists or "weights" in arguments)
-    asked = list(arguments["free"] or ()), arguments["objective"], np.ndim(arguments.get("arl", 0))
+    objective = arguments["objective"].replace("worst_delay", "sadd")
+    asked = list(arguments["free"] or ()), objective, np.ndim(arguments.get("arl", 0))
     if not (is_plain and tuned._label == "sr" and asked == (["start"], "sadd", 1)):
         raise InputError(
             'lower_bound needs procedures = ["sr"] with only start free, the objective sadd, '
@@ -180,7 +186,8 @@ def _read_streams(
     notify: Notify,
 ) -> tuple[Fields, np.ndarray, dict[str, np.ndarray]]:
     """Read a fleet's table. Return the model's fields, the costs, and the columns to show."""
-    path, table = read_csv(section, "streams", beside, [*model_keys(kind), "cost"], notify)
+    keys = kind._number_names() if kind in LATER_FROM_K else model_keys(kind)
+    path, table = read_csv(section, "streams", beside, [*keys, "cost"], notify)
     with located(path):
         if "procedure" in table.texts:
             raise InputError(

@@ -1,4 +1,4 @@
-"""The measures that are means of the run length T. equations.py solves for them.
+"""The measures that are means over the run length T. equations.py and prior.py solve for them.
 
     ARL = E∞[T]      SADD = sup over ν of E[T - ν | T > ν]      STADD = Σ E[(T - ν)⁺] / ARL
 
@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._chains.chain import Averages, Chain
-from .._chains.dynamics import Structure
-from . import equations
+from .._chains.dynamics import Discretisation, Structure
+from . import equations, prior
 from .base import LONG_ENOUGH, SHORT_ENOUGH, UNKNOWN, Curve, Measure, Promise
 from .over_time import DelayOverTime
 from .powers import STEADY_STATE
@@ -70,3 +70,44 @@ class ConditionalDelay(Measure):
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.delay(jnp.minimum(at, STEADY_STATE))
+
+
+@dataclass(frozen=True)
+class WorstDelay(Measure):
+    """The supremum of the conditional delay, wherever it lies."""
+
+    def matrices(self, has_head_start: bool) -> int:
+        return AllAverages().matrices(has_head_start=True)
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        return equations.supremum_of_delay(chain)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.worst_delay()
+
+
+@dataclass(frozen=True)
+class StandardDeviation(Measure):
+    changed: bool
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        return equations.deviation(chain, self.changed)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.deviation(self.changed)
+
+
+@dataclass(frozen=True)
+class BothRisks(Measure):
+    """PFA and ADD, under the geometric prior whose ρ is its argument."""
+
+    blank: ClassVar[Any] = prior.Risks(UNKNOWN, UNKNOWN)
+
+    def least_resolved(self, kind: Discretisation) -> float:
+        return 0.0
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        return prior.of_chain(chain, at, with_delay=True)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.risks(at, with_delay=True)

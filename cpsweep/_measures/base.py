@@ -4,24 +4,26 @@ It is written twice: `read` for a chain that is a matrix, and `follow` for one t
 """
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._chains.chain import Chain, Cycle
-from .._chains.dynamics import Structure
+from .._chains.dynamics import Discretisation, Structure
 from .._chains.lattice.excursions import Excursions
 from .cycles import Laps
 from .marching import March, settled_by_marching
 from .onsets import from_the_change
-from .powers import quasi_stationary
+from .powers import advance, quasi_stationary
 from .reading import Reading
 from .renewal import Renewal
 from .timeline import Timeline
 
 UNKNOWN: Any = np.float64(np.nan)
+
+AnyChain: TypeAlias = Chain | Cycle | Excursions
 
 
 class Promise(NamedTuple):
@@ -46,7 +48,6 @@ class Measure:
     blank: ClassVar[Any] = UNKNOWN
     # Whether it needs the steps after the change.
     needs_change: ClassVar[bool] = True
-    is_probability: ClassVar[bool] = False
     # Whether it varies smoothly with the threshold, so that a curve can be interpolated.
     is_smooth: ClassVar[bool] = True
     # One for each value.
@@ -61,6 +62,10 @@ class Measure:
         """Whether it follows a run that has changed from its first observation."""
         return getattr(self, "changed", False)
 
+    def least_resolved(self, kind: Discretisation) -> float:
+        """Return the value below which its error is absolute, on this discretisation."""
+        return kind.resolution * kind.has_exact_zeros
+
     def matrices(self, has_head_start: bool) -> int:
         """Return how many matrices it may hold at once."""
         return 4
@@ -73,16 +78,19 @@ class Measure:
         """Return the number of observations that can matter."""
         return jnp.asarray(np.inf)
 
-    def of(self, chain: Chain | Cycle | Excursions, at: Array) -> Reading:
-        """Compute the measure on any chain.
+    def of(self, chain: AnyChain, at: Array, change_point: Array | None = None) -> Reading:
+        """Compute the measure on any chain. `at` is the measure's own argument.
 
-        `at` is a change point, a run length or a probability.
+        With a `change_point`, the run is counted from there, given no alarm by then.
         """
         if isinstance(chain, Excursions):
-            return self.follow(Renewal(chain), at)
-        if isinstance(chain, Cycle):
+            return self.follow(Renewal(chain, change_point), at)
+        if change_point is not None and (isinstance(chain, Cycle) or not chain.starts_settled):
+            law, unsettled = _law_at(chain, change_point)
+            chain = chain.from_time(change_point, law)
+        elif isinstance(chain, Cycle):
             return self.follow(Laps(chain), at)
-        if chain.starts_settled:
+        elif chain.starts_settled:
             settled = quasi_stationary if chain.is_dense else settled_by_marching
             start, unsettled = settled(chain.start, chain.kernel(False).step())
             chain = chain._replace(start=start, starts_settled=False)
@@ -115,6 +123,16 @@ class Curve(Measure):
     def blank(self) -> np.ndarray:  # type: ignore[override]
         return np.full(self.width, np.nan)
 
-    def of(self, chain: Chain | Cycle | Excursions, at: Array) -> Reading:
-        values, extra_error = super().of(chain, at)
+    def of(self, chain: AnyChain, at: Array, change_point: Array | None = None) -> Reading:
+        values, extra_error = super().of(chain, at, change_point)
         return Reading(values, jnp.max(extra_error))
+
+
+def _law_at(chain: Chain | Cycle, nu: Array) -> Reading:
+    """Return the law of the state after ν observations with no change and no alarm."""
+    if isinstance(chain, Cycle):
+        return Laps(chain).law_at(nu)
+    if not chain.is_dense:
+        return March(chain).law_at(nu)
+    K_inf = chain.kernel(False)
+    return Reading(advance(chain, K_inf.step(), nu, changed=False).law, K_inf.defect)

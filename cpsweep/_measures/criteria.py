@@ -1,4 +1,4 @@
-"""The measures that a threshold can be calibrated to: the ARL, the delay, and P(T <= n).
+"""The measures that a threshold can be calibrated to: the ARL, the delay, P(T <= n) and PFA.
 
 Each also gives the scale on which it is nearly linear in the log threshold, for Newton's method,
 and a rough equivalent ARL, for the first guess.
@@ -15,15 +15,18 @@ from jax import Array
 
 from .._base.arrays import Numbers
 from .._chains.chain import Averages, Chain
-from . import equations
+from .._chains.dynamics import Discretisation
+from . import equations, prior
 from .averages import AllAverages
-from .base import LONG_ENOUGH, RARE_ENOUGH, SHORT_ENOUGH, Measure, Promise
-from .powers import advance
+from .base import LONG_ENOUGH, RARE_ENOUGH, SHORT_ENOUGH, AnyChain, Measure, Promise
+from .distribution import AlarmProbability
+from .powers import STEADY_STATE
 from .reading import Reading
 from .timeline import Timeline
 
 # Of the log ARL. Newton's steps soon go further, and low thresholds are quicker to solve.
 _LARGEST_GUESS = 15.0
+_SHORTEST_GUESS = 1.01
 
 
 class Linearised(NamedTuple):
@@ -133,21 +136,8 @@ class Delay(_MeanRunLength):
 
 
 @dataclass(frozen=True)
-class FalseAlarmProbability(Criterion):
-    """P(T <= n) before the change."""
-
-    name: ClassVar[str] = "alpha"
+class _Probability(Criterion):
     promises: ClassVar[tuple[Promise, ...]] = (RARE_ENOUGH,)
-
-    def read(self, chain: Chain, at: Array) -> Reading:
-        kernel = chain.kernel(False)
-        return Reading(advance(chain, kernel.step(), at, changed=False).alarmed, kernel.defect)
-
-    def horizon(self, at: Array) -> Array:
-        return at
-
-    def follow(self, timeline: Timeline, at: Array) -> Reading:
-        return timeline.moment(changed=False, n=at).at(at)[1]
 
     def linearised(self, xp: ModuleType, value: Numbers) -> Linearised:
         return Linearised(xp.log(xp.maximum(1 - value, 0) / value), -1 / (value * (1 - value)))
@@ -155,8 +145,49 @@ class FalseAlarmProbability(Criterion):
     def from_linearised(self, linear: np.ndarray) -> np.ndarray:
         return 1 / (1 + np.exp(linear))
 
+
+@dataclass(frozen=True)
+class FalseAlarmProbability(_Probability):
+    """P(T <= n) before the change: in the first n observations, or in n of long service."""
+
+    is_local: bool = False
+
+    name: ClassVar[str] = "alpha"
+
+    def horizon(self, at: Array) -> Array:
+        return at + STEADY_STATE * self.is_local
+
+    def of(self, chain: AnyChain, at: Array, change_point: Array | None = None) -> Reading:
+        return AlarmProbability().of(
+            chain, at, jnp.asarray(STEADY_STATE) if self.is_local else None
+        )
+
     def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
         return -1 / jnp.expm1(jnp.log1p(-target) / at)
 
     def if_geometric(self, chance: Array, at: Array) -> Array:
         return -jnp.expm1(at * jnp.log1p(-chance))
+
+
+@dataclass(frozen=True)
+class FalseAlarmRisk(_Probability):
+    """P(T <= ν), under the geometric prior whose ρ is its argument."""
+
+    name: ClassVar[str] = "pfa"
+
+    def least_resolved(self, kind: Discretisation) -> float:
+        return 0.0
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        risks, extra_error = prior.of_chain(chain, at, with_delay=False)
+        return Reading(risks.pfa, extra_error)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        risks, extra_error = timeline.risks(at, with_delay=False)
+        return Reading(risks.pfa, extra_error)
+
+    def like_arl(self, target: Array, at: Array, drift: Array) -> Array:
+        return jnp.maximum((1 - at) * (1 - target) / (at * target), _SHORTEST_GUESS)
+
+    def if_geometric(self, chance: Array, at: Array) -> Array:
+        return (1 - at) * chance / (at + (1 - at) * chance)

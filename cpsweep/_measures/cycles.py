@@ -16,6 +16,8 @@ from .._base.loops import while_loop
 from .._chains.cells.discretisation import UniformGrid
 from .._chains.chain import Averages, Cycle
 from .._chains.nystrom import Nystrom
+from . import prior
+from .equations import deviation_from_averages
 from .laps import as_far_as_runs_last, for_ever, lap
 from .powers import STEADY_STATE
 from .reading import Reading
@@ -80,6 +82,23 @@ class Laps(NamedTuple):
         sums, extra_error = for_ever(self.cycle, False, first)
         arl, psi = sums @ self.cycle.start
         return Reading(Averages(arl, first.worst, psi / arl), of_delays + extra_error)
+
+    def worst_delay(self) -> Reading:
+        raise NotImplementedError("a cycle's delays have a peak in every lap")
+
+    def deviation(self, changed: bool) -> Reading:
+        alike = self.cycle._replace(kernel=lambda row, _: self.cycle.kernel(row, changed))
+        return deviation_from_averages(Laps(alike).averages())
+
+    def risks(self, rho: Array, with_delay: bool) -> Reading:
+        phi_0, of_delays = self._phi(True) if with_delay else (0 * self.cycle.start, 0)
+        risks, extra_error = prior.of_cycle(self.cycle, rho, phi_0)
+        return Reading(risks, extra_error + of_delays)
+
+    def law_at(self, nu: Array) -> Reading:
+        """Return the law of the state after ν observations with no change and no alarm."""
+        last = self._forward(False, nu, read=lambda law: law)
+        return Reading(jnp.where(last.n == nu, last.reading, np.nan), last.unsettled)
 
     def delay(self, nu: Array) -> Reading:
         """Return the conditional delay. In the steady state that is its mean over a late lap."""
@@ -168,7 +187,9 @@ class Laps(NamedTuple):
             return choose(further.n % length == 0, end_lap(further), further)
 
         zero, zeros = jnp.zeros(()), jnp.zeros_like(latest)
-        unread = _Stop(zeros == 0, *[zeros] * 7)
+        unread = _Stop(zeros == 0, *[zeros] * 7)._replace(
+            reading=zeros + jnp.zeros_like(read(start))
+        )
         first = _Run(zero, start, zero, zero, _Check(zero, start, zero), unread)
         last = while_loop(lambda now: now.target.is_open.any() & (now.n < most), advance, first)
         found = last.target

@@ -1,6 +1,6 @@
-"""The distribution of the run length: P(T > n) = start · Kⁿ 1, and its quantiles.
+"""The distribution of the run length: P(T > n) = start · Kⁿ 1, its complement, and its quantiles.
 
-Both take powers of K by squaring. A quantile doubles n until it is passed, then fixes n's binary
+All take powers of K by squaring. A quantile doubles n until it is passed, then fixes n's binary
 digits from the highest down.
 """
 
@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .._base.arrays import choose, take
 from .._base.loops import counted_loop, while_any
 from .._chains.chain import Chain, Step
-from .._chains.dynamics import Structure
+from .._chains.dynamics import Discretisation, Structure
 from .base import Curve, Measure
 from .over_time import SurvivalOverTime
 from .powers import (
@@ -22,6 +22,7 @@ from .powers import (
     advance,
     copies,
     each_then,
+    leap,
     one_step,
     store,
     table,
@@ -32,13 +33,15 @@ from .reading import Reading
 from .timeline import Timeline
 
 _QUANTILE_BITS = 62
+_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True)
 class Survival(Measure):
     changed: bool
 
-    is_probability: ClassVar[bool] = True
+    def least_resolved(self, kind: Discretisation) -> float:
+        return kind.resolution
 
     def curve(self, kind: Structure) -> Curve:
         return SurvivalOverTime(self.changed)
@@ -52,6 +55,37 @@ class Survival(Measure):
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.moment(self.changed, n=at).at(at)[0]
+
+
+@dataclass(frozen=True)
+class AlarmProbability(Measure):
+    """P(T <= n), which keeps its digits however small it is."""
+
+    changed: bool = False
+
+    def least_resolved(self, kind: Discretisation) -> float:
+        return max(super().least_resolved(kind), _UNDERFLOW)
+
+    def curve(self, kind: Structure) -> Curve | None:
+        return AlarmProbabilities(self.changed, width=128)
+
+    def horizon(self, at: Array) -> Array:
+        return at.max()
+
+    def read(self, chain: Chain, at: Array) -> Reading:
+        kernel, at = chain.kernel(self.changed), lax.stop_gradient(at)
+        targets = Stops(lambda n, _: n <= at, lambda n, row, step: row.alarmed)
+        opened, row, is_late, early = through_opening(chain, self.changed, targets, 0 * at)
+        late = leap(row, one_step(kernel.step()), jnp.maximum(at - opened, 0)).alarmed
+        return Reading(jnp.where(is_late, late, early), kernel.defect)
+
+    def follow(self, timeline: Timeline, at: Array) -> Reading:
+        return timeline.moment(self.changed, n=at).at(at)[1]
+
+
+@dataclass(frozen=True)
+class AlarmProbabilities(Curve, AlarmProbability):
+    is_over_time: ClassVar[bool] = False
 
 
 class _Doubling(NamedTuple):

@@ -19,9 +19,11 @@ from .._base.arrays import choose
 from .._base.loops import final_turns
 from .._chains.chain import Averages, Chain, Kernel, Step, Totals
 from .onsets import shaped_delays
-from .powers import advance
+from .powers import Stops, advance, through_opening
 from .reading import Reading
-from .worst_delay import worst_delay
+from .worst_delay import Search, worst_delay, worst_in_opening
+
+_ROUNDING = 1e-15
 
 
 class _Unknowns(NamedTuple):
@@ -38,11 +40,7 @@ class _Turn(NamedTuple):
     kernel: Kernel | None
 
 
-def averages(
-    chain: Chain,
-    worst: Callable[[Array, Step, Array], tuple[Array, Array]] = worst_delay,
-    arl_only: Array | bool = False,
-) -> Reading:
+def averages(chain: Chain, worst: Search = worst_delay, arl_only: Array | bool = False) -> Reading:
     """Return the ARL, SADD and STADD. Where `arl_only`, K₀ is skipped and both delays are 1."""
 
     def solve(reward: Array, changed: Array | bool) -> _Turn:
@@ -65,8 +63,8 @@ def averages(
         before, defect, K_inf = solve(delays.values, False)
     rate, extra_error = before.rate, jnp.maximum(delays.extra_error, defect)
 
-    def step_back(K: Callable[[bool], Array], later: _Unknowns) -> _Unknowns:
-        phi_0, K_inf = 1 + K(True) @ later.phi_0, K(False)
+    def step_back(step: Callable[[bool], Step], later: _Unknowns) -> _Unknowns:
+        phi_0, K_inf = 1 + step(True).weights @ later.phi_0, step(False).weights
         return _Unknowns(phi_0, rate + K_inf @ later.phi_inf, rate * phi_0 + K_inf @ later.psi)
 
     settled = _Unknowns(delays.values, before.steps, before.reward)
@@ -86,8 +84,11 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
         return shaped_delays(chain)
     K = chain.kernel(changed)
     totals = K.solve()
-    settled = totals.steps / totals.rate
-    return Reading(chain.rewind(lambda K, later: 1 + K(changed) @ later, settled, time), K.defect)
+
+    def step_back(step: Callable[[bool], Step], later: Array) -> Array:
+        return 1 + step(changed).weights @ later
+
+    return Reading(chain.rewind(step_back, totals.steps / totals.rate, time), K.defect)
 
 
 def delays_at(chain: Chain, nu: Array) -> Reading:
@@ -96,8 +97,8 @@ def delays_at(chain: Chain, nu: Array) -> Reading:
         return phi(chain, changed=True, time=nu)
     settled, defect = phi(chain, changed=True, time=jnp.inf)
 
-    def step_back(K: Callable[[bool], Array], later: tuple[Array, ...]) -> tuple[Array, ...]:
-        n, phi_0 = later[0] - 1, 1 + K(True) @ later[1]
+    def step_back(step: Callable[[bool], Step], later: tuple[Array, ...]) -> tuple[Array, ...]:
+        n, phi_0 = later[0] - 1, 1 + step(True).weights @ later[1]
         return n, phi_0, jnp.where(nu[:, None] == n, phi_0, later[2])
 
     last: tuple[Array, ...] = chain.opening.length, settled, jnp.tile(settled, (len(nu), 1))
@@ -108,6 +109,53 @@ def mean_run_length(chain: Chain, changed: bool) -> Reading:
     values, extra_error = phi(chain, changed)
     mean = chain.mean(values)
     return Reading(jnp.where((mean > 0) & (mean < 1), 1.0, mean), extra_error)
+
+
+def deviation(chain: Chain, changed: bool) -> Reading:
+    """Return the run length's standard deviation.
+
+    From each state, Kφ is the mean of T - 1, and its sum over the run is that of T (T - 1) / 2.
+    Neither loses its digits when T is nearly always 1.
+    """
+    K = chain.kernel(changed)
+    totals = K.solve()
+    phi = totals.steps / totals.rate
+    pairs = K.solve(rest := K.step().weights @ phi)
+
+    def step_back(step: Callable[[bool], Step], later: tuple[Array, Array]) -> tuple[Array, Array]:
+        weights = step(changed).weights
+        rest = weights @ (1 + later[0])
+        return rest, rest + weights @ later[1]
+
+    rest, half_square = map(chain.mean, chain.rewind(step_back, (rest, pairs.reward / pairs.rate)))
+    return _root_of_difference(2 * half_square, rest * (1 + rest), K.defect)
+
+
+def deviation_from_averages(unchanging: Reading) -> Reading:
+    """Return the deviation, from the averages of a chain whose two kernels are the same.
+
+    Then ψ is the mean of T (T + 1) / 2.
+    """
+    (mean, _, stadd), extra_error = unchanging
+    return _root_of_difference(2 * mean * stadd, mean * (mean + 1), extra_error)
+
+
+def _root_of_difference(square: Array, squared_mean: Array, extra_error: Array) -> Reading:
+    """Return the root of a variance that is a difference, with the error that this magnifies."""
+    variance = square - squared_mean
+    magnified = (extra_error + _ROUNDING) * square / jnp.abs(variance)
+    return Reading(jnp.sqrt(jnp.maximum(variance, 0)), jnp.where(square == 0, 0, magnified))
+
+
+def supremum_of_delay(chain: Chain, worst: Search = worst_delay) -> Reading:
+    """Return the supremum in (2.1), for a chart that may be at its slowest at any change point."""
+    (phi_0, defect), K_inf = phi(chain, changed=True, time=jnp.inf), chain.kernel(False)
+    law = through_opening(chain, False, Stops(lambda n, _: n < jnp.inf)).row.weights
+    found, unsettled = worst(law / law.sum(), K_inf.step(), phi_0)
+    if chain.opening is not None:
+        early = worst_in_opening(chain, lambda nu: delays_at(chain, nu).values)
+        found = jnp.where(early > found, early, found)
+    return Reading(found, jnp.maximum(jnp.maximum(defect, K_inf.defect), unsettled))
 
 
 def conditional_delay(chain: Chain, nu: Array) -> Reading:

@@ -8,7 +8,8 @@ at the first row. ψ is the same with each row's φ₀ in place of J. Where the 
 is one too, and this is one solve. On a grid M can only be applied, until it forgets its start.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,19 +35,28 @@ _STRIDE = 8
 class Lap(NamedTuple):
     """The sums from each state at a row to the end of the cycle."""
 
-    # The observations until then or an alarm; and if there are `delays`, the sum of those.
+    # The observations until then or an alarm; then the sums of any `delays`, and of any reward.
     sums: Array
     alarmed: Array
     # M, where it is a matrix.
-    weights: Array | None
+    weights: Array | None = None
     # φ₀ at that row. Then, of the rows so far: the worst from the start, and φ₀ at chosen ones.
-    delays: Array | None
-    worst: Array
-    chosen: Array
+    delays: Array | None = None
+    worst: Any = None
+    chosen: Any = None
 
 
-def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | float = 0.0) -> Lap:
-    """Step back from the end to the first row. `delays` is φ₀ at the end, and `row` any to keep."""
+def lap(
+    cycle: Cycle,
+    changed: bool,
+    delays: Array | None = None,
+    row: Array | float = 0.0,
+    reward: Callable[[Array], Array] | None = None,
+) -> Lap:
+    """Step back from the end to the first row.
+
+    `delays` is φ₀ at the end, and `row` any at which to keep it. `reward` is a function of the row.
+    """
     states, row = len(cycle.start), jnp.asarray(row)[..., None]
 
     def step_back(state: tuple[Array, Lap]) -> tuple[Array, Lap]:
@@ -59,6 +69,8 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
             later = later._replace(
                 delays=phi_0, worst=worst, chosen=jnp.where(n == row, phi_0, later.chosen)
             )
+        if reward is not None:
+            rewards = jnp.vstack([rewards, reward(n)])
         if later.weights is None:
             moved = _applied(step, jnp.concatenate([later.sums, 1 - later.alarmed[None]]))
             return n, later._replace(sums=rewards + moved[:-1], alarmed=1 - moved[-1])
@@ -68,10 +80,8 @@ def lap(cycle: Cycle, changed: bool, delays: Array | None = None, row: Array | f
             sums=rewards + moved[:-1], alarmed=step.alarm + moved[-1], weights=weights
         )
 
-    sums, weights = (
-        jnp.zeros((1 + (delays is not None), states)),
-        jnp.eye(states) if cycle.is_dense else None,
-    )
+    sums = jnp.zeros((1 + (delays is not None) + (reward is not None), states))
+    weights = jnp.eye(states) if cycle.is_dense else None
     end = Lap(sums, sums[0], weights, delays, worst=jnp.zeros(()), chosen=sums[0] * row)
     return while_loop(lambda state: state[0] > 0, step_back, (cycle.length, end), _STRIDE)[1]
 
@@ -102,8 +112,7 @@ def for_ever(cycle: Cycle, changed: bool, first: Lap) -> tuple[Array, Array]:
 
     home = np.arange(len(held)) == jnp.argmax(lax.fori_loop(0, _SETTLING_LAPS, settle, cycle.start))
     whole = Matrix(first.weights.T, first.alarmed, home, defect=jnp.zeros(()))
-    totals = lax.map(whole.solve, first.sums)
-    return totals.reward / totals.rate[:, None], whole.defect
+    return whole.sums(first.sums), whole.defect
 
 
 class _Forgetting(NamedTuple):

@@ -13,7 +13,7 @@ from .._base.arrays import choose
 from .._base.loops import while_loop
 from .._chains.cells.discretisation import UniformGrid
 from .._chains.chain import Chain, Step
-from . import equations
+from . import equations, prior
 from .powers import Power, Reached, Stops, at_start, through_opening
 from .reading import Reading
 from .timeline import Moment, shortfall
@@ -50,15 +50,25 @@ class March(NamedTuple):
         return equations.mean_run_length(self.chain, changed)
 
     def averages(self) -> Reading:
-        def worst(start: Array, step: Step, delays: Array) -> tuple[Array, Array]:
-            last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER, delays)
-            return last.peak, last.unsettled
+        return equations.averages(self.chain, _worst_by_marching)
 
-        return equations.averages(self.chain, worst)
+    def worst_delay(self) -> Reading:
+        return equations.supremum_of_delay(self.chain, _worst_by_marching)
+
+    def deviation(self, changed: bool) -> Reading:
+        return equations.deviation(self.chain, changed)
+
+    def risks(self, rho: Array, with_delay: bool) -> Reading:
+        return prior.of_chain(self.chain, rho, with_delay)
+
+    def law_at(self, nu: Array) -> Reading:
+        """Return the law of the state after ν observations with no change and no alarm."""
+        last, unsettled = self._as_far_as(False, Stops(lambda n, _: n <= nu), None)
+        return Reading(last.row.law, jnp.where(last.n < nu, unsettled, 0))
 
     def delay(self, nu: Array) -> Reading:
         phi_0, extra_error = equations.delays_at(self.chain, nu)
-        targets = Stops(lambda n, _: n <= nu, lambda n, row, step: phi_0 @ _law(row))
+        targets = Stops(lambda n, _: n <= nu, lambda n, row, step: phi_0 @ row.law)
         last, unsettled = self._as_far_as(False, targets, jnp.zeros_like(nu))
         return Reading(last.readings, extra_error + jnp.where(last.n < nu, unsettled, 0))
 
@@ -69,7 +79,7 @@ class March(NamedTuple):
             )
 
         def read(time: Array, row: Power, step: Step) -> tuple[Array, ...]:
-            return time, row.survival, row.alarmed, _law(row) @ step.alarm
+            return time, row.survival, row.alarmed, row.law @ step.alarm
 
         unread = (jnp.zeros_like(jnp.asarray(n if p is None else p)),) * 4
         last, unsettled = self._as_far_as(changed, Stops(accepts, read), unread)
@@ -96,7 +106,12 @@ class March(NamedTuple):
 def settled_by_marching(start: Array, step: Step) -> tuple[Array, Array]:
     """Find the quasi-stationary law by stepping, and by how much it still changed."""
     last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER)
-    return _law(last.reached.row), last.unsettled
+    return last.reached.row.law, last.unsettled
+
+
+def _worst_by_marching(start: Array, step: Step, delays: Array) -> tuple[Array, Array]:
+    last = _forward(at_start(start, _FOR_EVER), step, _FOR_EVER, delays)
+    return last.peak, last.unsettled
 
 
 def _forward(start: Reached, step: Step, targets: Stops, values: Array | None = None) -> _Marched:
@@ -104,11 +119,11 @@ def _forward(start: Reached, step: Step, targets: Stops, values: Array | None = 
     latest = start.n + min(_MOST_STEPS, _MOST_WORK / len(step.alarm))
 
     def mean(row: Power) -> Array:
-        return jnp.zeros(()) if values is None else _law(row) @ values
+        return jnp.zeros(()) if values is None else row.law @ values
 
     def advance(now: _Marched) -> _Marched:
         reached = now.reached.one_more(targets, step)
-        n, row, law = reached.n, reached.row, lax.stop_gradient(_law(reached.row))
+        n, row, law = reached.n, reached.row, lax.stop_gradient(reached.row.law)
         hazard, earlier = law @ step.alarm, now.law @ step.alarm
         moved = jnp.maximum(jnp.abs(hazard - earlier) - _ROUNDING, 0) / jnp.maximum(
             hazard, _ROUNDING
@@ -122,12 +137,8 @@ def _forward(start: Reached, step: Step, targets: Stops, values: Array | None = 
     def goes_on(now: _Marched) -> Array:
         return now.reached.is_open.any() & (now.unsettled > _SETTLED) & (now.reached.n < latest)
 
-    law = lax.stop_gradient(_law(start.row))
+    law = lax.stop_gradient(start.row.law)
     last = while_loop(
         goes_on, advance, _Marched(start, mean(start.row), start.n, law, jnp.ones(()))
     )
     return last._replace(unsettled=jnp.where(last.reached.n < latest, last.unsettled, jnp.inf))
-
-
-def _law(row: Power) -> Array:
-    return row.weights / row.weights.sum()

@@ -8,13 +8,14 @@ A `Timeline` takes any times.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .._chains.chain import Chain, Step
+from .._chains.dynamics import Discretisation
 from .base import Curve
 from .equations import delays_at
 from .powers import STEADY_STATE, Power, Stops, leap, one_step, through_opening
@@ -28,7 +29,8 @@ STEPS = 32
 class SurvivalOverTime(Curve):
     changed: bool
 
-    is_probability: ClassVar[bool] = True
+    def least_resolved(self, kind: Discretisation) -> float:
+        return kind.resolution
 
     def horizon(self, at: Array) -> Array:
         return jnp.nanmax(at)
@@ -53,7 +55,7 @@ class DelayOverTime(Curve):
         # One more time, for φ₀ after any opening.
         phi_0, defect = delays_at(chain, jnp.append(at, np.inf))
         at_each, settled = (phi_0[:-1], phi_0[-1]) if phi_0.ndim > 1 else (phi_0, phi_0)
-        targets = _at(at, lambda row: at_each @ row.weights / row.weights.sum())
+        targets = _at(at, lambda row: at_each @ row.law)
         opened, row, is_late, early = through_opening(chain, False, targets, jnp.ones_like(at))
         functions = jnp.stack([settled, jnp.ones_like(settled)])
         (delays, survivors), _ = _sums(row, K_inf.step(), at - opened, functions)

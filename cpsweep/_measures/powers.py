@@ -37,6 +37,11 @@ class Power(NamedTuple):
     def survival(self) -> Array:
         return jnp.exp(self.log_scale) * self.weights.sum(axis=-1)
 
+    @property
+    def law(self) -> Array:
+        """The law of the state given no alarm, for one row."""
+        return self.weights / self.weights.sum()
+
 
 def one_step(step: Step) -> Power:
     return Power(step.weights, jnp.zeros(()), step.alarm)

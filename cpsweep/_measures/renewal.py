@@ -2,7 +2,8 @@
 
 With A, F and G the generating functions of an excursion's being alive, returning and alarming, the
 run is at 0 with the generating function 1 / (1 - F). Whatever an excursion has at each age, the run
-has that convolved with it. A head start adds one excursion of its own in front.
+has that convolved with it. A head start adds one excursion of its own in front, and so does the one
+that is under way at a change point.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from .._base.loops import while_loop
 from .._chains.chain import Averages
 from .._chains.lattice.discretisation import Banded
 from .._chains.lattice.excursions import Ages, Excursions, Sums
+from .equations import deviation_from_averages
+from .prior import Risks
 from .reading import Reading
 from .timeline import Moment, shortfall
 
@@ -27,6 +30,8 @@ _FASTEST_DECAY = 50.0
 
 class Renewal(NamedTuple):
     excursions: Excursions
+    # If there is one, a `moment` is counted from there, given no alarm by then.
+    change_point: Array | None = None
 
     @property
     def has_head_start(self) -> bool:
@@ -36,21 +41,33 @@ class Renewal(NamedTuple):
         return _mean(self.excursions.sums(changed))
 
     def averages(self) -> Reading:
-        sums = self.excursions.sums_with_change()
-        before, both, after = (take(sums, (slice(None), row)) for row in range(3))
-        arl, delay = _mean(before), _mean(take(after, slice(1)))
-        # ψ of (3.9) over one excursion, and over a whole run times the chance of an alarm in one.
-        psi, chance = both.length + both.returned * delay.values, before.alarmed[0]
-        total_psi = psi[-1] * chance + before.returned[-1] * psi[0]
-        total_length = before.length[-1] * chance + before.returned[-1] * before.length[0]
-        extra_error = arl.extra_error + delay.extra_error + (both.left * delay.values / psi).max()
+        (arl, delay, stadd), extra_error = self._over_all_change_points(0.0)[1]
         if self.has_head_start:
-            delays, unsettled = self._delays(delay, None)
-            delay = take(delays, jnp.argmax(delays.values))
-            extra_error += (
-                (delays.values * (1 + delays.extra_error)).max() / delay.values - 1 + unsettled
-            )
-        return Reading(Averages(arl.values, delay.values, total_psi / total_length), extra_error)
+            delays, unsettled = self._delays(Reading(delay, extra_error), None)
+            delay = delays.values[jnp.argmax(delays.values)]
+            extra_error = (delays.values * (1 + delays.extra_error)).max() / delay - 1 + unsettled
+        return Reading(Averages(arl, delay, stadd), extra_error)
+
+    def worst_delay(self) -> Reading:
+        averages, extra_error = self.averages()
+        return Reading(averages.sadd, extra_error)
+
+    def deviation(self, changed: bool) -> Reading:
+        lattice = self.excursions.lattice
+        law = lattice.after if changed else lattice.before
+        alike = self.excursions._replace(lattice=lattice._replace(before=law, after=law))
+        return deviation_from_averages(Renewal(alike)._over_all_change_points(0.0)[1])
+
+    def risks(self, rho: Array, with_delay: bool) -> Reading:
+        if with_delay:
+            before, ((*_, add), extra_error) = self._over_all_change_points(rho)
+        else:
+            before = self.excursions.sums(False, 1 - rho)
+            add, extra_error = jnp.ones(()), jnp.zeros(())
+        from_zero = before.alarmed[0] / (before.alarmed[0] + rho * before.length[0])
+        pfa = before.alarmed[-1] + before.returned[-1] * from_zero
+        dropped = before.left[0] / before.alarmed[0] + before.left[-1] / pfa
+        return Reading(Risks(pfa, add), extra_error + dropped)
 
     def delay(self, nu: Array) -> Reading:
         delays, unsettled = self._delays(_mean(take(self.excursions.sums(True), slice(1))), nu)
@@ -60,9 +77,36 @@ class Renewal(NamedTuple):
 
     def moment(self, changed: bool, n: Array | None = None, p: Array | None = None) -> Moment:
         ages, _ = self.excursions.by_age(changed)
+        if self.change_point is None:
+            return self._moment_of(ages, n, p)
+        (masses, unsettled), fresh = self._masses_at(self.change_point), take(ages, 0)
+        # With no change, a run that has settled is geometric.
+        is_steady = (self.change_point >= self.excursions.ages - 1) & (not changed)
+        horizon = jnp.where(is_steady, -1, jnp.inf if n is None else n.max())
+        first, dropped = self.excursions.under_way(masses, changed, horizon)
+        found = self._moment_of(Ages(*map(jnp.stack, zip(fresh, first, strict=True))), n, p)
+        survival, alarmed = (
+            Reading(value, error + unsettled + dropped / jnp.maximum(value, found.resolution))
+            for value, error in (found.survival, found.alarmed)
+        )
+        decay, zero = _decay(fresh), jnp.zeros_like(found.n)
+        steady = Reading(zero - jnp.expm1(-decay.values), zero + decay.extra_error + unsettled)
+        parts = choose(
+            is_steady,
+            (zero, Reading(zero + 1, zero), Reading(zero, zero), steady),
+            (found.n, survival, alarmed, found.hazard),
+        )
+        return Moment(*parts, found.resolution)
+
+    def _moment_of(self, ages: Ages, n: Array | None, p: Array | None) -> Moment:
+        """Return the moment of a run that begins with the last of these excursions."""
         decay, last = _decay(take(ages, 0)), self.excursions.ages - 1
         tilt = jnp.minimum(decay.values, _tilt_for(ages.alive, n, p))
-        (survival, alarms), noise = _renewed(ages, jnp.stack([ages.alive, ages.alarmed]), tilt)
+        # Later alarms would only drown the first, minute ones in their rounding.
+        alarms = jnp.where(
+            jnp.arange(last + 1) <= (last if n is None else n.max()), ages.alarmed, 0
+        )
+        (survival, alarms), noise = _renewed(ages, jnp.stack([ages.alive, alarms]), tilt)
         untilt = jnp.exp(-tilt * jnp.arange(last + 1))
         # Until the first excursion can alarm, no run can.
         can_alarm = jnp.cumsum(ages.alarmed[-1]) > 0
@@ -95,6 +139,42 @@ class Renewal(NamedTuple):
     def _late(self) -> int:
         """The age from which a run must have settled."""
         return self.excursions.ages * 7 // 8
+
+    def _over_all_change_points(self, rho: Array | float) -> tuple[Sums, Reading]:
+        """Return the sums with no change, and the averages as from a fresh start.
+
+        The change point k has the weight (1 - ρ)ᵏ, so the change ends a run as an alarm does.
+        """
+        sums = self.excursions.sums_with_change(1 - rho)
+        before, both, after = (take(sums, (slice(None), row)) for row in range(3))
+        ended = before._replace(alarmed=before.alarmed + rho * before.length)
+        length, delay = _mean(ended), _mean(take(after, slice(1)))
+        # ψ of (3.9) over one excursion, and over a whole run times the chance that one ends it.
+        psi, chance = both.length + both.returned * delay.values, ended.alarmed[0]
+        total_psi = psi[-1] * chance + before.returned[-1] * psi[0]
+        total_length = before.length[-1] * chance + before.returned[-1] * before.length[0]
+        averages = Averages(length.values, delay.values, total_psi / total_length)
+        dropped = (both.left * delay.values / psi).max()
+        return before, Reading(averages, length.extra_error + delay.extra_error + dropped)
+
+    def _masses_at(self, nu: Array) -> Reading:
+        """Return the law of the excursion, its age and its depth at ν, given no alarm by then."""
+        ages, masses = self.excursions.by_age(False)
+        age, last = jnp.arange(self.excursions.ages), self.excursions.ages - 1
+        tilt = lax.stop_gradient(
+            jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
+        )
+        begins = jnp.zeros_like(ages.alive).at[0, 0].set(1)
+        (survival, at_zero), noise = _renewed(ages, jnp.stack([ages.alive, begins]), tilt)
+        now = jnp.minimum(nu, last).astype(int)
+        # An excursion from 0 began at any time so far, and one from a head start at the first.
+        began = jnp.stack([jnp.where(age <= now, at_zero[now - age], 0), age == now])
+        untilt = jnp.exp(jnp.minimum(tilt * age, 700))
+        masses *= (began[: len(masses)] * untilt)[..., None]
+        rounding = (jnp.where(age <= now, noise[1, now - age], 0) * untilt) @ ages.alive[0]
+        shares = (at_zero / survival)[self._late :]
+        unsettled = jnp.where(nu > last, jnp.ptp(shares) / shares[-1], 0)
+        return Reading(masses / masses.sum(), rounding / masses.sum() + jnp.abs(unsettled))
 
     def _delays(self, from_zero: Reading, nu: Array | None) -> tuple[Reading, Array]:
         """Return the delay at each change point, and by how much the last ones still differ."""

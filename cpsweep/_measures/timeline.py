@@ -76,6 +76,15 @@ class Timeline(Protocol):
 
     def averages(self) -> Reading: ...
 
+    def worst_delay(self) -> Reading:
+        """Return the supremum of the conditional delay."""
+
+    def deviation(self, changed: bool) -> Reading:
+        """Return the run length's standard deviation."""
+
+    def risks(self, rho: Array, with_delay: bool) -> Reading:
+        """Return the `Risks` under a geometric prior."""
+
     def delay(self, nu: Array) -> Reading:
         """Return the conditional delay."""
 

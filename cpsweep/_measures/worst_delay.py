@@ -1,23 +1,30 @@
-"""SADD from a head start: the supremum over change points ν of E[T - ν | T > ν].
+"""The search for the supremum over change points ν of E[T - ν | T > ν].
 
-From a fresh start the supremum is at ν = 0. From a head start it may be anywhere, the limit
-included, so it has to be searched for.
+A chart that starts in its lowest state has the supremum at ν = 0. From a head start, or for an
+EWMA, it may be anywhere, the limit included.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .._base.arrays import choose
-from .._base.loops import counted_loop, while_any
-from .._chains.chain import Step
-from .powers import SQUARINGS
+from .._base.loops import counted_loop, while_any, while_loop
+from .._chains.chain import Chain, Step
+from .powers import SQUARINGS, Stops, through_opening
 
 LEVELS = 34
 # At each level, the change points sampled are 1 to this many times its power of two.
 _SAMPLES = 8
 _SETTLED, _TINY = 1e-13, 1e-300
+# Where in a stretch of an opening the change points are sampled. Delays vary fastest at first.
+_PLACES = np.linspace(0, 1, 32) ** 2
+
+# As `worst_delay`.
+Search: TypeAlias = Callable[[Array, Step, Array], tuple[Array, Array]]
 
 
 class _Peak(NamedTuple):
@@ -28,7 +35,7 @@ class _Peak(NamedTuple):
     level: Array
 
 
-class _Search(NamedTuple):
+class _Progress(NamedTuple):
     level: Array
     # K∞ to the power of 2 ** level, and to that of each lower level.
     power: Array
@@ -54,7 +61,7 @@ def worst_delay(start: Array, before: Step, delays: Array) -> tuple[Array, Array
         total = law.sum()
         return jnp.where(total > 0, law @ delays / jnp.where(total > 0, total, 1), 0)
 
-    def sample_level(search: _Search) -> _Search:
+    def sample_level(search: _Progress) -> _Progress:
         def sample(_: int, state: tuple[Array, _Peak]) -> tuple[Array, _Peak]:
             law, peak = state
             further = _product(law, search.power)
@@ -68,10 +75,10 @@ def worst_delay(start: Array, before: Step, delays: Array) -> tuple[Array, Array
         lower_powers = search.lower_powers.at[search.level].set(search.power, mode="drop")
         peak, change = choose(search.goes_on, (peak, change), (search.peak, search.change))
         squared = _product(search.power, search.power)
-        return _Search(search.level + 1, squared, lower_powers, peak, change)
+        return _Progress(search.level + 1, squared, lower_powers, peak, change)
 
     zero, no_powers = jnp.zeros((), int), jnp.zeros((LEVELS, *step.shape))
-    unsearched = _Search(zero, step, no_powers, _Peak(delay(start), start, zero), jnp.ones(()))
+    unsearched = _Progress(zero, step, no_powers, _Peak(delay(start), start, zero), jnp.ones(()))
     search = while_any(lambda search: search.goes_on, sample_level, unsearched, SQUARINGS)
     peak = search.peak
 
@@ -81,6 +88,30 @@ def worst_delay(start: Array, before: Step, delays: Array) -> tuple[Array, Array
 
     largest = delay(counted_loop(peak.level + 1, halve_the_step, peak.before, 16) @ step)
     return jnp.where(largest > peak.delay, largest, peak.delay), search.change
+
+
+def worst_in_opening(chain: Chain, delays_at: Callable[[Array], Array]) -> Array:
+    """Return the supremum over the change points in an opening, where φ₀ is `delays_at` them.
+
+    It samples a stretch, and then the part of that around the best sample.
+    """
+    assert chain.opening is not None
+
+    def narrow(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, high, worst = state
+        nu = jnp.round(low + (high - low) * _PLACES)
+        phi_0 = delays_at(nu)
+        targets = Stops(lambda n, _: n <= nu, lambda n, row, _: phi_0 @ row.law)
+        delays = jnp.nan_to_num(through_opening(chain, False, targets, 0 * nu).readings)
+        best, peak = nu[delays.argmax()], delays[delays.argmax()]
+        # Past the time when the delays have settled, there is nothing to find.
+        is_level = (jnp.abs(delays - peak) <= _SETTLED * peak) & (nu != best)
+        low = jnp.where(nu < best, nu, low - 1).max() + 1
+        high = jnp.where(is_level.any(), low - 1, jnp.where(nu > best, nu, high + 1).min() - 1)
+        return low, high, jnp.where(peak > worst, peak, worst)
+
+    first = jnp.zeros(()), chain.opening.length - 1, jnp.zeros(())
+    return while_loop(lambda state: state[1] > state[0], narrow, first, stride=1)[2]
 
 
 def _product(first: Array, second: Array) -> Array:

@@ -1,6 +1,6 @@
-"""Making a model of counts from Page's k, which then stays when its other fields change.
+"""Making a model of counts or a scale from Page's k, which stays when its other fields change.
 
-The ratio that gives one k depends on the mean. So such a model differs from one with the same
+The ratio that gives one k may depend on the mean. So such a model differs from one with the same
 ratio: a sweep has k for an axis, and `monitor` keeps k when it estimates the mean.
 """
 
@@ -20,9 +20,6 @@ from .base import Variant
 from .shaped import Linear
 from .shapes import ActualLike
 
-# The log of a ratio that a float can hold, with room to spare.
-_LARGEST_LOG = 600.0
-
 
 class GivenK(NamedTuple):
     """A k, and the model's fields when it had that k."""
@@ -36,6 +33,10 @@ class MadeFromK(Linear):
     """A model that may be made from its k. Equality, `dataclasses.replace` and JAX keep that."""
 
     _keeps_its_k: ClassVar[bool] = True
+    # What a k is compared with, in errors.
+    _mean_name: ClassVar[str] = "mean count"
+    # The log of a ratio that a float can hold, with room to spare.
+    _largest_log: ClassVar[float] = 600.0
 
     if TYPE_CHECKING:
         _given_k: ClassVar[GivenK | None]
@@ -133,7 +134,7 @@ class MadeFromK(Linear):
 
     def _own_rules(self) -> Iterator[Rule]:
         """Yield the conditions on the law before the change."""
-        raise NotImplementedError
+        return iter(())
 
     @classmethod
     def _with_k(cls, k: ArrayLike, actual: ActualLike = None, **fields: ArrayLike) -> Self:
@@ -142,6 +143,7 @@ class MadeFromK(Linear):
         numbers = {name: to_float64(name, value) for name, value in given.items()}
         shape, traced = common_shape(numbers.items()), is_traced(numbers)
         wanted, xp, (name,) = numbers.pop("k"), namespace(k, numbers), cls._change_names()
+        most = cls._largest_log
 
         def k_at(log_ratio: Numeric) -> Array:
             return cls(**numbers, **{name: xp.exp(log_ratio)})._line()[0]
@@ -150,15 +152,16 @@ class MadeFromK(Linear):
             plain = cls(**numbers, **{name: 2.0})
             yield from (finite(*pair) for pair in [*numbers.items(), ("k", wanted)])
             yield from plain._own_rules()
-            mean, low, high = plain.moments()[0], k_at(-_LARGEST_LOG), k_at(_LARGEST_LOG)
-            differs = "must differ from the mean count, {:.8g}: above for a rise, below for a fall"
+            mean, low, high = plain.moments()[0], k_at(-most), k_at(most)
+            differs = f"must differ from the {cls._mean_name}, {{:.8g}}: above for a rise, "
+            differs += "below for a fall"
             yield Rule("k", wanted, xp.abs(wanted / mean - 1) > 1e-9, differs, (mean,))
             is_inside = xp.greater(wanted, low) & xp.less(wanted, high)
             yield Rule("k", wanted, is_inside, "must be between {:.4g} and {:.4g}", (low, high))
 
         with np.errstate(all="ignore"):
             valid = check(rules(), traced)
-            ratio = xp.where(valid, xp.exp(_inverse(k_at, wanted, shape)), np.nan)
+            ratio = xp.where(valid, xp.exp(_inverse(k_at, wanted, most, shape)), np.nan)
         if not traced:
             labelled = next((v for v in given.values() if getattr(v, "shape", ()) == shape), None)
             ratio = labelled_like(labelled, ratio) if shape else float(ratio)
@@ -177,10 +180,12 @@ def _is_same(value: Any, other: Any) -> bool:
     return value is other or (not is_traced((value, other)) and np.array_equal(value, other))
 
 
-def _inverse(rising: Callable[[Numeric], Array], value: Numbers, shape: tuple[int, ...]) -> Any:
+def _inverse(
+    rising: Callable[[Numeric], Array], value: Numbers, most: float, shape: tuple[int, ...]
+) -> Any:
     """Invert a rising function to the last digit, so that a k typed as a decimal keeps its ties."""
     xp = namespace(rising(1.0), value)
-    reach = np.arcsinh(_LARGEST_LOG / 1e-6)
+    reach = np.arcsinh(most / 1e-6)
     middle = xp.full(shape, 1e-3)
     for _ in range(26):
         reach /= 2

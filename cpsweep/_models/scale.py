@@ -5,27 +5,29 @@ step's density has an edge, which collocation has to follow.
 """
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.arrays import Numeric, namespace
+from .._base.arrays import ArrayLike, Numeric, namespace
 from .._base.parameters import Parameter, default
 from .._base.rules import Rule
 from .base import ratio_rules
+from .from_k import MadeFromK
 from .gamma import Gamma
-from .shaped import Linear
-from .shapes import Actual
+from .shapes import Actual, ActualLike
 
 MAX_DF = 10_000
 
 
-class ScaleChange(Linear):
+class ScaleChange(MadeFromK):
     """Gamma observations of mean 1, whose mean is multiplied at the change."""
 
     _unchanged: ClassVar[float] = 1.0
+    _mean_name: ClassVar[str] = "mean in control"
+    _largest_log: ClassVar[float] = 300.0
 
     def _gamma(self) -> tuple[Array | float, Array]:
         """Return the shape, and the mean that the detector is built for."""
@@ -102,6 +104,24 @@ class GaussianVariance(ScaleChange):
     df: Parameter = default(1)
     actual: Actual = default(None)
 
+    @classmethod
+    def from_k(cls, k: ArrayLike, df: ArrayLike = 1, actual: ActualLike = None) -> Self:
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, over the variance in control. Below 1, it is for a fall.
+            df, actual: as for the class.
+
+        Returns:
+            The model, with the `sd_ratio` that gives this k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(f"{cp.GaussianVariance.from_k(1.46, df=4).sd_ratio:.2f}")
+            1.50
+        """
+        return cls._with_k(k, actual, df=df)
+
     def _gamma(self) -> tuple[Array | float, Array]:
         return self.df / 2, self.sd_ratio**2
 
@@ -110,6 +130,9 @@ class GaussianVariance(ScaleChange):
 
     def _rules(self) -> Iterator[Rule]:
         yield from ratio_rules("sd_ratio", self.sd_ratio, self.actual)
+        yield from self._own_rules()
+
+    def _own_rules(self) -> Iterator[Rule]:
         yield Rule("df", self.df, (self.df >= 1) & (self.df <= MAX_DF), f"must be 1 to {MAX_DF}")
 
 
@@ -130,6 +153,24 @@ class Exponential(ScaleChange):
 
     mean_ratio: Parameter
     actual: Actual = default(None)
+
+    @classmethod
+    def from_k(cls, k: ArrayLike, actual: ActualLike = None) -> Self:
+        """The model whose CUSUM has a given reference value.
+
+        Args:
+            k: Page's reference value, over the mean in control. Below 1, it is for a fall.
+            actual: as for the class.
+
+        Returns:
+            The model, with the `mean_ratio` that gives this k.
+
+        Example:
+            >>> import cpsweep as cp
+            >>> print(f"{cp.Exponential.from_k(1.386).mean_ratio:.2f}")
+            2.00
+        """
+        return cls._with_k(k, actual)
 
     def _gamma(self) -> tuple[Array | float, Array]:
         return 1.0, self.mean_ratio

@@ -19,7 +19,8 @@ def design_rows(
 ) -> Rows:
     """Return a row for each design and change. `outcome` has a value for each problem."""
     shape = found.arl.shape
-    given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "weight": "weights"}
+    given = {"target_arl": "arl", "alpha": "alpha", "within": "within", "target_pfa": "pfa"}
+    given |= {"prior_rho": "rho", "change_point": "change_point", "n": "n", "weight": "weights"}
     columns: dict[str, Any] = {"procedure": np.array(procedure._label_with(), dtype=object)}
     # Beside a shape of change, such a chart's model has only a placeholder for the designed one.
     unused = (

@@ -27,7 +27,7 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
     first, *others = remarks_on(sweep, results, dataset)
     parts = [f"# {escaped(dataset.attrs['title'])}", first, *map(escaped, others)]
     across = main_axis(dataset)
-    if "point" in sweep.axes or across is None or sweep.measures:
+    if "point" in sweep.axes or across is None or sweep.columns.keys() & sweep.arguments.values():
         points = np.arange(min(sweep.size, MOST_ROWS))
         parts.append(table_of(with_page_units(sweep, results, points), sweep.size))
     else:
@@ -50,6 +50,13 @@ def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]
     if fresh := fresh_start_only(entry.label for entry in sweep.entries):
         names = ", ".join(dict.fromkeys(procedure_name(label.partition("(")[0]) for label in fresh))
         parts.append(f"For {names}, SADD stands for the delay from a fresh start.")
+    if sweep.local:
+        parts.append("alpha holds for a window in long service, given no alarm before it.")
+    if sweep.prior:
+        parts.append(
+            "The change comes at each observation with the chance ρ. PFA is the probability of an "
+            "alarm before it, and ADD the mean delay if there is none."
+        )
     if sweep.has_baseline:
         parts.append(
             "With a baseline, the ARL and the delays are means over the estimated parameters. With "
@@ -82,12 +89,12 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
                 procedure_name(entry.label),
             )
             marks = np.where(rows["converged"], "", " (unconverged)")
-            for measure in ("threshold", "k", "h", "arl", "stadd", "sadd"):
+            for measure in ("threshold", "k", "h", "arl", "stadd", "sadd", *sweep.measures):
                 if measure in rows and measure != across:
                     cells = (
                         short(v, measure, 7) + m for v, m in zip(rows[measure], marks, strict=True)
                     )
-                    lines.append([name, measure.upper() if "a" in measure else measure, *cells])
+                    lines.append([name, _heading(measure), *cells])
                     name = ""
             shown += len(columns)
         parts += [f"## {describe(dataset, positions)}"] * bool(positions) + [table(header, lines)]
@@ -96,3 +103,8 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
             f"The tables show {shown:,} of {sweep.size:,} points; results.csv has them all."
         )
     return parts
+
+
+def _heading(measure: str) -> str:
+    is_words = "_" in measure or measure in ("threshold", "k", "h")
+    return measure.replace("_", " ") if is_words else measure.upper()

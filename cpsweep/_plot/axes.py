@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._catalogue import procedure_labelled
 from .._monitor.view import Stream
-from .._run_length import ARGUMENTS, arguments_beside
+from .._questions.measures import ARGUMENTS, arguments_beside
 from .._sweep.definition import LEVELS
 
 _SYMBOLS = {
@@ -18,6 +18,9 @@ _SYMBOLS = {
     "target_arl": "ARL",
     "alpha": "α",
     "target_sadd": "delay",
+    "target_pfa": "PFA",
+    "rho": "ρ",
+    "prior_rho": "prior ρ",
 }
 
 

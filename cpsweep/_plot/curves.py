@@ -21,7 +21,7 @@ from .axes import (
     slices,
     written,
 )
-from .quantities import ALWAYS_LINEAR, joining, measures_to_draw, title_of
+from .quantities import ALWAYS_LINEAR, false_alarms_for, joining, measures_to_draw, title_of
 from .robustness import draw_robustness, has_broken_promises
 from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
@@ -80,10 +80,10 @@ def _add_legends(figure: Figure, row: np.ndarray) -> None:
 
 
 def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
-    x_name = "arl" if along is None or along in LEVELS else along
+    x_name = false_alarms_for(measure) if along is None or along in LEVELS else along
     if along:
         dataset = dataset.isel({along: evenly(dataset.sizes[along], _MOST_VERTICES)})
-    procedures = list(by_procedure(dataset))
+    procedures, bounds = list(by_procedure(dataset)), []
     for style, (label, own) in enumerate(procedures):
         others = [str(axis) for axis in own[measure].dims if axis != along]
         varied = [axis for axis in others if own.sizes[axis] > 1 and applies(own, axis, label)]
@@ -105,16 +105,22 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                     ", ".join(filter(None, [full_name(own, label), describe(own, positions)]))
                 ),
             )
+            if "lower_bound" in line.data_vars and measure in ("sadd", "worst_delay") and not style:
+                bound = np.broadcast_to(line["lower_bound"].where(converged).values, x.shape)
+                bounds.append((x.ravel()[order], bound.ravel()[order]))
+    for index, (x, y) in enumerate(bounds):
+        name = "Lower bound" * (index == 0)
+        axes.plot(x, y, color="black", linewidth=0.8, marker="_" * (x.size == 1), label=name)
     _finish(axes, dataset, x_name, measure)
 
 
 def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None) -> None:
     dataset = dataset.isel(point=evenly(dataset.sizes["point"], _MOST_DOTS))
-    labels = dataset["procedure"].values
+    labels, x_name = dataset["procedure"].values, false_alarms_for(measure)
     for style, label in enumerate(dict.fromkeys(labels)):
         own = (labels == label) & dataset["converged"].values
         axes.plot(
-            dataset["arl"].values[own],
+            dataset[x_name].values[own],
             dataset[measure].values[own],
             "o^sDv"[style % 5],
             color=COLOURS[style % len(COLOURS)],
@@ -123,7 +129,7 @@ def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None)
             rasterized=len(labels) > 1000,
             label=procedure_name(str(label)),
         )
-    _finish(axes, dataset, "arl", measure)
+    _finish(axes, dataset, x_name, measure)
 
 
 def _finish(axes: Axes, dataset: xr.Dataset, x_name: str, measure: str) -> None:

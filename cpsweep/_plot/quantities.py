@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from .._catalogue import procedure_labelled
+from .._questions.measures import ARGUMENTS, ON_REQUEST
 from .._sweep.definition import LEVELS
 from .axes import fresh_start_only, main_axis, measure_axes
 
-ALWAYS_LINEAR = ("actual", "theta", "p", "quantile_p", "survival")
+ALWAYS_LINEAR = ("actual", "theta", "p", "quantile_p", "survival", "conditional_survival")
 _TITLES = {
     "arl": "ARL to false alarm",
     "threshold": "Threshold",
@@ -16,6 +17,16 @@ _TITLES = {
     "conditional_delay": "Conditional delay",
     "survival": "P(T > n)",
     "quantile": "Quantile of the run length",
+    "conditional_survival": "P(T − ν > n | T > ν)",
+    "conditional_quantile": "Quantile of T − ν",
+    "worst_delay": "Worst-case delay",
+    "sdrl": "Deviation of the run length",
+    "lower_bound": "Lower bound",
+    "pfa": "Probability of a false alarm",
+    "target_pfa": "Target probability of a false alarm",
+    "add": "ADD (mean delay under the prior)",
+    "rho": "Chance ρ of the change",
+    "prior_rho": "Chance ρ of the change",
     "change_point": "Change point ν",
     "n": "Observations n",
     "p": "Probability p",
@@ -40,18 +51,46 @@ _TITLES = {
 def measures_to_draw(dataset: xr.Dataset) -> list[tuple[str, str | None]]:
     """Return the measures to draw, each with the axis to draw it along."""
     across = main_axis(dataset)
-    extra = [(name, axis) for name, axis in measure_axes(dataset).items() if name in dataset]
-    wanted = [(name, axis if dataset.sizes.get(axis, 1) > 1 else across) for name, axis in extra]
-    if across or not wanted:
-        has_no_change = dataset["converged"].any() and dataset["sadd"].isnull().all()
-        means = ["threshold"] if has_no_change else ["stadd", "sadd"]
-        wanted = [*((name, across) for name in means), *wanted]
+    axis_of = {ARGUMENTS[name]: axis for name, axis in measure_axes(dataset).items()}
+    varied = {key: axis for key, axis in axis_of.items() if dataset.sizes.get(axis, 1) > 1}
+    requested = {name: keys for name, keys in ON_REQUEST.items() if name in dataset.data_vars}
+    # An argument that serves a requested measure is not there for the one that it implies.
+    taken = {
+        key for keys in requested.values() for key in keys if key == keys[0] or key not in varied
+    }
+    extra = {n: (key,) for n, key in ARGUMENTS.items() if n in dataset and key not in taken}
+    wanted = [
+        (name, next((varied[key] for key in keys if key in varied), across))
+        for name, keys in (extra | requested).items()
+        if name != "lower_bound"
+    ]
+    if across or not (extra or any(along for _, along in wanted)):
+        wanted = [*((name, across) for name in _means(dataset, across)), *wanted]
     return wanted
 
 
+def _means(dataset: xr.Dataset, across: str | None) -> list[str]:
+    if dataset["converged"].any() and dataset["sadd"].isnull().all():
+        return ["threshold", *["pfa"] * ("pfa" in dataset.data_vars)]
+    if "add" not in dataset.data_vars:
+        return ["stadd", "sadd"]
+    if "target_pfa" in dataset.coords:
+        return ["add"]
+    return ["stadd", "sadd", *["pfa"] * (across not in (None, *LEVELS)), "add"]
+
+
+def false_alarms_for(measure: str) -> str:
+    """Return the measure of false alarms that another is traded against."""
+    return "pfa" if measure == "add" else "arl"
+
+
 def title_of(dataset: xr.Dataset, name: str) -> str:
+    if name in ("rho", "prior_rho") and "pfa" not in dataset.data_vars:
+        return name
     if name == "p" and name not in measure_axes(dataset).values():
         return "Chance of a failure p"
+    if name == "alarm_probability":
+        return f"P({'detection' if dataset.attrs.get('changed') else 'a false alarm'} within n)"
     return _sadd_title(dataset) if name == "sadd" else _TITLES.get(name, name)
 
 

@@ -138,6 +138,16 @@ class Chart(Extensible):
         """A head start on the scale of the threshold, if it has one."""
         return None
 
+    @property
+    def _prior(self) -> Array | None:
+        """The ρ of the geometric prior that it is built for, if any."""
+        return None
+
+    @property
+    def _sadd_is_worst(self) -> bool:
+        """Whether its `sadd` is known to be the supremum of the conditional delay."""
+        return self.reads_log_ratio and self._is_built_in()
+
     def _rules(self) -> Iterator[Rule]:
         if self._start is not None:
             yield Rule("start", self._start, self._start >= 0, "must not be negative")
@@ -173,6 +183,11 @@ class Chart(Extensible):
     def _sides(self) -> str:
         """Whether it alarms on "one" side or on "two"."""
         return "two"
+
+    @property
+    def _is_lopsided(self) -> bool:
+        """Whether it has two sides that are not mirror images."""
+        return False
 
     def _watches(self, model: Model) -> Numeric:
         """Return 1 if it alarms only on a rise, -1 if only on a fall, and else 0."""

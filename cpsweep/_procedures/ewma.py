@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._base.arrays import Numbers, Numeric, namespace
 from .._base.extremes import largest, smallest
-from .._base.parameters import Parameter
+from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule
 from .._chains.random_walk import RandomWalk, Sides
 from .._chains.walk import Track, Widening
@@ -34,13 +35,16 @@ class Ewma(ObservationChart):
     """The exponentially weighted moving average of the standardised observations Xₙ.
 
     Its statistic is Zₙ = (1 - smoothing) Zₙ₋₁ + smoothing · Xₙ, from Z₀ = 0. Its threshold is the
-    limit L, in asymptotic standard deviations of Z.
+    limit L, in asymptotic standard deviations of Z. Its `sadd` is the delay after a change at the
+    start; `worst_delay` gives the worst.
 
     Args:
         smoothing: the weight of the newest observation, in (0, 1].
         sides: "two", "upper" or "lower".
         limits: "fixed"; or "exact", for L standard deviations of Z_n itself at each step.
         reflect: whether a one-sided chart is kept from crossing 0.
+        start: a head start Z₀, in the units of L, and inside the limits. A reflected lower chart
+            can only start below 0, so it takes either sign for that.
 
     Example:
         >>> import cpsweep as cp
@@ -53,9 +57,10 @@ class Ewma(ObservationChart):
     sides: Sides = "two"
     limits: Literal["fixed", "exact"] = "fixed"
     reflect: bool = True
+    start: OptionalParameter = default(None)
 
     _settings: ClassVar[tuple[str, ...]] = ("sides", "limits", "reflect")
-    _added: ClassVar[tuple[str, ...]] = ("limits", "reflect")
+    _added: ClassVar[tuple[str, ...]] = ("limits", "reflect", "start")
     _short_title: ClassVar[str] = "EWMA"
 
     def __post_init__(self) -> None:
@@ -78,9 +83,38 @@ class Ewma(ObservationChart):
     def _is_reflected(self) -> bool:
         return self.sides != "two" and bool(self.reflect)
 
+    @property
+    def _first(self) -> Array | float:
+        """Z₀ in the units of the limit, as the upper chart that it is run as has it."""
+        if self.start is None:
+            return 0.0
+        is_held_below = self.sides == "lower" and self._is_reflected
+        return abs(self.start) if is_held_below else self._sign * self.start
+
+    @property
+    def _is_lopsided(self) -> bool:
+        return self.sides == "two" and self.start is not None
+
+    def _least_threshold(self, model: Model) -> Numeric:
+        first, xp = self._first, namespace(self)
+        return xp.abs(first) if self.sides == "two" else xp.maximum(first, 0)
+
+    def _threshold_rules(self, model: Model, threshold: Numbers, to_solve: bool) -> Iterator[Rule]:
+        if self.start is not None:
+            is_inside = self._least_threshold(model) < threshold
+            yield Rule(
+                "start", self.start, is_inside, "must be inside the limit, {:g}", (threshold,)
+            )
+
+    def _remedy(self, longer: bool) -> str | None:
+        return None if longer or self.start is None else "a start nearer 0"
+
     def _rules(self) -> Iterator[Rule]:
         smoothing, least = self.smoothing, _LEAST_EXACT_SMOOTHING
         yield Rule("smoothing", smoothing, (smoothing > 0) & (smoothing <= 1), "must be in (0, 1]")
+        if self.start is not None and self._is_reflected:
+            requirement = "must not be negative, unless reflect is False"
+            yield Rule("start", self.start, self._first >= 0, requirement)
         if self.limits == "exact":
             yield Rule(
                 "smoothing",
@@ -89,9 +123,9 @@ class Ewma(ObservationChart):
                 f"must be {least} or more for exact limits",
             )
 
-    def init(self) -> tuple[float, float]:
+    def init(self) -> tuple[Array | float, float]:
         # The average, and the number of observations in it.
-        return 0.0, 0.0
+        return self._first * (self.smoothing / (2 - self.smoothing)) ** 0.5, 0.0
 
     def update(self, state: tuple[Array, Array], x: Array) -> tuple[Array, Array]:
         average = (1 - self.smoothing) * state[0] + self.smoothing * (self._sign * x)
@@ -108,18 +142,24 @@ class Ewma(ObservationChart):
         limit, behind = threshold * deviation, 1e300 if self._is_unbounded else 0.0
         bottom = -behind if self.sides == "upper" else -limit
         top = behind if self.sides == "lower" else limit
+        first = self._first * deviation
 
         def lowest(step: Law) -> Array:
             low, _, centre, spread = step.outline
             reach = _NEGLIGIBLE_DEVIATIONS * spread
             long_tail = largest(centre - low - reach, 0)
             likely = smallest(centre, 0) / self.smoothing - reach * deviation - long_tail
-            return largest(likely, smallest(low, 0) / self.smoothing)
+            return largest(likely, smallest(low, 0) / self.smoothing) + handicap
 
-        walk = RandomWalk(model.standardised, lambda y: memory * y, bottom, top, sides=self.sides)
+        start = None if self.start is None else self._sign * memory * first
+        handicap = 0 if self.start is None else smallest(first, 0)
+        walk = RandomWalk(
+            model.standardised, lambda y: memory * y, bottom, top, sides=self.sides, start=start
+        )
         walk = walk._knowing(
             retreat=lambda w: w / largest(memory, 1e-30),
-            origin=0.0,
+            origin=start if start is not None and self.sides == "two" else 0.0,
+            has_delay_from_start=True,
             lowest=lowest if self._is_unbounded else None,
             scale=deviation / 2,
         )

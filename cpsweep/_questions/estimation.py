@@ -27,6 +27,11 @@ class Estimation(NamedTuple):
                 )
             return
         model._estimated()
+        if procedure._is_lopsided:
+            raise InputError(
+                f"baseline does not go with a start of {procedure._label}, which favours one of "
+                "its two sides; leave out one of them, or give monitor a threshold"
+            )
         if not allows_baseline(procedure):
             raise InputError(
                 f"baseline is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts, not "
@@ -39,7 +44,8 @@ KNOWN = Estimation()
 
 
 def allows_baseline(procedure: Chart) -> bool:
-    return procedure._is_built_in() and procedure._states("_rate_function")
+    is_known = procedure._is_built_in() and procedure._states("_rate_function")
+    return is_known and not procedure._is_lopsided
 
 
 def estimation_rules(point: Point) -> Iterator[Rule]:

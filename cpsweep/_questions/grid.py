@@ -115,15 +115,19 @@ def threshold_grid(
     at: Named = NO_ARGUMENT,
     to_solve: bool = True,
     estimation: Estimation = KNOWN,
+    **further: ArrayLike,
 ) -> Grid:
+    """Return the checked grid at given thresholds. `further` are optional fields of `Point`."""
     require_kinds(procedure, model)
     level = exactly_one(threshold=threshold, h=h)
     given = level, threshold if h is None else h
-    warn_about_labels(procedure, model, at, ("rtol", rtol), given, *estimation.named())
+    others = *estimation.named(), *further.items()
+    warn_about_labels(procedure, model, at, ("rtol", rtol), given, *others)
     if h is not None:
         threshold = from_page("h", h, procedure, model)
     rtol = rtol if to_solve else _ANY_RTOL
-    grid, threshold = make_grid(procedure, model, rtol, at, ("threshold", threshold), estimation)
+    given = "threshold", threshold
+    grid, threshold = make_grid(procedure, model, rtol, at, given, estimation, **further)
     chart, model = grid.point.procedure, grid.point.model
     positive = Rule("threshold", threshold, threshold > 0, "must be positive")
     rules = chart._threshold_rules(model, threshold, to_solve)
@@ -133,6 +137,20 @@ def threshold_grid(
     return grid
 
 
+def found_grid(
+    procedure: Chart,
+    model: Model,
+    threshold: Numbers,
+    rtol: ArrayLike | None,
+    at: Named,
+    **further: ArrayLike,
+) -> Grid:
+    """Return the grid at thresholds that were found. Unlike a caller's, those may be NaN."""
+    level = "threshold", np.ones(np.shape(threshold))
+    grid, _ = make_grid(procedure, model, rtol, at, level, KNOWN, **further)
+    return grid.at_threshold(threshold)._replace(traced=grid.traced or is_traced(threshold))
+
+
 def make_grid(
     procedure: Chart,
     model: Model,
@@ -140,6 +158,7 @@ def make_grid(
     at: Named,
     level: Named,
     estimation: Estimation,
+    **further: ArrayLike,
 ) -> tuple[Grid, Numbers]:
     """Return a grid with no threshold yet, and `level`: that threshold, or the target for it."""
 
@@ -149,17 +168,16 @@ def make_grid(
     estimation.require_applies(procedure, model)
     variants = model._for_solver(procedure.reads_log_ratio)
     (model, valid), is_mixed = variants[0], len(variants) > 1
-    estimated = converted(*estimation.named())
+    optional = converted(*estimation.named(), *further.items())
     fields = converted(*procedure._numbers().items(), *model._named_leaves())
     given = "rtol", _ANY_RTOL if rtol is None else rtol
     (argument,), others = converted(at), converted(given, level)
-    shape = common_shape([*fields, argument, *others, *estimated])
+    shape = common_shape([*fields, argument, *others, *optional])
     (_, tolerance), (_, values) = others
     structure = jax.tree.structure((procedure, model))
     procedure, model = jax.tree.unflatten(structure, [value for _, value in fields])
     point = Point(procedure, model, threshold=np.array(np.nan), at=argument[1], rtol=tolerance)
-    baseline, confidence = map(dict(estimated).get, Estimation._fields)
-    point = point._replace(baseline=baseline, confidence=confidence)
+    point = point._replace(**dict(optional))  # type: ignore[arg-type]
 
     def rules() -> Iterator[Rule]:
         yield from (finite(*pair) for pair in [*fields, *others])
@@ -168,10 +186,12 @@ def make_grid(
         yield from model._drift_rules(procedure._watches)
         yield probability("rtol", tolerance)
         yield from estimation_rules(point)
+        if point.rho is not None:
+            yield probability("rho", point.rho)
 
     traced = is_traced((point, values))
     valid = check(rules(), traced) & (is_mixed or valid)
-    size = job_size(math.prod(shape), designs=math.prod(common_shape([*fields, *estimated])))
+    size = job_size(math.prod(shape), designs=math.prod(common_shape([*fields, *optional])))
     point = _with_default_rtol(point) if rtol is None else point
     kinds = tuple(variants) * is_mixed
     return Grid(point, shape, traced, valid, size, kinds, rtol is not None), values

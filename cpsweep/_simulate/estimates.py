@@ -29,8 +29,26 @@ def stationary_delay(simulator: Simulator, in_control: Runs) -> Estimate:
 
 
 def conditional_delay(simulator: Simulator, change_point: float) -> Estimate:
-    survivors = _survivors(simulator, change_point)
-    return mean(simulator.run(survivors, changed=True, began=change_point).length)
+    return mean(lengths_from(simulator, change_point, changed=True))
+
+
+def lengths_from(simulator: Simulator, change_point: float, changed: bool) -> np.ndarray:
+    """Return T - ν, for the runs that have no alarm by the change point ν."""
+    return simulator.run(_survivors(simulator, change_point), changed, began=change_point).length
+
+
+def bayesian_risks(simulator: Simulator, rho: float) -> tuple[Estimate, Estimate]:
+    """Estimate PFA and ADD, with a change point drawn for each run."""
+    change_points = simulator.draw_change_points(rho)
+    before = simulator.run(simulator.fresh, changed=False, limit=change_points)
+    lasting = ~before.alarmed
+    after = simulator.run(before.state[..., lasting], changed=True, began=change_points[lasting])
+    return mean(before.alarmed), mean(after.length)
+
+
+def deviation(lengths: np.ndarray) -> Estimate:
+    value, (_, of_variance) = lengths.std(ddof=1), mean((lengths - lengths.mean()) ** 2)
+    return value, of_variance / (2 * value) if value else 0.0
 
 
 def worst_delay(simulator: Simulator) -> Estimate:
@@ -60,6 +78,8 @@ def worst_row(simulator: Simulator, rows: int) -> Estimate:
 
 
 def quantile(lengths: np.ndarray, p: float) -> Estimate:
+    if len(lengths) < 2:
+        return np.nan, np.nan
     reach = np.sqrt(p * (1 - p) / len(lengths))
     levels = np.clip([p - reach, p, p + reach], 0, 1)
     low, estimate, high = np.quantile(lengths, levels, method="inverted_cdf")

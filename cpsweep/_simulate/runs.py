@@ -50,11 +50,11 @@ class Simulator:
                 )
 
     def run(
-        self, state: np.ndarray, changed: bool, limit: float = np.inf, began: Numeric = 0.0
+        self, state: np.ndarray, changed: bool, limit: Numeric = np.inf, began: Numeric = 0.0
     ) -> Runs:
         """Continue from each state until its alarm, or for `limit` observations."""
         count = state.shape[-1]
-        lengths = np.zeros((2, count))
+        lengths, limits = np.zeros((2, count)), np.full(count, limit, float)
         runs = Runs(
             state.copy(),
             lengths[0],
@@ -70,16 +70,25 @@ class Simulator:
             active, started = np.append(active, waiting), started + len(waiting)
             if not active.size:
                 return runs
-            batch = Runs(*(part[..., np.resize(active, _AT_ONCE)] for part in runs))
+            places = np.resize(active, _AT_ONCE)
+            batch = Runs(*(part[..., places] for part in runs))
             self._calls += 1
-            moved = _advance(self._experiment, batch, changed, float(limit), self._key, self._calls)
+            moved = _advance(
+                self._experiment, batch, changed, limits[places], self._key, self._calls
+            )
             for part, values in zip(runs, moved, strict=True):
                 part[..., active] = np.asarray(values)[..., : len(active)]
             if np.isnan(runs.length[active]).any():
                 raise not_a_number(self._experiment.procedure, "a simulated run")
-            active = active[~runs.alarmed[active] & (runs.length[active] < limit)]
+            active = active[~runs.alarmed[active] & (runs.length[active] < limits[active])]
             if self._calls % 64 == 0:
                 self._require_affordable(runs.length[:started].mean())
+
+    def draw_change_points(self, rho: float) -> np.ndarray:
+        """Draw one for each run, from the geometric prior."""
+        self._calls += 1
+        uniform = jax.random.uniform(jax.random.fold_in(self._key, self._calls), (self._runs,))
+        return np.floor(np.log1p(-np.asarray(uniform)) / np.log1p(-rho))
 
     def _require_affordable(self, mean_length: float) -> None:
         if mean_length > min(_MOST_OBSERVATIONS / self._runs, _LONGEST_MEAN_RUN):

@@ -87,7 +87,8 @@ class Plan:
         return np.zeros(len(self.discretisations), bool)
 
     def __call__(self, point: Point) -> Array:
-        horizon = self.measure.horizon(jnp.asarray(point.at))
+        horizon = self.measure.horizon(point.argument)
+        horizon += 0 if point.change_point is None else point.change_point
         demand = Demand(self.measure.needs_change, horizon, point.rtol >= _LOOSE_RTOL)
         return point.dynamics()._suitable(self.discretisations, demand)
 
@@ -146,7 +147,10 @@ class Attempt:
         dynamics = point.dynamics()
         process = dynamics._prepared(measure.needs_change)
         chain_for = kind.discretise(process)
-        quadratures = kind.quadratures()
+        quadratures, change_point = (
+            kind.quadratures(),
+            jax.tree.map(jnp.asarray, point.change_point),
+        )
         stacked = jax.tree.map(lambda *parts: jnp.asarray(np.stack(parts)), *quadratures)
 
         # Values travel as one vector: XLA hands many small parts to other threads, at a loss.
@@ -154,7 +158,8 @@ class Attempt:
 
         def read(state: tuple[Array, Reading, Array]) -> tuple[Array, Reading, Array]:
             index, fine, each = state
-            values, extra_error = measure.of(chain_for(take(stacked, index)), jnp.asarray(point.at))
+            chain = chain_for(take(stacked, index))
+            values, extra_error = measure.of(chain, point.argument, change_point)
             values = jnp.stack(jax.tree.leaves(values)).ravel()
             is_later = jnp.arange(len(quadratures))[:, None] >= index
             each = jnp.where(is_later, lax.stop_gradient(values), each)
@@ -170,17 +175,16 @@ class Attempt:
         unread = jnp.zeros((), int), Reading(blank, jnp.zeros(())), each
         last = read(unread) if len(quadratures) == 1 else while_loop(goes_on, read, unread, 1)
         _, (fine, extra_error), each = last
-        may_vanish = measure.is_probability or kind.has_exact_zeros
-        error = kind.error((each - fine) / jnp.maximum(fine, kind.resolution * may_vanish), process)
+        error = kind.error((each - fine) / jnp.maximum(fine, measure.least_resolved(kind)), process)
         if point.structure.is_tabulated:
-            extra_error += dynamics._error_of_laws(process, _rarest(fine, point.at))
+            extra_error += dynamics._error_of_laws(process, _rarest(fine, point))
         error = lax.stop_gradient(jnp.maximum(error, extra_error)) + ERROR_FLOOR
         return Solution(unravel(fine), jnp.where(error >= 0, error, jnp.inf))
 
 
-def _rarest(values: Array, at: Numbers) -> Array:
+def _rarest(values: Array, point: Point) -> Array:
     """Estimate the least chance in one step that can matter to run lengths, or to probabilities."""
-    steps = jnp.nan_to_num(at, posinf=0).max()
+    steps = jnp.nan_to_num(point.at, posinf=0).max() if point.rho is None else 1 / point.rho
     return jnp.where(values < 1, values / (1 + steps), 1 / values).min()
 
 

@@ -38,6 +38,10 @@ class Point(NamedTuple):
     # then its mean over the estimates, or the level that it keeps with this confidence.
     baseline: Numbers | None = None
     confidence: Numbers | None = None
+    # The prior's chance of a change at each observation. Unlike `at`, it has derivatives.
+    rho: Numbers | None = None
+    # If there is one, a run length is counted from there.
+    change_point: Numbers | None = None
     # Set for a design that is too large for the usual method of its dynamics.
     fallback: Fallback | None = None
     # Set for a user's own design, once it has been examined.
@@ -57,13 +61,18 @@ class Point(NamedTuple):
     def is_built_in(self) -> bool:
         return self.procedure._is_built_in() and self.model._is_built_in()
 
+    @property
+    def argument(self) -> jax.Array:
+        """What a measure is read at."""
+        return jnp.asarray(self.at if self.rho is None else self.rho)
+
     def without(self, name: str) -> "Point":
         """Return what the points of a curve along that field have in common."""
         return self._replace(**{name: None})  # type: ignore[arg-type]
 
     def design(self) -> "Point":
-        """Return it without the measure's argument, which may be a thousand numbers wide."""
-        return self._replace(at=self.rtol)
+        """Return it without the measure's arguments, which may be a thousand numbers wide."""
+        return self._replace(at=self.rtol, rho=None, change_point=None)
 
     def dynamics(self) -> Dynamics:
         found = self.procedure._dynamics_on(self.model, jnp.asarray(self.threshold))
@@ -73,9 +82,8 @@ class Point(NamedTuple):
 
     def parameters(self) -> dict[str, Any]:
         """Return the leaves that have derivatives, named like "model.theta" and "threshold"."""
-        leaves = self._by_name()
-        del leaves["at"], leaves["rtol"]
-        return leaves
+        fixed = "at", "rtol", "change_point"
+        return {name: leaf for name, leaf in self._by_name().items() if name not in fixed}
 
     def with_parameters(self, parameters: dict[str, Any]) -> "Point":
         return jax.tree.unflatten(jax.tree.structure(self), (self._by_name() | parameters).values())

@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Numbers
-from .._base.rules import require
+from .._base.arrays import take
 from .._calibrate import Goal, Target, calibrated, make_goal
 from .._errors import InputError
 from .._evaluate import characteristics
+from .._lower_bound import bound_goal, highest_bound
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.estimation import KNOWN, Estimation
-from .._questions.grid import NO_ARGUMENT, Grid, Named, make_grid, threshold_grid
+from .._questions.estimation import Estimation
+from .._questions.grid import NO_ARGUMENT, Grid, Named, found_grid, threshold_grid
+from .._questions.measures import Measured
 from .._questions.page import from_page, has_page_units
 from .._result import VARIABLES
-from .._run_length import argument_rule, measured
 from .._runtime.threads import overlapped
-from .definition import COLUMN_OF, Entry, Results, Sweep
+from .definition import COLUMN_OF, TARGETS, Entry, Results, Sweep
 
 Values = dict[str, np.ndarray]
 Members = np.ndarray | slice
+
+_ANY_ARL = 2.0
 
 
 def compute(sweep: Sweep, points: np.ndarray) -> Results:
@@ -64,11 +66,8 @@ def _members_of_each(kinds: np.ndarray) -> list[Members]:
 def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = True) -> Grid | Goal:
     """Return the checked grid of thresholds or targets."""
     (procedure, model), rtol = design(sweep, entry, values), sweep.given_rtol
-    for name in sweep.measures:
-        require(argument_rule(name, values[sweep.arguments[name]]))
-    if not sweep.model._has_change(values) and (
-        sweep.changed or values.keys() & {"change_point", "target_sadd"}
-    ):
+    delays = {"change_point", "target_sadd", "worst_delay", "lower_bound"} & {*values, *sweep.also}
+    if not sweep.model._has_change(values) and (sweep.changed or delays):
         main = sweep.model._change_names()[0]
         raise InputError(f"a measure after the change needs that change; give {main} or actual")
     if "limit" in values and procedure.reads_log_ratio:
@@ -85,10 +84,19 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
         raise InputError(
             f"{sweep.measures[0]} is for known parameters; leave out baseline, or that measure"
         )
-    target = {name: values.get(COLUMN_OF.get(name, name)) for name in Target._fields}
-    if any(value is not None for value in target.values()):
+    for question in sweep.questions(values) * to_solve:
+        question.checked(question.grid_at(procedure, model, np.ones(()), rtol))
+    if "lower_bound" in sweep.also:
+        bound_goal(model, _ANY_ARL, rtol)
+    keys = "arl", "alpha", "within", "sadd", "pfa"
+    target: dict[str, Any] = {name: values.get(COLUMN_OF.get(name, name)) for name in keys}
+    if sweep.local or any(value is not None for value in target.values()):
+        if "target_pfa" in values and sweep.prior:
+            target["rho"] = values.get(sweep.prior)
+        if sweep.local and "alpha" not in values:
+            raise InputError("local goes with alpha and within; give those, or leave it out")
         model = model._replace(noise=None) if sweep.assume_gaussian else model
-        return make_goal(procedure, model, Target(**target), rtol, estimation)
+        return make_goal(procedure, model, Target(**target, local=sweep.local), rtol, estimation)
     threshold = values.get("threshold", values.get("limit"))
     return threshold_grid(
         procedure, model, threshold, values.get("h"), rtol, to_solve=to_solve, estimation=estimation
@@ -118,11 +126,10 @@ def page_units_at(sweep: Sweep, thresholds: np.ndarray, points: np.ndarray) -> V
 
 def require_reachable(sweep: Sweep) -> None:
     """Try a long grid's extreme targets first, so that an impossible run fails at once."""
-    axis = next(
-        (name for name in ("target_arl", "alpha", "target_sadd") if name in sweep.axes), None
-    )
-    # With no field set, the threshold of a likelihood-ratio procedure can meet any target.
+    axis = next((name for name in TARGETS if name in sweep.axes), None)
+    # With no field set, a likelihood-ratio procedure can meet any target but a pfa.
     can_miss = any(each.fields or not each.template.reads_log_ratio for each in sweep.entries)
+    can_miss |= axis == "target_pfa"
     if axis is None or not can_miss or sweep.axes[axis] < 16:
         return
     targets = sweep.columns[axis].values
@@ -134,41 +141,51 @@ def require_reachable(sweep: Sweep) -> None:
 
 
 def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Values) -> Results:
-    # The axes of the other measures come last, and the design is the same along them.
-    repeats = np.prod([sweep.axes.get(argument, 1) for argument in sweep.arguments.values()])
-    first: Any = slice(None)
-    spread: Any = slice(None)
-    if repeats > 1:
-        _, first, spread = np.unique(points // repeats, return_index=True, return_inverse=True)
-    asked = check_designs(sweep, entry, {name: v[first] for name, v in values.items()})
+    first, spread = _distinct(sweep, points, "threshold")
+    asked = check_designs(sweep, entry, take(values, first))
     if isinstance(asked, Goal):
         found = calibrated(asked._replace(grid=asked.grid._replace(job_size=sweep.job_size)))
     else:
         found = characteristics(asked._replace(job_size=sweep.job_size))
-    results = {name: getattr(found, name)[spread] for name in VARIABLES}
+    # A row of a table may have no prior.
+    results: dict[str, Any] = dict.fromkeys(sweep.measures, np.full(len(points), np.nan))
+    results |= {name: getattr(found, name)[spread] for name in VARIABLES}
 
-    def at_thresholds(argument: Named) -> Grid:
-        """Return the grid at the thresholds found.
+    def at_thresholds(rows: Members, at: Named = NO_ARGUMENT, **further: Any) -> Grid:
+        own = design(sweep, entry, take(values, rows))
+        grid = found_grid(*own, results["threshold"][rows], sweep.given_rtol, at, **further)
+        return grid._replace(job_size=sweep.job_size)
 
-        Some may be NaN, which a caller's could not be.
-        """
-        level = "threshold", np.ones(len(points))
-        grid, _ = make_grid(*design(sweep, entry, values), sweep.given_rtol, argument, level, KNOWN)
-        return grid.at_threshold(results["threshold"])._replace(job_size=sweep.job_size)
-
-    def include(error: Numbers, converged: Numbers) -> None:
-        results.update(
-            error=np.maximum(results["error"], error), converged=results["converged"] & converged
-        )
+    def include(found: Measured, spread: Members) -> None:
+        _, variables, error, converged = take(found, spread)
+        error, converged = np.maximum(results["error"], error), results["converged"] & converged
+        results.update(variables, error=error, converged=converged)
 
     if sweep.assume_gaussian:
-        true = characteristics(at_thresholds(NO_ARGUMENT))
-        results |= {name: getattr(true, name) for name in ("arl", "sadd", "stadd")}
-        include(true.error, true.converged)
+        true = characteristics(at_thresholds(first))
+        averages = {name: getattr(true, name) for name in ("arl", "sadd", "stadd")}
+        include(Measured(true.threshold, averages, true.error, true.converged), spread)
+    if "lower_bound" in sweep.also:
+        # It is that of each point's own ARL, which may be 1, or unknown.
+        arl, model = results["arl"][first], design(sweep, entry, take(values, first))[1]
+        goal = bound_goal(model, np.full_like(arl, _ANY_ARL), sweep.given_rtol)
+        include(highest_bound(goal._replace(target=np.where(arl < np.inf, arl, np.nan))), spread)
+    for question in sweep.questions(values):
+        rows, spread = _distinct(sweep, points, question.name)
+        question = question._replace(given=take(question.given, rows))
+        include(question.answer(at_thresholds(rows, question.at, **question.further)), spread)
     if not sweep.model._has_change(values):
-        results |= dict.fromkeys(["sadd", "stadd"], np.full(len(points), np.nan))
-    for name in sweep.measures:
-        at = values[sweep.arguments[name]]
-        _, results[name], *outcome = measured(name, at_thresholds((name, at)), sweep.changed)
-        include(*outcome)
+        delays = results.keys() & {"sadd", "stadd", "add"}
+        results |= dict.fromkeys(delays, np.full(len(points), np.nan))
     return results
+
+
+def _distinct(sweep: Sweep, points: np.ndarray, variable: str) -> tuple[Members, Members]:
+    """Return the points to solve for a variable, and which of those stands for each point."""
+    if not (idle := sweep.constant_along(variable)):
+        return slice(None), slice(None)
+    positions = sweep.positions(points)
+    own = [positions[axis] * (axis not in idle) for axis in sweep.axes]
+    return np.unique(
+        np.ravel_multi_index(own, sweep.shape), return_index=True, return_inverse=True
+    )[1:]

@@ -27,11 +27,12 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
     variables = {}
     for name, values in results.items():
         if name not in coordinates:
+            idle = [] if name in ("error", "converged") else sweep.constant_along(name)
             variable = xr.Variable(tuple(sweep.axes), values.reshape(sweep.shape))
-            variables[name] = variable.isel(dict.fromkeys(_constant_along(sweep, name), 0))
+            variables[name] = variable.isel(dict.fromkeys(idle, 0))
     dataset = xr.Dataset(variables, coordinates)
     if "point" not in sweep.axes:
-        for name in {name for entry in sweep.entries for name in entry.fields}:
+        for name in sweep.own_fields:
             owners = [entry.label for entry in sweep.entries if name in entry.fields]
             dataset[name].attrs["procedures"] = "; ".join(owners)
     dataset.attrs = {
@@ -47,14 +48,9 @@ def to_dataset(sweep: Sweep, results: Results, device: str) -> xr.Dataset:
         dataset.attrs["discrete"] = 1
     if sweep.assume_gaussian:
         dataset.attrs["assume_gaussian"] = 1
+    if sweep.local:
+        dataset.attrs["local"] = 1
     return dataset
-
-
-def _constant_along(sweep: Sweep, variable: str) -> list[str]:
-    if variable in ("error", "converged"):
-        return []
-    others = (axis for name, axis in sweep.arguments.items() if name != variable)
-    return [axis for axis in others if sweep.axes.get(axis)]
 
 
 def _storable(name: str, taken: dict[str, Column]) -> str:

@@ -11,18 +11,22 @@ import numpy as np
 from .._models.base import Model, Variant
 from .._procedures.chart import Chart
 from .._questions.estimation import Estimation
+from .._questions.measures import ARGUMENTS, ON_REQUEST, Question, arguments_beside
 from .._questions.page import has_page_units
-from .._run_length import arguments_beside
 from .._solver.method import job_size
 from .._solver.point import BASELINE_RTOL, Point
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
-LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd")
+LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd", "target_pfa")
+# Those of them that a threshold is calibrated to.
+TARGETS = ("target_arl", "alpha", "target_sadd", "target_pfa")
 # Their names as arguments and keys.
 LEVEL_KEYS = tuple(name.removeprefix("target_") for name in LEVELS)
 COLUMN_OF = dict(zip(LEVEL_KEYS, LEVELS, strict=True))
 # The columns between the model's and the level.
-CONDITIONS = (*Estimation._fields, "within")
+CONDITIONS = (*Estimation._fields, "within", "rho")
+# The column of the prior's rho, where a field of that name has other values.
+OTHER_PRIOR = "prior_rho"
 
 Results = dict[str, np.ndarray]
 
@@ -64,6 +68,12 @@ class Sweep:
     noises: dict[str, Any] = field(default_factory=dict)
     # Whether thresholds meet their targets without the noise, and so miss them with it.
     assume_gaussian: bool = False
+    # Whether `alpha` is for a window in long service.
+    local: bool = False
+    # The column that holds the prior's rho, if there is a prior. It may be Shiryaev's field too.
+    prior: str | None = None
+    # The measures that are asked for by name.
+    also: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -152,7 +162,30 @@ class Sweep:
     @property
     def measures(self) -> list[str]:
         """The measures that it has beyond the ARL, SADD and STADD."""
-        return [name for name, argument in self.arguments.items() if argument in self.columns]
+        implied = [name for name, argument in self.arguments.items() if argument in self.columns]
+        return [*["pfa", "add"] * bool(self.prior), *implied, *self.also]
+
+    def arguments_at(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Return the measures' arguments at these points, by their keywords."""
+        columns = {ARGUMENTS[name]: column for name, column in self.arguments.items()}
+        return {key: values[c] for key, c in (columns | {"rho": self.prior}).items() if c in values}
+
+    def questions(self, values: dict[str, np.ndarray]) -> list[Question]:
+        """Return what to ask at these points for its measures, but for the lower bound."""
+        given = self.arguments_at(values)
+        names = [name for name in self.measures if name not in ("pfa", "add", "lower_bound")]
+        return [Question(n, given, self.changed) for n in ["bayesian"] * ("rho" in given) + names]
+
+    def constant_along(self, variable: str) -> list[str]:
+        """Return the axes of the measures' arguments that a variable does not depend on."""
+        own = ON_REQUEST.get(variable, [ARGUMENTS.get(variable)])
+        others = (axis for name, axis in self.arguments.items() if ARGUMENTS[name] not in own)
+        return [axis for axis in others if self.axes.get(axis)]
+
+    @property
+    def own_fields(self) -> set[str]:
+        """The columns that apply only to the procedures that have such a field."""
+        return {name for entry in self.entries for name in entry.fields if name != self.prior}
 
     def empty_results(self, size: int) -> Results:
         names = ["threshold", "arl", "sadd", "stadd", *self.measures, "error"]
@@ -167,7 +200,7 @@ class Sweep:
         """Return every column at these points; NaN where a field is not the point's procedure's."""
         positions = self.positions(points)
         values = {name: c.values[positions[c.axis]] for name, c in self.columns.items()}
-        for name in {name for entry in self.entries for name in entry.fields}:
+        for name in self.own_fields:
             has_field = np.array([name in entry.fields for entry in self.entries])
             values[name] = np.where(has_field[values["procedure"]], values[name], np.nan)
         return values
@@ -184,6 +217,8 @@ class Sweep:
         if noises or self.model._identity():
             further = noises, self.model._identity(), self.assume_gaussian, self.given_rtol
             digest.update(repr(further).encode())
+        if self.local or self.prior or self.also:
+            digest.update(repr((self.local, self.prior, self.also)).encode())
         for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:
             digest.update(repr((name, axis)).encode())
             if values.dtype == object:

@@ -11,9 +11,19 @@ from .._base.rules import Rule, exactly_one, require, require_grid_size
 from .._errors import BadValueError, InputError
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._run_length import arguments_beside
+from .._questions.measures import arguments_beside, requested
 from .compute import check_designs
-from .definition import COLUMN_OF, CONDITIONS, LEVEL_KEYS, LEVELS, Column, Entry, Sweep
+from .definition import (
+    COLUMN_OF,
+    CONDITIONS,
+    LEVEL_KEYS,
+    LEVELS,
+    OTHER_PRIOR,
+    TARGETS,
+    Column,
+    Entry,
+    Sweep,
+)
 
 Fields = dict[str, Any]
 
@@ -29,6 +39,8 @@ def grid_sweep(
     to_solve: bool = True,
     noises: Fields | None = None,
     assume_gaussian: bool = False,
+    local: bool = False,
+    also: Sequence[str] = (),
 ) -> Sweep:
     """Build and check a sweep over a grid.
 
@@ -42,16 +54,18 @@ def grid_sweep(
     given = {column_of.get(k, k): v for k, v in questions.items() if v is not None}
     offered = [name for name in LEVEL_KEYS if name in questions]
     exactly_one(**{name: questions[name] for name in offered})
-    order = [name for name in (*CONDITIONS, *LEVELS, *arguments.values()) if name in given]
+    also = requested(also, [name for name, value in questions.items() if value is not None])
 
     axis = "procedure" if procedure_axis else None
     columns = {"procedure": Column(axis, np.arange(len(procedures)))}
     columns |= _procedure_columns([own for _, own in procedures])
     fields = model._axes() if fields is None else fields
     noises = noises or model._noises()
+    prior = _place_prior(procedures, columns, fields, given)
+    order = [n for n in (*CONDITIONS, OTHER_PRIOR, *LEVELS, *arguments.values()) if n in given]
     if noises:
         columns["noise"] = Column("noise" if len(noises) > 1 else None, np.arange(len(noises)))
-    if assume_gaussian and not (noises and given.keys() & {"target_arl", "alpha", "target_sadd"}):
+    if assume_gaussian and not (noises and given.keys() & TARGETS):
         raise InputError(
             "assume_gaussian calibrates without the noise and evaluates with it, so it needs a "
             "noise, and a target such as arl"
@@ -67,12 +81,38 @@ def grid_sweep(
         if tolerance.axis:
             raise InputError(f"rtol must be one number in a sweep, got {rtol!r:.80}")
         rtol = float(tolerance.values[0])
-    sweep = Sweep(
-        _entries(procedures), model, axes, columns, rtol, changed, {}, noises, assume_gaussian
-    )
+    options = assume_gaussian, local, prior, also
+    sweep = Sweep(_entries(procedures), model, axes, columns, rtol, changed, {}, noises, *options)
     require_grid_size(sweep.size)
     _check(sweep, to_solve)
     return sweep
+
+
+def _place_prior(
+    procedures: Sequence[tuple[Chart, Fields]],
+    columns: dict[str, Column],
+    of_model: Fields,
+    given: Fields,
+) -> str | None:
+    """Return the column of the prior's rho, if any, and put it among `columns` or `given`.
+
+    Shiryaev's own rho is the default, and shares its column with a prior of the same values.
+    """
+    owners = [(template, own["rho"]) for template, own in procedures if "rho" in own]
+    if not owners and "rho" not in of_model:
+        return "rho" if "rho" in given else None
+    rho = given.pop("rho", None)
+    if owners and all(template._prior is not None for template, _ in owners):
+        if rho is None and len(owners) == len(procedures):
+            return "rho"
+        shared = _column("rho", owners[0][1] if rho is None else rho)
+        if all(np.array_equal(_column("rho", own).values, shared.values) for _, own in owners):
+            columns["rho"] = columns["rho"] if columns["rho"].axis == "rho" else shared
+            return "rho"
+    if rho is None:
+        return None
+    given[OTHER_PRIOR] = rho
+    return OTHER_PRIOR
 
 
 def _column(name: str, value: object) -> Column:

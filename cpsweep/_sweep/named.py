@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,12 +27,13 @@ def named_sweep(
     questions: Fields,
     rtol: float | None,
     changed: bool,
-    **options: bool,
+    **options: Any,
 ) -> Sweep:
     """Build a sweep from a kind of model and its fields.
 
     The options are those of `grid_sweep`. A tuple of noises is an axis.
     """
+    procedures = [with_prior(*each, questions.get("rho")) for each in procedures]
     for template, own in procedures:
         require_fields(template._label, own, procedure_keys(template), template._required_names())
     templates, change = [template for template, _ in procedures], "".join(kind._change_names())
@@ -60,3 +62,9 @@ def named_sweep(
             sweep, shown={"k": Column(sweep.columns[change].axis, np.ravel(fields["k"]))}
         )
     return sweep
+
+
+def with_prior(template: Chart, fields: Fields, rho: Any) -> tuple[Chart, Fields]:
+    """Build a procedure for the prior of the question, if it needs one and has none."""
+    is_wanted = rho is not None and template._prior is not None
+    return template, {"rho": rho} | fields if is_wanted else fields

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._run_length import ARGUMENTS
 from .._simulate.simulate import simulate
 from .compute import design, groups
 from .definition import Results, Sweep
@@ -22,12 +21,13 @@ def simulated(sweep: Sweep, runs: Any, seed: int) -> Results:
             runs=runs,
             seed=seed,
             changed=sweep.changed,
-            **{ARGUMENTS[name]: values[sweep.arguments[name]] for name in sweep.measures},
+            also=sweep.also,
+            **sweep.arguments_at(values),
         )
         for name, column in vars(found).items():
             if column is not None:
                 results.setdefault(name, np.empty(sweep.size))[members] = column
     if not sweep.model._has_change(sweep.columns):
-        delays = ["sadd", "sadd_se", "stadd", "stadd_se"]
-        results |= dict.fromkeys(delays, np.full(sweep.size, np.nan))
+        delays = ["sadd", "sadd_se", "stadd", "stadd_se", "add", "add_se"]
+        results |= dict.fromkeys(results.keys() & delays, np.full(sweep.size, np.nan))
     return results

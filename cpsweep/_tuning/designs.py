@@ -41,7 +41,7 @@ class Designs:
         self._objective, self._bounds = objective, _checked_bounds(procedure, model, free)
         own = procedure._number_names()
         names = [f"{'procedure' if name in own else 'model'}.{name}" for name in self._bounds]
-        self._on_target = OnTarget(names, rtol, with_units=callable(objective.function))
+        self._on_target = OnTarget(names, rtol, callable(objective.function), objective.question)
         given = procedure._first_tried | procedure._numbers() | model._numbers()
         first = {
             name: bounds.inside(name, given.get(name)) for name, bounds in self._bounds.items()
@@ -114,7 +114,9 @@ class Designs:
         return self.default_optimizer.update(trial.gradient, state, trial.x, losses=losses)
 
     def total_loss(self, x: Array) -> Array:
-        found = calibrated(make_goal(*self.design(jnp.clip(x, 0, 1)), self._target, self._rtol))
+        design = self.design(jnp.clip(x, 0, 1))
+        found = calibrated(make_goal(*design, self._target, self._rtol))
+        found = self._objective.completed(*design, found, self._rtol)
         return (jnp.ravel(self._objective(found)) / self.scale).sum()
 
     def project(self, x: np.ndarray) -> np.ndarray:

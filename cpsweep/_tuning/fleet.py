@@ -51,7 +51,9 @@ class Fleet:
                 f'with {{"arl": (low, high)}}. Got {free!r:.80}'
             )
         self._parts, self._objective, self._rtol = (procedure, model), objective, rtol
-        self._on_target = OnTarget(["target"], rtol, with_units=callable(objective.function))
+        self._on_target = OnTarget(
+            ["target"], rtol, callable(objective.function), objective.question
+        )
         bounds = read_bounds("arl", free["arl"] if free else _ARL_RANGE)
         designs = np.broadcast_to(
             0, make_goal(procedure, model, Target(bounds.low), rtol).grid.shape
@@ -119,7 +121,8 @@ class Fleet:
         return self._objective(self._calibrated(target)) / self.scale[0]
 
     def _calibrated(self, target: Target) -> Characteristics:
-        return calibrated(make_goal(*self._parts, target, self._rtol))
+        found = calibrated(make_goal(*self._parts, target, self._rtol))
+        return self._objective.completed(*self._parts, found, self._rtol)
 
     def project(self, x: np.ndarray) -> np.ndarray:
         """Scale all the ARLs alike, within their bounds, until they use the budget exactly."""

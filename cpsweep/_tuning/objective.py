@@ -1,8 +1,8 @@
-"""What is minimised: a function of the characteristics of a calibrated design."""
+"""What is minimised: a measure of a calibrated design, or a function of its characteristics."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,17 +11,39 @@ import numpy as np
 from .._base.arrays import ArrayLike, Numbers, as_floats, namespace
 from .._base.rules import Rule, finite, require
 from .._errors import InputError, unknown
+from .._models.base import Model
+from .._procedures.chart import Chart
+from .._questions.measures import Question, prior_of
 from .._result import Characteristics
-from .on_target import Slopes
+from .on_target import Slopes, with_more
 
 Function = Callable[[Characteristics], Numbers]
-_BUILT_IN = ("sadd", "stadd")
+# Each objective's variable, and the question that gives it if `calibrate` does not.
+_BUILT_IN = {
+    "sadd": ("sadd", None),
+    "stadd": ("stadd", None),
+    "worst_delay": ("worst_delay", "worst_delay"),
+    "add": ("add", "bayesian"),
+    "sdrl": ("sdrl", "sdrl"),
+    "survival": ("conditional_survival", "conditional_survival"),
+}
 
 
 class Objective(NamedTuple):
     function: str | Function
     # With weights, it is summed over its last axis.
     weights: np.ndarray | None
+    question: Question | None = None
+
+    def completed(
+        self, procedure: Chart, model: Model, found: Characteristics, rtol: float | None
+    ) -> Characteristics:
+        """Return a design's characteristics, with any other measure that it needs."""
+        if self.question is None:
+            return found
+        grid = self.question.grid_at(procedure, model, found.threshold, rtol)
+        _, values, _, converged = self.question.answer(grid)
+        return with_more(found, **values, converged=found.converged & converged)
 
     def __call__(self, found: Characteristics) -> Numbers:
         values = self.function(found) if callable(self.function) else getattr(found, self.function)
@@ -58,17 +80,32 @@ class Objective(NamedTuple):
         ]
 
 
-def make_objective(function: str | Function, weights: ArrayLike | None, mean: bool) -> Objective:
-    if not callable(function) and function not in _BUILT_IN:
+def make_objective(
+    function: str | Function,
+    weights: ArrayLike | None,
+    mean: bool,
+    procedure: Chart,
+    given: Mapping[str, Any],
+) -> Objective:
+    """Return the objective for a procedure. `given` has the arguments of `tune` that are set."""
+    if not callable(function) and not (isinstance(function, str) and function in _BUILT_IN):
         raise unknown("objective", function, _BUILT_IN)
+    if ("n" in given) != (function == "survival") or ("change_point" in given and "n" not in given):
+        raise InputError('the objective "survival" needs n, and only it takes n and change_point')
+    if "rho" in given and "pfa" not in given and function != "add":
+        raise InputError('rho goes with the target pfa, or the objective "add"; leave it out')
+    if function == "add":
+        given = {"rho": prior_of(procedure, given.get("rho"))}
+    function, asked = (function, None) if callable(function) else _BUILT_IN[function]
+    question = Question(asked, given, changed=True) if asked else None
     if weights is None:
-        return Objective(function, None if mean else np.ones(1))
+        return Objective(function, None if mean else np.ones(1), question)
     weights = np.atleast_1d(as_floats("weights", weights))
     require(finite("weights", weights))
     require(Rule("weights", weights, weights >= 0, "must not be negative"))
     total = weights.sum(axis=-1, keepdims=True)
     require(Rule("weights", total, total > 0, "must not all be 0"))
-    return Objective(function, weights / total if mean else weights)
+    return Objective(function, weights / total if mean else weights, question)
 
 
 def require_number(values: np.ndarray, what: str) -> None:

@@ -4,6 +4,7 @@ The objective is then a function of the free parameters alone, as the threshold 
 the false-alarm target.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from .._base.arrays import Numbers, take
 from .._calibrate import Goal, Target, make_goal
+from .._errors import InputError
 from .._evaluate import described
 from .._measures.averages import AllAverages
 from .._measures.base import Measure
 from .._models.base import Model
 from .._procedures.chart import Chart
+from .._questions.measures import Question
 from .._questions.page import has_page_units
-from .._result import Characteristics
+from .._result import VARIABLES, Characteristics
 from .._runtime.host import HOST
 from .._solver.calibration.calibrate import at_roots, threshold_slopes
 from .._solver.calibration.guess import search_from_a_guess
@@ -28,7 +31,7 @@ from .._solver.method import Method, method_for
 from .._solver.point import Point, Sloped, Solution
 from .._solver.refine import must_check
 
-# By the name of a parameter, the slope of the threshold and of each average.
+# By the name of a parameter, the slope of the threshold and of each measure.
 Slopes = dict[str, dict[str, np.ndarray]]
 
 # A search stops this much short of the usual tolerance, and is made again if it then misses by more
@@ -53,12 +56,16 @@ class OnTarget:
     the changes that may really happen.
     """
 
-    def __init__(self, names: Sequence[str], rtol: float | None, with_units: bool) -> None:
+    def __init__(
+        self, names: Sequence[str], rtol: float | None, with_units: bool, question: Question | None
+    ) -> None:
         """Prepare to differentiate by the parameters in `names`, such as "model.theta" or "target".
 
-        Page's k and h take time to differentiate, so they come only `with_units`.
+        Page's k and h take time to differentiate, so they come only `with_units`. `question` is
+        for any measure besides the averages.
         """
         self._names, self._rtol, self._with_units = names, rtol, with_units
+        self._question = question
         self._last: _Last | None = None
 
     def with_slopes(
@@ -75,7 +82,14 @@ class OnTarget:
             if not (abs(miss) > _LARGEST_MISS * criterion.value).any():
                 break
         shifts = threshold_slopes(criterion.slopes)
-        by_threshold = {"threshold": 1.0, **averages.slopes["threshold"]._asdict()}
+        value = averages.value._asdict()
+        partial = {by: slopes._asdict() for by, slopes in averages.slopes.items()}
+        if (question := self._question) is not None:
+            asked = _points_for(question, goal, points.threshold, self._rtol)
+            own, own_error = self._solve(question.measure(procedure), asked)
+            value, error = value | question.named(own.value), np.maximum(error, own_error)
+            partial = {by: partial[by] | question.named(own.slopes[by]) for by in partial}
+        by_threshold = {"threshold": 1.0, **partial["threshold"]}
 
         def moved(base: dict[str, Numbers], shift: Numbers) -> dict[str, np.ndarray]:
             return {
@@ -85,16 +99,19 @@ class OnTarget:
 
         # The slopes by the threshold are at hand, and give the last Newton step for nothing.
         last_step = miss * shifts["target"] * (slack > 1)
-        found = moved({"threshold": points.threshold, **averages.value._asdict()}, last_step)
-        partial = {name: slopes._asdict() for name, slopes in averages.slopes.items()}
+        found = moved({"threshold": points.threshold, **value}, last_step)
         slopes = {name: moved(partial.get(name, {}), shifts[name]) for name in self._names}
         if self._with_units and has_page_units(procedure, model):
             _add_page_units(goal.grid.at_threshold(found["threshold"]).point, found, slopes)
         along = np.array([shifts[name] for name in self._names])
         self._remember(_Last(found["threshold"].ravel(), along, values))
         error = error.reshape(goal.grid.shape)
-        return Characteristics(
-            **found, error=error, converged=error <= goal.grid.point.rtol
+        found |= {
+            "error": np.asarray(error),
+            "converged": np.asarray(error <= goal.grid.point.rtol),
+        }
+        return with_more(
+            Characteristics(**{name: found[name] for name in VARIABLES}), **found
         ), slopes
 
     def checked(self, procedure: Chart, model: Model, target: Target) -> Characteristics:
@@ -150,6 +167,23 @@ class OnTarget:
         known = np.isfinite(now.threshold)
         kept = zip(now, self._last or now, strict=True)
         self._last = _Last(*(np.where(known, new, old) for new, old in kept))
+
+
+def with_more(found: Characteristics, **measures: Numbers) -> Characteristics:
+    """Return the characteristics with further attributes, for an objective to read."""
+    vars(found := copy.copy(found)).update(measures)
+    return found
+
+
+def _points_for(question: Question, goal: Goal, threshold: Numbers, rtol: float | None) -> Point:
+    point, shape = goal.grid.point, goal.grid.shape
+    grid = question.grid_at(point.procedure, point.model, threshold.reshape(shape), rtol)
+    if grid.shape != shape:
+        raise InputError(
+            f"the objective's arguments have the shape {grid.shape}, and the problems {shape}; "
+            "give single numbers, or repeat the target to that shape"
+        )
+    return question.checked(grid).points()
 
 
 def _method(points: Point) -> Method:

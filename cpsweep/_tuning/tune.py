@@ -12,11 +12,11 @@ from .._errors import ConvergenceWarning, InputError, warn
 from .._models.base import Model
 from .._procedures.chart import Chart
 from .._questions.grid import require_kinds, warn_about_labels
-from .._run_length import conditional_delay
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
 from .._solver.point import Point
-from .descent import descend
+from .cautions import warn_of_bounds, warn_of_service
+from .descent import Trial, descend
 from .designs import Designs
 from .fleet import Fleet
 from .objective import Function, make_objective
@@ -31,8 +31,13 @@ def tune(
     arl: ArrayLike | None = None,
     alpha: ArrayLike | None = None,
     within: ArrayLike | None = None,
+    local: bool = False,
+    pfa: ArrayLike | None = None,
+    rho: ArrayLike | None = None,
     budget: float | None = None,
     objective: str | Function = "sadd",
+    n: ArrayLike | None = None,
+    change_point: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     optimizer: optax.GradientTransformation | None = None,
     steps: int = 100,
@@ -45,14 +50,17 @@ def tune(
 
     At every step the threshold is calibrated to the target, so the constraint always holds.
     Everything broadcasts, and each entry of the objective is its own problem. Optima are local.
+    It warns if a parameter ends on a bound, or the chart is far slower in service than its `sadd`.
 
     Args:
         procedure, model: the starting design.
         free: `{name: (low, high)}` for each numeric field of those two that is to be tuned.
-        arl, alpha, within: the false-alarm target, as in `calibrate`.
+        arl, alpha, within, local, pfa, rho: the false-alarm target, as in `calibrate`.
         budget: instead, the sum of 1 / ARL that a fleet of streams shares. Then the thresholds
             are what is tuned, and the objective is summed over the streams.
-        objective: "sadd", "stadd", or a JAX function of the `Characteristics`.
+        objective: "sadd", "stadd", "worst_delay", "add" under the prior `rho`, "sdrl" after the
+            change, "survival", or a JAX function of the `Characteristics`.
+        n, change_point: for "survival", the chance of missing a change for so many observations.
         weights: average the objective over its last axis with these; for a fleet, the costs.
         optimizer: any optax optimiser; by default L-BFGS. It sees each parameter scaled to [0, 1],
             logarithmically unless its bounds reach 0.
@@ -78,7 +86,7 @@ def tune(
         1.0 9.16
     """
     require_kinds(procedure, model)
-    if is_traced((procedure, model, arl, alpha, budget, weights)):
+    if is_traced((procedure, model, arl, alpha, pfa, rho, budget, weights)):
         raise InputError("tune does not work under jit, vmap or grad; it batches by broadcasting")
     _require_smooth(procedure, model)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
@@ -86,21 +94,46 @@ def tune(
     steps = require_count("steps", steps, least=0, most=1_000_000)
     tolerance = float(as_floats("tolerance", tolerance))
     require(Rule("tolerance", tolerance, 0 < tolerance < 1, "must be between 0 and 1"))
-    warn_about_labels(procedure, model, ("arl", arl), ("alpha", alpha), ("weights", weights))
-    goal = make_objective(objective, weights, mean=budget is None)
+    numbers = {
+        "arl": arl,
+        "alpha": alpha,
+        "pfa": pfa,
+        "rho": rho,
+        "n": n,
+        "change_point": change_point,
+    }
+    given = {name: value for name, value in numbers.items() if value is not None}
+    warn_about_labels(procedure, model, *given.items(), ("weights", weights))
+    goal = make_objective(objective, weights, budget is None, procedure, given)
+    if (
+        rho is None
+        and isinstance(free, Mapping)
+        and "rho" in free
+        and (pfa is not None or objective == "add")
+    ):
+        raise InputError(
+            "rho is free, so the prior that really holds must be fixed; give tune its rho"
+        )
+    is_fleet = exactly_one(arl=arl, alpha=alpha, pfa=pfa, budget=budget) == "budget"
+    if is_fleet and local:
+        raise InputError("local goes with alpha and within, not with budget; leave it out")
 
     with placed(device, memory, x64=True), single_threaded_blas():
         problem: Designs | Fleet
-        if exactly_one(arl=arl, alpha=alpha, budget=budget) == "budget":
+        if is_fleet:
             problem = Fleet(procedure, model, free, budget, goal, rtol)
         else:
-            problem = Designs(procedure, model, free, Target(arl, alpha, within), goal, rtol)
+            target = Target(arl, alpha, within, None, pfa, None if pfa is None else rho, local)
+            problem = Designs(procedure, model, free, target, goal, rtol)
         best, optimal, trials = descend(problem, optimizer, steps, tolerance)
-        found = problem.characteristics(best.x)
-
-    converged = (optimal & found.converged.reshape(len(optimal), -1).all(axis=1)).reshape(
-        problem.shape
-    )
+        design, found = problem.design(best.x), problem.characteristics(best.x)
+        is_solved = goal.completed(*design, found, rtol).converged.reshape(len(optimal), -1)
+        converged = (optimal & is_solved.all(axis=1)).reshape(problem.shape)
+        parameters, reached = problem.parameters(best.x), best.objective.reshape(problem.shape)
+        tuning = Tuning(*design, parameters, found, reached, converged, _history(problem, trials))
+        warn_of_service(goal, tuning, rtol)
+    if not is_fleet:
+        warn_of_bounds(dict(zip(parameters, best.x.T, strict=True)), tuning)
     if not converged.all():
         warn(
             f"{(~converged).sum():,} of {converged.size:,} problems did not converge in "
@@ -108,17 +141,13 @@ def tune(
             "Try more steps or narrower bounds.",
             ConvergenceWarning,
         )
+    return tuning
+
+
+def _history(problem: Designs | Fleet, trials: list[Trial]) -> dict[str, np.ndarray]:
     tried = [problem.parameters(trial.x) for trial in trials]
     history = {"objective": np.stack([trial.objective.reshape(problem.shape) for trial in trials])}
-    history |= {name: np.stack([step[name] for step in tried]) for name in tried[0]}
-    return Tuning(
-        *problem.design(best.x),
-        parameters=problem.parameters(best.x),
-        characteristics=found,
-        objective=best.objective.reshape(problem.shape),
-        converged=converged,
-        history=history,
-    )
+    return history | {name: np.stack([step[name] for step in tried]) for name in tried[0]}
 
 
 def _require_smooth(procedure: Chart, model: Model) -> None:
@@ -140,14 +169,3 @@ def has_no_slopes(name: str) -> InputError:
         "points to a better one. Use sweep, or a sweep file, over the values that you would try, "
         "and pick the best."
     )
-
-
-def lower_bound(tuning: Tuning, rtol: float | None) -> np.ndarray:
-    """Return the least SADD of any procedure, at the ARLs of tuned Shiryaev-Roberts procedures.
-
-    It weighs the delay from the start by r, and the stationary delay by the ARL.
-    """
-    found, r = tuning.characteristics, tuning.parameters["start"]
-    design = tuning.procedure, tuning.model, found.threshold
-    at_once = conditional_delay(*design, change_point=0, rtol=rtol)
-    return np.asarray((r * at_once + found.arl * found.stadd) / (r + found.arl))

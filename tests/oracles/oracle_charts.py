@@ -73,13 +73,19 @@ class Run(NamedTuple):
     def survival(self, n, changed=False):
         return self.row(n, changed) @ self.mass
 
+    def delays(self):
+        """The mean delay from each state, at each time."""
+        delays = [_total(self.after[-1], self.mass)]
+        for after in self.after[-2::-1]:
+            delays.insert(0, self.mass + after @ delays[0])
+        return delays
+
     def means(self, change_point=0):
         """ARL, the delay from the start, STADD, and the delay at `change_point`."""
-        delays = [_total(self.after[-1], self.mass)]
-        arl, weighted = _total(self.before[-1], np.c_[self.mass, delays[0]]).reshape(-1, 2).T
-        for before, after in zip(self.before[-2::-1], self.after[-2::-1], strict=True):
-            delays.insert(0, self.mass + after @ delays[0])
-            arl, weighted = self.mass + before @ arl, delays[0] + before @ weighted
+        delays = self.delays()
+        arl, weighted = _total(self.before[-1], np.c_[self.mass, delays[-1]]).reshape(-1, 2).T
+        for before, delay in zip(self.before[-2::-1], delays[-2::-1], strict=True):
+            arl, weighted = self.mass + before @ arl, delay + before @ weighted
         row, start = self.row(change_point), self.start
         # A chart that cannot last so long has no delay there.
         with np.errstate(invalid="ignore"):
@@ -153,8 +159,8 @@ def cusum(k, h, laws, head_start=0.0, limit=np.inf, two_sided=False):
     return Run(np.r_[start, start], *([both(law)] for law in laws), np.r_[ones, ones] / 2)
 
 
-def ewma(smoothing, limit, laws, sides="two", exact=False, reflect=True):
-    """On Z / smoothing. The first state is 0."""
+def ewma(smoothing, limit, laws, sides="two", exact=False, reflect=True, start=0.0):
+    """On Z / smoothing. The first state is 0, or at first `start` towards the limit."""
     laws = [law.times(-1 if sides == "lower" else 1) for law in laws]
     memory, deviation = 1 - smoothing, 1 / np.sqrt(smoothing * (2 - smoothing))
     widest = max(abs(law.scale) * np.sqrt(law.shape or 1) for law in laws)
@@ -162,7 +168,7 @@ def ewma(smoothing, limit, laws, sides="two", exact=False, reflect=True):
     deepest = (
         min(0, *means) / smoothing - 9 * widest * deviation - 25 * widest * (laws[0].scale < 0)
     )
-    deepest = max(deepest, laws[0].support[0] / smoothing)
+    deepest = max(deepest, laws[0].support[0] / smoothing) + min(start, 0) * deviation
     steps = int(-15 / np.log(memory)) + 2 if exact else 0
     edges = [end for end in laws[0].support if np.isfinite(end)]
 
@@ -180,7 +186,9 @@ def ewma(smoothing, limit, laws, sides="two", exact=False, reflect=True):
         return _panels(*interval(n), kinks, 2.0 * min(abs(law.scale) for law in laws))
 
     def step(n, data):
-        carried = memory * np.r_[0, _nodes(panels(n) if n else np.zeros(1))]
+        carried = (
+            memory * np.r_[start * deviation * (n == 0), _nodes(panels(n) if n else np.zeros(1))]
+        )
         ends = panels(n + 1)
         to_zero = data.between(-np.inf, ends[0] - carried) * (sides != "two" and reflect)
         weights = np.c_[to_zero, _weights(carried, ends, data)]
@@ -194,13 +202,19 @@ def ewma(smoothing, limit, laws, sides="two", exact=False, reflect=True):
     return Run(np.eye(size)[0], *padded, np.ones(size))
 
 
-def pollak(theta, threshold, actual):
-    """On log S, from the leading left eigenvector."""
+def shiryaev(theta, threshold, actual, rho):
+    """On log R. The first state is 0."""
     top = np.log(threshold)
     means = -(theta**2) / 2, theta * (actual - theta / 2)
     ends = _panels(min(*means, top) - 9 * theta, top, [], min(2.5 * theta, 1.5))
-    carried = np.logaddexp(0, _nodes(ends))
-    before, after = (_weights(carried, ends, Data(mean, theta)) for mean in means)
+    carried = np.r_[0, np.logaddexp(0, _nodes(ends))] - np.log1p(-rho)
+    before, after = (np.c_[0 * carried, _weights(carried, ends, Data(m, theta))] for m in means)
+    return Run(np.eye(len(carried))[0], [before], [after], np.ones(len(carried)))
+
+
+def pollak(theta, threshold, actual):
+    """From the leading left eigenvector."""
+    _, (before,), (after,), _ = shiryaev(theta, threshold, actual, rho=0)
     values, vectors = np.linalg.eig(before.T)
     start = vectors[:, values.real.argmax()].real
     return Run(start / start.sum(), [before], [after], np.ones(len(start)))

@@ -189,15 +189,19 @@ class Run(NamedTuple):
             found.insert(1, reward + step @ found[1 % len(found)])
         return found
 
-    def measures(self, n, changed):
-        """ARL, SADD, STADD, the delay at the change point n, and survival to n."""
+    def delays(self):
+        """The mean delay from each state, at each row of a cycle."""
         ones = np.ones(len(self.start))
         if self.is_cycle:
-            delays = self.totals(self.after, [ones] * len(self.after))
-        else:
-            delays = self.totals(self.after[-1:], [ones])
-            for step in self.after[-2::-1]:
-                delays = [ones + step @ delays[0]]
+            return self.totals(self.after, [ones] * len(self.after))
+        delays = self.totals(self.after[-1:], [ones])
+        for step in self.after[-2::-1]:
+            delays = [ones + step @ delays[0]]
+        return delays
+
+    def measures(self, n, changed):
+        """ARL, SADD, STADD, the delay at the change point n, and survival to n."""
+        ones, delays = np.ones(len(self.start)), self.delays()
         arl, psi = (
             self.start @ self.totals(self.before, r)[0] for r in ([ones] * len(delays), delays)
         )

@@ -72,7 +72,7 @@ def variance_cusum(random, count):
     return Designs(cp.Cusum(shewhart=limit), model, threshold, run)
 
 
-def ewma(random, count, sides, exact=False, reflect=True, gamma=False):
+def ewma(random, count, sides, exact=False, reflect=True, gamma=False, head_start=False):
     smoothing = log_uniform(random, 0.25 if gamma else 0.05 if exact else 0.02, 0.95, count)
     limit = random.uniform(0.5, 1.2 if gamma and sides == "lower" else 3.5, count)
     model, laws = _data(random, count, gamma, -3 if sides == "two" else -0.1)
@@ -82,12 +82,15 @@ def ewma(random, count, sides, exact=False, reflect=True, gamma=False):
         def laws(i):
             return [oracle.Data(-law.shift) for law in upper(i)]
 
-    procedure = cp.Ewma(smoothing, sides, "exact" if exact else "fixed", reflect)
+    least = 0 if reflect and sides != "two" else -0.9
+    start = limit * random.uniform(least, 0.9, count) if head_start else np.zeros(count)
+    z_0 = (-start if sides == "lower" else start) if head_start else None
+    procedure = cp.Ewma(smoothing, sides, "exact" if exact else "fixed", reflect, z_0)
     return Designs(
         procedure,
         model,
         limit,
-        lambda i: oracle.ewma(smoothing[i], limit[i], laws(i), sides, exact, reflect),
+        lambda i: oracle.ewma(smoothing[i], limit[i], laws(i), sides, exact, reflect, start[i]),
     )
 
 
@@ -102,6 +105,18 @@ def pollak(random, count):
         cp.GaussianMean(theta, actual),
         threshold,
         lambda i: oracle.pollak(theta[i], threshold[i], actual[i]),
+    )
+
+
+def shiryaev(random, count):
+    theta, rho = log_uniform(random, 0.15, 3, count), log_uniform(random, 1e-4, 0.3, count)
+    actual = theta * random.uniform(0.3, 2, count)
+    threshold = log_uniform(random, 2, 3000, count) / theta
+    return Designs(
+        cp.Shiryaev(rho),
+        cp.GaussianMean(theta, actual),
+        threshold,
+        lambda i: oracle.shiryaev(theta[i], threshold[i], actual[i], rho[i]),
     )
 
 
@@ -133,7 +148,16 @@ KINDS = {
     "variance EWMA, exact limits": partial(ewma, sides="two", exact=True, gamma=True),
     "upper variance EWMA, no reflection": partial(ewma, sides="upper", reflect=False, gamma=True),
     "lower variance EWMA, no reflection": partial(ewma, sides="lower", reflect=False, gamma=True),
+    "EWMA, head start": partial(ewma, sides="two", head_start=True),
+    "lower EWMA, head start, exact limits": partial(
+        ewma, sides="lower", exact=True, head_start=True
+    ),
+    "upper EWMA, head start, no reflection": partial(
+        ewma, sides="upper", reflect=False, head_start=True
+    ),
+    "variance EWMA, head start": partial(ewma, sides="two", gamma=True, head_start=True),
     "Pollak": pollak,
+    "Shiryaev": shiryaev,
     "Shewhart": shewhart,
     "variance Shewhart": partial(shewhart, gamma=True),
 }

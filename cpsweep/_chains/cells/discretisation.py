@@ -125,7 +125,7 @@ class UniformGrid:
             return Chain(
                 kernel,
                 coupled_start(start) if is_coupled else start,
-                track.start is not None,
+                recursion.seeks_worst_delay,
                 recursion.starts_settled,
                 opening(widening) if widening else None,
                 is_dense=False,

@@ -16,7 +16,8 @@ from .band import Band, Lattice, Move
 
 # An excursion is dropped when what is left of it is this share of its chance of an alarm.
 _NEGLIGIBLE = 1e-13
-
+# For excursions of all ages at once: a mass to drop, and some seconds' multiplications.
+_NOTHING_LEFT, _MOST_WORK = 1e-35, 1e10
 
 LEVELS = 30
 
@@ -48,19 +49,20 @@ class Excursions(NamedTuple):
     ages: int
     skips: bool
 
-    def sums(self, changed: bool) -> Sums:
-        steps = self.lattice.steps(changed, self.width)
+    def sums(self, changed: bool, discount: Array | float = 1.0) -> Sums:
+        steps = discount * self.lattice.steps(changed, self.width)
         return jax.tree.map(
             lambda part: part[:, 0], self._sums(lambda mass: _times(mass, steps), 1)
         )
 
-    def sums_with_change(self) -> Sums:
+    def sums_with_change(self, discount: Array | float = 1.0) -> Sums:
         """Return three kinds of sums over an excursion, along a second axis.
 
         They are with no change; summed over every age of a change; and on changed data.
-        The second counts only the steps after the change.
+        The second counts only the steps after the change. Each step before it is discounted.
         """
         before, after = (self.lattice.steps(changed, self.width) for changed in (False, True))
+        before *= discount
         return self._sums(
             lambda mass: jnp.concatenate([_times(mass[:1], before), _times(mass[1:], after)]), 3
         )
@@ -79,6 +81,30 @@ class Excursions(NamedTuple):
             return Ages(*found[0].T), found[1]
 
         return lax.map(follow, self.lattice.bands())
+
+    def under_way(self, masses: Array, changed: bool, horizon: Array) -> tuple[Ages, Array]:
+        """Return how excursions of all ages end from now on, as if they were one that begins now.
+
+        `masses` are as `by_age` gives them. They are followed for `horizon` steps. The second
+        result is any mass that was dropped sooner.
+        """
+        steps, began = self.lattice.steps(changed, self.width), jnp.arange(self.ages, dtype=float)
+        last = jnp.minimum(horizon, min(self.ages - 1, _MOST_WORK / (masses.size * len(steps.T))))
+
+        def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            def sort(band: Band, moved: Array) -> tuple[Array, Array, Array]:
+                return jax.vmap(band.sort)(moved, band.move(began + n))
+
+            n, mass, found = state
+            kept, *ended = jax.vmap(sort)(self.lattice.bands(), mass @ steps)
+            return n + 1, kept, found.at[:, n].set(jnp.stack([m.sum() for m in (mass, *ended)]))
+
+        def goes_on(state: tuple[Array, Array, Array]) -> Array:
+            return (state[0] <= last) & (state[1].sum() > _NOTHING_LEFT)
+
+        first = jnp.zeros((), int), masses, jnp.zeros((3, self.ages))
+        n, left, found = while_loop(goes_on, advance, first)
+        return Ages(*found), jnp.where((n <= horizon) & (n < self.ages), left.sum(), 0)
 
     def delays(self, masses: Array, from_zero: Array) -> tuple[Array, Array]:
         """Return each age's mass times its mean delay after a change, and a bound on its error."""

@@ -8,9 +8,10 @@ import xarray as xr
 
 from ..._base.printing import short
 from ..._plot.axes import evenly, main_axis, procedure_name, symbol
-from ..._plot.quantities import ALWAYS_LINEAR, joining, measures_to_draw, title_of
+from ..._plot.quantities import ALWAYS_LINEAR, false_alarms_for, joining, measures_to_draw, title_of
 from ..._plot.style import COLOURS
-from ..._sweep.definition import LEVELS, Results, Sweep
+from ..._questions.measures import ON_REQUEST
+from ..._sweep.definition import LEVELS, TARGETS, Results, Sweep
 from ..report import remarks_on
 from ..rows import Rows, with_page_units
 from .document import Content, clipped, save_page
@@ -21,6 +22,7 @@ _MOST_CHOICES = 100
 _RESULTS = ("k", "h", "threshold", "arl", "sadd", "stadd", "error", "converged")
 _NAMES = {"arl": "ARL", "sadd": "SADD", "stadd": "STADD"}
 _NAMES |= {"target_arl": "target ARL", "target_sadd": "target delay"}
+_NAMES |= {"pfa": "PFA", "add": "ADD", "sdrl": "SDRL", "target_pfa": "target PFA"}
 
 
 def save_sweep_page(sweep: Sweep, results: Results, dataset: xr.Dataset, path: Path) -> None:
@@ -41,10 +43,15 @@ def _outline(sweep: Sweep, dataset: xr.Dataset) -> Content:
     own_axes = set(sweep.arguments.values()) & sweep.axes.keys()
     # A panel with no axis of its own follows the one that the reader chooses.
     panels = [
-        {"measure": measure, "along": along if along in own_axes else None}
+        {
+            "measure": measure,
+            "along": along if along in own_axes else None,
+            "against": false_alarms_for(measure),
+            "split": sorted(own_axes - {*sweep.constant_along(measure)}),
+        }
         for measure, along in measures_to_draw(dataset)
     ]
-    is_calibrated = bool(sweep.columns.keys() & {"target_arl", "alpha", "target_sadd"})
+    is_calibrated = bool(sweep.columns.keys() & TARGETS)
     return {
         "total": sweep.size,
         "isTable": "point" in sweep.axes,
@@ -125,7 +132,7 @@ def _column(dataset: xr.Dataset, name: str, values: np.ndarray) -> Content:
 
 
 def _label(name: str) -> str:
-    ours = ("conditional_delay", "quantile_p", "head_start")
+    ours = ("conditional_delay", "quantile_p", "head_start", *ON_REQUEST)
     return clipped(_NAMES.get(name, name.replace("_", " ") if name in ours else symbol(name)), 80)
 
 

@@ -41,7 +41,7 @@ class FirstGuess:
 
     def __call__(self, target: Targets) -> Guess:
         point, criterion = target.point._replace(threshold=jnp.ones(())), self.criterion
-        dynamics, at = point.dynamics(), jnp.asarray(point.at)
+        dynamics, at = point.dynamics(), point.argument
         drift = dynamics._drift(criterion.needs_change)
         cap = criterion.if_geometric(dynamics._least_hazard(criterion.needs_change), at)
         arl = criterion.like_arl(jnp.asarray(target.value), at, drift)

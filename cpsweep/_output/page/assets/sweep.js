@@ -42,12 +42,13 @@ function addControls() {
   }
 }
 
-// Each has its measure `y`, the axis that it runs along, and what stands for that: `x`.
+// Each has its measure `y`, the axis that it runs along, and what stands for that: `x`. A measure with
+// two arguments has a line for each value of the other, which is among `split`.
 function panels() {
   const isByArl = !along || (along.isLevel && !(data.assumesGaussian && along.name === "target_arl"));
-  const following = (y) => ({ y, axis: along, x: isByArl ? "arl" : along.name });
-  const list = data.panels.map(({ measure, along: own }) =>
-    axisNamed(own) ? { y: measure, axis: axisNamed(own), x: own } : following(measure),
+  const following = (y, against = "arl") => ({ y, axis: along, x: isByArl ? against : along.name, split: [] });
+  const list = data.panels.map(({ measure, along: own, against, split }) =>
+    axisNamed(own) ? { y: measure, axis: axisNamed(own), x: own, split } : following(measure, against),
   );
   if (data.assumesGaussian && !isByArl) return [following("arl"), ...list];
   const varies = isByArl || data.isCalibrated ? "threshold" : "arl";
@@ -63,11 +64,11 @@ function evenly(items, most) {
 function linesOf(panel) {
   const others = data.axes.filter((axis) => axis !== panel.axis);
   const naming = others.filter((axis) =>
-    axis.name === "procedure" || (!data.isTable && chosen.get(axis) === ALL),
+    axis.name === "procedure" || panel.split.includes(axis.name) || (!data.isTable && chosen.get(axis) === ALL),
   );
   const isShown = (row, axis) => {
     const wanted = axis.isArgument || lacks(axis, row) ? 0 : chosen.get(axis);
-    return wanted === ALL || axis.at[row] === wanted;
+    return panel.split.includes(axis.name) || wanted === ALL || axis.at[row] === wanted;
   };
   const lines = new Map();
   for (const row of range(data.count).filter((row) => others.every((axis) => isShown(row, axis)))) {
