@@ -79,7 +79,7 @@ def worst_delay(
         >>> import cpsweep as cp
         >>> design = cp.Ewma(0.01, "upper", reflect=False), cp.GaussianMean(0.5), 0.5
         >>> print(cp.evaluate(*design).sadd.round(1), cp.worst_delay(*design).round(1))
-        ...
+        8.7 19.7
     """
     with placed(device, memory):
         question = Question("worst_delay")
@@ -185,7 +185,8 @@ def alarm_probability(
 
     With no change it is the local probability of a false alarm, and with one the probability of
     detecting a change that lasts n observations. Where discrete data or a rough distribution need a
-    grid, a probability below 1e-10 is held only to an absolute error of 1e-10 · `rtol`.
+    grid, a probability below 1e-10 is held only to an absolute error of 1e-10 · `rtol`. Take any
+    value below 1e-25 for 0.
 
     Args:
         procedure: the chart, such as `Cusum()`.

@@ -82,12 +82,13 @@ class Renewal(NamedTuple):
         (masses, unsettled), fresh = self._masses_at(self.change_point), take(ages, 0)
         # With no change, a run that has settled is geometric.
         is_steady = (self.change_point >= self.excursions.ages - 1) & (not changed)
-        horizon = jnp.where(is_steady, -1, jnp.inf if n is None else n.max())
-        first, dropped = self.excursions.under_way(masses, changed, horizon)
+        # No quantile is later than that of a fresh run.
+        latest = n if p is None else self._moment_of(take(ages, slice(1)), n, p).quantile(p).values
+        horizon = jnp.where(is_steady, -1, lax.stop_gradient(jnp.max(jnp.asarray(latest))) + 1)
+        first = self.excursions.under_way(masses, changed, horizon)
         found = self._moment_of(Ages(*map(jnp.stack, zip(fresh, first, strict=True))), n, p)
         survival, alarmed = (
-            Reading(value, error + unsettled + dropped / jnp.maximum(value, found.resolution))
-            for value, error in (found.survival, found.alarmed)
+            Reading(value, error + unsettled) for value, error in (found.survival, found.alarmed)
         )
         decay, zero = _decay(fresh), jnp.zeros_like(found.n)
         steady = Reading(zero - jnp.expm1(-decay.values), zero + decay.extra_error + unsettled)
@@ -104,7 +105,7 @@ class Renewal(NamedTuple):
         tilt = jnp.minimum(decay.values, _tilt_for(ages.alive, n, p))
         # Later alarms would only drown the first, minute ones in their rounding.
         alarms = jnp.where(
-            jnp.arange(last + 1) <= (last if n is None else n.max()), ages.alarmed, 0
+            jnp.arange(last + 1) < (last + 1 if n is None else n.max()), ages.alarmed, 0
         )
         (survival, alarms), noise = _renewed(ages, jnp.stack([ages.alive, alarms]), tilt)
         untilt = jnp.exp(-tilt * jnp.arange(last + 1))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..._base.loops import bounded_loop, while_loop
@@ -16,8 +17,8 @@ from .band import Band, Lattice, Move
 
 # An excursion is dropped when what is left of it is this share of its chance of an alarm.
 _NEGLIGIBLE = 1e-13
-# For excursions of all ages at once: a mass to drop, and some seconds' multiplications.
-_NOTHING_LEFT, _MOST_WORK = 1e-35, 1e10
+# For excursions under way: a mass to drop, the ages in a block, and a minute's multiplications.
+_NOTHING, _BLOCK, _MOST_WORK = 1e-35, 256, 5e10
 
 LEVELS = 30
 
@@ -82,29 +83,41 @@ class Excursions(NamedTuple):
 
         return lax.map(follow, self.lattice.bands())
 
-    def under_way(self, masses: Array, changed: bool, horizon: Array) -> tuple[Ages, Array]:
+    def under_way(self, masses: Array, changed: bool, horizon: Array) -> Ages:
         """Return how excursions of all ages end from now on, as if they were one that begins now.
 
-        `masses` are as `by_age` gives them. They are followed for `horizon` steps. The second
-        result is any mass that was dropped sooner.
+        `masses` are as `by_age` gives them. They are followed for `horizon` steps, a block of ages
+        at a time. Where that would be too much work, the result is NaN.
         """
-        steps, began = self.lattice.steps(changed, self.width), jnp.arange(self.ages, dtype=float)
-        last = jnp.minimum(horizon, min(self.ages - 1, _MOST_WORK / (masses.size * len(steps.T))))
+        steps, bands = self.lattice.steps(changed, self.width), self.lattice.bands()
+        older = jnp.cumsum(masses.sum(axis=(0, 2))[::-1])[::-1]
+        longest = jnp.minimum(horizon, 2 * self.lattice.ages_needed(changed))
+        is_affordable = (older > _NEGLIGIBLE).sum() * longest * steps.size < _MOST_WORK
 
-        def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            def sort(band: Band, moved: Array) -> tuple[Array, Array, Array]:
-                return jax.vmap(band.sort)(moved, band.move(began + n))
+        def follow(block: tuple[Array, Array]) -> tuple[Array, Array]:
+            def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+                def sort(band: Band, moved: Array) -> tuple[Array, Array, Array]:
+                    return jax.vmap(band.sort)(moved, band.move(youngest + n + np.arange(_BLOCK)))
 
-            n, mass, found = state
-            kept, *ended = jax.vmap(sort)(self.lattice.bands(), mass @ steps)
-            return n + 1, kept, found.at[:, n].set(jnp.stack([m.sum() for m in (mass, *ended)]))
+                n, mass, found = state
+                kept, *ended = jax.vmap(sort)(bands, mass @ steps)
+                return n + 1, kept, found.at[:, n].add(jnp.stack([m.sum() for m in (mass, *ended)]))
 
-        def goes_on(state: tuple[Array, Array, Array]) -> Array:
-            return (state[0] <= last) & (state[1].sum() > _NOTHING_LEFT)
+            def goes_on(state: tuple[Array, Array, Array]) -> Array:
+                return (state[0] <= horizon) & (state[0] < self.ages) & (state[1].sum() > _NOTHING)
 
-        first = jnp.zeros((), int), masses, jnp.zeros((3, self.ages))
-        n, left, found = while_loop(goes_on, advance, first)
-        return Ages(*found), jnp.where((n <= horizon) & (n < self.ages), left.sum(), 0)
+            youngest, found = block
+            own = lax.dynamic_slice_in_dim(masses, youngest, _BLOCK, axis=1)
+            return youngest + _BLOCK, while_loop(goes_on, advance, (zero, own, found))[2]
+
+        def matters(block: tuple[Array, Array]) -> Array:
+            youngest, (_, alarmed, _) = block
+            is_left = (youngest < self.ages) & (older[youngest] > _NEGLIGIBLE * alarmed[0])
+            return is_affordable & (horizon >= 0) & is_left
+
+        zero = jnp.zeros((), int)
+        _, found = while_loop(matters, follow, (zero, jnp.zeros((3, self.ages))), stride=1)
+        return Ages(*jnp.where(is_affordable, found, np.nan))
 
     def delays(self, masses: Array, from_zero: Array) -> tuple[Array, Array]:
         """Return each age's mass times its mean delay after a change, and a bound on its error."""
