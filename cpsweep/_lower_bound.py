@@ -12,15 +12,13 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from ._base.arrays import ArrayLike, Numbers, held
 from ._base.loops import while_loop
 from ._calibrate import Goal, Target, calibrated, make_goal
-from ._chains.random_walk import RandomWalk
 from ._errors import InputError
 from ._models.base import Model
-from ._procedures.shiryaev_roberts import ShiryaevRoberts
+from ._procedures.shiryaev_roberts import FromItsStart
 from ._questions.grid import require_kinds
 from ._questions.measures import Measured
 from ._runtime.devices import Device, Memory, placed
@@ -62,13 +60,6 @@ def lower_bound(
         _, values, error, converged = highest_bound(goal)
     goal.grid.warn_unconverged(converged, error, "they are NaN")
     return goal.grid.xp.where(converged, values["lower_bound"], np.nan)
-
-
-class FromItsStart(ShiryaevRoberts):
-    """Shiryaev-Roberts, whose `sadd` is E₀[T]. That spares the search for the worst delay."""
-
-    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
-        return super().dynamics(model, threshold)._knowing(has_delay_from_start=True)
 
 
 def bound_goal(model: Model, arl: ArrayLike, rtol: ArrayLike | None) -> Goal:

@@ -63,7 +63,11 @@ PROBLEMS = {
     "pollak": Problem(
         cp.ShiryaevRobertsPollak(), G(1, 0.8), 20, *oracle_charts.pollak(1, 20, 0.8).means()[:2]
     ),
+    "shiryaev": Problem(
+        cp.Shiryaev(0.05), G(1, 0.8), 20, *oracle_charts.shiryaev(1, 20, 0.8, 0.05).means()[:2]
+    ),
     # From spc 0.6.7.
+    "ewma head start": Problem(cp.Ewma(0.1, start=1.35), G(1, 1), 2.7, 356.934377675, 6.4385218775),
     "runs rule": Problem(
         cp.Shewhart(rules=[(8, 8, 0)]), G(1, 0.8), 3, 152.730065339, 21.0737871369
     ),

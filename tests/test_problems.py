@@ -35,7 +35,7 @@ def problem(request):
 
 def assert_known(problem, arl, sadd):
     assert_allclose(arl, problem.arl, rtol=problem.rtol)
-    if getattr(problem.procedure, "start", None) is None:
+    if getattr(problem.procedure, "start", None) is None or isinstance(problem.procedure, cp.Ewma):
         assert_allclose(sadd, problem.delay, rtol=problem.rtol)
     else:
         assert np.all(sadd > problem.delay)
@@ -94,6 +94,17 @@ def test_simulate(problem):
     delay = cp.conditional_delay(*problem.design, change_point=3)
     assert_agrees(simulated, "conditional_delay", delay)
     assert_agrees(simulated, "survival", cp.survival(*problem.design, n=n, changed=True))
+
+
+def test_the_further_measures(problem):
+    """Against simulation, through the sweep that asks for them all."""
+    asked = {"rho": 0.05, "n": round(problem.delay), "change_point": 3, "changed": True}
+    asked["also"] = ["alarm_probability", "sdrl", "worst_delay"]
+    simulated = cp.simulate(*problem.design, runs=60_000, **asked)
+    exact = cp.sweep(problem.procedure, problem.model, threshold=problem.threshold, **asked)
+    assert exact.converged
+    for name in ("pfa", "add", *asked["also"]):
+        assert_agrees(simulated, name, float(exact[name]))
 
 
 def in_control(model, shape):
@@ -170,9 +181,11 @@ def test_tune(problem):
     actual = problem.model._numbers().get("actual", getattr(problem.model, main))
     slighter = (actual + problem.model._unchanged) / 2
     free = {"actual": tuple(sorted([slighter, actual]))}
-    best = cp.tune(
-        problem.procedure, problem.model._replace(actual=slighter), free=free, arl=problem.arl
-    )
+    with pytest.warns(UserWarning) as caught:
+        best = cp.tune(
+            problem.procedure, problem.model._replace(actual=slighter), free=free, arl=problem.arl
+        )
+    assert caught[-1].message.args[0].startswith("actual sits on its")
     assert_allclose(best.parameters["actual"], actual)
     assert_known(problem, best.characteristics.arl, best.objective)
 

@@ -131,6 +131,10 @@ def _kind(request: ChartOptions) -> type[Model]:
 def _procedure(request: ChartOptions, kind: type[Model]) -> Chart:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
     settings = request.given("limits", "rules", "sides")
+    if template._prior is not None:
+        raise InputError(
+            f"{template._label} is built for a prior, and this command promises an ARL; use sr"
+        )
     if template.reads_log_ratio:
         if issubclass(process_of(kind), RateProcess) and sides:
             raise InputError(

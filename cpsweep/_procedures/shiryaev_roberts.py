@@ -78,6 +78,13 @@ class ShiryaevRoberts(Procedure):
         return jnp.where(arl < 1.5, one_step_level(step, arl) + jnp.log1p(start), level)
 
 
+class FromItsStart(ShiryaevRoberts):
+    """Shiryaev-Roberts, whose `sadd` is E₀[T]. That spares the search for the worst delay."""
+
+    def dynamics(self, model: Model, threshold: Array) -> RandomWalk:
+        return super().dynamics(model, threshold)._knowing(has_delay_from_start=True)
+
+
 def _staircase_level(spread: Array, arl: Array, start: Array | float) -> Array:
     """Guess the log threshold where the steps are so small that S_n only rises.
 

@@ -84,7 +84,10 @@ def test_a_stream_that_costs_nothing_gets_none_of_the_budget():
 
 def test_cusum_is_tuned_to_the_only_shift_and_stays_within_bounds():
     model = G(1.5, actual=[0.5, 1.0, 1.8])
-    best = cp.tune(**SHIFT | {"model": model, "weights": np.eye(3), "arl": np.full((3, 1), 500)})
+    with pytest.warns(UserWarning, match="theta sits on its lower bound, 0.7, in 1 of 3 problems"):
+        best = cp.tune(
+            **SHIFT | {"model": model, "weights": np.eye(3), "arl": np.full((3, 1), 500)}
+        )
     assert_allclose(best.parameters["theta"], [0.7, 1.0, 1.8], rtol=2e-4)
     truth = oracle.characteristics(
         "cusum", float(best.parameters["theta"][1]), best.characteristics.threshold[1, 0], 1
