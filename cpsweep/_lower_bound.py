@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ._base.arrays import ArrayLike, Numbers, held
+from ._base.arrays import ArrayLike, Numbers, held, is_traced
 from ._base.loops import while_loop
 from ._calibrate import Goal, Target, calibrated, make_goal
 from ._errors import InputError
@@ -92,8 +92,10 @@ class _Secant(NamedTuple):
 
 def highest_bound(goal: Goal) -> Measured:
     grid, xp = goal.grid, goal.grid.xp
+    # Under a bare grad these are concrete again, and the search compiles no loop.
+    point, target = still = held((grid.point, goal.target))
     best = _search(
-        goal._replace(grid=grid._replace(point=held(grid.point)), target=held(goal.target))
+        goal._replace(grid=grid._replace(point=point, traced=is_traced(still)), target=target)
     )
     found = _at_start(goal, best.last.start)
     # The last step, which the search would take next. It also carries the second derivatives.

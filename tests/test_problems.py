@@ -181,11 +181,10 @@ def test_tune(problem):
     actual = problem.model._numbers().get("actual", getattr(problem.model, main))
     slighter = (actual + problem.model._unchanged) / 2
     free = {"actual": tuple(sorted([slighter, actual]))}
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(UserWarning, match="actual sits on its"):
         best = cp.tune(
             problem.procedure, problem.model._replace(actual=slighter), free=free, arl=problem.arl
         )
-    assert caught[-1].message.args[0].startswith("actual sits on its")
     assert_allclose(best.parameters["actual"], actual)
     assert_known(problem, best.characteristics.arl, best.objective)
 

@@ -23,6 +23,8 @@ from .reading import Reading
 
 # Of the chance of an alarm at one step, where that is found by subtraction.
 _ROUNDING = 1e-15
+# Relative to the PFA.
+_MOST_ROUNDING = 5e-4
 
 
 class Risks(NamedTuple):
@@ -71,8 +73,12 @@ def of_cycle(cycle: Cycle, rho: Array, phi_0: Array) -> Reading:
 
 
 def _reading(chi: Array, psi: Array, u: Array, extra_error: Array, is_dense: bool) -> Reading:
-    rounding = 0 if is_dense else _ROUNDING * chi / jnp.abs(u)
-    return Reading(Risks(u, psi / chi), extra_error + rounding)
+    if is_dense:
+        return Reading(Risks(u, psi / chi), extra_error)
+    # No finer grid would mend it, and NaN keeps those from being tried.
+    rounding = _ROUNDING * chi / jnp.abs(u)
+    pfa = jnp.where(rounding < _MOST_ROUNDING, u, jnp.nan)
+    return Reading(Risks(pfa, psi / chi), extra_error + rounding)
 
 
 def _until_change(cycle: Cycle, rho: Array) -> Cycle:

@@ -102,7 +102,7 @@ class Renewal(NamedTuple):
     def _moment_of(self, ages: Ages, n: Array | None, p: Array | None) -> Moment:
         """Return the moment of a run that begins with the last of these excursions."""
         decay, last = _decay(take(ages, 0)), self.excursions.ages - 1
-        tilt = jnp.minimum(decay.values, _tilt_for(ages.alive, n, p))
+        tilt = _tilt(ages, decay.values, n, p)
         # Later alarms would only drown the first, minute ones in their rounding.
         alarms = jnp.where(
             jnp.arange(last + 1) < (last + 1 if n is None else n.max()), ages.alarmed, 0
@@ -162,9 +162,7 @@ class Renewal(NamedTuple):
         """Return the law of the excursion, its age and its depth at ν, given no alarm by then."""
         ages, masses = self.excursions.by_age(False)
         age, last = jnp.arange(self.excursions.ages), self.excursions.ages - 1
-        tilt = lax.stop_gradient(
-            jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
-        )
+        tilt = _tilt(ages, _decay(take(ages, 0)).values, nu)
         begins = jnp.zeros_like(ages.alive).at[0, 0].set(1)
         (survival, at_zero), noise = _renewed(ages, jnp.stack([ages.alive, begins]), tilt)
         now = jnp.minimum(nu, last).astype(int)
@@ -181,7 +179,7 @@ class Renewal(NamedTuple):
         """Return the delay at each change point, and by how much the last ones still differ."""
         ages, masses = self.excursions.by_age(False)
         totals, lacking = self.excursions.delays(masses, from_zero.values)
-        tilt = jnp.minimum(_decay(take(ages, 0)).values, _tilt_for(ages.alive, nu, None))
+        tilt = _tilt(ages, _decay(take(ages, 0)).values, nu)
         found, noise = _renewed(ages, jnp.stack([ages.alive, totals, lacking]), tilt)
         survival, total, lacks = found
         extra_error = noise[0] / jnp.abs(survival) + (noise[1] + jnp.abs(lacks)) / jnp.abs(total)
@@ -230,7 +228,12 @@ def _last_short_of(p: Array, survival: Array, alarmed: Array) -> Array:
     return lax.fori_loop(0, len(survival).bit_length() - 1, next_bit, jnp.zeros(p.shape, int))
 
 
-def _tilt_for(alive: Array, n: Array | None, p: Array | None) -> Array | float:
+def _tilt(ages: Ages, decay: Array, n: Array | None, p: Array | None = None) -> Array:
+    """Return the tilt of the transform. No result depends on it, so it has no derivative."""
+    return lax.stop_gradient(jnp.minimum(decay, _largest_tilt(ages.alive, n, p)))
+
+
+def _largest_tilt(alive: Array, n: Array | None, p: Array | None) -> Array | float:
     """Return the largest tilt that keeps the digits of P(T > n), or of where P(T <= n) reaches p.
 
     Of several, the last decides.
@@ -251,7 +254,7 @@ def _renewed(ages: Ages, amounts: Array, tilt: Array) -> tuple[Array, Array]:
 
     `amounts` is what excursions have, along the axes (kind, excursion, age).
     """
-    count, tilt = amounts.shape[-1], lax.stop_gradient(tilt)
+    count = amounts.shape[-1]
     length, age = _PADDING * count, jnp.arange(count)
     log_radius = tilt - _DAMPING / length
     log_z = log_radius - 2j * jnp.pi * jnp.arange(length // 2 + 1) / length
