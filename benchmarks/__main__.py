@@ -12,6 +12,7 @@ from cpsweep._runtime import devices
 
 from . import (
     accuracy,
+    bayesian,
     cards,
     counts,
     curves,
@@ -39,9 +40,9 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="warm, questions, charts, curves, shifts, counts, estimates, laws, cycles, gradient, "
-        "jit, cold, gpu, cards, scale, streams, promises, series, real, accuracy, discrete or "
-        "random-laws; by default all but the last six",
+        help="warm, questions, charts, curves, shifts, bayesian, counts, estimates, laws, cycles, "
+        "gradient, jit, cold, gpu, cards, scale, streams, promises, series, real, accuracy, "
+        "discrete, random-laws or formulations; by default all but the last seven",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
@@ -53,6 +54,7 @@ def main() -> None:
         "charts": (warm.CHART_HEADER, warm.chart_rows(arguments.workload)),
         "curves": (curves.HEADER, curves.rows(arguments.workload)),
         "shifts": (curves.SHIFT_HEADER, curves.shift_rows()),
+        "bayesian": (bayesian.HEADER, bayesian.rows(arguments.workload)),
         "counts": (counts.HEADER, counts.rows()),
         "estimates": (estimates.HEADER, estimates.rows()),
         "laws": (laws.HEADER, laws.rows(arguments.workload)),
@@ -70,6 +72,7 @@ def main() -> None:
         "accuracy": (accuracy.HEADER, accuracy.rows(arguments.workload)),
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
+        "formulations": (accuracy.FURTHER_HEADER, accuracy.further_rows(arguments.workload)),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -81,7 +84,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-6]:
+    for part in arguments.parts or list(tables)[:-7]:
         show(*tables[part])
 
 

@@ -7,11 +7,13 @@ import jax
 import numpy as np
 
 import cpsweep as cp
+from tests.oracles import formulations, random_laws
 from tests.oracles.random_counts import EXACT, ON_A_GRID
 from tests.oracles.random_designs import KINDS, Designs, errors
 
 HEADER = ("chart", "designs", "flagged", "worst error", "simulated", "worst deviation")
 DISCRETE_HEADER = ("chart", "rtol", "designs", "flagged", "worst error")
+FURTHER_HEADER = ("designs", "values", "flagged", "worst error over `rtol`")
 # Drawn in several sets, as each has one set of runs rules.
 _SETS, _COUNT = 4, 50
 # By tolerance, sets of discrete designs: how many, and whether their distributions are checked.
@@ -38,6 +40,37 @@ def discrete_rows(names: list[str]) -> Iterator[list[str]]:
                     np.nanmax(np.hstack(rows)),
                 )
                 yield [name, f"{rtol:.0e}", f"{len(rows)}", f"{flagged}", f"{worst:.0e}"]
+
+
+def further_rows(names: list[str]) -> Iterator[list[str]]:
+    """The Bayesian risks, windows, the deviation and the worst delay."""
+    groups = {
+        "continuous charts": _further_of_designs(KINDS, 20, 1e-8),
+        "counts, solved exactly": _further_of_designs(EXACT, 20, 1e-8),
+        "counts on a grid": _further_of_designs(ON_A_GRID, 3, 1e-3),
+        "other laws, drifts and cycles": _further_of_laws(4),
+    }
+    for name, parts in groups.items():
+        if not names or name in names:
+            found = np.hstack(list(parts))
+            yield [name, f"{found.size:,}", f"{np.isnan(found).sum()}", f"{np.nanmax(found):.2g}"]
+
+
+def _further_of_designs(kinds: dict, count: int, rtol: float) -> Iterator[np.ndarray]:
+    for draw in kinds.values():
+        random = np.random.default_rng(1)
+        found = formulations.errors_of_designs(draw(random, count), random, rtol)
+        yield np.hstack(list(found.values())) / rtol
+
+
+def _further_of_laws(count: int) -> Iterator[np.ndarray]:
+    for kind in random_laws.KINDS:
+        random = np.random.default_rng(1)
+        for design, *_ in random_laws.designs(kind, count):
+            verdict = random_laws.judged(design)
+            if verdict and not np.isnan(verdict.error):
+                found = formulations.errors_of_design(design, random, verdict.rtol)
+                yield np.hstack(list(found.values())) / verdict.rtol
 
 
 def _row(name: str) -> list[str]:

@@ -109,8 +109,8 @@ class Chain(NamedTuple):
     opening: Opening | None = None
     # It goes with no opening, and takes the place of K₀.
     onset: Onset | None = None
-    # A quicker way to all three averages, where there is one.
-    shortcut: Callable[[], Averages] | None = None
+    # A quicker way to all three averages, where there is one. Given a ρ, they are for (1 - ρ) K∞.
+    shortcut: Callable[[Array | None], Averages] | None = None
     # If not, a step's weights can only multiply a vector, from either side.
     is_dense: bool = True
 

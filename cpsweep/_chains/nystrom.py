@@ -6,6 +6,7 @@ converges geometrically, but only if f is smooth and the nodes are close enough 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -67,7 +68,7 @@ class Nystrom:
                 shortcut = tilted(walk, points, weights)
                 return found._replace(onset=found.onset._replace(shortcut=shortcut))
             if is_mirrored(walk.recursion):
-                return found._replace(shortcut=lambda: mirrored_averages(walk, points, weights))
+                return found._replace(shortcut=partial(mirrored_averages, walk, points, weights))
             return found
 
         return chain

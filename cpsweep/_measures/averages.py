@@ -35,7 +35,7 @@ class AllAverages(Measure):
 
     def read(self, chain: Chain, at: Array) -> Reading:
         if chain.shortcut is not None:
-            return Reading(chain.shortcut(), jnp.zeros(()))
+            return Reading(chain.shortcut(None), jnp.zeros(()))
         return equations.averages(chain)
 
     def follows_time(self, has_head_start: bool) -> bool:

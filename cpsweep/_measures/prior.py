@@ -4,8 +4,8 @@ With a for the chance of an alarm at the next observation,
 
     χ = J + q K∞ χ      u = q a + q K∞ u      ψ = φ₀ + q K∞ ψ
 
-At the start, PFA = u and ADD = ψ / χ. PFA is also 1 - ρχ, but that loses its digits. All three are
-sums over a run that the change ends too, which is a chain like any other, with the kernel q K∞.
+At the start, PFA = u, 1 - PFA = ρχ and ADD = ψ / χ. All three are sums over a run that the change
+ends too, which is a chain like any other, with the kernel q K∞.
 """
 
 from collections.abc import Callable
@@ -28,13 +28,21 @@ _MOST_ROUNDING = 5e-4
 
 
 class Risks(NamedTuple):
-    # P(T <= ν) and E[T - ν | T > ν].
-    pfa: Array
+    # P(T <= ν) / P(T > ν). Unlike the PFA it does not level off, so its curves interpolate well.
+    odds: Array
+    # E[T - ν | T > ν].
     add: Array
+
+    @property
+    def pfa(self) -> Array:
+        return self.odds / (1 + self.odds)
 
 
 def of_chain(chain: Chain, rho: Array, with_delay: bool) -> Reading:
     """Return the risks. Unless it is `with_delay`, K₀ is skipped and the delay is 1."""
+    if with_delay and chain.shortcut is not None:
+        chi_over_u, _, add = chain.shortcut(rho)
+        return Reading(Risks(1 / (rho * chi_over_u), add), jnp.zeros(()))
     q, ones = 1 - rho, jnp.ones_like(chain.start)
     phi_0, of_delays = (
         phi(chain, changed=True, time=jnp.inf) if with_delay else Reading(ones, jnp.zeros(()))
@@ -56,7 +64,7 @@ def of_chain(chain: Chain, rho: Array, with_delay: bool) -> Reading:
         return phi_0, 1 + q * (K_inf @ chi), phi_0 + q * (K_inf @ psi), q * (a + K_inf @ u)
 
     _, chi, psi, u = map(chain.mean, chain.rewind(step_back, (phi_0, *sums)))
-    return _reading(chi, psi, u, jnp.maximum(of_delays, defect), chain.is_dense)
+    return _reading(rho, chi, psi, u, jnp.maximum(of_delays, defect), chain.is_dense)
 
 
 def of_cycle(cycle: Cycle, rho: Array, phi_0: Array) -> Reading:
@@ -69,16 +77,17 @@ def of_cycle(cycle: Cycle, rho: Array, phi_0: Array) -> Reading:
     first = lap(until_change, False, phi_0, reward=false_alarm)
     sums, extra_error = for_ever(until_change, False, first)
     chi, psi, u = sums @ cycle.start
-    return _reading(chi, psi, u, extra_error, cycle.is_dense)
+    return _reading(rho, chi, psi, u, extra_error, cycle.is_dense)
 
 
-def _reading(chi: Array, psi: Array, u: Array, extra_error: Array, is_dense: bool) -> Reading:
-    if is_dense:
-        return Reading(Risks(u, psi / chi), extra_error)
-    # No finer grid would mend it, and NaN keeps those from being tried.
-    rounding = _ROUNDING * chi / jnp.abs(u)
-    pfa = jnp.where(rounding < _MOST_ROUNDING, u, jnp.nan)
-    return Reading(Risks(pfa, psi / chi), extra_error + rounding)
+def _reading(
+    rho: Array, chi: Array, psi: Array, u: Array, extra_error: Array, is_dense: bool
+) -> Reading:
+    if not is_dense:
+        rounding = _ROUNDING * chi / jnp.abs(u)
+        # No finer grid would mend it, and NaN keeps those from being tried.
+        u, extra_error = jnp.where(rounding < _MOST_ROUNDING, u, jnp.nan), extra_error + rounding
+    return Reading(Risks(u / (rho * chi), psi / chi), extra_error)
 
 
 def _until_change(cycle: Cycle, rho: Array) -> Cycle:

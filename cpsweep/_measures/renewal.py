@@ -64,10 +64,11 @@ class Renewal(NamedTuple):
         else:
             before = self.excursions.sums(False, 1 - rho)
             add, extra_error = jnp.ones(()), jnp.zeros(())
-        from_zero = before.alarmed[0] / (before.alarmed[0] + rho * before.length[0])
-        pfa = before.alarmed[-1] + before.returned[-1] * from_zero
+        # An excursion ends in a false alarm, in the change, or back at 0.
+        ends = jnp.stack([before.alarmed, rho * before.length])
+        pfa, in_time = ends[:, -1] + before.returned[-1] * ends[:, 0] / ends[:, 0].sum()
         dropped = before.left[0] / before.alarmed[0] + before.left[-1] / pfa
-        return Reading(Risks(pfa, add), extra_error + dropped)
+        return Reading(Risks(pfa / in_time, add), extra_error + dropped)
 
     def delay(self, nu: Array) -> Reading:
         delays, unsettled = self._delays(_mean(take(self.excursions.sums(True), slice(1))), nu)

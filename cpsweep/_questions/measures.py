@@ -134,7 +134,10 @@ class Question(NamedTuple):
             values = xp.ceil(values - 1e-9)
         elif isinstance(measure, Survival | AlarmProbability):
             values = xp.where(values < 0, 0.0, xp.where(values > 1, 1.0, values))
-        found = Measured(points.threshold, self.named(values), error, error <= points.rtol)
+        named = self.named(values)
+        if isinstance(values, Risks):
+            named = {"pfa": values.pfa, "add": values.add}
+        found = Measured(points.threshold, named, error, error <= points.rtol)
         return jax.tree.map(lambda column: column.reshape(grid.shape), found)
 
     def named(self, values: Any) -> dict[str, Any]:
