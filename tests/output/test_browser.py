@@ -114,6 +114,12 @@ def test_a_curve_is_read_at_each_choice(reader, tmp_path):
                 assert "h" not in shown
 
 
+def test_the_bayesian_delay_is_drawn_against_its_own_false_alarms(reader, tmp_path):
+    grid = "rho = 0.1\npfa = [0.0001, 0.001, 0.003, 0.01, 0.03, 0.1]"
+    row = reader.open(run_sweep(tmp_path, grid=grid)).iloc[3]
+    assert_reads(reader.hover("#plot-add", 0.01, row["add"])[1], {"PFA": 0.01, "ADD": row["add"]})
+
+
 def test_curves_run_along_any_axis(reader, tmp_path):
     table = reader.open(run_curves(tmp_path))
     reader.choose("theta", "all")

@@ -40,6 +40,10 @@ KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.it
     "pollak over time": lambda: cp.conditional_delay(
         cp.ShiryaevRobertsPollak(), G(1), 50, change_point=TIMES
     ),
+    "risks": partial(large, partial(cp.bayesian, rho=0.01), cp.Cusum(), G(1), 50),
+    "a target PFA": lambda: cp.calibrate(cp.Shiryaev(0.01), G(1), pfa=0.01),
+    "a late window": lambda: cp.alarm_probability(cp.Cusum(), COUNTS, 50, n=5, change_point=9),
+    "the worst delay": lambda: cp.worst_delay(cp.Ewma(0.1, limits="exact"), G(1), 2.7),
     "rare events": lambda: cp.calibrate(cp.Cusum(), cp.Binomial(1e-3, 2), 5000),
     "counts over time": lambda: cp.survival(cp.Cusum(), COUNTS, 50, n=TIMES),
     "a case mix over time": lambda: cp.survival(cp.Cusum(), cp.RiskAdjusted(RISKS, 2), 9, n=TIMES),

@@ -121,6 +121,8 @@ def test_running_out_of_steps_gives_the_best_so_far():
         ({"weights": [1, -1]}, "weights = -1"),
         ({"objective": lambda found: found.sadd * jnp.nan}, "objective.* is nan"),
         ({"objective": "delay"}, "unknown objective"),
+        ({"objective": "survival"}, "needs n"),
+        ({"objective": "add"}, "give rho"),
         ({"free": None, "arl": None, "budget": 5, "weights": [1, 2]}, "budget = 5 is impossible"),
         ({"free": None, "arl": None, "budget": 0, "weights": [1, 2]}, "budget = 0 is impossible"),
     ],
@@ -151,3 +153,39 @@ def test_an_objective_may_use_pages_units():
     best = cp.tune(**SHIFT, objective=lambda found: (found.h - 4) ** 2 + (found.k - 0.6) ** 2 + 1)
     dense = cp.calibrate(cp.Cusum(), G(np.linspace(1.05, 1.2, 151), 1), 500)
     assert_allclose(best.objective, ((dense.h - 4) ** 2 + (dense.k - 0.6) ** 2 + 1).min(), 1e-5)
+
+
+@pytest.mark.slow
+def test_a_design_that_is_slow_in_service_is_warned_of_and_can_be_avoided():
+    chart, model = cp.Ewma(0.1, "upper", reflect=False), G(0.5)
+    problem = {"free": {"smoothing": (0.001, 1)}, "arl": 100}
+    with (
+        pytest.warns(UserWarning, match="smoothing sits on its lower bound, 0.001"),
+        pytest.warns(UserWarning, match=r"takes 3\.72 .* a later one 55\.5.*worst_delay"),
+    ):
+        cp.tune(chart, model, **problem)
+    best = cp.tune(chart, model, **problem, objective="worst_delay")
+    charts = cp.Ewma(np.geomspace(0.03, 0.3, 60), "upper", reflect=False)
+    dense = cp.sweep(charts, model, arl=100, also=["worst_delay"]).worst_delay
+    assert cp.lower_bound(model, 100) < best.objective
+    assert -1e-3 < best.objective / dense.min() - 1 < 1e-7
+
+
+def test_the_best_prior_to_design_for_is_the_true_one():
+    asked = {"free": {"rho": (0.005, 0.4)}, "pfa": 0.01, "rho": 0.05, "objective": "add"}
+    assert_allclose(cp.tune(cp.Shiryaev(0.2), G(1), **asked).parameters["rho"], 0.05, rtol=1e-2)
+
+
+@pytest.mark.slow
+def test_a_file_tunes_for_a_short_outbreak(tmp_path):
+    target, window = "alpha = 0.01\nwithin = 10\nlocal = true", "n = 5\nchange_point = inf"
+    (tmp_path / "tune.toml").write_text(
+        'procedures = ["ewma_upper"]\n[model]\ntheta = 1\n[tune]\n'
+        f'free = {{ smoothing = [0.05, 1] }}\nobjective = "survival"\n{target}\n{window}'
+    )
+    cli("tune", tmp_path / "tune.toml", "--out", tmp_path)
+    (missed,) = pd.read_csv(tmp_path / "results.csv").objective
+    charts = cp.Ewma(np.geomspace(0.05, 1, 80), "upper")
+    limits = cp.calibrate(charts, G(1), alpha=0.01, within=10, local=True).threshold
+    dense = cp.survival(charts, G(1), limits, n=5, change_point=np.inf, changed=True)
+    assert -1e-3 < missed / dense.min() - 1 < 1e-7
