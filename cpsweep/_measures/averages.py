@@ -38,8 +38,8 @@ class AllAverages(Measure):
             return Reading(chain.shortcut(None), jnp.zeros(()))
         return equations.averages(chain)
 
-    def follows_time(self, has_head_start: bool) -> bool:
-        return has_head_start
+    def follows_time(self, kind: Structure) -> bool:
+        return kind.has_head_start
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.averages()
@@ -105,6 +105,10 @@ class BothRisks(Measure):
 
     def least_resolved(self, kind: Discretisation) -> float:
         return 0.0
+
+    def follows_time(self, kind: Structure) -> bool:
+        # They are sums over a run, but a dense chain must give its whole matrix.
+        return not kind.iterates
 
     def read(self, chain: Chain, at: Array) -> Reading:
         return prior.of_chain(chain, at, with_delay=True)

@@ -70,7 +70,7 @@ class Measure:
         """Return how many matrices it may hold at once."""
         return 4
 
-    def follows_time(self, has_head_start: bool) -> bool:
+    def follows_time(self, kind: Structure) -> bool:
         """Tell whether it needs more than sums over a whole run."""
         return True
 

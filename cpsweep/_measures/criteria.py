@@ -15,9 +15,9 @@ from jax import Array
 
 from .._base.arrays import Numbers
 from .._chains.chain import Averages, Chain
-from .._chains.dynamics import Discretisation
+from .._chains.dynamics import Discretisation, Structure
 from . import equations, prior
-from .averages import AllAverages
+from .averages import AllAverages, BothRisks
 from .base import LONG_ENOUGH, RARE_ENOUGH, SHORT_ENOUGH, AnyChain, Measure, Promise
 from .distribution import AlarmProbability
 from .powers import STEADY_STATE
@@ -84,8 +84,8 @@ class _MeanRunLength(Criterion):
     def read(self, chain: Chain, at: Array) -> Reading:
         return equations.mean_run_length(chain, changed=self.needs_change)
 
-    def follows_time(self, has_head_start: bool) -> bool:
-        return has_head_start and self.needs_change
+    def follows_time(self, kind: Structure) -> bool:
+        return kind.has_head_start and self.needs_change
 
     def follow(self, timeline: Timeline, at: Array) -> Reading:
         return timeline.mean(changed=self.needs_change)
@@ -177,6 +177,9 @@ class FalseAlarmRisk(_Probability):
 
     def least_resolved(self, kind: Discretisation) -> float:
         return 0.0
+
+    def follows_time(self, kind: Structure) -> bool:
+        return BothRisks().follows_time(kind)
 
     def read(self, chain: Chain, at: Array) -> Reading:
         risks, extra_error = prior.of_chain(chain, at, with_delay=False)

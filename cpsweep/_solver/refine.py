@@ -99,7 +99,7 @@ def _refine(
 
 def _attempts(job: Job, kind: Structure, use: Use) -> list[Attempt]:
     """Return one for each discretisation that the job may use, cheapest first."""
-    usable = kind.discretisations(use, job.measure.follows_time(kind.has_head_start))
+    usable = kind.discretisations(use, job.measure.follows_time(kind))
     modest = [each for each in usable if job.persists or each.states <= _MODEST_STATES]
     return [
         Attempt(job, each, kind.sides, kind.has_head_start, kind.is_cycle)

@@ -70,6 +70,12 @@ def test_a_large_grid_of_cusums_keeps_them_too():
         assert_allclose([found.pfa[i], found.add[i]], expected, rtol=1e-8)
 
 
+@pytest.mark.slow
+def test_a_shift_so_small_that_the_statistic_only_rises():
+    found = cp.bayesian(SR, G(0.01), 30, rho=1e-7)
+    assert_allclose(found.add, cp.evaluate(SR, G(0.01), 30).stadd, rtol=1e-5)
+
+
 def test_a_minute_local_probability_keeps_its_digits():
     threshold = float(cp.calibrate(CUSUM, G(1.5), alpha=1e-12, within=10, local=True).threshold)
     before, _ = formulations.gaussian_steps("cusum", 1.5, threshold)
