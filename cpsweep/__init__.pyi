@@ -29,6 +29,9 @@ from ._procedures.base import Procedure as Procedure
 from ._procedures.chart import Chart as Chart
 from ._procedures.cusum import Cusum as Cusum
 from ._procedures.ewma import Ewma as Ewma
+from ._procedures.glr import Glr as Glr
+from ._procedures.moving_average import MovingAverage as MovingAverage
+from ._procedures.multi_cusum import MultiCusum as MultiCusum
 from ._procedures.pollak import ShiryaevRobertsPollak as ShiryaevRobertsPollak
 from ._procedures.shewhart import Shewhart as Shewhart
 from ._procedures.shiryaev import Shiryaev as Shiryaev

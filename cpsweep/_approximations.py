@@ -67,9 +67,10 @@ def approximate_arl(procedure: Chart, model: Model, threshold: ArrayLike) -> Num
         50.0
     """
     grid = threshold_grid(procedure, model, threshold)
-    if isinstance(model, GaussianMean) and model._has_noise:
+    if isinstance(model, GaussianMean) and (model._has_noise or model._has_state):
         raise InputError(
-            "the approximations are for Gaussian data; leave out noise, or use evaluate"
+            "the approximations are for Gaussian data that are independent; leave out noise and "
+            "autocorrelation, or use evaluate"
         )
     name, model, xi = model._name, grid.point.model, getattr(type(procedure), "xi", None)
     is_plain = (

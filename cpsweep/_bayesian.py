@@ -3,6 +3,7 @@
 from ._base.arrays import ArrayLike
 from ._models.base import Model
 from ._procedures.chart import Chart
+from ._questions.answers import simulated_points
 from ._questions.grid import require_kinds, threshold_grid
 from ._questions.measures import Question, prior_of
 from ._result import BayesianRisks
@@ -49,4 +50,5 @@ def bayesian(
         grid = threshold_grid(procedure, model, threshold, h, rtol, rho=rho)
         threshold, risks, error, converged = Question("bayesian").answer(grid)
     grid.warn_unconverged(converged, error)
-    return BayesianRisks(grid.xp.array(threshold), error=error, converged=converged, **risks)
+    found = BayesianRisks(grid.xp.array(threshold), error=error, converged=converged, **risks)
+    return found._marked(simulated_points(grid))

@@ -17,7 +17,7 @@ from ._measures.criteria import (
 )
 from ._models.base import Model
 from ._procedures.chart import Chart
-from ._questions.answers import answered
+from ._questions.answers import answered, simulated_points
 from ._questions.estimation import KNOWN, Estimation
 from ._questions.grid import (
     NO_ARGUMENT,
@@ -173,13 +173,19 @@ def make_goal(
             "local does not go with Varying, as each row has a steady state of its own; give arl, "
             "and see any window with alarm_probability"
         )
+    if target.local and grid.point.structure.is_simulated:
+        raise InputError(
+            "local needs the equations, and this design is simulated; give arl, and see a late "
+            "window with alarm_probability"
+        )
     # The target serves as a threshold of about the right size.
     require_sound(grid.at_threshold(level))
     return Goal(grid, criterion, level)
 
 
 def calibrated(goal: Goal) -> Characteristics:
-    return answered(goal.grid, lambda part: _calibrated(goal._replace(grid=part)))
+    found = answered(goal.grid, lambda part: _calibrated(goal._replace(grid=part)))
+    return found._marked(simulated_points(goal.grid))
 
 
 def _calibrated(goal: Goal) -> Characteristics:

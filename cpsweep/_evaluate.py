@@ -7,7 +7,7 @@ from ._base.arrays import ArrayLike, Numbers, choose, is_traced
 from ._measures.averages import AllAverages
 from ._models.base import Model
 from ._procedures.chart import Chart
-from ._questions.answers import answered
+from ._questions.answers import answered, simulated_points
 from ._questions.estimation import Estimation
 from ._questions.grid import Grid, threshold_grid
 from ._questions.page import has_page_units
@@ -33,7 +33,7 @@ def evaluate(
     """How often a chart gives a false alarm, and how soon it catches a change, at a threshold.
 
     All numeric fields and arguments broadcast as in NumPy, so one call answers a whole grid. It
-    works under `jit`, `vmap` and `grad`.
+    works under `jit`, `vmap` and `grad`, unless the design has no equations and so is simulated.
 
     Args:
         procedure: the chart, such as `Cusum()`.
@@ -44,8 +44,8 @@ def evaluate(
             deviation. The results are then means over those estimates.
         confidence: with a baseline, the ARL is instead the level that the chart's true ARL reaches
             with this probability, and each delay the level that it stays under.
-        rtol: the relative error allowed. By default 1e-8; with a baseline 1e-6; and 1e-3 where
-            discrete data or a rough distribution need a grid.
+        rtol: the relative error allowed. By default 1e-8; with a baseline 1e-6; 1e-3 where
+            discrete data or a rough distribution need a grid; and 0.02 where it is simulated.
         device: "cpu", "gpu", "gpu:1" or a JAX device; by default `jax.default_device`, if it
             is set, or else all of JAX's local devices.
         memory: a cap on the batches in flight on each device, such as "4GB".
@@ -74,7 +74,7 @@ def characteristics(grid: Grid) -> Characteristics:
         points = part.points()
         return described(part, points, solve(Job(AllAverages()), points, part.job_size))
 
-    return answered(grid, ask)
+    return answered(grid, ask)._marked(simulated_points(grid))
 
 
 def described(grid: Grid, points: Point, solved: Solution) -> Characteristics:

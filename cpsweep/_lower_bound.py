@@ -22,6 +22,7 @@ from ._procedures.shiryaev_roberts import FromItsStart
 from ._questions.grid import require_kinds
 from ._questions.measures import Measured
 from ._runtime.devices import Device, Memory, placed
+from ._solver.point import has_equations
 
 _MOST_STEPS = 30
 # Of `rtol`, for what a better start might still add.
@@ -64,10 +65,11 @@ def lower_bound(
 
 def bound_goal(model: Model, arl: ArrayLike, rtol: ArrayLike | None) -> Goal:
     require_kinds(procedure := FromItsStart(0.0), model)
-    if not model._has_designed_change:
+    if not (model._has_designed_change and has_equations(procedure, model)):
         raise InputError(
             f"lower_bound is for a change that is known, and {model._name} has an actual change, a "
-            "noise or rows that vary; leave those out, and build it for the change that comes"
+            "noise, a memory or rows that vary; leave those out, and build it for the change that "
+            "comes"
         )
     return make_goal(procedure, model, Target(arl), rtol)._replace(must_reach=False)
 

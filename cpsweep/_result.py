@@ -1,7 +1,7 @@
 """The results of `evaluate`, `calibrate` and `bayesian`."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
@@ -13,8 +13,25 @@ from ._errors import ConvergenceWarning, warn
 VARIABLES = ("threshold", "arl", "sadd", "stadd", "error", "converged")
 
 
+class _Result(PrintsAsTable):
+    converged: Numbers
+    # None where no kind of point is simulated.
+    _simulated: np.ndarray | None = None
+
+    @property
+    def simulated(self) -> np.ndarray:
+        return (
+            np.zeros(np.shape(self.converged), bool) if self._simulated is None else self._simulated
+        )
+
+    def _marked(self, simulated: np.ndarray | None) -> Self:
+        if simulated is not None:
+            vars(self)["_simulated"] = simulated
+        return self
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
-class Characteristics(PrintsAsTable):
+class Characteristics(_Result):
     """What `evaluate` and `calibrate` return. It prints as a table, in a notebook too.
 
     Its arrays have one shape. They are NumPy's from an eager call, and JAX's under `jit`, `vmap` or
@@ -28,8 +45,9 @@ class Characteristics(PrintsAsTable):
         stadd: the mean delay after a distant change, when each false alarm restarts the detector.
         error: the estimated relative error of the worst of these, and of a calibration's target.
         converged: whether `error <= rtol`.
+        simulated: whether a point has no equations. Its `error` is then three standard errors.
         k: Page's reference value, for a CUSUM whose model has one; else None.
-        h: its decision interval, likewise. `dataclasses.asdict` leaves these two out.
+        h: its decision interval, likewise. `dataclasses.asdict` leaves these three out.
 
     Example:
         >>> import cpsweep as cp
@@ -56,22 +74,12 @@ class Characteristics(PrintsAsTable):
             vars(self).update(k=k, h=h)
 
     def _columns(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("k", "h", *VARIABLES)}
+        columns = {name: getattr(self, name) for name in ("k", "h", *VARIABLES)}
+        return columns | {"simulated": self._simulated}
 
 
-jax.tree_util.register_pytree_with_keys(
-    Characteristics,
-    lambda found: (
-        [(jax.tree_util.GetAttrKey(name), getattr(found, name)) for name in (*VARIABLES, "k", "h")],
-        None,
-    ),
-    lambda _, leaves: Characteristics(*leaves),
-)
-
-
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, repr=False)
-class BayesianRisks(PrintsAsTable):
+class BayesianRisks(_Result):
     """What `bayesian` returns."""
 
     threshold: Numbers
@@ -81,7 +89,21 @@ class BayesianRisks(PrintsAsTable):
     converged: Numbers
 
     def _columns(self) -> dict[str, Any]:
-        return vars(self)
+        columns = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return columns | {"simulated": self._simulated}
+
+
+def _register(kind: type[_Result], names: tuple[str, ...]) -> None:
+    keys = [jax.tree_util.GetAttrKey(name) for name in (*names, "_simulated")]
+    jax.tree_util.register_pytree_with_keys(
+        kind,
+        lambda found: ([(key, getattr(found, key.name)) for key in keys], None),
+        lambda _, leaves: kind(*tuple(leaves)[:-1])._marked(tuple(leaves)[-1]),
+    )
+
+
+_register(Characteristics, (*VARIABLES, "k", "h"))
+_register(BayesianRisks, ("threshold", "pfa", "add", "error", "converged"))
 
 
 def warn_unconverged(

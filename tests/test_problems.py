@@ -54,9 +54,9 @@ def named(problem):
 
 
 def test_the_list_covers_the_catalogue():
-    assert {type(each.procedure) for each in PROBLEMS.values()} == set(
-        map(type, _catalogue.PROCEDURES.values())
-    )
+    # The charts that have no equations are in monte_carlo/.
+    solved = {type(each) for each in _catalogue.PROCEDURES.values() if each._states("dynamics")}
+    assert {type(each.procedure) for each in PROBLEMS.values()} == solved
     # test_laws.py and test_model_files.py do the same for `Change`, which has no numeric fields.
     models = {type(each.model) for each in PROBLEMS.values()}
     assert models | {cp.Change} == set(_catalogue.MODELS.values())

@@ -13,6 +13,8 @@ _ALIASES = {
     "shewhart_two_sided": "shewhart",
     "two_sided_cusum": "cusum_two_sided",
     "ewma_two_sided": "ewma",
+    "multicusum": "multi_cusum",
+    "movingaverage": "moving_average",
     "bernoulli": "binomial",
     "negativebinomial": "negative_binomial",
     "riskadjusted": "risk_adjusted",

@@ -7,6 +7,9 @@ from .._errors import InputError, unknown
 from .._procedures.chart import Chart
 from .._procedures.cusum import Cusum
 from .._procedures.ewma import Ewma
+from .._procedures.glr import Glr
+from .._procedures.moving_average import MovingAverage
+from .._procedures.multi_cusum import MultiCusum
 from .._procedures.observations import Sides
 from .._procedures.pollak import ShiryaevRobertsPollak
 from .._procedures.shewhart import Shewhart
@@ -15,7 +18,7 @@ from .._procedures.shiryaev_roberts import ShiryaevRoberts
 from .._procedures.two_sided_cusum import TwoSidedCusum
 from .names import normalised
 
-# Templates: their numeric fields are placeholders.
+# Templates: their numeric fields, and any settings that have no default, are placeholders.
 PROCEDURES: dict[str, Chart] = {
     template._label: template
     for template in (
@@ -26,11 +29,16 @@ PROCEDURES: dict[str, Chart] = {
         *(Shewhart(sides) for sides in get_args(Sides)),
         ShiryaevRobertsPollak(),
         Shiryaev(0.5),
+        MultiCusum([1]),
+        Glr(1),
+        *(MovingAverage(1, sides) for sides in get_args(Sides)),
     )
 }
 # Tables of points for these were written before some columns had a meaning.
 FIRST_PROCEDURES = ("cusum", "sr", "cusum_two_sided", "ewma", "ewma_upper")
 FIRST_FIELDS = ("start", "head_start", "smoothing")
+# Of the settings that have no default.
+_EXAMPLES = {"window": "20", "shifts": "0.5, 1, 2"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -39,14 +47,17 @@ def procedure_labelled(label: str) -> Chart | None:
     return PROCEDURES.get(label.partition("(")[0])
 
 
-def procedure_named(name: Any, settings: Mapping[str, Any] = {}) -> Chart:
+def procedure_named(name: Any) -> Chart:
     key = normalised(str(name))
     if key not in PROCEDURES:
         raise unknown("procedure", name, PROCEDURES)
-    return with_settings(PROCEDURES[key], settings)
+    return PROCEDURES[key]
 
 
 def with_settings(template: Chart, settings: Mapping[str, Any]) -> Chart:
+    if template is PROCEDURES[template._label]:
+        for name in {*template._settings} & {*_EXAMPLES} - {*settings}:
+            raise InputError(f"{template._label} needs {name}, such as {_EXAMPLES[name]}")
     if "sides" in settings:
         template = _with_sides(template, settings["sides"])
     for name, value in settings.items():

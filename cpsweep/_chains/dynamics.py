@@ -117,6 +117,8 @@ class Structure(NamedTuple):
     must_alarm: bool = False
     # Whether a point that no discretisation holds may be asked again, by `_fallback`.
     has_fallback: bool = False
+    # If so it has no equations, and no schedule.
+    is_simulated: bool = False
 
     @property
     def iterates(self) -> bool:

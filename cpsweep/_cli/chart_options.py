@@ -56,6 +56,8 @@ class ChartOptions(NamedTuple):
     smoothing: float | None
     limits: str | None
     rules: str | None
+    window: str | None
+    shifts: str | None
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
@@ -83,7 +85,7 @@ def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
     if issubclass(process_of(kind), RateProcess):
         model = _rate_model(kind, request, procedure, series)
     else:
-        model = _gaussian_model(kind, request)
+        model = _gaussian_model(kind, request, procedure)
     # A season has too many rates to take as known.
     is_known = issubclass(process_of(kind), Counts) and not (request.season or request.auto)
     return {
@@ -130,7 +132,7 @@ def _kind(request: ChartOptions) -> type[Model]:
 
 def _procedure(request: ChartOptions, kind: type[Model]) -> Chart:
     template, sides = procedure_named(request.procedure), normalised(request.sides or "")
-    settings = request.given("limits", "rules", "sides")
+    settings = request.given("limits", "rules", "sides", "window", "shifts")
     if template._prior is not None:
         raise InputError(
             f"{template._label} is built for a prior, and this command promises an ARL; use sr"
@@ -157,10 +159,11 @@ def _procedure(request: ChartOptions, kind: type[Model]) -> Chart:
     return procedure
 
 
-def _gaussian_model(kind: Any, request: ChartOptions) -> Model:
+def _gaussian_model(kind: Any, request: ChartOptions, procedure: Chart) -> Model:
     shift = _SHIFT if request.shift is None else request.shift
     require(Rule("shift", shift, 0 < abs(shift) < np.inf, "must be a number other than 0"))
     is_fall = normalised(request.sides or request.procedure).endswith("lower")
+    is_fall |= not procedure.reads_log_ratio and bool(procedure._watches(kind(1)) < 0)
     return kind(-abs(shift) if is_fall else shift)
 
 

@@ -6,9 +6,9 @@ import click
 
 from .common import Decorator, collect_rarely, options
 
-EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, shiryaev, ewma or shewhart. The last
-two are two-sided, unless you add _upper or _lower. Give a number several values, as in --theta
-0.5,1,2, to get every combination."""
+EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, shiryaev, multi_cusum, glr, ewma, shewhart
+or moving_average. The last three are two-sided, unless you add _upper or _lower. Give a number
+several values, as in --theta 0.5,1,2, to get every combination."""
 # Help is printed without the catalogue, which imports JAX. A field that is not here still works.
 _FIELD_HELP = {
     "theta": "The shift in the mean to detect, in standard deviations.",
@@ -22,6 +22,7 @@ _FIELD_HELP = {
     "odds_ratio": "The ratio of the odds of a failure to detect.",
     "trials": "The binomial trials in each observation. By default 1.",
     "actual": "The change that really happens, if not the one designed for.",
+    "autocorrelation": "Of Gaussian data, between -1 and 1. The results are then simulated.",
     "drift": "Instead, a change that grows by this with each observation.",
     "profile": "Instead, the change at its first observation, its second, ...; the last stays.",
     "start": "The statistic's starting value, on the scale of the threshold.",
@@ -100,6 +101,10 @@ design_options = options(
         help="Take the list of this option, such as mean, for a cycle of rows.",
     ),
     click.option("--sides", help="one, upper, lower or two."),
+    click.option(
+        "--window", metavar="N", help="The observations that glr or moving_average keeps."
+    ),
+    click.option("--shifts", metavar="LIST", help="Those of multi_cusum, like 0.5,1,2."),
     click.option("--limits", help="EWMA's limits: fixed (the default), or exact at each step."),
     click.option(
         "--reflect/--no-reflect",

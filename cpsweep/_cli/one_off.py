@@ -40,8 +40,8 @@ _solver_options = options(
     click.option(
         "--rtol",
         type=float,
-        help="The relative error allowed. By default 1e-8; 1e-6 with a baseline; and 1e-3 where "
-        "discrete data need it.",
+        help="The relative error allowed. By default 1e-8; 1e-6 with a baseline; 1e-3 where "
+        "discrete data need it; and 0.02 where it is simulated.",
     ),
     device_options,
 )
@@ -68,7 +68,7 @@ def evaluate(**given: Any) -> None:
 @click.option(
     "--assume-gaussian",
     is_flag=True,
-    help="Meet the target without --noise, and show what happens with it.",
+    help="Meet the target without --noise or --autocorrelation, and show what happens with it.",
 )
 @_answer_options
 @_solver_options
@@ -129,7 +129,8 @@ def _sweep(
         taken = {name: given.pop(name) for name in names}
         return {name: value for name, value in taken.items() if value not in (None, ())}
 
-    template = catalogue.procedure_named(procedure, take(catalogue.all_settings()))
+    settings = take(catalogue.all_settings())
+    template = catalogue.with_settings(catalogue.procedure_named(procedure), settings)
     own, fields = (
         # Any procedure takes a prior, so that stays with the question.
         take([name for name in catalogue.all_procedure_keys() if name != "rho"]),
@@ -168,7 +169,7 @@ def _print(sweep: "Sweep", results: "Results", form: str | None) -> None:
         with_page_units(sweep, results, np.arange(sweep.size)),
         sweep.entries[0].template,
     )
-    if not template.reads_log_ratio:
+    if "sides" in template._settings:
         rows = inserted(rows, {"limit": rows["threshold"]}, before="threshold")
     sidedness = np.full(sweep.size, f"{template._sides}-sided", object)
     rows = inserted(rows, {"sides": sidedness}, before=list(rows)[1])

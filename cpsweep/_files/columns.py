@@ -39,7 +39,7 @@ def read_points(
     is read only if `use` lists it, or if it belongs to a procedure that no older table can have.
     """
     offered = {"sadd", "pfa", "rho", *Estimation._fields}
-    offered |= {"k"} if kind in LATER_FROM_K else set()
+    offered |= {*kind._added} & {*model_keys(kind)} | ({"k"} if kind in LATER_FROM_K else set())
     every = [*FIRST_FIELDS, *model_keys(kind), "within", *LEVEL_KEYS]
     numeric = [name for name in every if name not in offered]
     every = [*all_procedure_keys(), *sorted(offered), *all_settings()]

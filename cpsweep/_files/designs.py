@@ -9,6 +9,7 @@ from .._catalogue import (
     normalised,
     procedure_keys,
     procedure_named,
+    with_settings,
 )
 from .._errors import InputError, unknown
 from .._procedures.chart import Chart
@@ -32,7 +33,7 @@ def read_procedures(section: Section, key: str = "procedures") -> list[tuple[Cha
                 f'a procedure needs its kind, as in {{ kind = "ewma" }}; got {item!r:.60}'
             )
         settings = {name: table.raw(name) for name in all_settings() if name in table}
-        template = procedure_named(table.text("kind"), settings)
+        template = with_settings(procedure_named(table.text("kind")), settings)
         table.name = template._label
         table.allowing(["kind", *settings, *template._settings, *procedure_keys(template)])
         procedures.append((template, table.values_of(procedure_keys(template))))

@@ -91,7 +91,9 @@ def points_sweep(
         shown["k"] = Column("point", k := numbers.pop("k"))
         numbers["theta"] = np.where(np.isnan(k), numbers.get("theta", np.nan), 2 * k)
     noise = {"noise": Column(None, np.zeros(1, int))} if model._noises() else {}
-    taken = numbers.keys() & {*CONDITIONS, "drift"} - {"within"}
+    taken = numbers.keys() & {*CONDITIONS, "drift", "autocorrelation"} - {"within"}
+    is_simulated = "autocorrelation" in taken or not all(t._states("dynamics") for t in templates)
+    taken |= {"simulated"} if is_simulated else set()
     taken |= {*also, *["pfa", "add", "target_pfa"] * ("rho" in numbers)}
     passed = passed_through(texts, taken={*taken, *noise})
     shown |= {heading: Column("point", cells) for heading, cells in passed.items()}

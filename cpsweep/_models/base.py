@@ -70,7 +70,7 @@ class Model(Sweepable, Extensible):
     _added_methods: ClassVar[tuple[str, ...]] = ("observation", "moments", "score", "init", "draw")
     _refusals: ClassVar[dict[str, str]] = {
         "log_ratio": "{} has no log_ratio(self, changed) for its own data; write one that returns "
-        "a cpsweep.Distribution, or use simulate",
+        "a cpsweep.Distribution, or write draw and score",
         "observation": "this chart needs the observations, but {} describes only log Λ, or only "
         "draws them; write its observation(self, changed), or use Cusum or ShiryaevRoberts",
         "moments": "{} has no moments(self), so its observations have no units, or it describes "
@@ -120,7 +120,7 @@ class Model(Sweepable, Extensible):
     def init(self, key: Array, runs: int) -> Any:
         """Return the first state of the data, for a model whose observations depend on the past.
 
-        Such a model can be simulated, but has no equations.
+        Such a model has no equations, so its measures are simulated.
 
         Args:
             key, runs: as for `draw`.

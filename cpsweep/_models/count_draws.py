@@ -37,17 +37,19 @@ def draw_on_host(key: Array, runs: int, panjer: list[Numeric]) -> Array:
     law = jnp.stack([jnp.broadcast_to(part, runs) for part in panjer])
     # As bits, since the thread of a callback may have JAX's x64 mode off.
     bits, seed = jax.lax.bitcast_convert_type(law, np.uint32), jax.random.key_data(key)
-    drawn = jax.pure_callback(_drawn, jax.ShapeDtypeStruct((runs, 2), np.uint32), bits, seed)
+    shape = jax.ShapeDtypeStruct((runs, 2), np.uint32)
+    drawn = jax.pure_callback(_drawn, shape, bits, seed, vmap_method="broadcast_all")
     return jax.lax.bitcast_convert_type(drawn, np.float64)
 
 
 def _drawn(bits: Array, seed: Array) -> np.ndarray:
-    random = np.random.default_rng(np.asarray(seed))
-    rate, base, slope = np.ascontiguousarray(bits).view(np.float64)[..., 0]
-    if slope[0] < 0:
+    # Under `vmap` one generator serves all the keys.
+    random = np.random.default_rng(np.asarray(seed).reshape(-1, 2).sum(axis=0, dtype=np.uint32))
+    rate, base, slope = np.moveaxis(np.ascontiguousarray(bits).view(np.float64)[..., 0], -2, 0)
+    if slope.flat[0] < 0:
         counts = random.binomial(base.astype(int), rate / (1 + rate))
     else:
         dispersion = np.maximum(slope, 1e-30)
         mixing = random.gamma(1 / dispersion, dispersion) if slope.any() else 1
         counts = random.poisson(mixing * rate / (1 - rate * slope))
-    return counts.astype(np.float64)[:, None].view(np.uint32)
+    return counts.astype(np.float64)[..., None].view(np.uint32)

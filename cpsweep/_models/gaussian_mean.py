@@ -19,6 +19,7 @@ from .._base.labels import labelled_like
 from .._base.parameters import OptionalParameter, Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
+from .autocorrelated import Autocorrelated
 from .base import Estimable, Sampling, Variant
 from .distribution import Law
 from .noise import NoiseKind, moved_noise, shifted_noise, tabulated_noise
@@ -40,6 +41,9 @@ class GaussianMean(Linear):
             `Profile`.
         noise: what the data really have in place of N(0, 1): a continuous SciPy distribution, or a
             1-D sample. It is taken as given, and not standardised. It does not broadcast.
+        autocorrelation: of each observation with the last, between -1 and 1. The noise is then a
+            stationary AR(1) of variance 1, under a chart that is still built for independent data.
+            Unless it is 0, the measures are simulated.
 
     Example:
         The delay of a chart that is built for a shift of 1, when other shifts come:
@@ -53,16 +57,18 @@ class GaussianMean(Linear):
     theta: Parameter
     actual: Actual = default(None)
     noise: FrozenDistribution | ArrayLike | None = None
+    autocorrelation: OptionalParameter = default(None)
 
     _settings: ClassVar[tuple[str, ...]] = ("noise",)
-    _added: ClassVar[tuple[str, ...]] = ("noise",)
+    _added: ClassVar[tuple[str, ...]] = ("noise", "autocorrelation")
     _unchanged: ClassVar[float] = 0.0
 
     def __init_subclass__(cls) -> None:
-        # A user's own class takes no noise, and may mean something else by that name.
+        # A user's own class takes neither of the added fields, and may mean other things by them.
         if not cls.__module__.startswith("cpsweep."):
             cls._settings, cls._added = tuple(n for n in cls._settings if n != "noise"), ()
-            cls.__annotations__ = {"noise": ClassVar} | inspect.get_annotations(cls)
+            hidden = dict.fromkeys(GaussianMean._added, ClassVar)
+            cls.__annotations__ = hidden | inspect.get_annotations(cls)
         super().__init_subclass__()
 
     def __post_init__(self) -> None:
@@ -86,12 +92,13 @@ class GaussianMean(Linear):
         k: ArrayLike,
         actual: ActualLike = None,
         noise: FrozenDistribution | ArrayLike | None = None,
+        autocorrelation: ArrayLike | None = None,
     ) -> Self:
         """The model whose CUSUM has a given reference value.
 
         Args:
             k: Page's reference value, in standard deviations.
-            actual, noise: as for the class.
+            actual, noise, autocorrelation: as for the class.
 
         Returns:
             The model, with a `theta` of twice k.
@@ -101,7 +108,8 @@ class GaussianMean(Linear):
             >>> print(cp.GaussianMean.from_k(0.5).theta)
             1.0
         """
-        given: dict[str, Any] = {} if noise is None else {"noise": noise}
+        given: dict[str, Any] = {"noise": noise, "autocorrelation": autocorrelation}
+        given = {name: value for name, value in given.items() if value is not None}
         if is_traced(k):
             return cls(2 * jnp.asarray(k), actual, **given)
         value = as_floats("k", k)
@@ -125,20 +133,54 @@ class GaussianMean(Linear):
         return self.noise if isinstance(self.noise, Sample) else read_frozen("noise", self.noise)
 
     @property
+    def _has_autocorrelation(self) -> bool:
+        return "autocorrelation" in self._added and self.autocorrelation is not None
+
+    @property
+    def _has_state(self) -> bool:
+        return self._has_autocorrelation or super()._has_state
+
+    @property
     def _is_plain(self) -> bool:
-        return super()._is_plain and not self._has_noise
+        return super()._is_plain and not (self._has_noise or self._has_autocorrelation)
+
+    @property
+    def _has_designed_change(self) -> bool:
+        return super()._has_designed_change and not self._has_autocorrelation
 
     def _noises(self) -> dict[str, Any]:
         return {repr(self._noise_read): self._noise_read} if self._has_noise else {}
 
     def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
+        if self._has_autocorrelation:
+            return self._by_autocorrelation(reads_log_ratio)
         if not self._has_noise:
             return super()._for_solver(reads_log_ratio)
         if self._shape is not None:
             raise InputError("noise does not go with a Drift or a Profile; leave one of them out")
         return [
-            Variant(NoisyMean(self.theta, self.actual, None, *tabulated_noise(self._noise_read)))
+            Variant(
+                NoisyMean(self.theta, self.actual, None, None, *tabulated_noise(self._noise_read))
+            )
         ]
+
+    def _by_autocorrelation(self, reads_log_ratio: bool) -> list[Variant]:
+        """Return it for the points that are simulated, and without it for those where it is 0."""
+        if self._has_noise:
+            raise InputError("noise does not go with an autocorrelation; leave one of them out")
+        ((model, valid),) = super()._for_solver(reads_log_ratio)
+        if is_traced(self.autocorrelation):
+            return [Variant(model, valid)]
+        is_zero = as_floats("autocorrelation", self.autocorrelation) == 0
+        independent = Variant(model._replace(autocorrelation=None), valid & is_zero)
+        if not is_zero.any():
+            return [Variant(model, valid)]
+        return [Variant(model, valid & ~is_zero), independent] if is_zero.ndim else [independent]
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        if not self._has_autocorrelation:
+            return super()._for_simulation(reads_log_ratio)
+        return Sampling(Autocorrelated(self._mean(True), cast(Array, self.autocorrelation)), self)
 
     def log_ratio(self, changed: bool) -> Law:
         return Normal(self.theta * (self._mean(changed) - self.theta / 2), jnp.abs(self.theta))
@@ -168,8 +210,8 @@ class GaussianMean(Linear):
             return super()._estimated()
         if not self._is_plain:
             raise InputError(
-                "baseline does not go with a noise, a Drift or a Profile; leave it out, which "
-                "takes the in-control parameters as known"
+                "baseline does not go with a noise, an autocorrelation, a Drift or a Profile; "
+                "leave it out, which takes the in-control parameters as known"
             )
         return self
 
@@ -190,6 +232,9 @@ class GaussianMean(Linear):
     def _rules(self) -> Iterator[Rule]:
         requirement = "must not be 0 (for data that stay in control, set actual=0)"
         yield Rule("theta", self.theta, self.theta != 0, requirement)
+        if self._has_autocorrelation:
+            memory: Any = self.autocorrelation
+            yield Rule("autocorrelation", memory, abs(memory) < 1, "must be between -1 and 1")
 
     def _renewal_constant(self) -> Array:
         # The defining sum needs about 300 / θ² terms, so small shifts take its expansion in θ.
@@ -214,6 +259,9 @@ class Misjudged(GaussianMean):
 
     def observation(self, changed: bool) -> Normal:
         return Normal((self._mean(changed) - self.u) / self.s, 1 / self.s)
+
+    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Any]:
+        return (super().draw(key, runs, changed, state)[0] - self.u) / self.s, state
 
 
 class Pooled(GaussianMean):

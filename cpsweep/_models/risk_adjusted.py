@@ -19,7 +19,7 @@ from .._base.parameters import Parameter, default
 from .._base.rules import Rule, require
 from .._errors import InputError
 from .atoms import Atoms
-from .base import Variant, ratio_rules
+from .base import Sampling, Variant, ratio_rules
 from .counts import Binomial
 from .listed import Listed, in_parts, law_of
 from .shaped import Shapeable
@@ -97,6 +97,10 @@ class RiskAdjusted(Shapeable):
     def _parts(self) -> Array:
         return jnp.asarray(_library(self._cases).entries[0])
 
+    @property
+    def _all_risks(self) -> Array:
+        return jnp.asarray(np.array(self._cases))
+
     def _for_solver(self, reads_log_ratio: bool) -> list[Variant]:
         (model, valid), *_ = variants = super()._for_solver(reads_log_ratio)
         if not self._is_built_in():
@@ -120,7 +124,7 @@ class RiskAdjusted(Shapeable):
 
     def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Any, Any]:
         case_key, outcome_key = jax.random.split(key)
-        risks = jax.random.choice(case_key, jnp.asarray(np.array(self._cases)), (runs,))
+        risks = jax.random.choice(case_key, self._all_risks, (runs,))
         failed = jax.random.uniform(outcome_key, (runs,)) < self._chance(risks, changed)
         return (failed, risks), state
 
@@ -153,6 +157,15 @@ class LookedUp(RiskAdjusted):
     @property
     def _parts(self) -> Array:
         return self.mix.entry
+
+    @property
+    def _all_risks(self) -> Array:
+        return self.mix
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        # Here the mix is the risk of every case.
+        model = self._replace(mix=np.array(self._cases))
+        return Sampling(model, model)
 
 
 class CaseMix(tuple[float, ...]):

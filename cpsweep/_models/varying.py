@@ -58,7 +58,7 @@ class Varying(Model):
         if not model._is_plain:
             raise InputError(
                 "Varying goes with no noise, Drift or Profile; give its model a number for actual, "
-                "and no noise"
+                "and no noise or autocorrelation"
             )
 
     @property

@@ -181,8 +181,8 @@ def _require_consistent(request: Request, rebase: bool) -> None:
         raise InputError("confidence is that of a promised ARL; give arl, or leave it out")
     holds = (confidence > 0) & (confidence < 1)
     require(Rule("confidence", confidence, holds, "must be between 0 and 1, as in 0.9 for 90%"))
-    if not (allows_baseline(procedure) and model._is_built_in()):
+    if not ((allows_baseline(procedure) or process.bounds_its_estimates) and model._is_built_in()):
         raise InputError(
-            "confidence is for CUSUM, Shiryaev-Roberts, EWMA and Shewhart charts on built-in "
-            "models; leave it out, which takes the baseline's rate as known"
+            "confidence is for CUSUM, Shiryaev-Roberts, EWMA, Shewhart and the built-in simulated "
+            "charts, on built-in models; leave it out, which takes the baseline's rate as known"
         )

@@ -39,6 +39,9 @@ def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarra
     """Solve again for the delays, where the calibration's are not those of the final chart."""
     if fit.sadd is None:
         return fit
+    if process.is_simulated and fit.confidence is not None:
+        # A delay with that confidence may be far too long to simulate.
+        return fit._replace(sadd=np.nan * fit.sadd)
     is_widened = fit.widen is not None and fit.widen > 0
     is_due = process.distorts_a_change(fit) | np.isnan(fit.sadd) & is_widened
     if not (streams := np.flatnonzero(is_due & (fit.threshold > 0))).size:

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._base.arrays import put, take
 from .._calibrate import calibrate
 from .._errors import ConvergenceWarning, InputError
 from .._evaluate import evaluate
+from .._models.gaussian_mean import Misjudged
 from .._models.varying import Ragged
 from .._procedures.chart import Chart
 from .data.observations import Observations
@@ -24,6 +26,8 @@ _CYCLE_RTOL = 0.04
 def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
     """Return each stream's threshold, with the ARL that it keeps and the delay that it then has."""
     target, every = fit.target_arl, process.cases(fit, monitored)
+    if process.is_simulated:
+        every = [corner for cases in every for corner in _at_worst_errors(process.procedure, cases)]
     found = [_calibrated(process.procedure, each, target[each.streams]) for each in every]
     threshold = np.zeros(len(target))
     for cases, (own, _) in zip(every, found, strict=True):
@@ -36,7 +40,8 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
     converged = np.ones(len(target), bool)
     for cases, (own, is_solved) in zip(every, found, strict=True):
         is_raised = (own.threshold < threshold[cases.streams]) & is_solved
-        if (raised := np.flatnonzero(is_raised)).size:
+        # Such a case's runs may be too long to simulate.
+        if (raised := np.flatnonzero(is_raised)).size and not process.is_simulated:
             part = _some(cases, raised)
             again = _asked(evaluate, process.procedure, part, threshold[part.streams])
             # What held at the lower threshold still does.
@@ -63,6 +68,29 @@ def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             np.maximum.at(sadd, cases.streams, np.where(found.converged, found.sadd, np.nan))
     return sadd
+
+
+def _at_worst_errors(procedure: Chart, cases: Cases) -> list[Cases]:
+    """Replace a baseline by the errors of the estimates that give the most false alarms.
+
+    The mean and the deviation are independent, and each is within its bound with the root of the
+    confidence. That is on the safe side, as most errors beyond one bound are far inside the other.
+    """
+    if cases.baseline is None:
+        return [cases]
+    if cases.confidence is None:
+        raise InputError(
+            f"{procedure._label} is simulated, so with a baseline its ARL is promised only at a "
+            "confidence; give one, such as 0.9"
+        )
+    model: Any = cases.model
+    each, freedom = np.sqrt(cases.confidence), model._freedom(cases.baseline)
+    sides = [side] if (side := procedure._watches(model)) else [1, -1]
+    u = special.ndtri(1 - (1 - each) / len(sides)) / np.sqrt(cases.baseline)
+    s = np.sqrt(special.chdtri(freedom, each) / freedom)
+    # No delay is reported, and that of a large change costs nothing to simulate.
+    corners = (Misjudged(model.theta, 10.0 * side, u=-side * u, s=s) for side in sides)
+    return [Cases(cases.streams, corner) for corner in corners]
 
 
 def _calibrated(procedure: Chart, cases: Cases, target: np.ndarray) -> tuple[Solved, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._procedures.display import Readings, Units
 from .._questions.grid import Grid, threshold_grid
-from .._simulate.runs import Simulator
+from .._simulate.one_point import simulator_for
 from .data.observations import Observations
 from .fit import Fit
 from .processes.base import InControl, Process
@@ -91,4 +91,4 @@ def _random_starts(grid: Grid) -> np.ndarray | None:
         raise InputError(
             f"{point.procedure._label} takes one design for all streams; run each apart"
         )
-    return Simulator(*point[:3], _RANDOM_STARTS, jax.random.key(0)).fresh[0]
+    return simulator_for(point, _RANDOM_STARTS, jax.random.key(0)).fresh.state[1]

@@ -91,7 +91,7 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
     if is_blind:
         remedy = "A longer baseline, or a lower --arl, would make it sharper."
         return f"{_confident(stream, arl)} But {change} {caught}. {remedy}"
-    if stream.attrs["change"] == "theta":
+    if stream.attrs["change"] == "theta" and not np.isnan(delay):
         caught = caught.replace("caught in", "caught within")
         return f"{_confident(stream, arl)} With the same confidence, {change} {caught}."
     return f"{_confident(stream, arl)} {change.capitalize()} {caught}."

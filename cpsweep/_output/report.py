@@ -47,7 +47,7 @@ def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]
             f"{about['cpsweep_version']} with JAX {about['jax_version']} on {about['device']}."
         ),
     ]
-    if fresh := fresh_start_only(entry.label for entry in sweep.entries):
+    if fresh := fresh_start_only(dataset):
         names = ", ".join(dict.fromkeys(procedure_name(label.partition("(")[0]) for label in fresh))
         parts.append(f"For {names}, SADD stands for the delay from a fresh start.")
     if sweep.local:
@@ -64,7 +64,8 @@ def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]
         )
     if sweep.assume_gaussian:
         parts.append(
-            "Each threshold meets its target on Gaussian data. The results are with the noise."
+            "Each threshold meets its target on independent Gaussian data. The results are with "
+            f"the {'noise' if sweep.noises else 'autocorrelation'}."
         )
     return parts
 
@@ -89,6 +90,7 @@ def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) ->
                 procedure_name(entry.label),
             )
             marks = np.where(rows["converged"], "", " (unconverged)")
+            name += " (simulated)" * bool(np.any(rows.get("simulated")))
             for measure in ("threshold", "k", "h", "arl", "stadd", "sadd", *sweep.measures):
                 if measure in rows and measure != across:
                     cells = (

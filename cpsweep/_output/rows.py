@@ -71,10 +71,12 @@ def summary(results: Results, rtol: float) -> str:
     count, failed = len(results["converged"]), int((~results["converged"]).sum())
     points = f"{count:,} point{'s' * (count != 1)}"
     if failed:
-        return (
-            f"{points}; {failed:,} did not converge to rtol = {rtol:g} (see the converged column)."
-        )
-    return f"{points}, all converged; the worst estimated error is {results['error'].max():.1e}."
+        said = f"; {failed:,} did not converge to rtol = {rtol:g} (see the converged column)."
+    else:
+        said = f", all converged; the worst estimated error is {results['error'].max():.1e}."
+    if simulated := np.count_nonzero(results.get("simulated", 0)):
+        said += f" Simulated: {simulated:,}, with an error of three standard errors."
+    return points + said
 
 
 def _csv_cells(values: np.ndarray) -> list[str]:

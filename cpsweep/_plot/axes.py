@@ -1,7 +1,7 @@
 """Choosing what to show of a Dataset, so that figures and tables stay readable at any size."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from .._sweep.definition import LEVELS
 _SYMBOLS = {
     "theta": "θ",
     "smoothing": "λ",
+    "autocorrelation": "φ",
     "change_point": "ν",
     "target_arl": "ARL",
     "alpha": "α",
@@ -102,10 +103,19 @@ def full_name(own: xr.Dataset, label: str) -> str:
     return ", ".join([procedure_name(label), *fields])
 
 
-def fresh_start_only(labels: Iterable[str]) -> list[str]:
+def fresh_start_only(dataset: xr.Dataset) -> list[str]:
     """Return the procedures whose `sadd` is from a fresh start, and need not be the worst delay."""
+    labels = dict.fromkeys(np.ravel(dataset.coords.get("procedure", [])).tolist())
     known = ((label, procedure_labelled(label)) for label in labels)
-    return [label for label, procedure in known if procedure and not procedure.reads_log_ratio]
+    has_memory = "autocorrelation" in dataset.coords and "simulated" in dataset.data_vars
+    return [name for name, chart in known if chart and (has_memory or not chart.reads_log_ratio)]
+
+
+def simulation_mark(part: xr.Dataset) -> str:
+    """Return what to add to the name of these points, if any of them were simulated."""
+    if "simulated" not in part.data_vars or not part["simulated"].any():
+        return ""
+    return "simulated" if part["simulated"].all() else "partly simulated"
 
 
 def by_procedure(dataset: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:

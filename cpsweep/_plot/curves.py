@@ -18,6 +18,7 @@ from .axes import (
     full_name,
     main_axis,
     procedure_name,
+    simulation_mark,
     slices,
     written,
 )
@@ -93,6 +94,7 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
             converged = line["converged"].all([d for d in line["converged"].dims if d != along])
             x, y = np.broadcast_arrays(line[x_name].values, line[measure].where(converged).values)
             order = np.argsort(x.ravel())
+            names = full_name(own, label), describe(own, positions), simulation_mark(line)
             axes.plot(
                 x.ravel()[order],
                 y.ravel()[order],
@@ -101,9 +103,7 @@ def _draw_lines(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None
                 drawstyle=joining(dataset, along),
                 marker="o" if x.size <= 12 else "",
                 markersize=3.5,
-                label=literal(
-                    ", ".join(filter(None, [full_name(own, label), describe(own, positions)]))
-                ),
+                label=literal(", ".join(filter(None, names))),
             )
             if "lower_bound" in line.data_vars and measure in ("sadd", "worst_delay") and not style:
                 bound = np.broadcast_to(line["lower_bound"].where(converged).values, x.shape)
@@ -127,7 +127,9 @@ def _draw_dots(axes: Axes, dataset: xr.Dataset, measure: str, along: str | None)
             markersize=4.5 if len(labels) < 200 else 1.5,
             markerfacecolor="none",
             rasterized=len(labels) > 1000,
-            label=procedure_name(str(label)),
+            label=", ".join(
+                filter(None, [procedure_name(str(label)), simulation_mark(dataset.isel(point=own))])
+            ),
         )
     _finish(axes, dataset, x_name, measure)
 

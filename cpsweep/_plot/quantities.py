@@ -8,7 +8,15 @@ from .._questions.measures import ARGUMENTS, ON_REQUEST
 from .._sweep.definition import LEVELS
 from .axes import fresh_start_only, main_axis, measure_axes
 
-ALWAYS_LINEAR = ("actual", "theta", "p", "quantile_p", "survival", "conditional_survival")
+ALWAYS_LINEAR = (
+    "actual",
+    "autocorrelation",
+    "theta",
+    "p",
+    "quantile_p",
+    "survival",
+    "conditional_survival",
+)
 _TITLES = {
     "arl": "ARL to false alarm",
     "threshold": "Threshold",
@@ -41,6 +49,7 @@ _TITLES = {
     "actual": "Actual change",
     "drift": "Drift for each observation",
     "smoothing": "Smoothing λ",
+    "autocorrelation": "Autocorrelation φ",
     "within": "Observations within which a false alarm counts",
     "start": "Start",
     "head_start": "Head start",
@@ -72,6 +81,9 @@ def measures_to_draw(dataset: xr.Dataset) -> list[tuple[str, str | None]]:
 def _means(dataset: xr.Dataset, across: str | None) -> list[str]:
     if dataset["converged"].any() and dataset["sadd"].isnull().all():
         return ["threshold", *["pfa"] * ("pfa" in dataset.data_vars)]
+    if across == "autocorrelation" and "add" not in dataset.data_vars:
+        is_held = "target_arl" in dataset.coords and not dataset.attrs.get("assume_gaussian")
+        return ["threshold" if is_held else "arl", "sadd"]
     if "add" not in dataset.data_vars:
         return ["stadd", "sadd"]
     if "target_pfa" in dataset.coords:
@@ -99,7 +111,7 @@ def _sadd_title(dataset: xr.Dataset) -> str:
     # A label does not tell whether a user's own chart is at its slowest from a fresh start.
     if not all(map(procedure_labelled, labels)):
         return "Delay (sadd)"
-    if labels and not fresh_start_only(labels):
+    if labels and not fresh_start_only(dataset):
         return "SADD (worst-case delay)"
     # With a head start SADD is the worst case, which is not the delay from that start.
     has_start = any(name in dataset.coords for name in ("start", "head_start"))

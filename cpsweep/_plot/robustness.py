@@ -5,7 +5,7 @@ import string
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .axes import applies, by_procedure, describe, evenly, full_name, slices
+from .axes import applies, by_procedure, describe, evenly, full_name, simulation_mark, slices
 from .style import COLOURS, DASHES, fit_scale, legend_below, literal, panels, styled
 
 _PROMISED = "target_arl"
@@ -32,17 +32,19 @@ def draw_robustness(dataset: xr.Dataset) -> Figure:
                 own["converged"].all(set(own["converged"].dims) - set(own["arl"].dims))
             )
             for index, positions in enumerate(slices(own, varied, _MOST_LINES)):
+                names = describe(own, positions) or "True", simulation_mark(own.isel(positions))
                 axes.plot(
                     promised,
                     arl.isel(dict.fromkeys(others, 0) | positions).values,
                     color=COLOURS[index],
                     linestyle=DASHES[index % len(DASHES)],
-                    label=literal(describe(own, positions) or "True"),
+                    label=literal(", ".join(filter(None, names))),
                 )
             axes.plot(promised, promised, color="0.5", linewidth=0.8, label="As promised")
             fit_scale(axes.xaxis, promised, span=30)
             fit_scale(axes.yaxis, promised, span=30)
-            axes.set(xlabel="ARL promised for Gaussian data", ylabel="True ARL")
+            assumed = "independent" if "autocorrelation" in dataset.coords else "Gaussian"
+            axes.set(xlabel=f"ARL promised for {assumed} data", ylabel="True ARL")
             axes.set_title(f"({letter})  {literal(full_name(own, label))}", loc="left")
         legend_below(figure, *grid.flat)
     return figure

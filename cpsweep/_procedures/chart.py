@@ -23,9 +23,9 @@ class Chart(Extensible):
     """The base of all charts: a statistic that alarms when it reaches a threshold.
 
     To add one, subclass this, annotate its parameters as in a dataclass, and write `init`, `update`
-    and `statistic` with `jax.numpy`. It then works in `simulate` and `monitor`. With `dynamics`
-    too, it works in every function. Its fields broadcast and have derivatives, and inside these
-    methods each is a JAX scalar.
+    and `statistic` with `jax.numpy`. Its measures are then simulated. With `dynamics` too, they are
+    exact, and have derivatives. Its fields broadcast, and inside these methods each is a JAX
+    scalar.
 
     Attributes:
         reads_log_ratio: set it to True in the class if `update` is to get log Λ as its `x`.
@@ -61,14 +61,15 @@ class Chart(Extensible):
         "update": "{} has no update(self, state, x); write one that returns the next state",
         "statistic": "{} has no statistic(self, state); write one that returns the number to "
         "compare with the threshold",
-        "dynamics": "{} has no dynamics(self, model, threshold) for its own update, so it has no "
-        "equations to solve; write one, or use simulate",
+        "dynamics": "{} has no dynamics(self, model, threshold) for its own update",
     }
     # Whether overestimating the deviation always lengthens its runs. If not, an error of the mean
     # against the change does.
     _slows_with_deviation: ClassVar[bool] = True
     # Whether it has a k and an h, on a model that has them.
     _keeps_page_sums: ClassVar[bool] = False
+    # Whether it starts from its quasi-stationary law.
+    _starts_settled: ClassVar[bool] = False
     # Where `tune` begins an optional field that is unset, if not at 1.
     _first_tried: ClassVar[dict[str, float]] = {}
 
@@ -119,17 +120,16 @@ class Chart(Extensible):
         if (course := model._course()) is not None:
             moving = course._replace(at=lambda time: self._dynamics_on(course.at(time), threshold))
             return moving.at(moving.typical)._in_course(moving)
-        if model._has_state:
-            raise InputError(
-                f"{model._name} has an init, so its observations depend on the past, and the "
-                "equations do not hold; use simulate"
-            )
         if not isinstance(found := self._method("dynamics")(model, threshold), Dynamics):
             raise InputError(
                 f"{self._name}.dynamics must return a cpsweep.RandomWalk or a cpsweep.MarkovChain, "
                 f"got {found!r:.80}"
             )
         return found
+
+    @classmethod
+    def _required_names(cls) -> list[str]:
+        return [name for name in super()._required_names() if name not in cls._settings]
 
     # The rest has defaults that serve any chart. First, which thresholds are open to it.
 

@@ -187,6 +187,19 @@ class Smoothed(Deviations):
         return 2 / np.asarray(self.chart.smoothing) - 1
 
 
+class Averaged(Smoothed):
+    """Shows the mean of a window."""
+
+    def __init__(self, chart: Any) -> None:
+        self.chart = chart
+
+    def readout(self, model: Model, row: Row, threshold: Array) -> Readout:
+        return self._shown(row.after.mean(), threshold / self.chart.window**0.5)
+
+    def lead_up(self, shift: np.ndarray, arl: np.ndarray) -> Any:
+        return self.chart.window
+
+
 class Latest(Deviations):
     """Shows a Shewhart chart: the latest observation itself."""
 

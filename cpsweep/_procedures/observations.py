@@ -25,7 +25,9 @@ class ObservationChart(Chart):
 
     @property
     def _label(self) -> str:
-        return self._short_title.lower() + ("" if self.sides == "two" else f"_{self.sides}")
+        return self._short_title.lower().replace(" ", "_") + (
+            "" if self.sides == "two" else f"_{self.sides}"
+        )
 
     @property
     def _title(self) -> str:

@@ -5,6 +5,7 @@ That law is the leading left eigenvector of K∞, which the measures find when t
 """
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -30,6 +31,8 @@ class ShiryaevRobertsPollak(Procedure):
         >>> print((found.sadd / found.stadd).round(6))
         1.0
     """
+
+    _starts_settled: ClassVar[bool] = True
 
     @property
     def _label(self) -> str:

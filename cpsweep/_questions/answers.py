@@ -31,8 +31,31 @@ def answered(grid: Grid, ask: Callable[[Grid], _Answer]) -> _Answer:
     return answer
 
 
+def simulated_points(grid: Grid) -> np.ndarray | None:
+    """Tell which points are simulated, or return None if no kind of them is."""
+    masks = [np.asarray(part.valid) for part in grid.parts() if part.point.structure.is_simulated]
+    return np.full(grid.shape, np.any(masks, axis=0)) if masks else None
+
+
+def _require_can_simulate(grid: Grid) -> None:
+    procedure, model = grid.point[:2]
+    if grid.traced:
+        raise InputError(
+            f"{procedure._name} with {model._name} has no equations, so it is simulated, which has "
+            "no derivatives and does not work under jit, vmap or grad. Call it with arrays, which "
+            "broadcast; to choose a design, sweep its parameters and pick the best."
+        )
+    if procedure._starts_settled:
+        raise InputError(
+            f"the start of {procedure._label} depends on the threshold, so with {model._name} "
+            "only simulate applies; use that, or ShiryaevRoberts"
+        )
+
+
 def _on_any_method(grid: Grid, ask: Callable[[Grid], Any]) -> Any:
-    answer, kind = ask(grid), grid.point.structure
+    if (kind := grid.point.structure).is_simulated:
+        _require_can_simulate(grid)
+    answer = ask(grid)
     if not grid.traced and kind.must_alarm:
         has_failed = grid.valid & (answer.error == np.inf) & (answer.threshold > 0)
         require_alarms(grid.at_threshold(answer.threshold), np.flatnonzero(has_failed))

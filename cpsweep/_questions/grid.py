@@ -24,7 +24,7 @@ from .._result import warn_unconverged
 from .._runtime.host import HOST
 from .._solver.job import Examine
 from .._solver.method import job_size
-from .._solver.point import Point
+from .._solver.point import Point, has_equations
 from .estimation import KNOWN, Estimation, estimation_rules
 from .page import from_page
 
@@ -130,10 +130,9 @@ def threshold_grid(
     grid, threshold = make_grid(procedure, model, rtol, at, given, estimation, **further)
     chart, model = grid.point.procedure, grid.point.model
     positive = Rule("threshold", threshold, threshold > 0, "must be positive")
-    rules = chart._threshold_rules(model, threshold, to_solve)
+    rules = chart._threshold_rules(model, threshold, to_solve and has_equations(chart, model))
     grid = grid.at_threshold(threshold).keeping(positive, *rules)
-    if to_solve or has_equations(chart, model):
-        require_sound(grid)
+    require_sound(grid)
     return grid
 
 
@@ -221,20 +220,12 @@ def require_kinds(procedure: object, model: object) -> None:
             raise procedure._refusal(method)
 
 
-def has_equations(procedure: Chart, model: Model) -> bool:
-    """Tell whether a design states all that the solver needs. Any other can only be run."""
-    law = "log_ratio" if procedure.reads_log_ratio else "observation"
-    is_stated = model._is_built_in() or (model._states(law) and not model._has_state)
-    return is_stated and procedure._states("dynamics")
-
-
 def require_sound(grid: Grid) -> None:
     """Raise if a chart cannot take a model, or if a user's own class breaks its contract.
 
     Under a transformation, a point whose numbers are at fault is NaN instead.
     """
-    _ = grid.point.structure
-    if grid.traced or grid.point.is_built_in:
+    if grid.point.structure.is_simulated or grid.traced or grid.point.is_built_in:
         return
     # A sample keeps this quick on any grid. A fault at another point still makes it NaN there.
     count = math.prod(grid.shape)

@@ -21,6 +21,7 @@ from .._measures.prior import Risks
 from .._models.base import Model
 from .._procedures.chart import Chart
 from .._solver.job import Job
+from .._solver.point import Point
 from .._solver.solve import solve
 from .answers import answered
 from .grid import NO_ARGUMENT, Grid, Named, found_grid
@@ -87,8 +88,8 @@ class Question(NamedTuple):
         is_first = isinstance(nu := given.get("change_point"), int) and nu == 0 and nu is not False
         return {} if is_first else given
 
-    def measure(self, procedure: Chart) -> Measure:
-        if self.name == "worst_delay" and procedure._sadd_is_worst:
+    def measure(self, point: Point) -> Measure:
+        if self.name == "worst_delay" and point.sadd_is_worst:
             return Delay()
         return _KINDS[self.name].measure(bool(self.changed))
 
@@ -112,6 +113,10 @@ class Question(NamedTuple):
         grid = grid.keeping(*self.argument_rules(point.at, nu))
         if self.name == "worst_delay":
             require_worst_is_defined(point.structure.is_cycle)
+        late = point.at if self.name == "conditional_delay" else nu
+        if point.structure.is_simulated and late is not None:
+            requirement = "must be finite where it is simulated, such as 100 for long service"
+            grid = grid.keeping(Rule("change_point", late, late < np.inf, requirement))
         if nu is None:
             return grid
         if point.structure.is_cycle:
@@ -126,7 +131,7 @@ class Question(NamedTuple):
 
     def _solved(self, grid: Grid) -> Measured:
         points, xp = grid.points(), grid.xp
-        measure = self.measure(points.procedure)
+        measure = self.measure(points)
         is_whole = isinstance(measure, Quantile)
         values, error = solve(Job(measure), held(points) if is_whole else points, grid.job_size)
         if is_whole:

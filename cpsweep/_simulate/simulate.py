@@ -12,14 +12,17 @@ from .._base.progress import stage
 from .._base.rules import common_shape, probability, require, require_count, whole_number
 from .._errors import InputError
 from .._models.base import Model
+from .._monte_carlo.lanes import GENERATOR
+from .._monte_carlo.tallies import Estimate
 from .._procedures.chart import Chart
 from .._questions.answers import require_alarms
-from .._questions.grid import has_equations, threshold_grid, warn_about_labels
-from .._questions.measures import ARGUMENTS, ON_REQUEST, requested, require_worst_is_defined
+from .._questions.grid import threshold_grid, warn_about_labels
+from .._questions.measures import ARGUMENTS, requested
 from .._runtime.settings import own_settings
+from .._runtime.threads import overlapped
 from .._solver.point import Point
-from . import Simulation, estimates
-from .runs import Simulator
+from . import Simulation
+from .one_point import estimates
 
 _MOST_RUNS = 100_000_000
 
@@ -93,18 +96,21 @@ def simulate(
     grid = grid._replace(shape=shape)
     arguments = {name: grid.flat(at) for name, at in asked.items()}
 
+    @own_settings(x64=True)
+    def estimated(task: tuple[Point, int]) -> dict[str, Estimate]:
+        point, row = task
+        key = jax.random.fold_in(jax.random.key(seed, impl=GENERATOR), row)
+        at = {name: float(values[row]) for name, values in arguments.items()}
+        return estimates(point, runs, key, names, at, changed)
+
     found = np.empty((math.prod(shape), len(names), 2))
-    with jax.enable_x64(True), stage("Simulating", len(found)) as progress:
+    with stage("Simulating", len(found)) as progress:
         for part in grid.parts():
             points = part.points()
-            rows = np.flatnonzero(points.threshold > 0)
-            if has_equations(points.procedure, points.model):
-                require_alarms(part, rows)
-            for row in rows:
-                key = jax.random.fold_in(jax.random.key(seed), row)
-                at = {name: float(values[row]) for name, values in arguments.items()}
-                estimated = _estimate(take(points, row), runs, key, names, at, changed)
-                found[row] = [estimated[name] for name in names]
+            require_alarms(part, rows := np.flatnonzero(points.threshold > 0))
+            each = overlapped(estimated, ((take(points, row), row) for row in rows.tolist()))
+            for row, own in zip(rows, each, strict=True):
+                found[row] = [own[name] for name in names]
                 progress.advance()
     columns = {
         name + suffix: found[:, i, j].reshape(shape)
@@ -125,46 +131,3 @@ def _checked(name: str, value: ArrayLike) -> np.ndarray:
         probability(name, values) if name in ("p", "rho") else whole_number(name, values, least=0)
     )
     return values
-
-
-def _estimate(
-    point: Point, runs: int, key: jax.Array, names: list[str], at: dict[str, float], changed: bool
-) -> dict[str, estimates.Estimate]:
-    """Estimate at least the measures in `names`, at the arguments `at`."""
-    course = point.model._course()
-    rows = int(course.length) if course is not None and course.is_cycle else 0
-    if "worst_delay" in names:
-        require_worst_is_defined(is_cycle=rows > 0)
-    simulator = Simulator(point.procedure, point.model, point.threshold, runs, key)
-    before, after = (simulator.run(simulator.fresh, changed=flag) for flag in (False, True))
-    found = {"arl": estimates.mean(before.length), "sadd": estimates.mean(after.length)}
-    if rows:
-        found["sadd"] = estimates.worst_row(simulator, rows)
-    elif _has_head_start(point):
-        found["sadd"] = estimates.worst_delay(simulator)
-    found["stadd"] = estimates.stationary_delay(simulator, before)
-    if "change_point" in at:
-        found["conditional_delay"] = estimates.conditional_delay(simulator, at["change_point"])
-    if "rho" in at:
-        found["pfa"], found["add"] = estimates.bayesian_risks(simulator, at["rho"])
-    if "worst_delay" in names:
-        is_known = point.procedure._sadd_is_worst
-        found["worst_delay"] = found["sadd"] if is_known else estimates.worst_delay(simulator)
-    later = lengths = (after if changed else before).length
-    if at.get("change_point") and any("change_point" in ON_REQUEST.get(name, ()) for name in names):
-        later = estimates.lengths_from(simulator, at["change_point"], changed)
-    found["sdrl"] = estimates.deviation(lengths)
-    if "n" in at:
-        found["survival"] = estimates.mean(lengths > at["n"])
-        found["conditional_survival"] = estimates.mean(later > at["n"])
-        found["alarm_probability"] = estimates.mean(later <= at["n"])
-    if "p" in at:
-        found["quantile"] = estimates.quantile(lengths, at["p"])
-        found["conditional_quantile"] = estimates.quantile(later, at["p"])
-    return found
-
-
-def _has_head_start(point: Point) -> bool:
-    if has_equations(point.procedure, point.model):
-        return point.structure.has_head_start
-    return point.procedure._start is not None

@@ -1,8 +1,8 @@
 """Which algorithms solve and calibrate a set of points.
 
-Three things decide that: whether the data are discrete, whether the in-control parameters were
-estimated, and whether the host steers the work or it is traced into a caller's `jit`. They are
-asked here, and the rest of the solver is handed the `Method`.
+Four things decide that: whether there are equations, whether the data are discrete, whether the
+in-control parameters were estimated, and whether the host steers the work or it is traced into a
+caller's `jit`. They are asked here, and the rest of the solver is handed the `Method`.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from .._base.arrays import Numbers
 from .._runtime.backend import Backend
+from . import simulated
 from .baseline import passes
 from .calibration import curves, estimated, guess, last_probe, newton, one_solver, staircase
 from .calibration.search import Problem, Roots, relative_miss
@@ -31,7 +32,7 @@ class Method(NamedTuple):
     solve: Solver
     solve_grid: Solver
     # The same for thresholds: from a given start as `newton.search`, and for a grid.
-    search: Callable[..., tuple[Numbers, Numbers]]
+    search: Callable[..., tuple[Numbers, Numbers]] = newton.search
     # One that may be a little off, and so needs its results checked; if there is one.
     hasty_search: Callable[..., tuple[Numbers, Numbers]] | None = None
     search_grid: Callable[[Problem], Roots] = guess.search_from_a_guess
@@ -49,12 +50,15 @@ def job_size(points: int, designs: int) -> int:
 
 def method_for(backend: Backend, points: Point, size: float = 0) -> Method:
     """Choose the algorithms for these points, in a call whose `job_size` is `size`."""
+    if points.structure.is_simulated:
+        both = simulated.solve, simulated.solve
+        return Method(backend, *both, search_grid=simulated.search, miss=simulated.miss)
     # Under `vmap` the points are more than the call knew.
     backend = backend.for_job(max(size, len(points.rtol) // _MOST_SHARING))
     on_host, is_known = not backend.is_traced, points.baseline is None
     over_estimates = passes.on_host if on_host else passes.on_device
     solve = partial(refine if is_known else over_estimates, backend)
-    method = Method(backend, solve, solve, newton.search)
+    method = Method(backend, solve, solve)
     if points.structure.is_discrete:
         method = method._replace(search=staircase.search, miss=staircase.miss)
         shared = partial(solve_sharing_chains, solve)

@@ -19,7 +19,7 @@ from .._procedures.soundness import with_outlines
 from .._runtime.packing import Packing
 from .._runtime.settings import own_settings
 
-BASELINE_RTOL = 1e-6
+BASELINE_RTOL, SIMULATED_RTOL = 1e-6, 0.02
 
 
 class Fallback(NamedTuple):
@@ -62,6 +62,11 @@ class Point(NamedTuple):
         return self.procedure._is_built_in() and self.model._is_built_in()
 
     @property
+    def sadd_is_worst(self) -> bool:
+        """Whether its `sadd` is known to be the supremum of the conditional delay."""
+        return self.procedure._sadd_is_worst and not self.model._has_state
+
+    @property
     def argument(self) -> jax.Array:
         """What a measure is read at."""
         return jnp.asarray(self.at if self.rho is None else self.rho)
@@ -93,6 +98,25 @@ class Point(NamedTuple):
         return {jax.tree_util.keystr(path).removeprefix("."): leaf for path, leaf in paths}
 
 
+def has_equations(procedure: Chart, model: Model) -> bool:
+    """Tell whether a design states all that the equations need. Any other is simulated."""
+    law = "log_ratio" if procedure.reads_log_ratio else "observation"
+    is_stated = model._is_built_in() or model._states(law)
+    return is_stated and not model._has_state and procedure._states("dynamics")
+
+
+def _simulated(procedure: Chart, model: Model) -> Structure:
+    course = model._course()
+    return Structure(
+        {},
+        {},
+        SIMULATED_RTOL,
+        has_head_start=procedure._start is not None,
+        is_cycle=course is not None and course.is_cycle,
+        is_simulated=True,
+    )
+
+
 @functools.lru_cache(maxsize=256)
 def _structure_of(design: Packing) -> Structure:
     found = []
@@ -101,7 +125,8 @@ def _structure_of(design: Packing) -> Structure:
         procedure, model, fallback = design.unpack(table[0], entries)
         unset = jnp.ones(())
         point = Point(procedure, model, unset, unset, unset, fallback=fallback)
-        found.append(point.dynamics()._structure())
+        is_solved = has_equations(procedure, model)
+        found.append(point.dynamics()._structure() if is_solved else _simulated(procedure, model))
 
     with own_settings(x64=True):
         jax.eval_shape(look, *design.shapes(rows=1))

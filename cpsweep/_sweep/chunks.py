@@ -17,7 +17,7 @@ from .definition import Results, Sweep
 
 LARGEST_CHUNK = 1 << 17
 _SMALLEST_CHUNK = 1024
-_CHUNKS_WANTED = 32
+_CHUNKS_WANTED, _MOST_SIMULATED_CHUNKS = 32, 256
 
 
 class Chunk(NamedTuple):
@@ -32,6 +32,11 @@ class Chunk(NamedTuple):
 
 def cut_into_chunks(sweep: Sweep, size: int | None = None) -> list[range]:
     """Cut a sweep into chunks: by default enough to resume from and share out, cutting no curve."""
+    if size is None and sweep.is_simulated and sweep.size:
+        # One curve is work enough for a chunk. Its points share their runs, so it is never cut.
+        curve = sweep.points_of_a_procedure // sweep.designs
+        size = curve * max(1, sweep.size // (curve * _MOST_SIMULATED_CHUNKS))
+        return [range(at, min(at + size, sweep.size)) for at in range(0, sweep.size, size)]
     if size is None:
         size = min(max(sweep.size // _CHUNKS_WANTED, _SMALLEST_CHUNK), LARGEST_CHUNK)
     curve = sweep.shape[-1] if len(sweep.shape) > 1 else 1
@@ -47,7 +52,8 @@ def cut_into_few_chunks(sweep: Sweep) -> list[range]:
     cuts_no_curve = len(chunks) < 2 or (
         len(chunks[0]) % sweep.shape[-1] == 0 and not sweep.measures
     )
-    return cut_into_chunks(sweep, LARGEST_CHUNK) if cuts_no_curve else chunks
+    may_join = cuts_no_curve and not sweep.is_simulated
+    return cut_into_chunks(sweep, LARGEST_CHUNK) if may_join else chunks
 
 
 def compute_chunks(

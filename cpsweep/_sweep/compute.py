@@ -95,7 +95,7 @@ def check_designs(sweep: Sweep, entry: Entry, values: Values, to_solve: bool = T
             target["rho"] = values.get(sweep.prior)
         if sweep.local and "alpha" not in values:
             raise InputError("local goes with alpha and within; give those, or leave it out")
-        model = model._replace(noise=None) if sweep.assume_gaussian else model
+        model = model._replace(noise=None, autocorrelation=None) if sweep.assume_gaussian else model
         return make_goal(procedure, model, Target(**target, local=sweep.local), rtol, estimation)
     threshold = values.get("threshold", values.get("limit"))
     return threshold_grid(
@@ -130,7 +130,8 @@ def require_reachable(sweep: Sweep) -> None:
     # With no field set, a likelihood-ratio procedure can meet any target but a pfa.
     can_miss = any(each.fields or not each.template.reads_log_ratio for each in sweep.entries)
     can_miss |= axis == "target_pfa"
-    if axis is None or not can_miss or sweep.axes[axis] < 16:
+    # A simulated curve costs no more than its extremes.
+    if axis is None or not can_miss or sweep.axes[axis] < 16 or sweep.is_simulated:
         return
     targets = sweep.columns[axis].values
     extremes = [targets.argmin(), targets.argmax()]
@@ -149,7 +150,8 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
         found = characteristics(asked._replace(job_size=sweep.job_size))
     # A row of a table may have no prior.
     results: dict[str, Any] = dict.fromkeys(sweep.measures, np.full(len(points), np.nan))
-    results |= {name: getattr(found, name)[spread] for name in VARIABLES}
+    names = [*VARIABLES, *["simulated"] * sweep.is_simulated]
+    results |= {name: getattr(found, name)[spread] for name in names}
 
     def at_thresholds(rows: Members, at: Named = NO_ARGUMENT, **further: Any) -> Grid:
         own = design(sweep, entry, take(values, rows))
@@ -164,6 +166,7 @@ def _compute_group(sweep: Sweep, entry: Entry, points: np.ndarray, values: Value
     if sweep.assume_gaussian:
         true = characteristics(at_thresholds(first))
         averages = {name: getattr(true, name) for name in ("arl", "sadd", "stadd")}
+        averages |= {"simulated": true.simulated} if sweep.is_simulated else {}
         include(Measured(true.threshold, averages, true.error, true.converged), spread)
     if "lower_bound" in sweep.also:
         # It is that of each point's own ARL, which may be 1, or unknown.

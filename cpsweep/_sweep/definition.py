@@ -14,7 +14,7 @@ from .._questions.estimation import Estimation
 from .._questions.measures import ARGUMENTS, ON_REQUEST, Question, arguments_beside
 from .._questions.page import has_page_units
 from .._solver.method import job_size
-from .._solver.point import BASELINE_RTOL, Point
+from .._solver.point import BASELINE_RTOL, Point, has_equations
 
 # The columns that can set a point's threshold. Some charts call it their `limit`.
 LEVELS = ("target_arl", "alpha", "threshold", "h", "limit", "target_sadd", "target_pfa")
@@ -84,13 +84,20 @@ class Sweep:
         return math.prod(self.shape)
 
     @property
-    def job_size(self) -> int:
-        """The rough number of solves for each procedure, however the sweep is cut into chunks."""
+    def designs(self) -> int:
+        """The number of them for each procedure, whatever the thresholds and the measures."""
         along_curves = {*LEVELS, *self.arguments.values()}
         of_designs = {c.axis for name, c in self.columns.items() if name not in along_curves}
-        lengths = {axis: length for axis, length in self.axes.items() if axis != "procedure"}
-        designs = math.prod(length for axis, length in lengths.items() if axis in of_designs)
-        return job_size(math.prod(lengths.values()), designs)
+        return math.prod(n for axis, n in self.axes.items() if axis in of_designs - {"procedure"})
+
+    @property
+    def points_of_a_procedure(self) -> int:
+        return math.prod(length for axis, length in self.axes.items() if axis != "procedure")
+
+    @property
+    def job_size(self) -> int:
+        """The rough number of solves for each procedure, however the sweep is cut into chunks."""
+        return job_size(self.points_of_a_procedure, self.designs)
 
     @functools.cached_property
     def rtol(self) -> float:
@@ -99,19 +106,31 @@ class Sweep:
             return self.given_rtol
         if self.has_baseline:
             return BASELINE_RTOL
+        return max(point.default_rtol for point in self._kinds_of_point)
+
+    @functools.cached_property
+    def is_simulated(self) -> bool:
+        """Whether any kind of its points has no equations."""
+        return not all(has_equations(*point[:2]) for point in self._kinds_of_point)
+
+    @functools.cached_property
+    def _kinds_of_point(self) -> list[Point]:
         unset = np.zeros(())
-        return max(
-            Point(procedure, model, unset, unset, unset).default_rtol
+        return [
+            Point(procedure, model, unset, unset, unset)
             for position, entry in enumerate(self.entries)
             for procedure in [entry.template._replace(**dict.fromkeys(entry.numbers, unset))]
             for model, _ in self._variants(position)
-        )
+        ]
 
     def _variants(self, position: int) -> list[Variant]:
         """Return the forms in which the solver takes the model, for one of the procedures."""
         if "point" in self.axes:
-            # The rows of a table differ only in numbers, so the first stands for all.
-            first = self.values_at(np.flatnonzero(self.columns["procedure"].values == position)[:1])
+            # The rows of a table differ only in numbers, so the first stands for all, unless it
+            # lacks an autocorrelation.
+            rows = np.flatnonzero(self.columns["procedure"].values == position)
+            memory = self.values_at(rows).get("autocorrelation", np.zeros(1))
+            first = self.values_at(rows[[np.nan_to_num(abs(memory)).argmax()]])
             every = [{name: v for name, v in first.items() if not np.isnan(v[0])}]
         else:
             every = self.on_own_axes(position)
@@ -189,7 +208,8 @@ class Sweep:
 
     def empty_results(self, size: int) -> Results:
         names = ["threshold", "arl", "sadd", "stadd", *self.measures, "error"]
-        return {name: np.empty(size) for name in names} | {"converged": np.empty(size, bool)}
+        flags = ["converged", *["simulated"] * self.is_simulated]
+        return {name: np.empty(size, bool if name in flags else float) for name in names + flags}
 
     def positions(self, points: np.ndarray) -> dict[str | None, np.ndarray]:
         """Return where along each axis these points lie."""
@@ -217,6 +237,8 @@ class Sweep:
         if noises or self.model._identity():
             further = noises, self.model._identity(), self.assume_gaussian, self.given_rtol
             digest.update(repr(further).encode())
+        if self.is_simulated:
+            digest.update(repr(self.given_rtol).encode())
         if self.local or self.prior or self.also:
             digest.update(repr((self.local, self.prior, self.also)).encode())
         for name, (axis, values) in [*sorted(self.columns.items()), *self.shown.items()]:

@@ -65,10 +65,10 @@ def grid_sweep(
     order = [n for n in (*CONDITIONS, OTHER_PRIOR, *LEVELS, *arguments.values()) if n in given]
     if noises:
         columns["noise"] = Column("noise" if len(noises) > 1 else None, np.arange(len(noises)))
-    if assume_gaussian and not (noises and given.keys() & TARGETS):
+    if assume_gaussian and not ((noises or "autocorrelation" in fields) and given.keys() & TARGETS):
         raise InputError(
             "assume_gaussian calibrates without the noise and evaluates with it, so it needs a "
-            "noise, and a target such as arl"
+            "noise or an autocorrelation, and a target such as arl"
         )
     for name, value in [*fields.items(), *((name, given[name]) for name in order)]:
         if name in columns:

@@ -73,9 +73,9 @@ def sweep(
 
     Returns:
         An `xarray.Dataset` of `threshold`, `arl`, `sadd`, `stadd`, any added measure, and `error`
-        and `converged`, which cover them all. Its axes come in this order: `procedure`, the
-        procedures' fields, the model's, `baseline`, `confidence`, `within`, `rho`, the target
-        or the threshold, and those of the added measures.
+        and `converged`, which cover them all; and `simulated`, if any point may be. Its axes come
+        in this order: `procedure`, the procedures' fields, the model's, `baseline`, `confidence`,
+        `within`, `rho`, the target or the threshold, and those of the added measures.
 
     Example:
         >>> import cpsweep as cp

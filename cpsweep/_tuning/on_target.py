@@ -86,7 +86,7 @@ class OnTarget:
         partial = {by: slopes._asdict() for by, slopes in averages.slopes.items()}
         if (question := self._question) is not None:
             asked = _points_for(question, goal, points.threshold, self._rtol)
-            own, own_error = self._solve(question.measure(procedure), asked)
+            own, own_error = self._solve(question.measure(asked), asked)
             value, error = value | question.named(own.value), np.maximum(error, own_error)
             partial = {by: partial[by] | question.named(own.slopes[by]) for by in partial}
         by_threshold = {"threshold": 1.0, **partial["threshold"]}

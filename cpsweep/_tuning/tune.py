@@ -14,7 +14,7 @@ from .._procedures.chart import Chart
 from .._questions.grid import require_kinds, warn_about_labels
 from .._runtime.blas import single_threaded_blas
 from .._runtime.devices import Device, Memory, placed
-from .._solver.point import Point
+from .._solver.point import Point, has_equations
 from .cautions import warn_of_bounds, warn_of_service
 from .descent import Trial, descend
 from .designs import Designs
@@ -152,6 +152,12 @@ def _history(problem: Designs | Fleet, trials: list[Trial]) -> dict[str, np.ndar
 
 def _require_smooth(procedure: Chart, model: Model) -> None:
     variants = model._for_solver(procedure.reads_log_ratio)
+    if not all(has_equations(procedure, each.model) for each in variants):
+        raise InputError(
+            f"tune cannot descend on {procedure._name} with {model._name}, which has no equations: "
+            "a simulation has no derivatives. Use sweep, or a sweep file, over the values that you "
+            "would try, and pick the best; the designs share their random numbers."
+        )
     if len(variants) > 1:
         raise InputError(
             f"the pairs of {model} need different methods, as only some have an edge or a log Λ "

@@ -113,7 +113,7 @@ def test_a_chart_that_breaks_the_contract_is_told_which_method(verb, chart, mess
 @pytest.mark.parametrize(
     ("verb", "chart", "model", "message"),
     [
-        (cp.evaluate, cp.Cusum(), Shift(), "Shift has no log_ratio"),
+        (cp.evaluate, cp.Cusum(), changed(cp.Model), "Own has no log_ratio"),
         (monitor, cp.Cusum(), Shift(), "Shift has no score"),
         (cp.evaluate, Page(), changed(cp.Model, observation=Shift.observation), "has no moments"),
         (cp.evaluate, Page(), changed(Shift, moments=lambda self: 0.0), "Own.moments must return"),
@@ -124,7 +124,7 @@ def test_a_chart_that_breaks_the_contract_is_told_which_method(verb, chart, mess
             cp.evaluate,
             Page(),
             changed(Shift, init=lambda self, k, n: 0, draw=lambda self, k, n, c, s: (s, s)),
-            "Own has an init",
+            "Own.init must return arrays with a first axis",
         ),
     ],
 )
@@ -199,8 +199,11 @@ def test_dynamics_are_not_inherited_past_a_new_recursion(parent, method):
         return jax.tree.map(lambda v: 2 * v, getattr(type(parent), method)(self, *arguments))
 
     own = type("Own", (type("Mixin", (), {method: doubled}), type(parent)), {})(**vars(parent))
-    with pytest.raises(cp.InputError, match="Own has no dynamics"):
-        cp.evaluate(own, UNIT, 3)
+    assert parent._states("dynamics")
+    assert not own._states("dynamics")
+    if method == "statistic" and isinstance(parent, cp.Shewhart):
+        found = cp.evaluate(own, UNIT, 4, rtol=0.1)
+        assert_allclose(found.arl, 1 / (2 * stats.norm.sf(2)), rtol=found.error)
 
 
 class Doubled(cp.GaussianMean):
@@ -242,8 +245,10 @@ def test_a_subclasss_own_observations_are_drawn_and_its_parents_log_ratio_is_dro
     arl = 1 / (2 * stats.norm.sf(1.5))
     assert_allclose(cp.evaluate(cp.Shewhart(), Wide(1.0), 3).arl, arl)
     assert_agrees(cp.simulate(cp.Shewhart(), Wide(1.0), 3, runs=2000), "arl", arl)
-    with pytest.raises(cp.InputError, match="Wide has no log_ratio"):
-        cp.evaluate(cp.Cusum(), Wide(1.0), 3)
+    found = cp.evaluate(cp.Cusum(), Wide(1.0), 1e-9 + 1, rtol=0.1)
+    assert found.simulated
+    # It alarms at the first observation above 0.5.
+    assert_allclose(found.arl, 1 / stats.norm.sf(0.25), rtol=found.error)
 
 
 @pytest.mark.slow

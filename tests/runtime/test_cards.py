@@ -44,6 +44,9 @@ KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.it
     "a target PFA": lambda: cp.calibrate(cp.Shiryaev(0.01), G(1), pfa=0.01),
     "a late window": lambda: cp.alarm_probability(cp.Cusum(), COUNTS, 50, n=5, change_point=9),
     "the worst delay": lambda: cp.worst_delay(cp.Ewma(0.1, limits="exact"), G(1), 2.7),
+    "a simulated curve": lambda: cp.calibrate(cp.Glr(20), G(1), [20, 50], rtol=0.2),
+    "simulated memory": lambda: cp.evaluate(cp.Cusum(), G(1, autocorrelation=0.5), 9, rtol=0.2),
+    "a pool of runs": lambda: cp.simulate(cp.Cusum(), COUNTS, 9, runs=100),
     "rare events": lambda: cp.calibrate(cp.Cusum(), cp.Binomial(1e-3, 2), 5000),
     "counts over time": lambda: cp.survival(cp.Cusum(), COUNTS, 50, n=TIMES),
     "a case mix over time": lambda: cp.survival(cp.Cusum(), cp.RiskAdjusted(RISKS, 2), 9, n=TIMES),
@@ -55,7 +58,7 @@ KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.it
 CAP = 1 << 27
 # Finding a size can take a second compilation, so only these do.
 SIZED = {"evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"}
-SIZED |= {"one question", "a rising walk"}
+SIZED |= {"one question", "a rising walk", "a simulated curve"}
 
 
 def tasks_of(run):

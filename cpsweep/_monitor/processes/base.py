@@ -13,6 +13,7 @@ from ..._errors import InputError
 from ..._models.base import Model
 from ..._procedures.chart import Chart
 from ..._procedures.display import Readings
+from ..._solver.point import has_equations
 from ..data.observations import Observations
 from ..diagnostics import Test
 from ..fit import Fit
@@ -127,6 +128,15 @@ class Process:
     def of(self, streams: np.ndarray) -> Self:
         procedure, model = of_streams(self.procedure, streams), of_streams(self.model, streams)
         return replace(self, procedure=procedure, model=model)
+
+    @property
+    def is_simulated(self) -> bool:
+        return not has_equations(self.procedure, self.model)
+
+    @property
+    def bounds_its_estimates(self) -> bool:
+        """Whether a simulated promise can be kept at the worst errors of the estimates."""
+        return self.is_simulated and self.procedure._is_built_in()
 
     @property
     def has_one_law(self) -> bool:

@@ -21,7 +21,7 @@ class Gaussian(Process):
     least_baseline = 2
 
     def require_baseline_applies(self, level: str) -> None:
-        if level == "arl":
+        if level == "arl" and not self.bounds_its_estimates:
             Estimation(2).require_applies(self.procedure, self.model)
         else:
             self.model._estimated()

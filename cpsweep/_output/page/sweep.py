@@ -19,7 +19,7 @@ from .document import Content, clipped, save_page
 _MOST_POINTS = 40_000
 # A column of a table of points with more values than this is not one to choose by.
 _MOST_CHOICES = 100
-_RESULTS = ("k", "h", "threshold", "arl", "sadd", "stadd", "error", "converged")
+_RESULTS = ("k", "h", "threshold", "arl", "sadd", "stadd", "error", "converged", "simulated")
 _NAMES = {"arl": "ARL", "sadd": "SADD", "stadd": "STADD"}
 _NAMES |= {"target_arl": "target ARL", "target_sadd": "target delay"}
 _NAMES |= {"pfa": "PFA", "add": "ADD", "sdrl": "SDRL", "target_pfa": "target PFA"}
@@ -54,6 +54,7 @@ def _outline(sweep: Sweep, dataset: xr.Dataset) -> Content:
     is_calibrated = bool(sweep.columns.keys() & TARGETS)
     return {
         "total": sweep.size,
+        "isSimulated": sweep.is_simulated,
         "isTable": "point" in sweep.axes,
         "isCalibrated": is_calibrated,
         "assumesGaussian": sweep.assume_gaussian,

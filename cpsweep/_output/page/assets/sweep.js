@@ -80,7 +80,8 @@ function linesOf(panel) {
     }
     lines.get(key).rows.push(row);
   }
-  return [...lines.values()];
+  const isSimulated = (rows) => data.isSimulated && rows.some((row) => valuesOf("simulated")[row]);
+  return [...lines.values()].map(({ name, rows }) => ({ name: isSimulated(rows) ? `${name}, simulated` : name, rows }));
 }
 
 function traceOf(panel, rows, index) {
@@ -113,6 +114,7 @@ function scaleOf(name, values) {
 function cell(column, row) {
   const value = column.values[row];
   if (column.name === "converged") return value ? "yes" : "NO";
+  if (column.name === "simulated" && data.isSimulated) return value ? "yes" : "no";
   if (column.name === "error") return Number.isFinite(value) ? value.toExponential(0) : written(value);
   // On counts these are chosen to be typed back in, and have no digit to spare.
   const isTyped = ["k", "h"].includes(column.name) && Number(value.toPrecision(11)) === value;

@@ -15,62 +15,65 @@ from .._procedures.chart import Chart
 
 
 class Experiment(NamedTuple):
-    """A chart on a model. A run's state is a column: the chart's state, and then the model's."""
+    """A chart on a model. Each has a flat state, with a column for each run."""
 
     procedure: Chart
     # A model that moves in time is prepared anew at each observation.
     data: Sampling | Model
-    threshold: Numbers
 
     @staticmethod
-    def of(procedure: Chart, model: Model, threshold: Numbers) -> "Experiment":
+    def of(procedure: Chart, model: Model) -> "Experiment":
         if model._course() is None:
-            return Experiment(
-                procedure, model._for_simulation(procedure.reads_log_ratio), threshold
-            )
+            return Experiment(procedure, model._for_simulation(procedure.reads_log_ratio))
 
         # As plain arrays, so that another series of that length compiles nothing.
         def plain(node: object) -> object:
             return TimeSeries(node.values) if isinstance(node, TimeSeries) else node
 
-        return Experiment(procedure, jax.tree.map(plain, model, is_leaf=is_series), threshold)
+        return Experiment(procedure, jax.tree.map(plain, model, is_leaf=is_series))
 
-    def first_states(self, key: Array, runs: int) -> Array:
+    def first_states(self, key: Array, runs: int) -> tuple[Array, Array]:
+        """Return those of the chart and of the data."""
         of_chart = jnp.tile(running.first_state(self.procedure)[:, None], runs)
-        return jnp.concatenate([of_chart, _columns(self._first_data(key, runs), runs)])
+        return of_chart, _columns(self._first_data(key, runs), runs)
 
-    def observe(
-        self, states: Array, key: Array, changed: Array, began: Array, length: Array
-    ) -> tuple[Array, Array]:
-        """Return the states and statistics after one more observation.
+    def split(self, states: Numbers) -> list[Array]:
+        """Return the chart's part of some states, and the data's."""
+        return jnp.split(states, [len(running.first_state(self.procedure))])
+
+    def draw(
+        self, of_data: Array, key: Array, changed: Array, began: Array, length: Array
+    ) -> tuple[Array, Any]:
+        """Return the data's next states, and the next observations as the chart reads them.
 
         Each run `began` after so many observations, and has gone on for `length` more.
         """
-        (source, reader), runs, procedure = self._at(began, length), len(length), self.procedure
-        of_chart, of_data = jnp.split(states, [len(running.first_state(procedure))])
+        (source, reader), runs = self._at(began, length), len(length)
         like = jax.eval_shape(lambda: self._first_data(key, runs))
         one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), like)
-        data_state = jax.vmap(lambda own: running.unflat(own, one), 1)(of_data)
-        observations, data_state = _drawn(source, key, runs, changed, data_state)
-
-        def advance(reader: Model, state: Array, observation: Any) -> tuple[Array, Array]:
-            x = procedure._input(reader, observation)
-            _, after, statistic = running.advance(procedure, state, x)
-            return running.flat(after), statistic
-
+        state = jax.vmap(lambda own: running.unflat(own, one), 1)(of_data)
+        observations, state = _drawn(source, key, runs, changed, state)
         # In a model that moves, a field may have a value for each run.
         axes = jax.tree.map(lambda leaf: 0 if jnp.ndim(leaf) else None, reader)
         axes = None if isinstance(self.data, Sampling) else axes
-        of_chart, statistics = jax.vmap(advance, (axes, 1, 0), (1, 0))(
-            reader, of_chart, observations
-        )
-        return jnp.concatenate([of_chart, _columns(data_state, runs)]), statistics
+        inputs = jax.vmap(self.procedure._input, (axes, 0))(reader, observations)
+        return _columns(state, runs), inputs
+
+    def update(self, of_chart: Array, inputs: Any) -> tuple[Array, Array]:
+        """Return the chart's next states, and its statistics."""
+
+        def advance(state: Array, x: Any) -> tuple[Array, Array]:
+            _, after, statistic = running.advance(self.procedure, state, x)
+            return running.flat(after), statistic
+
+        return jax.vmap(advance, (1, 0), (1, 0))(of_chart, inputs)
 
     def _first_data(self, key: Array, runs: int) -> Any:
-        if not (isinstance(self.data, Sampling) and self.data.source._has_state):
+        source, _ = self._at(*jnp.zeros((2, runs)))
+        if not source._has_state:
             return None
-        state = self.data.source._method("init")(key, runs)
-        _require_rows(f"{self.data.source._name}.init", state, runs)
+        state = source._method("init")(key, runs)
+        _require_rows(f"{source._name}.init", state, runs)
         return state
 
     def _at(self, began: Array, length: Array) -> Sampling:
