@@ -23,6 +23,7 @@ from . import (
     promises,
     questions,
     real_series,
+    simulated,
     warm,
 )
 
@@ -41,8 +42,9 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, charts, curves, shifts, bayesian, counts, estimates, laws, cycles, "
-        "gradient, jit, cold, gpu, cards, scale, streams, promises, series, real, accuracy, "
-        "discrete, random-laws or formulations; by default all but the last seven",
+        "records, steps, gradient, jit, cold, gpu, cards, scale, streams, promises, series, real, "
+        "accuracy, discrete, random-laws, formulations or simulated; by default all but the last "
+        "eight",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
@@ -59,6 +61,8 @@ def main() -> None:
         "estimates": (estimates.HEADER, estimates.rows()),
         "laws": (laws.HEADER, laws.rows(arguments.workload)),
         "cycles": (laws.CYCLE_HEADER, laws.cycle_rows(arguments.workload)),
+        "records": (simulated.CURVE_HEADER, simulated.curve_rows()),
+        "steps": (simulated.RATE_HEADER, simulated.rate_rows()),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "jit": (warm.JIT_HEADER, warm.jit_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
@@ -73,6 +77,7 @@ def main() -> None:
         "discrete": (accuracy.DISCRETE_HEADER, accuracy.discrete_rows(arguments.workload)),
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
         "formulations": (accuracy.FURTHER_HEADER, accuracy.further_rows(arguments.workload)),
+        "simulated": (simulated.ACCURACY_HEADER, simulated.accuracy_rows(arguments.workload)),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -84,7 +89,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-7]:
+    for part in arguments.parts or list(tables)[:-8]:
         show(*tables[part])
 
 

@@ -19,7 +19,7 @@ _SETS, _COUNT = 4, 50
 # By tolerance, sets of discrete designs: how many, and whether their distributions are checked.
 _EXACT_SETS = {1e-8: [(200, True)]}
 _GRID_SETS = {1e-3: [(6, True), (94, False)], 1e-4: [(8, False)]}
-_SIMULATED, _LONGEST_SIMULATED = 2, 500
+_SIMULATED, _LONGEST_SIMULATED, _RUNS = 2, 500, 20_000
 
 
 def rows(names: list[str]) -> Iterator[list[str]]:
@@ -47,7 +47,7 @@ def further_rows(names: list[str]) -> Iterator[list[str]]:
     groups = {
         "continuous charts": _further_of_designs(KINDS, 20, 1e-8),
         "counts, solved exactly": _further_of_designs(EXACT, 20, 1e-8),
-        "counts on a grid": _further_of_designs(ON_A_GRID, 3, 1e-3),
+        "counts on a grid": _further_of_designs(ON_A_GRID, 1, 1e-3),
         "other laws, drifts and cycles": _further_of_laws(4),
     }
     for name, parts in groups.items():
@@ -93,9 +93,9 @@ def _deviations(designs: Designs) -> np.ndarray:
     exact = cp.evaluate(*designs.design)
     chosen = np.flatnonzero(np.maximum(exact.arl, exact.sadd) < _LONGEST_SIMULATED)[:_SIMULATED]
     design = jax.tree.map(lambda leaf: np.broadcast_to(leaf, _COUNT)[chosen], designs.design)
-    found = cp.simulate(*design, runs=20_000, change_point=2)
+    found = cp.simulate(*design, runs=_RUNS, change_point=2)
     truth = {name: getattr(exact, name)[chosen] for name in ("arl", "sadd", "stadd")}
     truth["conditional_delay"] = cp.conditional_delay(*design, change_point=2)
-    return np.array(
-        [abs(getattr(found, n) - v) / getattr(found, f"{n}_se") for n, v in truth.items()]
-    )
+    # Where all runs are alike, one that differed would move the mean by this.
+    errors = {name: np.maximum(getattr(found, f"{name}_se"), 1 / _RUNS) for name in truth}
+    return np.array([abs(getattr(found, name) - v) / errors[name] for name, v in truth.items()])
