@@ -63,7 +63,7 @@ def _steps(run: Callable[[], Any]) -> tuple[float, float]:
         simulators.append(simulator)
 
     counted = type("Counted", (Simulator,), {"__init__": noted})
-    with mock.patch("cpsweep._solver.simulated.designs.Simulator", counted):
+    with mock.patch("cpsweep._solver.simulated.studies.Simulator", counted):
         arl = float(run().arl)
     return arl, sum(each.observations for each in simulators)
 

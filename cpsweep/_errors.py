@@ -41,6 +41,10 @@ class BadRowError(BadValueError):
     """A mistake in the data of `monitor`. The last of its index is the row."""
 
 
+class UnstatedError(InputError):
+    """A chart or a model lacks a method that was needed."""
+
+
 class ConvergenceWarning(RuntimeWarning):
     """Some points could not be brought within `rtol`.
 

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 import jax
 
-from .._errors import InputError
+from .._errors import InputError, UnstatedError
 from .parameters import Parameterised
 
 
@@ -82,7 +82,8 @@ class Extensible(Parameterised):
 
     def _refusal(self, method: str) -> InputError:
         tables = (vars(each).get("_refusals", {}) for each in type(self).__mro__)
-        return InputError(next(own[method] for own in tables if method in own).format(self._name))
+        wording = next(own[method] for own in tables if method in own)
+        return UnstatedError(wording.format(self._name))
 
 
 def _find_authors(kind: Any, name: str) -> list[type]:

@@ -41,7 +41,7 @@ class Lanes(NamedTuple):
     bar: Numbers
 
 
-class Order(NamedTuple):
+class Leg(NamedTuple):
     experiment: Experiment
     key: Numbers
     # It tells a pool's keys apart.
@@ -67,7 +67,7 @@ class Moved(NamedTuple):
 
 @dataclass(frozen=True)
 class Advance:
-    """The task of carrying out an `Order`."""
+    """The task of carrying out a `Leg`."""
 
     lanes: int
     # Of a run's state.
@@ -84,49 +84,47 @@ class Advance:
         floats = self.lanes * STEPS * (self.height + 12)
         return Cost(floats, entries=floats, unknowns=0, right_hand_sides=0, iterates=True)
 
-    def __call__(self, order: Order) -> Moved:
-        order = jax.tree.map(_entry, order, is_leaf=is_lookup)
-        key = _key(order.key)
-        own_keys = jax.vmap(jax.random.fold_in, (None, 0))(key, order.lanes.number.astype("uint32"))
-        first = _first_moved(order, own_keys)
+    def __call__(self, leg: Leg) -> Moved:
+        leg = jax.tree.map(_entry, leg, is_leaf=is_lookup)
+        key = _key(leg.key)
+        own_keys = jax.vmap(jax.random.fold_in, (None, 0))(key, leg.lanes.number.astype("uint32"))
+        first = _first_moved(leg, own_keys)
 
         def goes_on(now: tuple[Array, Moved]) -> Array:
-            return (now[0] < order.steps) & _is_going(order, now[1]).any()
+            return (now[0] < leg.steps) & _is_going(leg, now[1]).any()
 
         def stretch(now: tuple[Array, Moved]) -> tuple[Array, Moved]:
             steps, moved = now
-            drawn = _by_lane(order, moved, key) if self.is_pool else _by_run(order, moved, own_keys)
-            return steps + STEPS, _stretch(order, moved, *drawn)
+            drawn = _by_lane(leg, moved, key) if self.is_pool else _by_run(leg, moved, own_keys)
+            return steps + STEPS, _stretch(leg, moved, *drawn)
 
         return while_loop(goes_on, stretch, (jnp.zeros(()), first), stride=4)[1]
 
 
-def _first_moved(order: Order, own_keys: Array) -> Moved:
-    given, zeros = jnp.asarray(order.lanes.state), jnp.zeros(len(own_keys))
-    of_chart, of_data = jax.vmap(order.experiment.first_states, (0, None), 1)(own_keys, 1)
+def _first_moved(leg: Leg, own_keys: Array) -> Moved:
+    given, zeros = jnp.asarray(leg.lanes.state), jnp.zeros(len(own_keys))
+    of_chart, of_data = jax.vmap(leg.experiment.first_states, (0, None), 1)(own_keys, 1)
     fresh = jnp.vstack([zeros - np.inf, of_chart[..., 0], of_data[..., 0]])
     state = jnp.where(jnp.isnan(given[0]), fresh, given)
-    return Moved(
-        state, order.lanes.length, state, zeros - 1, jnp.tile(zeros, (STEPS, 1)), zeros - 1
-    )
+    return Moved(state, leg.lanes.length, state, zeros - 1, jnp.tile(zeros, (STEPS, 1)), zeros - 1)
 
 
-def _is_going(order: Order, now: Moved) -> Numbers:
-    return (now.noted_at < 0) & (now.length < order.lanes.limit) & ~jnp.isnan(now.state[0])
+def _is_going(leg: Leg, now: Moved) -> Numbers:
+    return (now.noted_at < 0) & (now.length < leg.lanes.limit) & ~jnp.isnan(now.state[0])
 
 
-def _stretch(order: Order, now: Moved, of_data: Array, inputs: Any, uniform: Array | None) -> Moved:
+def _stretch(leg: Leg, now: Moved, of_data: Array, inputs: Any, uniform: Array | None) -> Moved:
     """Take a stretch of steps, and then keep of each lane as many as it should have taken.
 
     XLA spreads a loop of many kernels over threads, at a loss. So the loop has the least it can.
     """
 
     def update(state: tuple[Array, Array], x: Any) -> tuple[Any, Any]:
-        highest, (of_chart, statistic) = state[0], order.experiment.update(state[1], x)
-        state = jnp.where(highest >= order.top, highest, jnp.maximum(highest, statistic)), of_chart
+        highest, (of_chart, statistic) = state[0], leg.experiment.update(state[1], x)
+        state = jnp.where(highest >= leg.top, highest, jnp.maximum(highest, statistic)), of_chart
         return state, state
 
-    first = now.state[0], order.experiment.split(now.state[1:])[0]
+    first = now.state[0], leg.experiment.split(now.state[1:])[0]
     _, (highest, of_chart) = lax.scan(update, first, inputs)
 
     def state_after(steps: Numbers) -> Array:
@@ -135,17 +133,17 @@ def _stretch(order: Order, now: Moved, of_data: Array, inputs: Any, uniform: Arr
         later = [jnp.take_along_axis(each, place, 0, mode="clip")[0] for each in parts]
         return jnp.where(steps > 0, jnp.vstack(later), now.state)
 
-    taken = jnp.where(_is_going(order, now), jnp.minimum(order.lanes.limit - now.length, STEPS), 0)
-    due = order.lanes.sample_at - now.length
+    taken = jnp.where(_is_going(leg, now), jnp.minimum(leg.lanes.limit - now.length, STEPS), 0)
+    due = leg.lanes.sample_at - now.length
     if uniform is not None:
         # A pool keeps the state at a moment that is uniform over the run.
         step, is_running = (
             np.arange(STEPS)[:, None],
-            jnp.vstack([first[0], highest[:-1]]) < order.top,
+            jnp.vstack([first[0], highest[:-1]]) < leg.top,
         )
         due = jnp.where(is_running & (uniform * (now.length + step + 1) < 1), step, -1).max(axis=0)
     state, is_sampled = state_after(taken), (due >= 0) & (due < taken)
-    is_noted = (taken > 0) & (state[0] >= order.lanes.bar)
+    is_noted = (taken > 0) & (state[0] >= leg.lanes.bar)
     return Moved(
         state,
         now.length + taken,
@@ -156,15 +154,15 @@ def _stretch(order: Order, now: Moved, of_data: Array, inputs: Any, uniform: Arr
     )
 
 
-def _by_run(order: Order, now: Moved, own_keys: Array) -> tuple[Array, Any, None]:
+def _by_run(leg: Leg, now: Moved, own_keys: Array) -> tuple[Array, Any, None]:
     """Draw the next stretch, for each run from its own keys."""
-    words, began = jax.random.key_data(own_keys), jnp.asarray(order.lanes.began)
+    words, began = jax.random.key_data(own_keys), jnp.asarray(leg.lanes.began)
 
     def of_run(of_data: Array, words: Array, began: Array, length: Array) -> tuple[Array, Any]:
         # Threefry is made for keys that count up, which saves hashing each.
         key = _key(words + np.array([0, 1], "uint32") * (began + length + 1).astype("uint32"))
-        of_data, inputs = order.experiment.draw(
-            of_data[:, None], key, jnp.asarray(order.changed), began[None], length[None]
+        of_data, inputs = leg.experiment.draw(
+            of_data[:, None], key, jnp.asarray(leg.changed), began[None], length[None]
         )
         return of_data[:, 0], take(inputs, 0)
 
@@ -173,7 +171,7 @@ def _by_run(order: Order, now: Moved, own_keys: Array) -> tuple[Array, Any, None
         return of_data, (of_data, inputs, None)
 
     of_data, lengths = (
-        order.experiment.split(now.state[1:])[1],
+        leg.experiment.split(now.state[1:])[1],
         now.length + np.arange(STEPS)[:, None],
     )
     # Independent observations are drawn all at once.
@@ -181,17 +179,17 @@ def _by_run(order: Order, now: Moved, own_keys: Array) -> tuple[Array, Any, None
     return each(of_data, lengths)[1]
 
 
-def _by_lane(order: Order, now: Moved, key: Array) -> tuple[Array, Any, Array]:
+def _by_lane(leg: Leg, now: Moved, key: Array) -> tuple[Array, Any, Array]:
     """Draw the next stretch of a pool, with a uniform number for each observation."""
-    changed, began = jnp.asarray(order.changed), jnp.asarray(order.lanes.began)
+    changed, began = jnp.asarray(leg.changed), jnp.asarray(leg.lanes.began)
 
     def draw(of_data: Array, step: tuple[Array, Array]) -> tuple[Array, tuple[Array, Any, Array]]:
         keys, length = step
-        of_data, inputs = order.experiment.draw(of_data, keys[1], changed, began, length)
+        of_data, inputs = leg.experiment.draw(of_data, keys[1], changed, began, length)
         return of_data, (of_data, inputs, jax.random.uniform(keys[0], length.shape))
 
-    keys = jax.random.split(jax.random.fold_in(key, order.call), (STEPS, 2))
-    _, of_data = order.experiment.split(now.state[1:])
+    keys = jax.random.split(jax.random.fold_in(key, leg.call), (STEPS, 2))
+    _, of_data = leg.experiment.split(now.state[1:])
     return lax.scan(draw, of_data, (keys, now.length + np.arange(STEPS)[:, None]))[1]
 
 

@@ -14,8 +14,8 @@ from .._procedures.running import not_a_number
 from .._runtime.host import HOST
 from .._runtime.packing import Packing
 from .experiment import Experiment
-from .lanes import STEPS, Advance, Lanes, Moved, Order
-from .progress import Allowance, Progress
+from .lanes import STEPS, Advance, Lanes, Leg, Moved
+from .pace import Allowance, Pace
 from .tallies import Passages
 
 _LANES, _POOL = 256, 2048
@@ -94,10 +94,12 @@ class Simulator:
         limits, samples = (np.full(len(runs.number), each, float) for each in (limit, sample_at))
         is_pool, has_alarmed = self._task.is_pool, self.has_alarmed(runs)
         waiting = np.flatnonzero(~has_alarmed & (is_pool | (runs.length < limits)))
-        progress = Progress(runs.length.sum(), has_alarmed.sum(), len(limits) - len(waiting))
+        # A branch may begin after the alarm of its run, which says nothing of its own length.
+        alarms = (has_alarmed & (runs.length > 0)).sum()
+        pace = Pace(runs.length.sum(), alarms, len(limits) - len(waiting))
         active, found = waiting[:0], []
         while len(active) + len(waiting):
-            self._require_affordable(progress, changed)
+            self._require_affordable(pace, changed)
             entering, waiting = np.split(
                 waiting, [_POOL - len(active) if is_pool else len(waiting)]
             )
@@ -108,7 +110,7 @@ class Simulator:
                 number, state, began, length, limits[active], samples[active], self._bars[passed]
             )
             moved = self._advance(
-                lanes, changed, STEPS if is_pool else progress.steps(len(active), _LANES)
+                lanes, changed, STEPS if is_pool else pace.steps(len(active), _LANES)
             )
             passages = self._passages(moved, passed)
             found.append(passages._replace(run=active[passages.run]))
@@ -117,7 +119,7 @@ class Simulator:
             self._keep(runs, active, moved)
             observations = (moved.length - length).sum()
             self.observations += observations
-            progress.add(observations, len(ended.run), len(entering), moved.length.max())
+            pace.add(observations, len(ended.run), len(entering), moved.length.max())
             active = active[(moved.state[0] < self._bars[-1]) & (moved.length < lanes.limit)]
         return runs, Passages.joined(found)
 
@@ -146,8 +148,8 @@ class Simulator:
 
         self._calls += 1
         shared = self._experiment, self._key, self._calls, changed, self._bars[-1], float(steps)
-        order = Order._make([*jax.tree.map(for_each_row, shared), jax.tree.map(in_rows, lanes)])
-        moved = HOST.map(self._task, order)
+        leg = Leg._make([*jax.tree.map(for_each_row, shared), jax.tree.map(in_rows, lanes)])
+        moved = HOST.map(self._task, leg)
         by_lane = (np.moveaxis(each, 0, -2) for each in moved)
         return Moved(*(each.reshape(*each.shape[:-2], -1)[..., :count] for each in by_lane))
 
@@ -162,8 +164,8 @@ class Simulator:
         found = Passages(lane, moved.noted_at[lane] + step + 1, first, stop)
         return take(found, (stop > first) & (found.time <= moved.length[lane]))
 
-    def _require_affordable(self, progress: Progress, changed: bool) -> None:
-        if fault := progress.fault(self._allowance):
+    def _require_affordable(self, pace: Pace, changed: bool) -> None:
+        if fault := pace.fault(self._allowance):
             raise InputError(
                 f"runs of {self._experiment.procedure._name} at the threshold "
                 f"{self._bars[-1]:.6g}, {'after' if changed else 'before'} the change, are too "

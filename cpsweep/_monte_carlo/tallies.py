@@ -98,7 +98,7 @@ class Delays:
         return Estimate(values[worst], errors[worst])
 
 
-class Histogram(NamedTuple):
+class Frequencies(NamedTuple):
     """The run lengths at one threshold."""
 
     lengths: np.ndarray
@@ -153,13 +153,13 @@ class Lengths:
         counts = np.bincount(place, np.append(self.counts, other.counts), len(records))
         return Lengths(records, counts, self.runs + other.runs)
 
-    def histograms(self) -> list[Histogram]:
+    def histograms(self) -> list[Frequencies]:
         """Return one for each threshold."""
         base = len(self.runs) + 1
         time, ends = np.divmod(self.records, base**2)
         first, stop = np.divmod(ends, base)
         every = ((first <= level) & (level < stop) for level in range(len(self.runs)))
         return [
-            Histogram(1.0 * time[own], self.counts[own], runs)
+            Frequencies(1.0 * time[own], self.counts[own], runs)
             for own, runs in zip(every, self.runs, strict=True)
         ]

@@ -7,10 +7,10 @@ import numpy as np
 from .._errors import InputError
 from .._monte_carlo import estimators
 from .._monte_carlo.experiment import Experiment
-from .._monte_carlo.progress import MOST_OBSERVATIONS, Allowance
+from .._monte_carlo.pace import MOST_OBSERVATIONS, Allowance
 from .._monte_carlo.settling import settled_states
 from .._monte_carlo.simulator import Runs, Simulator
-from .._monte_carlo.tallies import LEAST_SURVIVING, Estimate, Histogram, Mean, Passages
+from .._monte_carlo.tallies import LEAST_SURVIVING, Estimate, Frequencies, Mean, Passages
 from .._questions.measures import ON_REQUEST, require_worst_is_defined
 from .._solver.point import Point
 
@@ -71,7 +71,7 @@ def estimates(
     return found
 
 
-def _histogram(simulator: Simulator, runs: Runs, found: Passages) -> Histogram:
+def _histogram(simulator: Simulator, runs: Runs, found: Passages) -> Frequencies:
     return estimators.lengths(simulator, runs, found).histograms()[0]
 
 

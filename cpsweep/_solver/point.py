@@ -13,6 +13,7 @@ import jax.numpy as jnp
 
 from .._base.arrays import Numbers
 from .._chains.dynamics import Dynamics, Structure
+from .._errors import UnstatedError
 from .._models.base import Model
 from .._procedures.chart import Chart
 from .._procedures.soundness import with_outlines
@@ -101,8 +102,24 @@ class Point(NamedTuple):
 def has_equations(procedure: Chart, model: Model) -> bool:
     """Tell whether a design states all that the equations need. Any other is simulated."""
     law = "log_ratio" if procedure.reads_log_ratio else "observation"
-    is_stated = model._is_built_in() or model._states(law)
-    return is_stated and not model._has_state and procedure._states("dynamics")
+    if model._has_state or not procedure._states("dynamics"):
+        return False
+    return model._is_built_in() or model._states(law) or _needs_no_law(procedure, model)
+
+
+def _needs_no_law(procedure: Chart, model: Model) -> bool:
+    """Tell whether a chart's dynamics can do without the law, as when they read only fields."""
+
+    def look(one: jax.Array) -> None:
+        chart, data = jax.tree.map(lambda _: one, (procedure, model))
+        chart._dynamics_on(data, one)._structure()
+
+    try:
+        with own_settings(x64=True):
+            jax.eval_shape(look, 1.0)
+    except UnstatedError:
+        return False
+    return True
 
 
 def _simulated(procedure: Chart, model: Model) -> Structure:

@@ -121,5 +121,5 @@ def test_a_mistake_in_a_model_is_named(model, message, tmp_path):
 
 
 def test_assuming_gaussian_data_needs_a_noise_and_a_target(tmp_path):
-    with pytest.raises(cp.InputError, match="needs a noise, and a target"):
+    with pytest.raises(cp.InputError, match="needs a noise or an autocorrelation, and a target"):
         read_sweep_file(write_sweep(tmp_path, "arl = 100\nassume_gaussian = true"), print)

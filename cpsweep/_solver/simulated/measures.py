@@ -11,12 +11,12 @@ from ..._measures import averages, criteria, distribution
 from ..._measures.base import Measure
 from ..._monte_carlo import estimators
 from ..._monte_carlo.simulator import Simulator
-from ..._monte_carlo.tallies import Estimate, Histogram
+from ..._monte_carlo.tallies import Estimate, Frequencies
 from ..._runtime.settings import own_settings
 from ..._runtime.threads import overlapped
 from ..job import Job
 from ..point import Point, Solution
-from .designs import DEVIATIONS, Design, Tallies, designs_of
+from .studies import DEVIATIONS, Study, Tallies, studies_of
 
 # A survival probability below this is held to an absolute error, as every curve ends at 0.
 LEAST_SURVIVAL = 0.01
@@ -30,7 +30,7 @@ class Asked(NamedTuple):
     """A measure of one design at some points."""
 
     measure: Measure
-    design: Design
+    study: Study
     # Of each point: the place of its threshold among those simulated, and the measure's argument.
     level: np.ndarray
     at: np.ndarray
@@ -39,16 +39,16 @@ class Asked(NamedTuple):
 
     @staticmethod
     def of(
-        measure: Measure, design: Design, thresholds: np.ndarray, level: np.ndarray, at: np.ndarray
+        measure: Measure, study: Study, thresholds: np.ndarray, level: np.ndarray, at: np.ndarray
     ) -> "Asked":
         has_sadd = isinstance(measure, averages.AllAverages | criteria.Delay)
         return Asked(
-            measure, design, level, at, design.slowest_row(thresholds[-1]) if has_sadd else None
+            measure, study, level, at, study.slowest_row(thresholds[-1]) if has_sadd else None
         )
 
     def tally(self, simulator: Simulator, known: Tallies) -> Tallies:
         """Make the runs. Each of the measure's values gets a tally, in their order."""
-        point, fresh = self.design.point, simulator.fresh
+        point, fresh = self.study.point, simulator.fresh
         match self.measure:
             case averages.AllAverages():
                 shortest = known["arl"].estimate().value[0] if known else _FIRST_STRETCH
@@ -79,7 +79,7 @@ class Asked(NamedTuple):
     def _sadd(self, simulator: Simulator) -> object:
         if self.row is not None:
             return estimators.delay_from_row(simulator, self.row)
-        if self.design.point.structure.has_head_start:
+        if self.study.point.structure.has_head_start:
             return estimators.delays_until_few_survive(simulator)
         return estimators.mean_length(simulator, simulator.fresh, changed=True)
 
@@ -94,10 +94,10 @@ class Asked(NamedTuple):
                     self.at, lambda nu, own: take(delays[nu].estimate(), self.level[own])
                 )
             case distribution.Survival():
-                found = self._by_level(tallies, Histogram.share_beyond)
+                found = self._by_level(tallies, Frequencies.share_beyond)
                 scale = np.maximum(found.value, LEAST_SURVIVAL)
             case distribution.AlarmProbability():
-                found = self._by_level(tallies, Histogram.share_within)
+                found = self._by_level(tallies, Frequencies.share_within)
                 scale = np.where(self.at == 0, 1, found.value)
             case distribution.Quantile():
                 found = self._by_level(tallies, lambda own, p: own.quantile(p, is_whole=False))
@@ -117,7 +117,7 @@ class Asked(NamedTuple):
         return values, np.where(np.isnan(error), np.inf, error)
 
     def _by_level(
-        self, tallies: Tallies, read: Callable[[Histogram, np.ndarray], Estimate]
+        self, tallies: Tallies, read: Callable[[Frequencies, np.ndarray], Estimate]
     ) -> Estimate:
         histograms = tallies["lengths"].histograms()
         return self._by(self.level, lambda level, own: read(histograms[level], self.at[own]))
@@ -134,15 +134,15 @@ def solve(job: Job, points: Point, checked: Mask = True) -> Solution:
     """Estimate a measure at each point. The points of one design share their runs."""
 
     @own_settings(x64=True)
-    def solved(group: tuple[Design, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        design, rows = group
+    def solved(group: tuple[Study, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        study, rows = group
         thresholds, level = np.unique(points.threshold[rows], return_inverse=True)
-        asked = Asked.of(job.measure, design, thresholds, level, np.asarray(points.at[rows]))
-        found = design.until_accurate(thresholds, asked.tally, lambda *now: asked.read(*now)[1])
+        asked = Asked.of(job.measure, study, thresholds, level, np.asarray(points.at[rows]))
+        found = study.until_accurate(thresholds, asked.tally, lambda *now: asked.read(*now)[1])
         return asked.read(*found)
 
     is_criterion = isinstance(job.measure, criteria.Criterion)
-    groups = designs_of(points, np.asarray(points.threshold > 0), by_argument=is_criterion)
+    groups = studies_of(points, np.asarray(points.threshold > 0), by_argument=is_criterion)
     results = repeated(job.blank, len(points.rtol))
     for (_, rows), (values, error) in zip(groups, overlapped(solved, groups), strict=True):
         put(results, rows, [*values, error])

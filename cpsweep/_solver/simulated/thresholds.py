@@ -10,13 +10,13 @@ import numpy as np
 from ..._base.arrays import Numbers, put, repeated
 from ..._measures.criteria import Criterion
 from ..._monte_carlo.lanes import STEPS
-from ..._monte_carlo.progress import Allowance
+from ..._monte_carlo.pace import Allowance
 from ..._monte_carlo.simulator import Simulator
 from ..._runtime.settings import own_settings
 from ..._runtime.threads import overlapped
 from ..calibration.search import NO_ROOT, Problem, Roots
-from .designs import DEVIATIONS, Design, Tallies, designs_of
 from .measures import Asked
+from .studies import DEVIATIONS, Study, Tallies, studies_of
 
 _LADDER_RUNS = 2048
 # If so many geometric runs outlast a target, their mean is safely beyond it.
@@ -31,7 +31,7 @@ _LEAST_THRESHOLD = 1e-12
 
 def search(problem: Problem) -> Roots:
     criterion, points, target = problem.criterion, problem.points, np.asarray(problem.target)
-    groups = designs_of(points, ~np.isnan(target), by_argument=True)
+    groups = studies_of(points, ~np.isnan(target), by_argument=True)
     found = overlapped(lambda group: _roots(criterion, group[0], target[group[1]]), groups)
     roots = repeated(NO_ROOT, len(target))
     for (_, rows), own in zip(groups, found, strict=True):
@@ -45,33 +45,31 @@ def miss(problem: Problem, reached: Numbers) -> Numbers:
 
 
 @own_settings(x64=True)
-def _roots(criterion: Criterion, design: Design, targets: np.ndarray) -> Roots:
-    argument = float(design.point.argument)
+def _roots(criterion: Criterion, study: Study, targets: np.ndarray) -> Roots:
+    argument = float(study.point.argument)
     if criterion.is_average:
         horizon, variance = targets.max(), 1.0
     else:
-        horizon = argument if design.point.rho is None else 1 / argument
+        horizon = argument if study.point.rho is None else 1 / argument
         variance = (1 - targets.min()) / targets.min()
-    design.require_affordable(variance * (DEVIATIONS / design.rtol) ** 2, horizon + STEPS)
+    study.require_affordable(variance * (DEVIATIONS / study.rtol) ** 2, horizon + STEPS)
     for reach in _REACHES:
-        ladder = _ladder(criterion, design, reach * horizon)
-        values = _on_ladder(criterion, design, ladder, targets, argument)
+        ladder = _ladder(criterion, study, reach * horizon)
+        values = _on_ladder(criterion, study, ladder, targets, argument)
         if (_crossings(criterion, values, targets) < len(ladder)).all():
             break
-    return _interpolated(criterion, design, ladder, values, targets)
+    return _interpolated(criterion, study, ladder, values, targets)
 
 
-def _ladder(criterion: Criterion, design: Design, horizon: float) -> np.ndarray:
+def _ladder(criterion: Criterion, study: Study, horizon: float) -> np.ndarray:
     """Return rising thresholds, from the highest statistics of some runs after various times."""
     endless, unlimited = np.array([np.inf]), Allowance(np.inf, str)
-    simulator = Simulator(design.experiment, endless, np.arange(_LADDER_RUNS), unlimited)
+    simulator = Simulator(study.experiment, endless, np.arange(_LADDER_RUNS), unlimited)
     runs, seen = simulator.fresh, []
     for time in np.unique(np.ceil(horizon / 4.0 ** np.arange(math.log(horizon, 4) + 1))):
         runs, _ = simulator.run(runs, criterion.needs_change, limit=time)
         seen.append(runs.state[0])
-    least = max(
-        float(design.point.procedure._least_threshold(design.point.model)), _LEAST_THRESHOLD
-    )
+    least = max(float(study.point.procedure._least_threshold(study.point.model)), _LEAST_THRESHOLD)
     rungs = np.unique([*np.concatenate(seen), least * (1 + 1e-9)])
     rungs, highest = rungs[(rungs > least) & (rungs < np.inf)], np.sort(seen[-1])
     if criterion.is_average:
@@ -83,16 +81,16 @@ def _ladder(criterion: Criterion, design: Design, horizon: float) -> np.ndarray:
         tail = np.log(rungs[-1]) + span * np.linspace(-1, 5, 3000)
         rungs = np.union1d(rungs, np.exp(tail[(tail > np.log(rungs[0])) & (tail < 700)]))
     # They are about 1% apart in the criterion.
-    count = min(len(rungs) * math.ceil(0.01 / (_RUNG * design.rtol)), _MOST_RUNGS)
+    count = min(len(rungs) * math.ceil(0.01 / (_RUNG * study.rtol)), _MOST_RUNGS)
     between = np.interp(np.linspace(0, len(rungs) - 1, count), np.arange(len(rungs)), rungs)
     return np.union1d(rungs, between)
 
 
 def _on_ladder(
-    criterion: Criterion, design: Design, ladder: np.ndarray, targets: np.ndarray, argument: float
+    criterion: Criterion, study: Study, ladder: np.ndarray, targets: np.ndarray, argument: float
 ) -> np.ndarray:
     """Estimate the criterion at each rung, well enough where it meets the targets."""
-    asked = Asked.of(criterion, design, ladder, np.arange(len(ladder)), np.array([argument]))
+    asked = Asked.of(criterion, study, ladder, np.arange(len(ladder)), np.array([argument]))
 
     def errors(tallies: Tallies, runs: int) -> np.ndarray:
         (values,), error = asked.read(tallies, runs)
@@ -103,7 +101,7 @@ def _on_ladder(
             return np.zeros(1)
         return error[np.minimum(_crossings(criterion, values, targets), len(ladder) - 1)]
 
-    return asked.read(*design.until_accurate(ladder, asked.tally, errors))[0][0]
+    return asked.read(*study.until_accurate(ladder, asked.tally, errors))[0][0]
 
 
 def _crossings(criterion: Criterion, values: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -115,7 +113,7 @@ def _crossings(criterion: Criterion, values: np.ndarray, targets: np.ndarray) ->
 @np.errstate(all="ignore")
 def _interpolated(
     criterion: Criterion,
-    design: Design,
+    study: Study,
     ladder: np.ndarray,
     values: np.ndarray,
     targets: np.ndarray,
@@ -125,7 +123,7 @@ def _interpolated(
     low, high = np.clip([crossing - 1, crossing], 0, len(ladder) - 1)
     jump = values[high] - values[low]
     between = ladder[low] + (targets - values[low]) / jump * (ladder[high] - ladder[low])
-    is_smooth = (jump != 0) & (abs(jump) < _RUNG * design.rtol * targets)
+    is_smooth = (jump != 0) & (abs(jump) < _RUNG * study.rtol * targets)
     threshold = np.where(is_smooth, between, ladder[high if criterion.easier_way > 0 else low])
-    is_beyond = (low == high) & (abs(values[low] / targets - 1) > design.rtol)
+    is_beyond = (low == high) & (abs(values[low] / targets - 1) > study.rtol)
     return Roots(threshold, ~is_beyond, is_beyond)

@@ -12,7 +12,7 @@ from ..._errors import InputError
 from ..._monte_carlo import estimators
 from ..._monte_carlo.experiment import Experiment
 from ..._monte_carlo.lanes import STEPS
-from ..._monte_carlo.progress import MOST_OBSERVATIONS, PATIENCE, Allowance
+from ..._monte_carlo.pace import MOST_OBSERVATIONS, PATIENCE, Allowance
 from ..._monte_carlo.simulator import Simulator, height_of
 from ..._runtime.settings import own_settings
 from ..._runtime.threads import overlapped
@@ -34,7 +34,7 @@ _MOST_RUNS, _MOST_NUMBERS = 2**16, 2**22
 Tallies = dict[str, Any]
 
 
-class Design(NamedTuple):
+class Study(NamedTuple):
     """A chart on a model, with the arguments that its runs depend on."""
 
     point: Point
@@ -126,19 +126,20 @@ class Design(NamedTuple):
 
 
 @own_settings(x64=True)
-def designs_of(
+def studies_of(
     points: Point, is_wanted: np.ndarray, by_argument: bool
-) -> list[tuple[Design, np.ndarray]]:
+) -> list[tuple[Study, np.ndarray]]:
     """Group the wanted rows by their designs, and by the measure's own argument if so asked."""
     if not len(rows := np.flatnonzero(is_wanted)):
         return []
-    shared = points.without("threshold").without("rtol")
+    # One column is kept, as a design may have no numbers at all.
+    shared = points.without("threshold")._replace(rtol=np.zeros(len(is_wanted)))
     firsts, own = distinct(take(shared if by_argument else shared.without("at"), rows))
     members = np.split(rows[np.argsort(own, kind="stable")], np.cumsum(np.bincount(own))[:-1])
 
-    def design(first: int, rows: np.ndarray) -> Design:
+    def study(first: int, rows: np.ndarray) -> Study:
         point = jax.tree.map(float, take(points, first))
         experiment = Experiment.of(*take((points.procedure, points.model), first))
-        return Design(point, experiment, float(points.rtol[rows].min()))
+        return Study(point, experiment, float(points.rtol[rows].min()))
 
-    return [(design(rows[first], own), own) for first, own in zip(firsts, members, strict=True)]
+    return [(study(rows[first], own), own) for first, own in zip(firsts, members, strict=True)]

@@ -25,7 +25,7 @@ class Allowance(NamedTuple):
 
 
 @dataclass
-class Progress:
+class Pace:
     # Of the runs that have started.
     observations: float
     alarms: int
