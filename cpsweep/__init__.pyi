@@ -4,6 +4,7 @@ from ._bayesian import bayesian as bayesian
 from ._calibrate import calibrate as calibrate
 from ._chains.markov_chain import MarkovChain as MarkovChain
 from ._chains.random_walk import RandomWalk as RandomWalk
+from ._chains.vector_walk.dynamics import VectorWalk as VectorWalk
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import InputError as InputError
 from ._evaluate import evaluate as evaluate
@@ -16,6 +17,7 @@ from ._models.counts import NegativeBinomial as NegativeBinomial
 from ._models.counts import Poisson as Poisson
 from ._models.distribution import Distribution as Distribution
 from ._models.gaussian_mean import GaussianMean as GaussianMean
+from ._models.multivariate import MultivariateMean as MultivariateMean
 from ._models.risk_adjusted import RiskAdjusted as RiskAdjusted
 from ._models.scale import Exponential as Exponential
 from ._models.scale import GaussianVariance as GaussianVariance
@@ -30,6 +32,7 @@ from ._procedures.chart import Chart as Chart
 from ._procedures.cusum import Cusum as Cusum
 from ._procedures.ewma import Ewma as Ewma
 from ._procedures.glr import Glr as Glr
+from ._procedures.mewma import Mewma as Mewma
 from ._procedures.moving_average import MovingAverage as MovingAverage
 from ._procedures.multi_cusum import MultiCusum as MultiCusum
 from ._procedures.pollak import ShiryaevRobertsPollak as ShiryaevRobertsPollak

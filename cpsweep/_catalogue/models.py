@@ -10,9 +10,10 @@ from .._models.base import Model
 from .._models.change import Change
 from .._models.counts import Binomial, NegativeBinomial, Poisson
 from .._models.gaussian_mean import GaussianMean
+from .._models.multivariate import MultivariateMean
 from .._models.risk_adjusted import RiskAdjusted
 from .._models.scale import Exponential, GaussianVariance
-from .._models.shaped import Linear
+from .._models.shaped import Linear, Shapeable
 from .._models.shapes import Drift, Profile
 from .._models.tabulated import frozen
 from .._models.varying import Varying
@@ -28,6 +29,7 @@ MODELS: dict[str, type[Model]] = {
     "negative_binomial": NegativeBinomial,
     "risk_adjusted": RiskAdjusted,
     "change": Change,
+    "multivariate_mean": MultivariateMean,
 }
 # Tables for these were written before a column k had a meaning.
 LATER_FROM_K = (GaussianVariance, Exponential)
@@ -63,7 +65,7 @@ def all_model_keys() -> list[str]:
 
 def further_keys(kind: type[Model]) -> list[str]:
     """Return the model's keys that a table of points has no columns for."""
-    shapes = ["drift", "profile"] * ("actual" in kind._number_names())
+    shapes = ["drift", "profile"] * issubclass(kind, Shapeable)
     return [*kind._settings, *shapes, *["varying"] * issubclass(kind, Linear)]
 
 

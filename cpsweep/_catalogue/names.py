@@ -17,6 +17,7 @@ _ALIASES = {
     "movingaverage": "moving_average",
     "bernoulli": "binomial",
     "negativebinomial": "negative_binomial",
+    "multivariatemean": "multivariate_mean",
     "riskadjusted": "risk_adjusted",
     "θ": "theta",
     "λ": "smoothing",

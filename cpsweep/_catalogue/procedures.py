@@ -8,6 +8,7 @@ from .._procedures.chart import Chart
 from .._procedures.cusum import Cusum
 from .._procedures.ewma import Ewma
 from .._procedures.glr import Glr
+from .._procedures.mewma import Mewma
 from .._procedures.moving_average import MovingAverage
 from .._procedures.multi_cusum import MultiCusum
 from .._procedures.observations import Sides
@@ -32,6 +33,7 @@ PROCEDURES: dict[str, Chart] = {
         MultiCusum([1]),
         Glr(1),
         *(MovingAverage(1, sides) for sides in get_args(Sides)),
+        Mewma(1.0),
     )
 }
 # Tables of points for these were written before some columns had a meaning.

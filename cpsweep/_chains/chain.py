@@ -113,6 +113,8 @@ class Chain(NamedTuple):
     shortcut: Callable[[Array | None], Averages] | None = None
     # If not, a step's weights can only multiply a vector, from either side.
     is_dense: bool = True
+    # How many states K₀ has after those of K∞. With any, `kernel` takes only a Python bool.
+    further_states: int = 0
 
     def mean(self, values: Array) -> Array:
         """Return the mean of a function over the start.
@@ -148,6 +150,10 @@ class Chain(NamedTuple):
         length, step = self.opening
         rest = Opening(jnp.maximum(length - n, 0), lambda later, changed: step(n + later, changed))
         return self._replace(start=law, opening=rest)
+
+    def on_all_states(self) -> "Chain":
+        """Return it for a run that has changed, and so may reach the further states."""
+        return self._replace(start=jnp.pad(self.start, (0, self.further_states)), further_states=0)
 
     def following(self, course: Course | None, kernel_at: KernelAt) -> "Chain | Cycle":
         """Return this chain on a model that may move in time."""

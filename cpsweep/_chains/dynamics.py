@@ -119,6 +119,8 @@ class Structure(NamedTuple):
     has_fallback: bool = False
     # If so it has no equations, and no schedule.
     is_simulated: bool = False
+    # For a measure that never meets the change, where such a chain is far smaller.
+    schedule_before_change: Schedule | None = None
 
     @property
     def iterates(self) -> bool:
@@ -133,6 +135,11 @@ class Structure(NamedTuple):
     def moves_in_time(self) -> bool:
         """Whether many times each have a kernel of their own, which makes a point dear."""
         return self.has_opening or self.has_onset or self.is_cycle
+
+    def before_change(self) -> "Structure":
+        """Return it as it is for a measure that never meets the change."""
+        own = self.schedule_before_change
+        return self if own is None else self._replace(schedule=own, schedule_in_time=own)
 
     def discretisations(self, use: Use, in_time: bool = False) -> tuple[Discretisation, ...]:
         schedule = self.schedule_in_time if in_time else self.schedule

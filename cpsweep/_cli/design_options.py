@@ -6,13 +6,14 @@ import click
 
 from .common import Decorator, collect_rarely, options
 
-EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, shiryaev, multi_cusum, glr, ewma, shewhart
-or moving_average. The last three are two-sided, unless you add _upper or _lower. Give a number
-several values, as in --theta 0.5,1,2, to get every combination."""
+EPILOG = """PROCEDURE is cusum, cusum_two_sided, sr, srp, shiryaev, multi_cusum, glr, mewma, ewma,
+shewhart or moving_average. The last three are two-sided, unless you add _upper or _lower. Give a
+number several values, as in --theta 0.5,1,2, to get every combination."""
 # Help is printed without the catalogue, which imports JAX. A field that is not here still works.
 _FIELD_HELP = {
     "theta": "The shift in the mean to detect, in standard deviations.",
     "k": "Page's reference value: theta / 2, or in the units of the data.",
+    "dimension": "For mewma, the number of variables. Then theta is a Mahalanobis distance.",
     "sd_ratio": "The ratio of standard deviations to detect.",
     "df": "Degrees of freedom of each sample variance. By default 1.",
     "mean_ratio": "The ratio of exponential means to detect.",
@@ -79,7 +80,7 @@ design_options = options(
     click.option(
         "--model",
         help="gaussian_mean, gaussian_variance, exponential, poisson, binomial, negative_binomial, "
-        "risk_adjusted or change; inferred if left out.",
+        "risk_adjusted, change or multivariate_mean; inferred if left out.",
     ),
     *map(_field, _FIELD_HELP),
     click.option("--risks", metavar="FILE", help="A case mix: a CSV file, or a list like 0.1,0.2."),

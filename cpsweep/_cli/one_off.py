@@ -40,8 +40,8 @@ _solver_options = options(
     click.option(
         "--rtol",
         type=float,
-        help="The relative error allowed. By default 1e-8; 1e-6 with a baseline; 1e-3 where "
-        "discrete data need it; and 0.02 where it is simulated.",
+        help="The relative error allowed. By default 1e-8; 1e-6 for mewma or a baseline; 1e-3 "
+        "where discrete data need it; and 0.02 where it is simulated.",
     ),
     device_options,
 )

@@ -62,6 +62,11 @@ class Measure:
         """Whether it follows a run that has changed from its first observation."""
         return getattr(self, "changed", False)
 
+    @property
+    def meets_change(self) -> bool:
+        """Whether it reads K₀ at all."""
+        return getattr(self, "changed", self.needs_change)
+
     def least_resolved(self, kind: Discretisation) -> float:
         """Return the value below which its error is absolute, on this discretisation."""
         return kind.resolution * kind.has_exact_zeros
@@ -94,6 +99,8 @@ class Measure:
             settled = quasi_stationary if chain.is_dense else settled_by_marching
             start, unsettled = settled(chain.start, chain.kernel(False).step())
             chain = chain._replace(start=start, starts_settled=False)
+        elif chain.further_states and self.is_of_changed_data:
+            return self.of(chain.on_all_states(), at)
         elif chain.onset is not None and self.is_of_changed_data:
             chain, unsettled = from_the_change(chain, self.horizon(at))
         else:

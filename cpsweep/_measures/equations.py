@@ -48,7 +48,7 @@ def averages(chain: Chain, worst: Search = worst_delay, arl_only: Array | bool =
         return _Turn(K.solve(reward), K.defect, K if chain.has_head_start else None)
 
     # K₀ gives φ₀, and K∞ with that reward gives φ∞ and ψ. As a loop, the solve compiles once.
-    if chain.onset is None:
+    if chain.onset is None and not chain.further_states:
         traced_once, ones = jax.jit(solve), jnp.ones_like(chain.start)
 
         def in_turn(turn: Array, last: tuple[Reading, _Turn]) -> tuple[Reading, _Turn]:
@@ -88,7 +88,8 @@ def phi(chain: Chain, changed: bool, time: Array | float = 0.0) -> Reading:
     def step_back(step: Callable[[bool], Step], later: Array) -> Array:
         return 1 + step(changed).weights @ later
 
-    return Reading(chain.rewind(step_back, totals.steps / totals.rate, time), K.defect)
+    settled = totals.steps[: len(chain.start)] / totals.rate
+    return Reading(chain.rewind(step_back, settled, time), K.defect)
 
 
 def delays_at(chain: Chain, nu: Array) -> Reading:

@@ -83,6 +83,9 @@ class Model(Sweepable, Extensible):
         "observation; leave it out",
     }
 
+    # Whether an observation is known to be a vector.
+    _is_multivariate: ClassVar[bool] = False
+
     def log_ratio(self, changed: bool) -> Law:
         """Return the law of one observation's log likelihood ratio, log Λ.
 

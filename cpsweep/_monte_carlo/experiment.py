@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._base.arrays import Numbers
+from .._base.arrays import Numbers, take
 from .._errors import InputError
 from .._models.base import Model, Sampling
 from .._models.course import TimeSeries, is_series
@@ -34,12 +34,12 @@ class Experiment(NamedTuple):
 
     def first_states(self, key: Array, runs: int) -> tuple[Array, Array]:
         """Return those of the chart and of the data."""
-        of_chart = jnp.tile(running.first_state(self.procedure)[:, None], runs)
+        of_chart = jnp.tile(self._first_of_chart()[:, None], runs)
         return of_chart, _columns(self._first_data(key, runs), runs)
 
     def split(self, states: Numbers) -> list[Array]:
         """Return the chart's part of some states, and the data's."""
-        return jnp.split(states, [len(running.first_state(self.procedure))])
+        return jnp.split(states, [len(self._first_of_chart())])
 
     def draw(
         self, of_data: Array, key: Array, changed: Array, began: Array, length: Array
@@ -67,6 +67,13 @@ class Experiment(NamedTuple):
             return running.flat(after), statistic
 
         return jax.vmap(advance, (1, 0), (1, 0))(of_chart, inputs)
+
+    def _first_of_chart(self) -> Array:
+        def one_input(key: Array) -> Any:
+            of_data = _columns(self._first_data(key, 1), 1)
+            return take(self.draw(of_data, key, jnp.zeros((), bool), *jnp.zeros((2, 1)))[1], 0)
+
+        return running.first_state(self.procedure, jax.eval_shape(one_input, jax.random.key(0)))
 
     def _first_data(self, key: Array, runs: int) -> Any:
         source, _ = self._at(*jnp.zeros((2, runs)))

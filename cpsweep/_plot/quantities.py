@@ -49,6 +49,7 @@ _TITLES = {
     "actual": "Actual change",
     "drift": "Drift for each observation",
     "smoothing": "Smoothing λ",
+    "dimension": "Number of variables",
     "autocorrelation": "Autocorrelation φ",
     "within": "Observations within which a false alarm counts",
     "start": "Start",

@@ -66,6 +66,8 @@ class Chart(Extensible):
     # Whether overestimating the deviation always lengthens its runs. If not, an error of the mean
     # against the change does.
     _slows_with_deviation: ClassVar[bool] = True
+    # Whether it is known to read vectors.
+    _is_multivariate: ClassVar[bool] = False
     # Whether it has a k and an h, on a model that has them.
     _keeps_page_sums: ClassVar[bool] = False
     # Whether it starts from its quasi-stationary law.
@@ -74,7 +76,10 @@ class Chart(Extensible):
     _first_tried: ClassVar[dict[str, float]] = {}
 
     def init(self) -> Any:
-        """Return the state of one run before any observation: any pytree of numbers."""
+        """Return the state of one run before any observation: any pytree of numbers.
+
+        On vectors, a single number also stands for a vector of it, if `update` makes it one.
+        """
         raise self._refusal("init")
 
     def update(self, state: Any, x: Any) -> Any:
@@ -104,7 +109,7 @@ class Chart(Extensible):
             threshold: a JAX scalar.
 
         Returns:
-            A `RandomWalk` or a `MarkovChain`.
+            A `RandomWalk`, a `VectorWalk` or a `MarkovChain`.
         """
         raise self._refusal("dynamics")
 
@@ -122,8 +127,8 @@ class Chart(Extensible):
             return moving.at(moving.typical)._in_course(moving)
         if not isinstance(found := self._method("dynamics")(model, threshold), Dynamics):
             raise InputError(
-                f"{self._name}.dynamics must return a cpsweep.RandomWalk or a cpsweep.MarkovChain, "
-                f"got {found!r:.80}"
+                f"{self._name}.dynamics must return a cpsweep.RandomWalk, VectorWalk or "
+                f"MarkovChain, got {found!r:.80}"
             )
         return found
 

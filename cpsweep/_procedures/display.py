@@ -67,7 +67,7 @@ class Display:
         if self.chart.reads_log_ratio:
             return Readout(statistic[None], threshold, model._direction())
         # The observation that sounds an alarm gives its side.
-        is_fall = self.chart._input(model, row.observation) < 0
+        is_fall = jnp.all(self.chart._input(model, row.observation) < 0)
         return Readout(statistic[None], threshold, jnp.where(is_fall, -1, 1))
 
     def in_units(self, readings: Readings, model: Model, threshold: Any, units: Units) -> Readings:
@@ -95,6 +95,12 @@ class Display:
         """Estimate how many rows lead up to a false alarm, if the chart is built for this shift."""
         information = shift**2 / 2
         return np.log1p(arl * information) / information
+
+
+class SquaredDistance(Display):
+    """Shows how far a vector is from its mean."""
+
+    name = "T²"
 
 
 class Ratio(Display):

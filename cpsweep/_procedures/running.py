@@ -24,13 +24,14 @@ def unflat(vector: Array, like: Any) -> Any:
     return jax.tree.map(lambda leaf, wanted: leaf.astype(wanted.dtype), shaped, like)
 
 
-def first_state(chart: Chart) -> Array:
-    return flat(_first(chart))
+def first_state(chart: Chart, x: Any = 0.0) -> Array:
+    """Return the flat state before any observation, for inputs with the shape of `x`."""
+    return flat(_first(chart, x))
 
 
 def advance(chart: Chart, state: Array, x: Any) -> tuple[Any, Any, Array]:
     """Update one run's flat state. Return it before and after, unflattened, and the statistic."""
-    update, first = chart._method("update"), _first(chart)
+    update, first = chart._method("update"), _first(chart, x)
     # A state that begins as the integer 0 goes on as a float, and so may a part that is fed by it.
     like = first
     for _ in range(1 if chart._is_built_in() else 1 + len(jax.tree.leaves(first))):
@@ -65,11 +66,20 @@ def require_same_shapes(method: str, first: Any, later: Any) -> None:
         )
 
 
-def _first(chart: Chart) -> Any:
+def _first(chart: Chart, x: Any) -> Any:
     state = chart._method("init")()
     try:
-        return jax.tree.map(jnp.asarray, state)
+        state = jax.tree.map(jnp.asarray, state)
     except (TypeError, ValueError):
         raise InputError(
             f"{chart._name}.init must return numbers or arrays, got {state!r:.80}"
         ) from None
+    if not (shape := getattr(x, "shape", ())):
+        return state
+    # A chart cannot know the dimension, so a number stands for any vector that it turns into.
+    later = jax.eval_shape(chart._method("update"), state, x)
+    is_vector = {path: leaf.shape == shape for path, leaf in jax.tree.leaves_with_path(later)}
+    return jax.tree.map_with_path(
+        lambda path, own: jnp.full(shape, own) if is_vector.get(path) and not own.ndim else own,
+        state,
+    )

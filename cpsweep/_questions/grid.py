@@ -218,6 +218,17 @@ def require_kinds(procedure: object, model: object) -> None:
     for method in RECURSION:
         if not procedure._states(method):
             raise procedure._refusal(method)
+    if model._is_multivariate and procedure._is_built_in() and not procedure._is_multivariate:
+        raise InputError(
+            f"{procedure._label} is a chart for one variable, and {model._name} has several; use "
+            "Mewma, or a GaussianMean for each variable"
+        )
+    is_of_one = model._states("observation") or model._states("log_ratio") or model._is_built_in()
+    if procedure._is_multivariate and is_of_one and not model._is_multivariate:
+        raise InputError(
+            f"{procedure._label} is a chart for several variables, and {model._name} has one; use "
+            "MultivariateMean with their dimension, or Ewma"
+        )
 
 
 def require_sound(grid: Grid) -> None:

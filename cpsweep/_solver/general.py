@@ -31,7 +31,7 @@ def in_general_form(
     count, is_arl = len(points.rtol), job.measure == FalseAlarmArl()
     procedure, model = in_its_family(points.procedure, count), points.model._in_general_form()
     points = points._replace(procedure=procedure, model=model)
-    if not (is_arl or job.measure == AllAverages()):
+    if not (is_arl or job.measure == AllAverages()) or kind.schedule_before_change:
         return job, points, lambda solution: solution
 
     def read(solution: Solution) -> Solution:

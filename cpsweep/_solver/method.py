@@ -71,4 +71,6 @@ def method_for(backend: Backend, points: Point, size: float = 0) -> Method:
         return method._replace(search=search, first_guess=estimated.first_guess)
     if on_host:
         return method._replace(hasty_search=partial(newton.search, is_hasty=True))
+    if points.structure.schedule_before_change:
+        return method
     return method._replace(shortcut=one_solver.search_and_solve)

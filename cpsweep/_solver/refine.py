@@ -36,19 +36,23 @@ class _Refinement(NamedTuple):
 
 def refine(backend: Backend, job: Job, points: Point, checked: Mask = True) -> Solution:
     """Solve each point to its tolerance. Unless it is `checked`, its error may be understated."""
-    kind = points.structure
+    kind = _structure_for(job, points)
     use = _use(backend, job, kind)
     if not points.is_built_in:
         points = _examined(backend, points)
     if use is not Use.SMALL:
         return _refine(backend, _attempts(job, kind, use), points, kind, checked, use)
     general, points, read = in_general_form(job, points, kind)
-    first, *finer = _attempts(general, kind := points.structure, use)
+    first, *finer = _attempts(general, kind := _structure_for(general, points), use)
     has_spare_slopes = job.purpose is Purpose.RESULTS and general.derivatives != job.derivatives
     if has_spare_slopes and backend.job_size > _FEW_POINTS:
         # No search has compiled these, and on larger matrices the slopes nearly double the work.
         finer = [replace(each, skips_slopes=True) for each in finer]
     return read(_refine(backend, [first, *finer], points, kind, checked, use))
+
+
+def _structure_for(job: Job, points: Point) -> Structure:
+    return points.structure if job.measure.meets_change else points.structure.before_change()
 
 
 def _use(backend: Backend, job: Job, kind: Structure) -> Use:
@@ -122,7 +126,7 @@ def _suitable(
     if candidates[0].iterates:
         return backend.map(Plan(candidates, attempts[0].job.measure), points, is_open)
     # One plan serves every measure, though a search may then take more nodes than it needs.
-    every = points.structure.discretisations(use)
+    every = _structure_for(attempts[0].job, points).discretisations(use)
     suitable = backend.map(Plan(every, Measure()), points.design(), is_open)
     return suitable[:, [every.index(each) for each in candidates]]
 
