@@ -3,6 +3,7 @@
 import html
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import jax
@@ -82,3 +83,9 @@ def short(value: object, name: str = "", digits: int = 8) -> str:
         digits = 11
     digits = 3 if name.endswith("_se") else digits
     return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def in_a_list(items: Iterable[object]) -> str:
+    """Return the items as words list them: "a, b and c"."""
+    parts = list(map(str, items))
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

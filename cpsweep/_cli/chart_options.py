@@ -63,6 +63,11 @@ class ChartOptions(NamedTuple):
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     @property
+    def is_vector(self) -> bool:
+        """Whether its chart takes several columns as one observation."""
+        return procedure_named(self.procedure)._is_multivariate
+
+    @property
     def headings(self) -> dict[str, str]:
         """The headings of the columns that options name, by option."""
         named = self.given(*_COLUMNS).items()
@@ -84,6 +89,8 @@ def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
     baseline = request.baseline and _as_number(request.baseline)
     if issubclass(process_of(kind), RateProcess):
         model = _rate_model(kind, request, procedure, series)
+    elif kind._is_multivariate:
+        model = _vector_model(kind, request, series)
     else:
         model = _gaussian_model(kind, request, procedure)
     # A season has too many rates to take as known.
@@ -91,7 +98,9 @@ def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
     return {
         "procedure": procedure,
         "model": model,
-        "data": pd.Series(series.values, index, name=series.name),
+        "data": pd.DataFrame(series.values.T, index, series.headings)
+        if request.is_vector
+        else pd.Series(series.values, index, name=series.name),
         "baseline": request.baseline if baseline is None else baseline,
         **({} if is_known else {"confidence": _CONFIDENCE}),
         **request.given("arl", "confidence", "rebase", *Adjustments._fields),
@@ -114,7 +123,12 @@ def _kind(request: ChartOptions) -> type[Model]:
         is_a_mean = not {"trials", "odds_ratio", "mean_ratio"}.intersection(implied)
         kind = model_named(None, ["mean", *implied] if is_a_mean else implied)
     else:
-        kind = model_named(request.model)
+        kind = model_named(request.model, ["dimension"] * request.is_vector)
+    if kind._is_multivariate != request.is_vector:
+        raise InputError(
+            f"--chart {request.procedure} does not go with {kind.__name__} data; several columns "
+            "of measurements take --chart mewma, and no other data do"
+        )
     if not process_of(kind).least_baseline:
         raise InputError(
             f"the command takes Gaussian data, counts or waiting times; for {request.model}, use "
@@ -155,7 +169,7 @@ def _procedure(request: ChartOptions, kind: type[Model]) -> Chart:
     if "smoothing" in procedure._number_names():
         return procedure._replace(**{"smoothing": _SMOOTHING} | request.given("smoothing"))
     if request.smoothing is not None:
-        raise InputError("--smoothing is for --procedure ewma; add that, or leave it out")
+        raise InputError("--smoothing is for --procedure ewma or mewma; add that, or leave it out")
     return procedure
 
 
@@ -165,6 +179,12 @@ def _gaussian_model(kind: Any, request: ChartOptions, procedure: Chart) -> Model
     is_fall = normalised(request.sides or request.procedure).endswith("lower")
     is_fall |= not procedure.reads_log_ratio and bool(procedure._watches(kind(1)) < 0)
     return kind(-abs(shift) if is_fall else shift)
+
+
+def _vector_model(kind: Any, request: ChartOptions, series: Series) -> Model:
+    shift = _SHIFT if request.shift is None else request.shift
+    require(Rule("shift", shift, 0 < shift < np.inf, "must be a distance above 0"))
+    return kind(shift, len(series.headings))
 
 
 def _rate_model(kind: Any, request: ChartOptions, procedure: Chart, series: Series) -> Model:

@@ -67,9 +67,8 @@ def monitor(
 
     request = ChartOptions(**given)
     with stage("Reading"):
-        series = read_series(
-            file, column, time, Format(encoding, decimal, sheet), notify, request.headings
-        )
+        form = Format(encoding, decimal, sheet)
+        series = read_series(file, column, time, form, notify, request.headings, request.is_vector)
     chart, warnings = _run(file, series, request)
     chart.attrs["title"] = f"{series.name} in {name_of(Path(file.name))}"
     chart.attrs["time"] = time or request.subgroup or "Observation"

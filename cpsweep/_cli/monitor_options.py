@@ -15,7 +15,7 @@ def _number(name: str, meaning: str) -> Decorator:
 
 _GROUPS = {
     "The data": [
-        _column("--column", "The observations, if the file has more than one column."),
+        _column("--column", "The observations, if the file has other columns. For mewma, A,B,C."),
         _column("--time", "Their labels, such as dates. Those stay as written."),
         _column("--by", "A long table: each value here is a stream.", "COLUMN[,COLUMN]"),
         _column("--subgroup", "Consecutive rows with one label are a subgroup."),
@@ -84,7 +84,8 @@ _GROUPS = {
             "--chart",
             default="cusum",
             metavar="NAME",
-            help="cusum (the default), sr, ewma, shewhart, multi_cusum, glr or moving_average.",
+            help="cusum (the default), sr, ewma, shewhart, multi_cusum, glr or moving_average; or "
+            "mewma, for several columns together.",
         ),
         _column("--sides", "By default two, where the chart allows it.", "upper|lower|two"),
         _number("--smoothing", "EWMA's weight of the newest value. By default 0.2."),

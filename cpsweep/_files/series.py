@@ -1,6 +1,7 @@
-"""Reading one column of observations from a file, with whatever else is known of each row."""
+"""Reading the observations from a file, with whatever else is known of each row."""
 
 import contextlib
+import csv
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ _LABELS = ("by", "subgroup")
 
 class Series(NamedTuple):
     name: str
-    # NaN where missing.
+    # NaN where missing. Several columns are along a first axis.
     values: np.ndarray
     lines: np.ndarray
     # Text, as it was written.
@@ -33,6 +34,8 @@ class Series(NamedTuple):
     unit: str
     # By the option that named them: the further columns, under their headings. `by` has a list.
     columns: dict[str, Any]
+    # The headings of the values.
+    headings: list[str]
 
 
 def read_series(
@@ -42,27 +45,32 @@ def read_series(
     form: Format,
     notify: Notify,
     further: Mapping[str, str] = {},
+    is_vector: bool = False,
 ) -> Series:
     """Read a file's data for `monitor`.
 
-    `further` has the heading for each option that names a column, such as `exposure`.
+    `further` has the heading for each option that names a column, such as `exposure`. For a
+    vector, `column` lists several.
     """
     with located(path):
-        given = (column, time, *further.values(), *further.get("by", "").split(","))
-        wanted = Wanted({normalised(name) for name in given if name}, True, column or "value")
+        listed = _listed(column) if is_vector else [column]
+        given = (*listed, time, *further.values(), *further.get("by", "").split(","))
+        wanted = Wanted({normalised(name) for name in given if name}, True, listed[0] or "value")
         source = open_table(path, form, wanted, notify)
         headings = list(filter(None, source.header))
         named = {option: _split(option, name, headings) for option, name in further.items()}
-        column = _chosen(headings, column, named | ({"time": [time]} if time else {}))
+        roles = named | ({"time": [time]} if time else {})
+        chosen = [_chosen(headings, each, roles) for each in listed]
         keys = {option: list(map(normalised, names)) for option, names in named.items()}
-        numeric = [normalised(column)] + [
+        numeric = list(map(normalised, chosen)) + [
             k[0] for o, k in keys.items() if o not in (*_LABELS, "exclude")
         ]
         groups = [key for option in (*_LABELS, "exclude") for key in keys.get(option, ())]
         labelled = [normalised(time)] if time else []
         found = read_cells(source, numeric, labelled, is_data=True, counts_gaps=True, groups=groups)
-        values, unit = read_observations(
-            numeric[0], found.columns[numeric[0]], found.lines, found.decimal_mark
+        (values, unit), *others = (
+            read_observations(key, found.columns[key], found.lines, found.decimal_mark)
+            for key in numeric[: len(chosen)]
         )
         labels = _labels(labelled[0], found) if labelled else None
         columns = {
@@ -77,7 +85,9 @@ def read_series(
         for remark in _remarks(str(time), labels, columns, found):
             source.notify(remark)
     columns = {option: own if option == "by" else own[0] for option, own in columns.items()}
-    return Series(column, values, np.array(found.lines), labels, unit, columns)
+    if is_vector:
+        values, unit = np.stack([values, *(each for each, _ in others)]), ""
+    return Series(", ".join(chosen), values, np.array(found.lines), labels, unit, columns, chosen)
 
 
 @contextlib.contextmanager
@@ -90,6 +100,16 @@ def by_line(path: Path, series: Series) -> Iterator[None]:
             raise InputError(
                 f"line {series.lines[(error.index or (0,))[-1]]}: {error.reason}"
             ) from None
+
+
+def _listed(column: str | None) -> list[str | None]:
+    """Return the headings of a vector's columns. One with a comma is written in quotes."""
+    names = [name.strip() for name in next(csv.reader([column or ""], skipinitialspace=True), [])]
+    if len(names) < 2 or len(set(map(normalised, names)) - {""}) < len(names):
+        raise InputError(
+            f"this chart takes two or more different columns, as in --column A,B,C; got {column!r}"
+        )
+    return list(names)
 
 
 def _split(option: str, name: str, headings: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Running charts on people's data. `monitor` goes down this list.
 
 data/           the caller's arrays, tables and labels, as a row for each stream
+several_columns.py  or as one stream of vectors
 baseline.py     which observations are in control
 adjustments.py  the season, lags, transform and wider limit asked for; auto.py chooses them
 processes/      for each kind of data: the estimates, and each row's law in control

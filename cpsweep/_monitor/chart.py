@@ -21,7 +21,7 @@ def to_chart(request: Request, beginning: Beginning, readings: Readings, offset:
     if beginning.in_baseline is not None:
         readings["in_baseline"] = beginning.in_baseline | readings.get("in_baseline", False)
     found = {n: _for_all(v, beginning.usable, faults.count) for n, v in (shown | readings).items()}
-    found = request.rows.named() | found
+    found = request.rows._replace(value=None).named() | found
     if "excluded" in found:
         found["excluded"] = found["excluded"] > 0
     if streams.is_long:
@@ -52,7 +52,8 @@ def to_chart(request: Request, beginning: Beginning, readings: Readings, offset:
         lags = _for_all(beginning.fit.lags, beginning.usable, faults.count)
         attrs["coefficients"] = lags.ravel()
     variables = {name: variable(values) for name, values in found.items()}
-    return xr.Dataset(variables, labels.coords, attrs | beginning.attrs)
+    chart = xr.Dataset(variables, labels.coords, attrs | beginning.attrs)
+    return chart.assign(beginning.process.more_variables(beginning.fit, request.rows, dims[-1]))
 
 
 def _for_all(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:

@@ -69,6 +69,9 @@ class Fit(NamedTuple):
     lags: np.ndarray = ABSENT
     recent_values: np.ndarray = ABSENT
     recent_places: np.ndarray = ABSENT
+    # And for several columns: their means, and their covariance row by row.
+    column_mean: np.ndarray = ABSENT
+    covariance: np.ndarray = ABSENT
 
     @staticmethod
     def from_stored(parts: Mapping[str, np.ndarray], streams: int) -> "Fit":

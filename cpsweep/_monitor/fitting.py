@@ -32,7 +32,7 @@ def with_threshold(process: Process, fit: Fit, rows: Observations, first: np.nda
         rows = _monitored(fit, rows, first)
         sizes = np.asarray(process.sizes(rows))
         fit = fit._replace(least_size=np.fmin.reduce(sizes, 1), most_size=np.fmax.reduce(sizes, 1))
-    return fit._replace(**promised(process, fit, rows)._asdict())
+    return fit._replace(**(process.own_promise(fit) or promised(process, fit, rows))._asdict())
 
 
 def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:

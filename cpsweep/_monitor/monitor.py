@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from .._base.arrays import ArrayLike
-from .._errors import warn
+from .._errors import InputError, warn
 from .._models.base import Model
 from .._procedures.chart import Chart
+from .._questions.grid import require_kinds
 from .._runtime.settings import own_settings
 from .adjustments import Adjustments
 from .beginning import Beginning, begin
@@ -20,6 +21,7 @@ from .memory import recall, remember, require_whole_chart, resume
 from .readings import FittedChart
 from .rebase import Rebasing
 from .request import Request, read_request
+from .several_columns import read_vectors
 
 # Of any kind: text, dates or numbers.
 Labels: TypeAlias = object
@@ -34,6 +36,7 @@ def monitor(
     mean: ArrayLike | None = None,
     sd: ArrayLike | None = None,
     *,
+    covariance: ArrayLike | None = None,
     baseline: int | str | slice | tuple[object, object] | None = None,
     arl: ArrayLike | None = None,
     confidence: ArrayLike | None = None,
@@ -68,6 +71,8 @@ def monitor(
         arl: instead, the mean number of observations to a false alarm that it is to be set for.
         mean, sd: of the process in control; by default 0 and 1. `GaussianVariance` takes only `sd`,
             `Exponential` only `mean` (by default 1), and discrete models neither.
+        covariance: for `MultivariateMean`, where the streams are the columns of one vector. Then
+            `mean` has a value for each, and `sd` can stand for independent columns.
         baseline: instead, estimate them from so many observations, or from a range of labels such
             as "1871..1895". Monitoring begins after it. For counts the estimate replaces the
             model's `mean` or `p`, which may be None; a `dispersion` of None is estimated too.
@@ -112,9 +117,24 @@ def monitor(
     if previous is not None:
         require_whole_chart(previous)
         has_baseline = "baseline" in previous.attrs
-    given = numbers | {"mean": mean, "sd": sd}, columns | others
     adjustments = Adjustments(season, autoregress, transform, floor, widen, auto)
-    request = read_request(procedure, model, data, *given, adjustments, has_baseline, previous)
+    units = {"mean": mean, "sd": sd, "covariance": covariance}
+    units = {name: value for name, value in units.items() if value is not None}
+
+    def read(data: object, **units: object) -> Request:
+        given = numbers | units, columns | others
+        return read_request(procedure, model, data, *given, adjustments, has_baseline, previous)
+
+    require_kinds(procedure, model)
+    if procedure._is_multivariate or model._is_multivariate:
+        if by is not None or rebase:
+            option = "rebase" if rebase else "by"
+            raise InputError(f"{option} does not go with several columns; run each part apart")
+        request = read_vectors(model, data, units, previous, read)
+    elif covariance is not None:
+        raise InputError(f"covariance is for MultivariateMean, not {model._name}; give sd")
+    else:
+        request = read(data, **units)
     if previous is None:
         beginning = begin(request, baseline, rebase)
     else:

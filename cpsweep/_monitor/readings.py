@@ -39,7 +39,8 @@ class FittedChart(NamedTuple):
         return FittedChart(process, fit, design, _random_starts(grid))
 
     def fresh(self) -> StreamState:
-        return first_state(self.design, self.starts)
+        mean = self.fit.column_mean
+        return first_state(self.design, self.starts, np.zeros(()) if mean is None else mean[0])
 
     def read(
         self, rows: Observations, state: StreamState, first: np.ndarray, offset: np.ndarray

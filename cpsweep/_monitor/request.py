@@ -12,7 +12,6 @@ from .._base.rules import common_shape
 from .._errors import InputError, warn
 from .._models.base import Model
 from .._procedures.chart import Chart
-from .._questions.grid import require_kinds
 from .adjustments import Adjustments
 from .data.alignment import per_stream, with_fields_per_stream
 from .data.labels import read_labels
@@ -69,7 +68,6 @@ def read_request(
 
     `numbers` have a value for each stream, and `columns` one for each row. None is not given.
     """
-    require_kinds(procedure, model)
     if is_traced((procedure, model, numbers)):
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
     columns = {name: column for name, column in columns.items() if column is not None}

@@ -64,10 +64,11 @@ class Recorded(NamedTuple):
     as_observation: Callable[[Model, Array, dict[str, Array]], Any]
 
 
-def first_state(design: Design, starts: np.ndarray | None) -> StreamState:
+def first_state(design: Design, starts: np.ndarray | None, x: np.ndarray) -> StreamState:
+    """Return the state before any row, for inputs with the shape of `x`."""
     count, sides = len(design.threshold), max(design.procedure._display().page_sums, 1)
     restarts = np.zeros(count)
-    statistic = _all_fresh(design.procedure, starts, np.arange(count), restarts)
+    statistic = _all_fresh(design.procedure, starts, np.arange(count), restarts, x)
     return StreamState(np.asarray(statistic), np.full((sides, count), np.nan), restarts)
 
 
@@ -132,16 +133,17 @@ def _room_for(design: Design, state: StreamState, length: int, offset: int) -> O
 
 def _padded(block: np.ndarray) -> np.ndarray:
     """Return a block with time first, padded with missing values, which change nothing."""
-    return np.pad(block.T, ((0, _BLOCK - block.shape[1]), (0, 0)), constant_values=np.nan)
+    padding = [(0, _BLOCK - block.shape[1])] + [(0, 0)] * (block.ndim - 1)
+    return np.pad(block.swapaxes(0, 1), padding, constant_values=np.nan)
 
 
-def _fresh(procedure: Chart, starts: Array | None, stream: Array, restarts: Array) -> Array:
+def _fresh(procedure: Chart, starts: Array | None, stream: Array, restarts: Array, x: Any) -> Array:
     if starts is None:
-        return running.first_state(procedure)
+        return running.first_state(procedure, x)
     return starts[(7919 * stream + restarts.astype(int)) % len(starts)][None]
 
 
-_all_fresh = jax.jit(jax.vmap(_fresh, (0, None, 0, 0), out_axes=-1))
+_all_fresh = jax.jit(jax.vmap(_fresh, (0, None, 0, 0, None), out_axes=-1))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -176,7 +178,8 @@ def _advance(
             jnp.where(alarms & (display.page_sums > 0), change_point, np.nan),
         )
         restarts = state.restarts + alarms
-        onward = jnp.where(alarms, _fresh(procedure, starts, stream, restarts), running.flat(after))
+        fresh = _fresh(procedure, starts, stream, restarts, x)
+        onward = jnp.where(alarms, fresh, running.flat(after))
         later = StreamState(
             onward, jnp.where(alarms | (shown.sums <= TIE), np.nan, began), restarts
         )

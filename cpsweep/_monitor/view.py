@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .changes.changes import Found, found_in
+from .changes.directions import Columns
 from .changes.history import Record
 from .changes.traces import is_discrete
 
@@ -36,6 +37,8 @@ class Stream(NamedTuple):
     # The chart's variables. One that is the same at all times has one value.
     variables: dict[str, np.ndarray]
     found: list[Found]
+    # If it is a stream of vectors.
+    columns: Columns | None
 
     def __contains__(self, name: object) -> bool:
         return name in self.variables
@@ -63,6 +66,12 @@ class Stream(NamedTuple):
             seasonal = self.variables["observation"][at] - self.variables["adjusted"][at]
             return float(np.nan_to_num(self.variables["forecast"][at] - seasonal, nan=usual))
         return usual
+
+    def by_column(self) -> dict[Any, np.ndarray]:
+        """Return the values of each column of a stream of vectors, or else none."""
+        if (own := self.columns) is None:
+            return {}
+        return dict(zip(own.names, own.values[:, self.offset - own.offset :], strict=True))
 
     @property
     def charted(self) -> np.ndarray:
@@ -127,6 +136,7 @@ def streams_in(chart: xr.Dataset) -> list[Stream]:
             record.offset + record.history.length,
             {name: values[index, rows] for name, values in record.variables.items()},
             by_stream[index],
+            record.columns,
         )
 
     return [stream(*pair) for pair in enumerate(np.ndindex(shape))]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.printing import in_a_list
 from .._monitor.adjustments import NEUTRAL
 from .._monitor.forecasts.transforms import is_outside
 from .._monitor.view import Stream
@@ -53,7 +54,7 @@ def adjustments_in_words(stream: Stream) -> list[str]:
         parts.append("takes the counts as negative binomial")
     if "auto" in stream.attrs and "widen" in found:
         parts.append("sets the limit by the baseline's own peaks, as no model fits it well")
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    listed = in_a_list(parts)
     sentences = [f"The chart {listed}."] * bool(parts)
     if count := _floored(stream):
         noun = "value that it cannot take is" if count == 1 else "values that it cannot take are"

@@ -21,7 +21,7 @@ def as_rows(stream: Stream) -> Rows:
     rows = {name: np.full(len(labels), label, object) for name, label in stream.place.items()}
     moments = [n for n in ("centre", "deviation") if n in stream and len(stream.variables[n]) > 1]
     further = [name for name in (*_FURTHER, *_OF_SPREAD, *_OF_FORECASTS) if name in stream]
-    return rows | {
+    rows |= {
         "time": labels,
         "phase": stream.phases,
         **{name: stream.over_time(name) for name in _SERIES if name in stream},
@@ -29,6 +29,9 @@ def as_rows(stream: Stream) -> Rows:
         "change_point": np.where(np.isnan(starts), "", labels[np.nan_to_num(starts).astype(int)]),
         **{name: stream.over_time(name) for name in (*further, *moments)},
     }
+    if stream.columns is not None:
+        rows["side"] = np.where(rows["alarm"], "shift", "").astype(object)
+    return rows | {f"value of {name}": values for name, values in stream.by_column().items()}
 
 
 def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
@@ -122,6 +125,9 @@ def _baseline(stream: Stream) -> dict[str, Any] | None:
         "taken_as_known": "confidence" not in stream,
         "alarms": int(stream.first("baseline_alarms")),
     }
+    if (columns := stream.columns) is not None:
+        found |= {"mean": columns.mean.tolist(), "sd": columns.sd.tolist()}
+        found |= {"columns": columns.names, "covariance": columns.covariance.tolist()}
     further = (name for name in ("dispersion", "dispersion_bound") if name in stream)
     return found | {name: stream.first(name) for name in further}
 

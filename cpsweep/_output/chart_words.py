@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.printing import short
+from .._base.printing import in_a_list, short
 from .._monitor.changes.changes import Found
 from .._monitor.view import Scale, Stream, false_alarms_in, ranked, scale_of
 from .adjustment_words import adjustments_in_words, choices_in_words
@@ -81,8 +81,7 @@ def _clearest(stream: Stream, scale: Scale) -> str:
 
 def change_in_words(stream: Stream, found: Found, scale: Scale) -> str:
     said = found.described
-    kind = f"a {said['side']}{' of the spread' * found.is_of_spread}"
-    text = f"{said['first_alarm']}: {kind}, which likely began at {said['began']}, "
+    text = f"{said['first_alarm']}: {found.kind}, which likely began at {said['began']}, "
     text += f"{_levels(stream, found, scale)}."
     if said["alarms"] > 1:
         text += f" {said['alarms']:,} alarms, the last at {said['last_alarm']}."
@@ -91,14 +90,22 @@ def change_in_words(stream: Stream, found: Found, scale: Scale) -> str:
 
 def _levels(stream: Stream, found: Found, scale: Scale) -> str:
     level = found.described["level"]
+    if (columns := stream.columns) is not None:
+        levels = columns.levels(found.change.began, found.change.until)
+        named = map(columns.names.index, found.described["moved"])
+        moves = [f"{columns.names[at]} ({_move(columns.mean[at], levels[at])})" for at in named]
+        return f"most of all in {in_a_list(moves)}"
     if stream.is_relative and stream.is_discrete:
         return f"to about {_rounded(level, 3)} times what was expected"
     if stream.is_relative:
         return f"to about {_rounded(abs(level), 3)} {'under' if level < 0 else 'over'} the expected"
     old, new = stream.level_before(found) * scale.factor, level * scale.factor
+    return _move(old, new) + f" {scale.unit}".replace(" %", "%").rstrip()
+
+
+def _move(old: float, new: float) -> str:
     decimals = _decimals(new - old, 2)
-    unit = f" {scale.unit}".replace(" %", "%").rstrip()
-    return f"from {old:z.{decimals}f} to about {new:z.{decimals}f}{unit}"
+    return f"from {old:z.{decimals}f} to about {new:z.{decimals}f}"
 
 
 def _decimals(value: float, digits: int) -> int:

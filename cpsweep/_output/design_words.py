@@ -16,12 +16,13 @@ _AS_KNOWN = (
 
 
 def rows_of(stream: Stream) -> str:
-    return "subgroups" if "spread" in stream else "values"
+    return "subgroups" if "spread" in stream else "values" if stream.columns is None else "rows"
 
 
 def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> str:
     missing, excluded = record["missing"], int((stream.phases == "excluded").sum())
-    skipped = f" {missing:,} missing value{' was' if missing == 1 else 's were'} skipped."
+    absent = "missing value" if stream.columns is None else "empty row"
+    skipped = f" {missing:,} {absent}{' was' if missing == 1 else 's were'} skipped."
     if (baseline := record["baseline"]) is None:
         return skipped.strip() * (missing > 0)
     again = " A new one is taken after each change." * ("rebase" in stream.attrs)
@@ -33,6 +34,8 @@ def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> s
 
 
 def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
+    if stream.columns is not None:
+        return "their own means and covariance"
     text = f"mean {baseline['mean']:.6g}"
     if stream.is_relative:
         rows, column = stream.first_baseline, "risk" if "risk" in stream else "expected"
@@ -91,6 +94,8 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
     if is_blind:
         remedy = "A longer baseline, or a lower --arl, would make it sharper."
         return f"{_confident(stream, arl)} But {change} {caught}. {remedy}"
+    if stream.columns is not None:
+        return f"{_confident(stream, arl)} If the estimates are right, {change} {caught}."
     if stream.attrs["change"] == "theta" and not np.isnan(delay):
         caught = caught.replace("caught in", "caught within")
         return f"{_confident(stream, arl)} With the same confidence, {change} {caught}."
@@ -162,6 +167,8 @@ def _blind_side(stream: Stream) -> str:
 
 def _change(stream: Stream) -> str:
     name, size = stream.attrs["change"], stream.attrs["size"]
+    if stream.columns is not None:
+        return f"a shift by a Mahalanobis distance of {size:g}"
     if name == "theta":
         return f"a shift of {size:g} standard deviation{'s' * (abs(size) != 1)}"
     usual = {"odds_ratio": "odds", "mean_ratio": "mean wait"}.get(name, "mean")

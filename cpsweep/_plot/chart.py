@@ -21,8 +21,8 @@ def draw_chart(chart: xr.Dataset, streams: list[Stream] | None = None) -> Figure
     if chart.attrs.get("long_table") and chart.sizes.get("stream", 1) > 1:
         return draw_many(streams or streams_in(chart))
     streams = streams or _some_streams(chart)
-    rows = 1 + (chart.attrs["statistic"] != "Observation") + ("spread" in chart.data_vars)
-    height = len(streams) * (rows * 2.0 + 0.9) + 0.6 * (rows == 1)
+    rows = len(panels_of(streams[0], scale_of(streams[:1])))
+    height = len(streams) * (min(rows * 2.0, 7.0) + 0.9) + 0.6 * (rows == 1)
     with styled():
         figure = Figure(figsize=(7.5, height))
         blocks = figure.add_gridspec(

@@ -9,6 +9,7 @@ from .._monitor.view import Scale, Stream
 from .axes import chart_name
 
 Role = Literal["data", "statistic", "alarm", "excluded", "forecast", "centre", "limit", "level"]
+_MOST_COLUMNS = 4
 
 
 class Line(NamedTuple):
@@ -28,6 +29,8 @@ class Panel(NamedTuple):
     # What the level of a change is multiplied by; None where levels do not belong.
     level_factor: float | None = None
     is_logarithmic: bool = False
+    # Which column of a stream of vectors it shows.
+    column: int | None = None
 
     def changes(self, stream: Stream) -> list[Found]:
         return [each for each in stream.found if each.is_of_spread == self.is_of_spread]
@@ -35,7 +38,7 @@ class Panel(NamedTuple):
 
 def panels_of(stream: Stream, scale: Scale) -> list[Panel]:
     """Return the panels: the data; the statistic, unless that is the data; and any spread."""
-    panels = [data_panel(stream, scale)]
+    panels = [data_panel(stream, scale)] if stream.columns is None else _of_columns(stream)
     if not _is_shewhart(stream):
         panels.append(_statistic_panel(stream, scale))
     if "spread" in stream:
@@ -49,10 +52,8 @@ def data_panel(stream: Stream, scale: Scale) -> Panel:
     lines = [
         Line("statistic" if _is_shewhart(stream) else "data", title.replace("\n", " "), values),
         Line("alarm", "Alarm", _only(stream.variables["alarm"], values)),
+        *_excluded(stream, values),
     ]
-    # In every stream of a chart or in none, so that all have the same lines.
-    if "excluded" in stream:
-        lines.append(Line("excluded", "Excluded", _only(stream.phases == "excluded", values)))
     if "forecast" in stream or "seasonal_factor" in stream:
         expected = stream.over_time("forecast" if "forecast" in stream else "centre")
         lines.append(Line("forecast", "Expected", expected * scale.factor))
@@ -62,6 +63,32 @@ def data_panel(stream: Stream, scale: Scale) -> Panel:
     if _is_shewhart(stream):
         lines += _limits(stream, scale.factor, first=0)
     return Panel(title, lines, level_factor=scale.factor)
+
+
+def _of_columns(stream: Stream) -> list[Panel]:
+    """Return a panel for each column; or of many, for those that the clearest changes name."""
+    assert stream.columns is not None
+    names, mean, *_ = stream.columns
+    clearest = sorted(stream.found, key=lambda each: -each.change.clarity)
+    moved = [name for each in clearest for name in each.described["moved"]]
+    panels, every = [], stream.by_column()
+    for at in sorted(map(names.index, list(dict.fromkeys(moved + names))[:_MOST_COLUMNS])):
+        title, values = f"{names[at]!s:.20}", every[names[at]]
+        lines = [
+            Line("data", title, values),
+            Line("alarm", "Alarm", _only(stream.variables["alarm"], values)),
+            *_excluded(stream, values),
+            Line("centre", "Mean in control", np.full(len(values), mean[at])),
+        ]
+        panels.append(Panel(title, lines, level_factor=1, column=at))
+    return panels
+
+
+def _excluded(stream: Stream, values: np.ndarray) -> list[Line]:
+    # In every stream of a chart or in none, so that all have the same lines.
+    if "excluded" not in stream:
+        return []
+    return [Line("excluded", "Excluded", _only(stream.phases == "excluded", values))]
 
 
 def _statistic_panel(stream: Stream, scale: Scale) -> Panel:
@@ -110,9 +137,11 @@ def rows_of(stream: Stream, found: Found) -> np.ndarray:
     return np.arange(max(found.change.began, stream.offset), found.change.until + 1) - stream.offset
 
 
-def level_of(stream: Stream, found: Found) -> np.ndarray:
-    """Return a change's level at each of its rows."""
-    rows = rows_of(stream, found)
+def level_of(stream: Stream, found: Found, column: int | None) -> np.ndarray:
+    """Return a change's level at each of its rows. For vectors, it is that of one column."""
+    rows, change = rows_of(stream, found), found.change
+    if stream.columns is not None:
+        return np.full(len(rows), stream.columns.levels(change.began, change.until)[column])
     level = np.full(len(rows), found.described["level"])
     if found.is_of_spread or not stream.is_relative:
         return level
@@ -125,8 +154,7 @@ def level_of(stream: Stream, found: Found) -> np.ndarray:
 def headline(stream: Stream) -> str:
     if len(found := stream.found) != 1:
         return f"{len(found):,} changes" if found else "no change"
-    said = found[0].described
-    return f"a {said['side']}{' of the spread' * found[0].is_of_spread} from {said['began']!s:.24}"
+    return f"{found[0].kind} from {found[0].described['began']!s:.24}"
 
 
 def design_in_brief(stream: Stream) -> str:

@@ -52,7 +52,7 @@ def _mark_periods(axes: Axes, x: np.ndarray, stream: Stream, panel: Panel) -> No
             label = "Likely start of a change"
             axes.axvline(x[rows[0]], color=colour, linestyle=":", linewidth=1.1, label=label)
         if panel.level_factor is not None:
-            level = level_of(stream, each) * panel.level_factor
+            level = level_of(stream, each, panel.column) * panel.level_factor
             axes.plot(x[rows], level, color=colour, linewidth=2, zorder=3, label="New level")
         if stream.attrs.get("rebase") and not panel.is_of_spread:
             spans.append(rows)

@@ -23,6 +23,13 @@ class Found(NamedTuple):
     # Under the names of the columns of `changes`.
     described: dict[str, Any]
 
+    @property
+    def kind(self) -> str:
+        """Such as "a rise", for people."""
+        if "moved" in self.described:
+            return "a shift"
+        return f"a {self.described['side']}{' of the spread' * self.is_of_spread}"
+
 
 def changes(chart: xr.Dataset) -> pd.DataFrame:
     """The changes in a result of `monitor`: each is a run of alarms that belong together.
@@ -37,7 +44,9 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
         A row for each change, after a column for each axis of the streams. `began`, `first_alarm`
         and `last_alarm` are labels of the data, and so is `ended`, the first row after the change,
         if it is over. `alarms` is their number, `side` is "rise" or "fall", and `level` is the mean
-        or the rate while it lasted. For subgroups, `of` is "mean" or "spread".
+        or the rate while it lasted. For subgroups, `of` is "mean" or "spread". For several
+        columns, `moved` maps those that moved most to their shifts in standard deviations, `side`
+        is that of the first, and `level` is a Mahalanobis distance.
 
     Example:
         >>> import cpsweep as cp
@@ -58,7 +67,7 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
     }
     if "spread" in chart.data_vars:
         columns["of"] = ["spread" if each.is_of_spread else "mean" for each in found]
-    for name in (*_TIMES, "alarms", "side", "level"):
+    for name in (*_TIMES, "alarms", "side", "level", *["moved"] * (record.columns is not None)):
         values = [each.described[name] for each in found]
         columns[name] = pd.array(values, object) if None in values else values
     return pd.DataFrame(columns)
@@ -101,4 +110,6 @@ def _of_one(record: Record, index: int) -> Iterator[Found]:
             "level": float(np.sqrt(level) if is_of_spread else level),
             "ended": label(whole.until + 1) if whole.is_over else None,
         }
+        if record.columns is not None:
+            described |= record.columns.described(whole.began, whole.until)
         yield Found(stream, bool(is_of_spread), whole, described)

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..._errors import InputError
 from ..data.observations import Observations
+from .directions import Columns
 from .grouping import Episode, Trace, grouped, is_open
 from .traces import Traces, traces_of, variables_of
 
@@ -83,15 +84,24 @@ class Record:
         self.offset = int(chart["position"][0]) - self.history.length
         self.end = self.offset + self.history.length + chart["position"].size
         self.is_rebased = bool(chart.attrs.get("rebase"))
-        self.traces = traces_of(self.variables, chart.attrs["model"])
-        if length := self.history.length:
-            blank = np.zeros((len(self.traces.side), length), np.int8)
-            earlier = (self.history.rows.get(name, blank) for name in Traces._fields)
-            self.traces = Traces(*map(np.hstack, zip(earlier, self.traces, strict=True)))
+        has_columns = "covariance" in chart.data_vars
+        self.columns = Columns.of(chart, self.history.rows, self.offset) if has_columns else None
+        self.traces = self._traces()
         time = chart["alarm"].dims[-1]
         is_ragged = chart.attrs.get("long_table") and "label" in chart.coords
         own = chart["label"].values.reshape(-1, chart.sizes[time]) if is_ragged else None
         self.labels = [chart[time].to_index()] if own is None else list(map(pd.Index, own))
+
+    def _traces(self) -> Traces:
+        if self.columns is not None:
+            sides = (change.side for change, _ in self.history.open.values())
+            return self.columns.traces(self.history.length, next(sides, 1))
+        own = traces_of(self.variables, self.chart.attrs["model"])
+        if not (length := self.history.length):
+            return own
+        blank = np.zeros((len(own.side), length), np.int8)
+        earlier = (self.history.rows.get(name, blank) for name in Traces._fields)
+        return Traces(*map(np.hstack, zip(earlier, own, strict=True)))
 
     def trace(self, stream: int) -> Trace:
         return Trace(self.offset, *(values[stream] for values in self.traces))
@@ -146,6 +156,8 @@ def history_after(previous: xr.Dataset, needed: np.ndarray, baseline_from: float
     rows = {name: getattr(record.traces, name)[kept].copy() for name in _KEPT}
     for stream, barrier in barriers.items():
         rows["deviations"][stream, : max(barrier - start, 0)] = np.nan
+    if record.columns is not None:
+        rows = record.columns.since(start)
     if record.is_rebased:
         blank = np.zeros((len(record.variables["alarm"]), record.history.length))
         for name in record.variables.keys() & Observations._fields:

@@ -75,7 +75,9 @@ def _of_the_level(chart: Mapping[str, np.ndarray], model: str) -> Traces:
         weights = weights * chart["seasonal_factor"]
     errors = chart["error"] if "error" in chart else charted - centre
     deviations = np.where(np.isnan(chart["statistic"]), np.nan, errors / deviation)
-    traces = _traces(deviations, amounts, weights, chart["side"], chart["change_point"], reference)
+    traces = traces_from(
+        deviations, amounts, weights, chart["side"], chart["change_point"], reference
+    )
     return _with_lags(traces, chart) if "error" in chart or "widening" in chart else traces
 
 
@@ -102,10 +104,12 @@ def _of_the_spread(chart: Mapping[str, np.ndarray]) -> Traces:
     deviations = (variance / chart["sd"] ** 2 - 1) * np.sqrt(freedom / 2)
     deviations[np.isnan(chart["statistic"])] = np.nan
     side = chart["spread_alarm"].astype(np.int8)
-    return _traces(deviations, freedom * variance, freedom, side, np.array(np.nan), np.array(0.5))
+    return traces_from(
+        deviations, freedom * variance, freedom, side, np.array(np.nan), np.array(0.5)
+    )
 
 
-def _traces(
+def traces_from(
     deviations: np.ndarray, amounts: np.ndarray, weights: np.ndarray, *more: np.ndarray
 ) -> Traces:
     is_missing = np.isnan(amounts)

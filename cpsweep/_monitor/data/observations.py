@@ -27,6 +27,8 @@ class Observations(NamedTuple):
     excluded: Any = None
     # How many rows its stream had before this one, where a season or lags need that.
     elapsed: Any = None
+    # Of several columns, along a further axis. `observation` then only marks the missing rows.
+    value: Any = None
 
     def named(self) -> dict[str, np.ndarray]:
         return {name: values for name, values in self._asdict().items() if values is not None}
@@ -37,10 +39,12 @@ class Observations(NamedTuple):
 
     def at(self, places: np.ndarray) -> "Observations":
         """Return each stream's rows at its own `places` in time. At -1 they are missing."""
-        return jax.tree.map(
-            lambda values: np.where(places < 0, np.nan, np.take_along_axis(values, places, -1)),
-            self,
-        )
+
+        def chosen(values: np.ndarray) -> np.ndarray:
+            own = places if values.ndim == places.ndim else places[..., None]
+            return np.where(own < 0, np.nan, np.take_along_axis(values, own, places.ndim - 1))
+
+        return jax.tree.map(chosen, self)
 
 
 def read_observations(

@@ -9,6 +9,7 @@ from ..._errors import InputError
 from ..._models.base import Model
 from ..._models.counts import Binomial, CountModel, NegativeBinomial
 from ..._models.gaussian_mean import GaussianMean
+from ..._models.multivariate import MultivariateMean
 from ..._models.risk_adjusted import RiskAdjusted
 from ..._models.scale import Exponential, GaussianVariance
 from ..._procedures.chart import Chart
@@ -20,6 +21,7 @@ from .measurements import Measurements
 from .outcomes import Outcomes
 from .seasons import SeasonalCounts, SeasonalProportions
 from .subgroups import Subgroups
+from .vectors import Vectors
 from .waits import Variances, Waits
 
 # The first that a model is an instance of.
@@ -30,6 +32,7 @@ _PROCESSES: dict[type[Model], type[Process]] = {
     Exponential: Waits,
     GaussianVariance: Variances,
     RiskAdjusted: Outcomes,
+    MultivariateMean: Vectors,
     Model: Process,
 }
 _FITTING = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
+import xarray as xr
 from jax import Array
 
 from ..._base.arrays import as_floats
@@ -135,7 +136,7 @@ class Process:
 
     @property
     def bounds_its_estimates(self) -> bool:
-        """Whether a simulated promise can be kept at the worst errors of the estimates."""
+        """Whether a simulation can allow for the errors of the estimates."""
         return self.is_simulated and self.procedure._is_built_in()
 
     @property
@@ -217,6 +218,10 @@ class Process:
     def cases(self, fit: Fit, monitored: Observations) -> list[Cases]:
         return self.known_cases(fit, monitored)
 
+    def own_promise(self, fit: Fit) -> Solved | None:
+        """Return the thresholds that keep the promise, where no `cases` can tell them."""
+        return None
+
     def distorts_a_change(self, fit: Fit) -> np.ndarray:
         """Tell in which streams only `known_cases` have the change as the chart will see it."""
         return np.zeros(len(fit.centre), bool)
@@ -224,6 +229,10 @@ class Process:
     def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
         """Return what it adds to the chart's own `readings`, or puts in their place."""
         return {}
+
+    def more_variables(self, fit: Fit, rows: Observations, time: str) -> xr.Dataset:
+        """Return what it adds to the chart that has axes of its own."""
+        return xr.Dataset()
 
     def sizes(self, rows: Observations) -> np.ndarray | None:
         """Return each row's size if the threshold depends on that, with NaN for a missing row."""

@@ -42,6 +42,7 @@ def save_chart_page(
         "time": time_title(usable[0]),
         "isRebased": bool(about.get("rebase")),
         "phases": _PHASES,
+        "sides": ["rise", "fall"] if usable[0].columns is None else ["shift"],
         "colours": COLOUR_OF,
         "panels": [_described(panel) for panel in panels[0]],
         # A bit for each row of each stream in turn. These are never thinned.
@@ -70,7 +71,7 @@ def _with_levels(stream: Stream, panel: Panel) -> Panel:
         return panel
     levels = np.full(len(stream.labels), np.nan)
     for found in panel.changes(stream):
-        levels[rows_of(stream, found)] = level_of(stream, found) * panel.level_factor
+        levels[rows_of(stream, found)] = level_of(stream, found, panel.column) * panel.level_factor
     return panel._replace(lines=[*panel.lines, Line("level", "New level", levels)])
 
 

@@ -136,7 +136,7 @@ function describe({ customdata: at, x: row }) {
   }
   // A value as it was given keeps its digits.
   const shown = pairs.filter(([, value]) => !Number.isNaN(value)).map(([name, value]) => [name, written(value, Number(value.toPrecision(12)) === value ? 12 : 7)]);
-  if (alarms.ofMean.includes(row)) shown.push(["Alarm", data.side[at] > 0 ? "rise" : "fall"]);
+  if (alarms.ofMean.includes(row)) shown.push(["Alarm", data.sides[data.side[at] > 0 ? 0 : 1]]);
   if (alarms.ofSpread.includes(row)) shown.push(["Alarm", "spread"]);
   const phase = data.phases[data.phase[at]];
   return [data.labels[at], phase === "monitored" ? shown : [...shown, ["Phase", phase]]];
