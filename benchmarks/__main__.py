@@ -18,6 +18,7 @@ from . import (
     curves,
     estimates,
     laws,
+    multivariate,
     peer,
     processes,
     promises,
@@ -42,9 +43,9 @@ def main() -> None:
         "parts",
         nargs="*",
         help="warm, questions, charts, curves, shifts, bayesian, counts, estimates, laws, cycles, "
-        "records, steps, gradient, jit, cold, gpu, cards, scale, streams, promises, series, real, "
-        "accuracy, discrete, random-laws, formulations or simulated; by default all but the last "
-        "eight",
+        "records, steps, mewma, gradient, jit, cold, gpu, cards, scale, streams, promises, "
+        "series, real, accuracy, discrete, random-laws, formulations, simulated, mewma-accuracy or "
+        "mewma-promises; by default all but the last ten",
     )
     parser.add_argument("--folder", type=Path, help="of labelled series, for the part real")
     parser.add_argument("--share", type=float, default=0.3, help="of each that is its baseline")
@@ -63,6 +64,7 @@ def main() -> None:
         "cycles": (laws.CYCLE_HEADER, laws.cycle_rows(arguments.workload)),
         "records": (simulated.CURVE_HEADER, simulated.curve_rows()),
         "steps": (simulated.RATE_HEADER, simulated.rate_rows()),
+        "mewma": (multivariate.HEADER, multivariate.rows()),
         "gradient": (warm.GRADIENT_HEADER, warm.gradient_rows()),
         "jit": (warm.JIT_HEADER, warm.jit_rows()),
         "cold": (processes.COLD_HEADER, processes.cold_rows(arguments.workload)),
@@ -78,6 +80,8 @@ def main() -> None:
         "random-laws": (laws.ACCURACY_HEADER, laws.accuracy_rows(arguments.workload)),
         "formulations": (accuracy.FURTHER_HEADER, accuracy.further_rows(arguments.workload)),
         "simulated": (simulated.ACCURACY_HEADER, simulated.accuracy_rows(arguments.workload)),
+        "mewma-accuracy": (multivariate.ACCURACY_HEADER, multivariate.accuracy_rows()),
+        "mewma-promises": (multivariate.PROMISE_HEADER, multivariate.promise_rows()),
     }
     if set(arguments.parts) - set(tables):
         parser.error(f"the parts are {', '.join(tables)}")
@@ -89,7 +93,7 @@ def main() -> None:
     )
     absent = "R with spc is not installed (apt-get install r-cran-spc), so only our side is timed."
     print(f"spc {peer.version()}." if peer.version() else absent)
-    for part in arguments.parts or list(tables)[:-8]:
+    for part in arguments.parts or list(tables)[:-10]:
         show(*tables[part])
 
 

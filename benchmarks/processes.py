@@ -25,6 +25,7 @@ systems, sides = np.eye(8) + np.ones((4, 8, 8)), np.ones((4, 8, 1))
 jax.jit(jax.numpy.linalg.solve)(systems, sides).block_until_ready()
 """
 _CALIBRATE = "import cpsweep as cp; cp.calibrate(cp.Cusum(), cp.GaussianMean(1.0), arl=500)"
+_MEWMA = "import cpsweep as cp; cp.calibrate(cp.Mewma(0.05), cp.MultivariateMean(1, 10), arl=200)"
 _SWEEP = """
 import numpy as np, cpsweep as cp
 cp.sweep([cp.Cusum(), cp.ShiryaevRoberts()], cp.GaussianMean(0.1), arl=np.geomspace(1.05, 1e4, 200))
@@ -76,6 +77,7 @@ _COLD = {
     "the README's `sweep`": ((sys.executable, "-c", _SWEEP), _TWICE),
     "the first hour": ((sys.executable, "-c", _FIRST_HOUR), _TWICE),
     "one `calibrate` on a user's gamma model": ((sys.executable, "-c", _GAMMA), _TWICE),
+    "one `calibrate` of a MEWMA": ((sys.executable, "-c", _MEWMA), _TWICE),
     "`jit(grad(calibrate))`, first call": ((sys.executable, "-c", _GRADIENT), _ONCE),
     **{
         f"`cpsweep {command}`": ((*_CPSWEEP, *command.split()), runs)

@@ -93,17 +93,22 @@ student <- function(p) {
                 xtewma.arl(l, limit, 5, theta, mode = "identity", r = r))
 }
 
+mewma <- function(p) {
+  l <- p$smoothing; limit <- p$threshold; dimension <- p$dimension; delta <- p$theta^2
+  function(r) c(mewma.arl(l, limit, dimension, r = r), mewma.arl(l, limit, dimension, delta, r = r))
+}
+
 # With its own defaults.
 prerun <- function(p) {
   l <- p$smoothing; arl <- p$arl; m <- p$baseline
   function(unused) xewma.crit.prerun(l, arl, 0, size = m, df = m - 1, estimated = "both")
 }
 
-ladder <- unique(c(16:64, ceiling(64 * 1.05^(1:75))))
+ladder <- unique(c(8:64, ceiling(64 * 1.05^(1:75))))
 worst <- function(found, truth) max(abs(found / truth - 1))
 least_nodes <- function(f, truth, from = 16) {
   wanted <- if (identical(points$chart[1], "Poisson EWMA")) 1e-3 else 1e-6
-  for (r in ladder[ladder >= from]) if (isTRUE(worst(f(r), truth) <= wanted)) return(r)
+  for (r in ladder[ladder >= max(from, if (job == "mewma") 8 else 16)]) if (isTRUE(worst(f(r), truth) <= wanted)) return(r)
   stop("spc does not reach ", wanted)
 }
 
@@ -111,7 +116,7 @@ is_curve <- job %in% c("survival", "delays")
 rows <- if (is_curve) list(points[1, ]) else split(points, seq_len(nrow(points)))
 calls <- lapply(rows, get(job))
 truths <- lapply(rows, function(p) switch(job,
-  run_lengths = , student = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd),
+  run_lengths = , student = , mewma = , counts = c(p$arl, p$sadd), thresholds = c(p$threshold, p$sadd),
   best_ewma = , drift = , drift_knoth = p$sadd, prerun = p$threshold, points$value))
 # The search for a threshold needs the nodes that the ARL at that threshold needs.
 # The counts are kept beside the points, for the next round of timing.
@@ -124,6 +129,7 @@ if (!file.exists(kept)) saveRDS(file = kept, sapply(rows, function(p) {
   }
   if (is_curve) return(least_nodes(calls[[1]], points$value, p$from))
   if (job == "student") return(least_nodes(student(p), c(p$arl, p$sadd)))
+  if (job == "mewma") return(least_nodes(mewma(p), c(p$arl, p$sadd), 1.5 * p$radius))
   if (startsWith(job, "drift")) return(least_nodes(get(job)(p), p$sadd))
   from <- if (is.null(p$spc_nodes)) 16 else 0.75 * p$spc_nodes
   least_nodes(run_lengths(p), c(p$arl, p$sadd), from)

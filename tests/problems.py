@@ -11,7 +11,7 @@ from scipy import stats
 
 import cpsweep as cp
 
-from .oracles import oracle, oracle_charts, oracle_counts
+from .oracles import oracle, oracle_charts, oracle_counts, vectors
 
 
 class Problem(NamedTuple):
@@ -65,6 +65,13 @@ PROBLEMS = {
     ),
     "shiryaev": Problem(
         cp.Shiryaev(0.05), G(1, 0.8), 20, *oracle_charts.shiryaev(1, 20, 0.8, 0.05).means()[:2]
+    ),
+    "mewma": Problem(
+        cp.Mewma(0.4),
+        cp.MultivariateMean(1, 3, 1.2),
+        9,
+        *vectors.Chart(0.4, 3, 9, 1.2).averages()[:2],
+        1e-6,
     ),
     # From spc 0.6.7.
     "ewma head start": Problem(cp.Ewma(0.1, start=1.35), G(1, 1), 2.7, 356.934377675, 6.4385218775),

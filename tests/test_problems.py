@@ -114,6 +114,7 @@ def in_control(model, shape):
         risks = random.choice(model.risks, shape)
         return {"data": random.random(shape) < risks, "risks": risks}
     draws = {
+        cp.MultivariateMean: lambda: random.normal(size=(int(model.dimension), np.prod(shape))),
         cp.GaussianMean: lambda: random.normal(size=shape),
         cp.GaussianVariance: lambda: random.chisquare(model.df, shape) / model.df,
         cp.Exponential: lambda: random.exponential(size=shape),
@@ -130,7 +131,8 @@ def test_monitor(problem):
     """The gaps between alarms on long streams."""
     given = in_control(problem.model, (16, int(1000 * problem.arl)))
     chart = cp.monitor(problem.procedure, problem.model, threshold=problem.threshold, **given)
-    gaps = np.concatenate([np.diff(np.flatnonzero(row), prepend=-1) for row in chart.alarm.values])
+    alarms = np.atleast_2d(chart.alarm.values)
+    gaps = np.concatenate([np.diff(np.flatnonzero(row), prepend=-1) for row in alarms])
     assert abs(gaps.mean() - problem.arl) < 4 * gaps.std() / len(gaps) ** 0.5
 
 
@@ -215,6 +217,12 @@ def test_grad(problem):
 
         def unravel(x):
             return problem.procedure, problem.model._replace(actual=x[0]), problem.threshold
+
+    if "dimension" in problem.model._numbers():
+        x = np.array([problem.procedure.smoothing, problem.model.actual, problem.threshold])
+
+        def unravel(x):
+            return cp.Mewma(x[0]), problem.model._replace(actual=x[1]), x[2]
 
     def total(x):
         found = cp.evaluate(*unravel(x))

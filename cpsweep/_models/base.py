@@ -76,6 +76,8 @@ class Model(Sweepable, Extensible):
         "moments": "{} has no moments(self), so its observations have no units, or it describes "
         "only log Λ; write one that returns their mean and standard deviation in control",
         "score": "{} has no score(self, x); write one that returns log Λ of the observation x",
+        "_dimension_and_distance": "a VectorWalk needs a MultivariateMean, not {}; for one "
+        "variable, return a RandomWalk",
         "_page_units": "{} has no k and h; give the threshold itself",
         "_mirrored": "TwoSidedCusum needs GaussianMean, as {} has no mirror image; evaluate a "
         "Cusum for each direction",
@@ -172,6 +174,10 @@ class Model(Sweepable, Extensible):
                 f"{found!r:.80}"
             )
         return found[0], found[1]
+
+    def _dimension_and_distance(self) -> tuple[Array, Array]:
+        """Return the number of variables and the shift, for standard Gaussian vectors."""
+        raise self._refusal("_dimension_and_distance")
 
     # What a CUSUM may ask. Only a model whose log Λ is linear in the observation has all of it.
 

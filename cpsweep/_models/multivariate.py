@@ -48,6 +48,7 @@ class MultivariateMean(Model):
     actual: OptionalParameter = default(None)
 
     _is_multivariate: ClassVar[bool] = True
+    _unchanged: ClassVar[float] = 0.0
     _refusals: ClassVar[dict[str, str]] = dict.fromkeys(["log_ratio", "observation"], _FOR_ONE)
 
     def __post_init__(self) -> None:
@@ -61,6 +62,11 @@ class MultivariateMean(Model):
 
     def moments(self) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def _dimension_and_distance(self) -> tuple[Array, Array]:
+        if self._states("draw") or self._is_users("moments"):
+            return super()._dimension_and_distance()
+        return self.dimension, self._distance
 
     def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
         if self._states("draw"):
@@ -80,7 +86,7 @@ class MultivariateMean(Model):
         return ["theta"]
 
     def _with_no_change(self) -> Self:
-        return self._replace(actual=0.0)
+        return self._replace(actual=self._unchanged)
 
     def _in_general_form(self) -> Self:
         return self._replace(actual=self._distance) if self._is_built_in() else self

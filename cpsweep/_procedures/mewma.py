@@ -55,7 +55,10 @@ class Mewma(Chart):
 
     def _log_threshold_near(self, model: Model, arl: Array) -> Array:
         # A quantile of χ² by Wilson and Hilferty's cube root, for about so many independent tries.
-        dimension, tries = model._numbers()["dimension"], arl * (1 - (1 - self.smoothing) ** 6)
+        (dimension, _), tries = (
+            model._dimension_and_distance(),
+            arl * (1 - (1 - self.smoothing) ** 6),
+        )
         score, variance = jnp.sqrt(2 * jnp.log1p(tries / 6)), 2 / (9 * dimension)
         return jnp.log(dimension * (1 - variance + score * jnp.sqrt(variance)) ** 3)
 

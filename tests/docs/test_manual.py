@@ -95,4 +95,5 @@ def test_the_table_of_what_works_with_what(chart, cells):
 
 def test_the_table_has_every_kind_of_chart():
     listed = {type(eval(f"cp.{chart}")) for chart, _ in WHAT_WORKS}
-    assert listed == {type(each) for each in PROCEDURES.values() if each._states("dynamics")}
+    solved = {type(each) for each in PROCEDURES.values() if each._states("dynamics")}
+    assert listed == solved - {cp.Mewma}

@@ -47,6 +47,7 @@ KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.it
     "a simulated curve": lambda: cp.calibrate(cp.Glr(20), G(1), [20, 50], rtol=0.2),
     "simulated memory": lambda: cp.evaluate(cp.Cusum(), G(1, autocorrelation=0.5), 9, rtol=0.2),
     "a pool of runs": lambda: cp.simulate(cp.Cusum(), COUNTS, 9, runs=100),
+    "several variables": lambda: cp.calibrate(cp.Mewma(0.1), cp.MultivariateMean(1, 4), 200),
     "rare events": lambda: cp.calibrate(cp.Cusum(), cp.Binomial(1e-3, 2), 5000),
     "counts over time": lambda: cp.survival(cp.Cusum(), COUNTS, 50, n=TIMES),
     "a case mix over time": lambda: cp.survival(cp.Cusum(), cp.RiskAdjusted(RISKS, 2), 9, n=TIMES),
@@ -58,7 +59,7 @@ KINDS = {name: partial(large, workload.on, 2) for name, workload in WORKLOADS.it
 CAP = 1 << 27
 # Finding a size can take a second compilation, so only these do.
 SIZED = {"evaluate CUSUM", "head start", "runs rules", "quantiles", "counts", "counts on a grid"}
-SIZED |= {"one question", "a rising walk", "a simulated curve"}
+SIZED |= {"one question", "a rising walk", "a simulated curve", "several variables"}
 
 
 def tasks_of(run):

@@ -5,22 +5,21 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._errors import InputError, UnstatedError
+from ..._errors import InputError
 from ..._models.base import Model
-from ..._models.multivariate import MultivariateMean
 from ..dynamics import Demand, Dynamics, Schedule, Structure, Use
 from .half_disc import HalfDisc
-from .line import Ball, Line
+from .line import Ball, Radial
 
 # Six digits take half the unknowns of eight.
 _RTOL = 1e-6
 # A point takes milliseconds at least, so closely fitting programs soon repay their compiling.
 _LARGE_JOB = 128
 _LINES: Schedule = {
-    Line(12.5): Use.LARGE,
-    Line(25): Use.ALL,
-    Line(64): Use.ALL,
-    Line(160): Use.EAGER,
+    Radial(12.5): Use.LARGE,
+    Radial(25): Use.ALL,
+    Radial(64): Use.ALL,
+    Radial(160): Use.EAGER,
 }
 _DISCS: Schedule = {
     HalfDisc(5.5): Use.LARGE,
@@ -32,8 +31,8 @@ _DISCS: Schedule = {
     HalfDisc(25): Use.ALL,
     HalfDisc(32): Use.EAGER,
     # A larger ball still gets its ARL.
-    Line(64): Use.ALL,
-    Line(160): Use.EAGER,
+    Radial(64): Use.ALL,
+    Radial(160): Use.EAGER,
 }
 
 
@@ -70,15 +69,10 @@ class VectorWalk(Dynamics):
     """
 
     def __init__(self, model: Model, memory: Array | float, radius: Array | float) -> None:
-        is_restated = model._states("draw") or model._is_users("moments")
-        if is_restated or not isinstance(model, MultivariateMean):
-            raise UnstatedError(
-                f"a VectorWalk needs a MultivariateMean, got {model!r:.60}; for one variable, "
-                "return a RandomWalk"
-            )
         if jnp.ndim(memory) or jnp.ndim(radius):
             raise InputError("a VectorWalk's memory and radius must each be one number")
-        numbers = lax.stop_gradient(model.dimension), model._distance, memory, radius
+        dimension, distance = model._dimension_and_distance()
+        numbers = lax.stop_gradient(dimension), distance, memory, radius
         self._ball = Ball(*(jnp.asarray(each, float) for each in numbers))
 
     def _structure(self) -> Structure:

@@ -22,7 +22,7 @@ from ..dynamics import Quadrature
 from ..matrix import Matrix
 from ..quadrature import evened_gauss
 from .chi import NoncentralChi, terms_needed
-from .line import Ball, Line, finer
+from .line import Ball, Radial, finer
 
 # The least relative error that the fine and the coarse rule allow themselves.
 _ACCURACIES = (1e-11, 1e-9)
@@ -40,7 +40,7 @@ class Chords(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HalfDisc(Line):
+class HalfDisc(Radial):
     """The discretisation for balls up to a radius of `reach`, before the change and after it."""
 
     @property

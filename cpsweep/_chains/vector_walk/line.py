@@ -36,7 +36,7 @@ class Ball(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Line:
+class Radial:
     """The discretisation for balls up to a radius of `reach`. It gives no delays."""
 
     reach: float

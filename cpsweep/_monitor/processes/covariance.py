@@ -1,6 +1,5 @@
 """The mean and the covariance of several columns: checking them, and standardising by them."""
 
-
 import numpy as np
 
 from ..._base.printing import in_a_list

@@ -5,6 +5,7 @@ axes of its estimated covariance, a baseline then only offsets and scales each v
 each of many baselines tell the limit that it needs, and the confidence picks one of those.
 """
 
+import functools
 import math
 from typing import Any, ClassVar
 
@@ -50,6 +51,7 @@ class MisjudgedVectors(Model):
         return offset + scale * jax.random.normal(key, (runs, self.dimension)), state
 
 
+@functools.lru_cache(maxsize=256)
 @own_settings(x64=True)
 def limit_for(
     smoothing: float, dimension: int, size: int, arl: float, confidence: float | None, least: float
