@@ -40,15 +40,11 @@ class NoncentralChi(NamedTuple):
     def sf(self, radius: Array) -> Array:
         """Return the chance of a length beyond the radius."""
         # Each two degrees of freedom add a Poisson term to the central tail, from 0 or 1 of them.
-        counts, is_odd, half_square = (
-            np.arange(self.mixture.shape[-1]),
-            self.freedom % 2,
-            radius**2 / 2,
-        )
-        added = _poisson(is_odd / 2 + counts, half_square)
-        is_added = counts < (self.freedom // 2 + counts)[:, None]
-        beyond = is_odd * lax.erfc(jnp.sqrt(half_square)) + is_added @ added
-        inside = self.mixture @ (~is_added @ added)
+        counts, is_odd = np.arange(self.mixture.shape[-1]), self.freedom % 2
+        added = _poisson(is_odd / 2 + counts, radius**2 / 2)
+        taken = jnp.minimum(self.freedom // 2 + counts, len(counts)).astype(int)
+        beyond = jnp.cumsum(jnp.append(is_odd * lax.erfc(radius / 2**0.5), added))[taken]
+        inside = self.mixture @ lax.cumsum(jnp.append(added, 0), reverse=True)[taken]
         # The mixture is cut short where the mean is far outside, but only `beyond` misses that.
         return jnp.where(inside < 0.5, 1 - inside, self.mixture @ beyond)
 

@@ -57,7 +57,7 @@ class Radial:
 
     @property
     def footprint(self) -> int:
-        return terms_needed(self.reach) * max(self.states, terms_needed(self.reach) // 8)
+        return terms_needed(self.reach) * self.states
 
     def error(self, deviations: Array, ball: Ball) -> Array:
         return jnp.abs(deviations).max() + _ROUNDING * ball.radius**2

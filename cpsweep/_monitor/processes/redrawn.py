@@ -7,18 +7,17 @@ each of many baselines tell the limit that it needs, and the confidence picks on
 
 import functools
 import math
-from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._errors import InputError
-from ..._models.base import Model, Sampling
+from ..._models.multivariate import MultivariateMean
 from ..._monte_carlo.experiment import Experiment
 from ..._monte_carlo.pace import MOST_OBSERVATIONS, Allowance
 from ..._monte_carlo.simulator import Runs, Simulator
+from ..._procedures.chart import Chart
 from ..._procedures.mewma import Mewma
 from ..._runtime.settings import own_settings
 
@@ -33,22 +32,20 @@ _RUNGS, _MOST_VARIABLES = 2048, 100
 _DEVIATIONS = 2
 
 
-class MisjudgedVectors(Model):
-    """Draws vectors in control, as a baseline's estimates make them look. Those are its state."""
+class Misled(Chart):
+    """A MEWMA on vectors as a baseline's estimates make them look. Those are part of its state."""
 
-    dimension: int
+    chart: Mewma
 
-    _settings: ClassVar[tuple[str, ...]] = ("dimension",)
+    def init(self) -> tuple[float, float, float]:
+        return 0.0, 0.0, 1.0
 
-    def moments(self) -> tuple[float, float]:
-        return 0.0, 1.0
+    def update(self, state: tuple[Array, ...], x: Array) -> tuple[Array, ...]:
+        average, offset, scale = jnp.broadcast_arrays(*state, x)[:3]
+        return self.chart.update(average, offset + scale * x), offset, scale
 
-    def init(self, key: Array, runs: int) -> Array:
-        return jnp.zeros((runs, 2, self.dimension))
-
-    def draw(self, key: Array, runs: int, changed: Array, state: Any) -> tuple[Array, Array]:
-        offset, scale = state[:, 0], state[:, 1]
-        return offset + scale * jax.random.normal(key, (runs, self.dimension)), state
+    def statistic(self, state: tuple[Array, ...]) -> Array:
+        return self.chart.statistic(state[0])
 
 
 @functools.lru_cache(maxsize=256)
@@ -89,8 +86,7 @@ def _arls(
 ) -> np.ndarray:
     """Estimate the mean of the run length, cut at `horizon`, by baseline and by rung."""
     (count, dimension), numbers = scales.shape, np.arange(_RUNS * len(scales))
-    model = MisjudgedVectors(dimension)
-    experiment = Experiment(chart, Sampling(model, model))
+    experiment = Experiment.of(Misled(chart), MultivariateMean(0, dimension))
     simulator = Simulator(experiment, ladder, numbers, Allowance(np.inf, str))
     # The highest statistic and the average start at 0.
     states = np.hstack([np.zeros((count, 1 + dimension)), offsets, scales])
