@@ -23,9 +23,11 @@ _LINES: Schedule = {
 }
 _DISCS: Schedule = {
     HalfDisc(5.5): Use.LARGE,
-    HalfDisc(7.5): Use.LARGE,
+    HalfDisc(7): Use.LARGE,
+    HalfDisc(8.5): Use.LARGE,
     HalfDisc(10): Use.ALL,
-    HalfDisc(12.5): Use.LARGE,
+    HalfDisc(11.5): Use.LARGE,
+    HalfDisc(13.5): Use.LARGE,
     HalfDisc(16): Use.ALL,
     HalfDisc(20): Use.LARGE,
     HalfDisc(25): Use.ALL,

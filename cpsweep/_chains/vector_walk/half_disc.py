@@ -25,7 +25,7 @@ from .chi import NoncentralChi, terms_needed
 from .line import Ball, Radial, finer
 
 # The least relative error that the fine and the coarse rule allow themselves.
-_ACCURACIES = (1e-11, 1e-9)
+_ACCURACIES = (1e-9, 1e-7)
 
 
 class Chords(NamedTuple):
@@ -128,11 +128,11 @@ def _rules(reach: float) -> list[Chords]:
 
 def _chords(reach: float, accuracy: float) -> Chords:
     # The integrand is even about α = π/2, so half of a rule for 0 to π wastes no nodes there.
-    count = math.ceil(1.5 * reach + 5)
+    count = math.ceil(1.3 * reach + 4)
     angles, widths = (np.pi * part[:count] for part in evened_gauss(2 * count, 2 * count, accuracy))
     nodes = []
     for chord, (half, width) in enumerate(zip(np.cos(angles), widths, strict=True)):
-        size = math.ceil(2.1 * reach * half + 3)
+        size = math.ceil(1.8 * reach * half + 2.6)
         places, weights = evened_gauss(size, size, accuracy)
         nodes.append((np.full(size, chord), half * (2 * places - 1), 2 * half**2 * width * weights))
     return Chords(np.sin(angles), *map(np.concatenate, zip(*nodes, strict=True)))

@@ -96,7 +96,7 @@ class Radial:
 
 def finer(reach: float) -> float:
     """Return the radius that the fine rule is laid out for, where the coarse one is for `reach`."""
-    return 1.1 * reach + 1
+    return 1.08 * reach + 0.8
 
 
 def _nodes_for(reach: float) -> int:
