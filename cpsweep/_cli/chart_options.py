@@ -19,14 +19,37 @@ from .._monitor.processes.rates import RateProcess
 from .._procedures.chart import Chart
 from .design_options import flag
 
-_CONFIDENCE, _SHIFT, _SMOOTHING = 0.9, 1.0, 0.2
+_ARL, _CONFIDENCE, _SHIFT, _SMOOTHING = 500.0, 0.9, 1.0, 0.2
 _FIELDS = ("ratio", "dispersion", "odds_ratio", "trials", "mean_ratio")
 _COLUMNS = ("by", "subgroup", "exclude", "exposure", "trials", "expected", "risk")
 # The field that shows which model a column belongs to.
 _IMPLIED = {"exposure": "ratio", "risk": "odds_ratio"}
+# For some options, those that each does not go with.
+_CLASHES = {
+    "arl": ("limit", "h"),
+    "limit": ("h", "confidence", "rebase", "auto", "widen"),
+    "h": ("confidence", "rebase", "auto", "widen"),
+    "baseline": ("mean", "sd"),
+    "absent": ("subgroup", "subgroup_rows"),
+    "subgroup": ("subgroup_rows",),
+}
 
 
 class ChartOptions(NamedTuple):
+    column: str | None
+    time: str | None
+    where: tuple[str, ...]
+    keep_order: bool
+    absent: str | None
+    subgroup_rows: bool
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    mean: float | None
+    sd: float | None
+    limit: float | None
+    h: float | None
+    overdispersed: bool
     by: str | None
     subgroup: str | None
     baseline: str | None
@@ -49,7 +72,7 @@ class ChartOptions(NamedTuple):
     # A number, or a heading.
     trials: str | None
     mean_ratio: float | None
-    arl: float
+    arl: float | None
     confidence: float | None
     procedure: str
     sides: str | None
@@ -61,6 +84,24 @@ class ChartOptions(NamedTuple):
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def require_consistent(self) -> None:
+        used = {name for name, value in self.given(*self._fields).items() if value is not False}
+        for one in used & _CLASHES.keys():
+            for other in used.intersection(_CLASHES[one]):
+                raise InputError(f"{flag(one)} and {flag(other)} do not go together; give one")
+        if self.absent and not self.time:
+            raise InputError("--absent needs the dates; name their column with --time")
+        sizes = self.headings.keys() & {"exposure", "trials", "expected", "risk"}
+        if self.absent == "zero" and sizes:
+            raise InputError(
+                f"an absent row has no {min(sizes)}, so it cannot be a count of 0; add those rows "
+                "to the file, or give --absent missing"
+            )
+        if self.is_vector and used & {"mean", "sd", "subgroup_rows"}:
+            raise InputError(
+                "this chart takes its means and covariance from single rows; give --baseline"
+            )
 
     @property
     def is_vector(self) -> bool:
@@ -77,13 +118,19 @@ class ChartOptions(NamedTuple):
 def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
     kind = _kind(request)
     procedure, index = _procedure(request, kind), None
-    if request.baseline is None and not (
-        issubclass(process_of(kind), Counts) and request.given("expected", "risk")
-    ):
+    is_counts = issubclass(process_of(kind), Counts)
+    units = request.given("mean", "sd")
+    is_known = units.keys() >= {"mean", *process_of(kind).units} or (
+        is_counts and request.given("expected", "risk")
+    )
+    if request.baseline is None and not is_known:
         raise InputError(
-            "say which rows are normal, as in --baseline 25 or --baseline 2015..2019. Only counts "
-            "with --expected or --risk need no baseline."
+            "say which rows are normal, as in --baseline 25 or --baseline 2015..2019; or give "
+            f"{' and '.join(map(flag, process_of(kind).units or ['mean']))}, if known. Counts with "
+            "--expected or --risk need neither."
         )
+    if request.limit is not None and procedure._keeps_page_sums:
+        raise InputError("a CUSUM's limit is --h; for a limit in deviations, add --chart shewhart")
     if series.labels is not None:
         index = pd.Index(series.labels, dtype=object)
     baseline = request.baseline and _as_number(request.baseline)
@@ -93,8 +140,16 @@ def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
         model = _vector_model(kind, request, series)
     else:
         model = _gaussian_model(kind, request, procedure)
+    if is_counts and "mean" in units:
+        model = model._replace(
+            **{"p" if "p" in model._number_names() else "mean": units.pop("mean")}
+        )
+    levels = request.given("h") | ({} if request.limit is None else {"threshold": request.limit})
     # A season has too many rates to take as known.
-    is_known = issubclass(process_of(kind), Counts) and not (request.season or request.auto)
+    is_estimated = not is_counts or request.season or request.auto or request.overdispersed
+    defaults = {"arl": _ARL} | (
+        {"confidence": _CONFIDENCE} if is_estimated and request.baseline else {}
+    )
     return {
         "procedure": procedure,
         "model": model,
@@ -102,7 +157,8 @@ def arguments_of(request: ChartOptions, series: Series) -> dict[str, Any]:
         if request.is_vector
         else pd.Series(series.values, index, name=series.name),
         "baseline": request.baseline if baseline is None else baseline,
-        **({} if is_known else {"confidence": _CONFIDENCE}),
+        **(levels or defaults),
+        **units,
         **request.given("arl", "confidence", "rebase", *Adjustments._fields),
         **series.columns,
     }

@@ -15,14 +15,35 @@ def _number(name: str, meaning: str) -> Decorator:
 
 _GROUPS = {
     "The data": [
-        _column("--column", "The observations, if the file has other columns. For mewma, A,B,C."),
-        _column("--time", "Their labels, such as dates. Those stay as written."),
+        _column("--column", "The observations. Several are a stream each.", "COLUMN[,COLUMN]"),
+        _column(
+            "--time",
+            "Their dates, or other labels. Two columns are a year and a week or a month, or a date "
+            "and a time.",
+            "COLUMN[,COLUMN]",
+        ),
+        click.option("--keep-order", is_flag=True, help="Do not sort the rows by date."),
+        click.option(
+            "--absent",
+            type=click.Choice(["missing", "zero"]),
+            help="What a date with no row means.",
+        ),
+        click.option(
+            "--where", metavar="COLUMN=VALUE", multiple=True, help="Take only those rows."
+        ),
         _column("--by", "A long table: each value here is a stream.", "COLUMN[,COLUMN]"),
         _column("--subgroup", "Consecutive rows with one label are a subgroup."),
+        click.option("--subgroup-rows", is_flag=True, help="Each row's columns are a subgroup."),
     ],
     "What is normal": [
-        _column("--baseline", "So many first values, or a range of labels.", "N|FROM..TO"),
-        _column("--exclude", "Leave rows out of the baseline where this is true, or not 0."),
+        _column("--baseline", "So many first values, or a range of dates.", "N|FROM..TO"),
+        _number("--mean", "Instead, the known mean; for failures in trials, their chance."),
+        _number("--sd", "And the known standard deviation, of measurements."),
+        _column(
+            "--exclude",
+            "Leave rows out of the baseline: where a column is true, or by label, as in 7,12..15.",
+            "COLUMN|LABELS",
+        ),
         click.option("--rebase", is_flag=True, help="Take a new baseline after each change."),
         _column(
             "--expected", "Each row's mean, from your own model. Counts then need no baseline."
@@ -62,17 +83,17 @@ _GROUPS = {
     "Failures in trials": [
         _number("--odds-ratio", "The factor on the odds to detect."),
         _column("--trials", "In each row. By default 1.", "N|COLUMN"),
+        click.option(
+            "--overdispersed", is_flag=True, help="The shares vary more than a binomial's."
+        ),
     ],
     "Waiting times between rare events": [
         _number("--mean-ratio", "The factor on the mean wait to detect: 0.5 is twice as often."),
     ],
     "False alarms": [
-        click.option(
-            "--arl",
-            default=500.0,
-            metavar="NUMBER",
-            help="Rows between them, on average. By default 500.",
-        ),
+        _number("--arl", "Rows between them, on average. By default 500."),
+        _number("--limit", "Instead, a limit of your own, as in 3. Its ARL is reported."),
+        _number("--h", "The same for a CUSUM."),
         _number(
             "--confidence",
             "That they are so rare. By default 0.9, but counts with no season have none.",
@@ -85,7 +106,7 @@ _GROUPS = {
             default="cusum",
             metavar="NAME",
             help="cusum (the default), sr, ewma, shewhart, multi_cusum, glr or moving_average; or "
-            "mewma, for several columns together.",
+            "mewma, which takes several columns as one.",
         ),
         _column("--sides", "By default two, where the chart allows it.", "upper|lower|two"),
         _number("--smoothing", "EWMA's weight of the newest value. By default 0.2."),

@@ -27,6 +27,10 @@ class Folder:
     def holds(self, fingerprint: str) -> bool:
         return self._fingerprint == fingerprint
 
+    def rename(self, old: str, new: str) -> None:
+        """Take results that an earlier release knew by one fingerprint as those of another."""
+        self._fingerprint = new if self.holds(old) else self._fingerprint
+
     def claim(self, fingerprint: str, outputs: list[str]) -> None:
         """Make the folder this sweep's. With `force`, another sweep's files are removed."""
         self.require_free(fingerprint, outputs)
@@ -52,8 +56,8 @@ class Folder:
         )
         if self._fingerprint not in (None, fingerprint) and has_results:
             raise InputError(
-                f"{self.path} holds the results of another sweep, or of this file before it "
-                "changed. Choose another folder with --out, or replace them with --force."
+                f"{self.path} holds the results of another sweep or other data, or of this file "
+                "before it changed. Choose another folder with --out, or replace them with --force."
             )
         for name in [RECORD, *outputs]:
             if not self.is_free(name):

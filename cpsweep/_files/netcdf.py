@@ -2,6 +2,7 @@
 
 import io
 import os
+import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -76,7 +77,9 @@ def save(dataset: xr.Dataset, folder: Path) -> None:
     with atomically(folder / DATASET) as file:
         guarded = _DeferredErrors(file)
         # Given a file object, an older xarray's `to_netcdf` ignores the engine.
-        with h5netcdf.File(guarded, "w") as netcdf:
+        with h5netcdf.File(guarded, "w") as netcdf, warnings.catch_warnings():
+            # Such a column is stored as a variable, and opens as one.
+            warnings.filterwarnings("ignore", "coordinate .* has a space in its name")
             dataset.dump_to_store(xr.backends.H5NetCDFStore(netcdf, mode="w"), encoding=texts)
         if guarded.error:
             raise guarded.error

@@ -46,6 +46,7 @@ class Source(NamedTuple):
     # A workbook's rows that are hidden, and the line and column of each formula for a total.
     hidden: Collection[int] = ()
     totals: Collection[tuple[int, int]] = ()
+    sheet: str = ""
 
 
 def open_table(path: Path, form: Format, wanted: Wanted, notify: Notify) -> Source:
@@ -84,9 +85,8 @@ def _in_workbook(data: bytes, form: Format, wanted: Wanted, notify: Notify) -> S
     if index:
         notify(f"reading the sheet {sheet.name!r}, the first with such a header")
     rows = sheet.rows_under(header.number, header.cells, notify)
-    return Source(
-        header.cells, header.number, rows, form.decimal, notify, "", sheet.hidden, sheet.totals
-    )
+    of_sheet = sheet.hidden, sheet.totals, sheet.name
+    return Source(header.cells, header.number, rows, form.decimal, notify, "", *of_sheet)
 
 
 def _first_with_a_header(

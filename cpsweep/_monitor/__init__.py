@@ -1,8 +1,9 @@
 """Running charts on people's data. `monitor` goes down this list.
 
-data/           the caller's arrays, tables and labels, as a row for each stream
+data/           the caller's arrays, tables and labels, as a row for each stream; and its times
 several_columns.py  or as one stream of vectors
 baseline.py     which observations are in control
+estimating.py   the estimates from those; look_back.py seeks a step in a baseline of every row
 adjustments.py  the season, lags, transform and wider limit asked for; auto.py chooses them
 processes/      for each kind of data: the estimates, and each row's law in control
 forecasts/      for one stream: fitting those adjustments, and the error of that fit

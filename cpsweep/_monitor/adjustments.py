@@ -15,7 +15,13 @@ from .processes.base import Process
 
 _LONGEST_SEASON, _MOST_LAGS = 100_000, 50
 # The value with which each does nothing.
-NEUTRAL: dict[str, Any] = {"season": 1, "autoregress": 0, "transform": transforms.NONE, "widen": 0}
+NEUTRAL: dict[str, Any] = {
+    "season": 1,
+    "autoregress": 0,
+    "transform": transforms.NONE,
+    "widen": 0,
+    "overdispersed": 0,
+}
 
 
 class Adjustments(NamedTuple):
@@ -27,12 +33,13 @@ class Adjustments(NamedTuple):
     floor: float | None = None
     widen: float | None = None
     auto: bool | None = None
+    overdispersed: bool | None = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if value is not None}
 
     def checked(self) -> "Adjustments":
-        season, order, transform, floor, widen, auto = self
+        season, order, transform, floor, widen, auto, overdispersed = self
         if season is not None:
             season = require_count("season", season, 1, _LONGEST_SEASON)
         if order is not None:
@@ -51,7 +58,10 @@ class Adjustments(NamedTuple):
             widen = _one_number("widen", widen)
             holds = widen == 0 or 1 <= widen <= 100
             require(Rule("widen", widen, holds, "must be a factor from 1 to 100, such as 1.1"))
-        return Adjustments(season, order, transform, floor, widen, bool(auto) or None)
+        if overdispersed and (season or 1) > 1:
+            raise InputError("overdispersed does not go with a season; leave one of them out")
+        flags = (bool(each) or None for each in (auto, overdispersed))
+        return Adjustments(season, order, transform, floor, widen, *flags)
 
     def require_applies(self, process: Process, level: str) -> None:
         """Raise for an adjustment that does not apply.

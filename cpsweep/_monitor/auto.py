@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._questions.estimation import allows_baseline
 from . import diagnostics
 from .adjustments import NEUTRAL, Adjustments, each_stream
 from .data.observations import Observations
@@ -30,11 +31,20 @@ def chosen(
         found = [_for_measurements(baseline, stream, fixed) for stream in range(count)]
         parts = {n: np.concatenate([each_stream(f[n], 1) for f in found]) for n in found[0]}
         fit = fit._replace(**parts)
-    elif isinstance(process, Counts):
+    elif isinstance(process, Counts) and not fixed.overdispersed:
         if "season" in names and fixed.season is None:
             fit = fit._replace(season=_seasons_of_counts(process, baseline))
-        if process.could_disperse and _is_overdispersed(adjusted(process, fit), fit, baseline):
-            fit = fit._replace(dispersion=np.zeros(count))
+        is_share = (
+            "overdispersed" in names
+            and np.all(fit.phases == 1)
+            and allows_baseline(process.procedure)
+        )
+        could = process.could_disperse or is_share
+        if could and _is_overdispersed(adjusted(process, fit), fit, baseline):
+            part = (
+                {"overdispersed": np.ones(count)} if is_share else {"dispersion": np.zeros(count)}
+            )
+            fit = fit._replace(**part)
     return adjusted(process, fit), fit
 
 

@@ -10,14 +10,14 @@ from .._errors import InputError
 from .._questions.estimation import Estimation, allows_baseline
 from . import trial
 from .adjustments import domain_rules
-from .auto import chosen
 from .baseline import choose_baselines, read_baseline
-from .diagnostics import Failure, in_sentences
+from .diagnostics import BLUNDER, OUTLIER, Failure, in_sentences
+from .estimating import Usable, from_baselines, looked_back
 from .fit import Fit
 from .fitting import (
-    estimated,
     failed_tests,
     with_delays,
+    with_run_lengths,
     with_thresholds_where_possible,
 )
 from .processes import adjusted
@@ -44,57 +44,54 @@ class Beginning(NamedTuple):
     sentences: list[str]
 
 
-class _Usable(NamedTuple):
-    """The streams that are still usable."""
-
-    ids: np.ndarray
-    process: Process
-    fit: Fit
-    baseline: Any = None
-
-    def with_parts(self, **parts: np.ndarray) -> "_Usable":
-        return self._replace(fit=self.fit._replace(**parts))
-
-    def without_faults(self, request: Request, reasons: dict[int, str] | None = None) -> "_Usable":
-        for stream, reason in (reasons or {}).items():
-            request.faults.add(self.ids[stream], reason)
-        request.faults.require_some_usable(request.names)
-        if (kept := np.flatnonzero(request.faults.reasons[self.ids] == "")).size == len(self.ids):
-            return self
-        return _Usable(self.ids[kept], self.process.of(kept), *take(self[2:], kept))
-
-
 def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
-    streams, _, process, rows, numbers, faults, adjustments = request
+    process, rows, numbers, faults, adjustments = request[2:7]
     _require_consistent(request, rebase)
     asked = {kept: numbers[name] for name, kept in _IN_THE_FIT.items() if name in numbers}
     fit = adjustments.as_fit(faults.count)._replace(**asked)
     faults.check(domain_rules(fit, rows, request.quantity))
-    every, attrs = np.arange(faults.count), dict[str, Any]()
-    first, in_baseline = np.zeros(faults.count, int), None
+    own, attrs = Usable(np.arange(faults.count), process, fit), dict[str, Any]()
+    first, in_baseline, steps = np.zeros(faults.count, int), None, list[str]()
     if baseline is None:
-        units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
+        fit, units = (
+            process.as_recorded(fit, rows),
+            {n: numbers[n] for n in ("mean", "sd") if n in numbers},
+        )
+        process = adjusted(process, fit)
         fit = process.as_given(fit, units, rows).for_each_stream(faults.count)
-        own = _Usable(every, process, fit).without_faults(request)
+        own = Usable(own.ids, process, fit).without_faults(request)
     else:
         least = process.least_baseline if fit.confidence is None else LEAST_FOR_A_PROMISE
         wanted = read_baseline(baseline, least)
         attrs["baseline"] = wanted if isinstance(wanted, int) else str(wanted)
-        places, first = choose_baselines(wanted, least, rows, streams, faults)
-        taken = rows.at(places)._replace(elapsed=np.where(places < 0, np.nan, places))
-        own = _estimated(request, _Usable(every, process, fit, taken))
-        if rebase or streams.is_long or rows.excluded is not None or not isinstance(wanted, int):
+        chosen = choose_baselines(wanted, least, rows, request.streams, request.clock, faults)
+        (places, first), steps = looked_back(request, own, chosen)
+        own = from_baselines(request, own, places)
+        if (
+            rebase
+            or request.streams.is_long
+            or rows.excluded is not None
+            or not isinstance(wanted, int)
+        ):
             in_baseline = np.zeros(rows.observation.shape, bool)
             in_baseline[np.nonzero(places >= 0)[0], places[places >= 0]] = True
+        attrs |= {"step": 1} if steps else {}
+        if (first != chosen.ends).any():
+            attrs["approximate"] = "a look back chose the baseline"
     if rebase:
         attrs["rebase"] = 1
         unset = np.full(len(own.ids), np.nan)
         own = own.with_parts(rebase_length=own.fit.baseline_size, rebasing_from=unset)
     if own.process.counts_rows:
-        rows = request.counted(np.zeros(faults.count))
+        rows = request.counted(request.seasons(own.fit, own.ids))
     given = own.fit, rows.of(own.ids), first[own.ids], faults, own.ids
     own = own._replace(fit=with_thresholds_where_possible(own.process, *given))
     own, failures = own.without_faults(request), list[Failure]()
+    if request.is_thorough and fit.target_arl is None:
+        attrs["given_limit"] = 1
+        own = own._replace(
+            fit=with_run_lengths(own.process, own.fit, rows.of(own.ids), first[own.ids])
+        )
     if baseline is not None:
         own, failures = _tried(own, bool(adjustments.auto), adjustments.widen is None)
         own = own._replace(fit=with_delays(own.process, own.fit, rows.of(own.ids), first[own.ids]))
@@ -103,38 +100,29 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
         attrs["approximate"] = caveat
     attrs |= {"auto": 1} if adjustments.auto else {}
     warnings, sentences = _in_words(request, own, failures)
-    attrs |= {} if baseline is None else {"warnings": " ".join(sentences)}
+    attrs |= {} if baseline is None else {"warnings": " ".join(sentences + steps)}
     return Beginning(
-        *own[:3], first[own.ids], take(in_baseline, own.ids), attrs, warnings, sentences
+        *own[:3], first[own.ids], take(in_baseline, own.ids), attrs, warnings, sentences + steps
     )
 
 
-def _estimated(request: Request, own: _Usable) -> _Usable:
-    own = own.without_faults(request)
-    own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
-    if request.adjustments.auto:
-        process, fit = chosen(own.process, own.fit, own.baseline, request.adjustments)
-    else:
-        process, fit = adjusted(own.process, own.fit), own.fit
-    is_adjusted = process is not own.process
-    own = own._replace(process=process, fit=process.completed(fit))
-    if is_adjusted:
-        own = own.without_faults(request, process.why_unusable(own.fit, own.baseline))
-    return own._replace(fit=estimated(own.process, own.fit, own.baseline))
-
-
-def _tried(own: _Usable, is_auto: bool, may_widen: bool) -> tuple[_Usable, list[Failure]]:
+def _tried(own: Usable, is_auto: bool, may_widen: bool) -> tuple[Usable, list[Failure]]:
     """Try the charts on their baselines. Return any wider limits, and the tests that then fail."""
-    _, process, fit, baseline = own
+    _, process, fit, baseline, _ = own
     failures = failed_tests(process, fit, baseline, among=1 if is_auto else None)
     if fit.target_arl is None:
         return own, failures
     every = np.arange(len(own.ids))
     if is_auto and may_widen:
         fit = fit._replace(baseline_alarms=trial.alarms_in(process, fit, baseline))
-        doubtful = [failure.stream for failure in failures + trial.broken_promises(fit, 1)]
-        fit, failures = fit._replace(widen=trial.WIDEN * np.isin(every, doubtful)), []
+        grounds = failures + trial.broken_promises(fit, 1)
+        doubtful = [each.stream for each in grounds if each.kind != BLUNDER]
+        fit = fit._replace(widen=trial.WIDEN * np.isin(every, doubtful))
     fit = trial.with_wider_limits(process, fit, baseline)
+    if is_auto and may_widen:
+        # A wider limit allows for the rest, but an outlier would be hidden in it.
+        named = (OUTLIER, BLUNDER)
+        failures = [each for each in failures if each.kind in named or not fit.widen[each.stream]]
     fit = fit._replace(baseline_alarms=trial.alarms_in(process, fit, baseline))
     broken = trial.broken_promises(fit, len(own.ids))
     fit = fit._replace(promise_broken=np.isin(every, [each.stream for each in broken]))
@@ -142,10 +130,14 @@ def _tried(own: _Usable, is_auto: bool, may_widen: bool) -> tuple[_Usable, list[
 
 
 def _in_words(
-    request: Request, own: _Usable, failures: list[Failure]
+    request: Request, own: Usable, failures: list[Failure]
 ) -> tuple[list[list[str]], list[str]]:
     """Return the warnings for each stream of a long table, and for all the streams together."""
-    remedy = Remedies(request.process.of(own.ids), own.fit, own.baseline)
+
+    def label(stream: int, place: int) -> object:
+        return request.clock.label(own.ids[stream], own.places[stream, place])
+
+    remedy = Remedies(request.process.of(own.ids), own.fit, own.baseline, label)
     sentences = in_sentences(failures, request.names[own.ids], remedy, request.faults.count)
     warnings = [list[str]() for _ in range(request.faults.count)]
     for failure in failures if request.streams.is_long else []:

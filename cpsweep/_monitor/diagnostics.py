@@ -5,20 +5,25 @@ that promise. `places` say where in time a baseline's values were.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
 from . import resampling
+from .data.calendar import in_a_row
 
 # For each test. With three tests, a sound baseline fails one about one time in thirty.
 LEVEL = 0.012
 # The kinds of fault.
 DEPENDENCE, SKEW, OUTLIER, SPREAD, PROMISE = "dependence", "skew", "outlier", "spread", "promise"
+# An outlier among counts. It is only named, and is no reason to widen a limit.
+BLUNDER = "blunder"
 LEAST_TESTED = 8
 # A squared normal score over the squared kurtosis, past which no resampling is needed.
 _BEYOND_DOUBT = 5
+# In standard deviations of the other counts.
+_FAR_APART = 7
 _TOO_OFTEN = "so false alarms will come far more often than promised."
 # For each stream, how to draw other baselines.
 _Redraws = Callable[[int], resampling.Redraw]
@@ -88,6 +93,7 @@ def of_counts(baseline: np.ndarray, variance: np.ndarray, places: np.ndarray) ->
         *_dependent(baseline, lambda at: resampling.shuffled),
         _recurring(baseline, places),
         _too_spread(baseline, variance, lambda at: resampling.with_the_same_total(variance[at])),
+        _blunder(baseline),
     ]
 
 
@@ -104,6 +110,7 @@ def of_unequal_counts(
         *_dependent(residuals, redraw),
         _recurring(residuals, places),
         _too_spread(residuals, np.ones(()), redraw),
+        _blunder(counts, means),
     ]
 
 
@@ -211,6 +218,20 @@ def _not_normal(baseline: np.ndarray) -> Iterator[Test]:
     )
 
 
+def _blunder(counts: np.ndarray, means: Any = 0) -> Test:
+    """Return a rule for a count that is far from all the others, on the scale of their roots."""
+    roots, n = about_mean(2 * np.sqrt(np.maximum(counts, 0)) - 2 * np.sqrt(means)), counts.shape[1]
+    farthest = np.abs(roots).max(axis=1) * n / (n - 1)
+    others = ((roots**2).sum(axis=1) - farthest**2 * (n - 1) / n) / (n - 2)
+    # On that scale a Poisson count has the variance 1.
+    apart = farthest / np.sqrt(np.maximum(others, 1))
+    sentence = (
+        "the baseline has an outlier, {:.1f} standard deviations from the other counts, which "
+        "distorts the estimates and the limits."
+    )
+    return Test(BLUNDER, np.where(apart > _FAR_APART, 0.0, 1), apart, sentence)
+
+
 def _skew_as_normal(skew: np.ndarray, n: float) -> np.ndarray:
     """Turn a skewness into a normal score, after D'Agostino. SciPy's own is slow to import."""
     scaled = skew * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
@@ -247,7 +268,7 @@ def squares_of(baseline: np.ndarray) -> np.ndarray:
 
 def autocorrelations(baseline: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the autocorrelations by stream and lag, from 0. A gap counts as the mean."""
-    places = np.broadcast_to(places - places[:, :1], baseline.shape).astype(int)
+    places = np.broadcast_to(in_a_row(places), baseline.shape)
     series = np.zeros((len(baseline), length := places.max() + 1))
     np.put_along_axis(series, places, about_mean(baseline), axis=1)
     size = fft.next_fast_len(2 * length, real=True)

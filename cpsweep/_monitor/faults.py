@@ -8,6 +8,16 @@ from .._base.rules import Rule, require
 from .._errors import BadRowError, BadValueError, InputError
 
 
+class NoStreamError(InputError):
+    """No stream of a long table is usable. Its arguments are their names, reasons and culprits."""
+
+    def __str__(self) -> str:
+        name, reason, row = (each[0] for each in self.args)
+        return (
+            f"no stream can be monitored. In {name}, {reason}{f' at index {row}' * int(row >= 0)}"
+        )
+
+
 class Faults:
     def __init__(self, count: int, rows: np.ndarray | None) -> None:
         """Begin with no fault.
@@ -53,6 +63,4 @@ class Faults:
     def require_some_usable(self, names: np.ndarray) -> None:
         if (self.reasons == "").any():
             return
-        reason = f"no stream can be monitored. In {names[0]}, {self.reasons[0]}"
-        row = int(self.culprits[0])
-        raise InputError(reason) if row < 0 else BadRowError(reason, (row,))
+        raise NoStreamError(names, self.reasons, self.culprits)

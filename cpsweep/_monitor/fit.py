@@ -21,6 +21,7 @@ class Fit(NamedTuple):
     transform: np.ndarray = ABSENT
     floor: np.ndarray = ABSENT
     widen: np.ndarray = ABSENT
+    overdispersed: np.ndarray = ABSENT
 
     # The estimates. `centre` and `deviation` are of what is charted, and `sd` of single values.
     centre: np.ndarray = ABSENT
@@ -28,6 +29,8 @@ class Fit(NamedTuple):
     sd: np.ndarray = ABSENT
     dispersion: np.ndarray = ABSENT
     dispersion_bound: np.ndarray = ABSENT
+    # For shares that are overdispersed: their standard deviation over the binomial's.
+    excess: np.ndarray = ABSENT
     # The sum of an autoregression's coefficients.
     persistence: np.ndarray = ABSENT
 

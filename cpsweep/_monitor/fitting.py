@@ -10,7 +10,7 @@ from .data.observations import Observations
 from .faults import Faults
 from .fit import Fit
 from .processes.base import Process
-from .promise import delays, promised
+from .promise import as_known, promised
 
 # With fewer rows after the baseline, a design that depends on the rows takes the baseline's too.
 _LEAST_MONITORED = 10
@@ -47,10 +47,16 @@ def with_delays(process: Process, fit: Fit, rows: Observations, first: np.ndarra
     if not (streams := np.flatnonzero(is_due & (fit.threshold > 0))).size:
         return fit
     own, sadd = take(fit, streams), fit.sadd.copy()
-    sadd[streams] = delays(
-        process.of(streams), own, _monitored(own, rows.of(streams), first[streams])
-    )
+    monitored = _monitored(own, rows.of(streams), first[streams])
+    sadd[streams] = as_known(process.of(streams), own, monitored).sadd
     return fit._replace(sadd=sadd)
+
+
+def with_run_lengths(process: Process, fit: Fit, rows: Observations, first: np.ndarray) -> Fit:
+    """Return the fit with the ARL and the delay of a given threshold. That ARL is its target."""
+    unknown = fit._replace(target_arl=np.full(len(first), np.nan))
+    found = as_known(process, unknown, _monitored(fit, rows, first))
+    return fit._replace(**found._asdict(), target_arl=found.arl)
 
 
 def _monitored(fit: Fit, rows: Observations, first: np.ndarray) -> Observations:

@@ -1,6 +1,6 @@
 """`monitor`: read the data, estimate the process from a baseline, calibrate, and run the chart."""
 
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,12 +16,12 @@ from .beginning import Beginning, begin
 from .changes.history import NO_HISTORY
 from .chart import to_chart
 from .diagnostics import BaselineWarning
-from .gaps import gaps_in_time
 from .memory import recall, remember, require_whole_chart, resume
 from .readings import FittedChart
 from .rebase import Rebasing
 from .request import Request, read_request
 from .several_columns import read_vectors
+from .time_warnings import Remark, remarks_on_time
 
 # Of any kind: text, dates or numbers.
 Labels: TypeAlias = object
@@ -40,13 +40,14 @@ def monitor(
     baseline: int | str | slice | tuple[object, object] | None = None,
     arl: ArrayLike | None = None,
     confidence: ArrayLike | None = None,
-    exclude: ArrayLike | None = None,
+    exclude: ArrayLike | str | None = None,
     rebase: bool = False,
     season: int | None = None,
     autoregress: int | None = None,
     transform: str | None = None,
     floor: float | None = None,
     widen: float | None = None,
+    overdispersed: bool = False,
     auto: bool = False,
     exposure: ArrayLike | None = None,
     trials: ArrayLike | None = None,
@@ -73,11 +74,12 @@ def monitor(
             `Exponential` only `mean` (by default 1), and discrete models neither.
         covariance: for `MultivariateMean`, where the streams are the columns of one vector. Then
             `mean` has a value for each, and `sd` can stand for independent columns.
-        baseline: instead, estimate them from so many observations, or from a range of labels such
+        baseline: instead, estimate them from so many observations, or from a range of times such
             as "1871..1895". Monitoring begins after it. For counts the estimate replaces the
             model's `mean` or `p`, which may be None; a `dispersion` of None is estimated too.
         confidence: that the chart's true ARL is `arl` or more, in spite of the estimates' errors.
-        exclude: rows where it is true, or not 0, are left out of the baseline.
+        exclude: rows where it is true, or not 0, are left out of the baseline. Or text that names
+            them by their labels, as in "1879, 1882..1884".
         rebase: after each change, take a new baseline of the same length from where it began.
         season: the rows in a cycle, of which each gets its own mean. A missing one keeps its place.
         autoregress: chart the errors of predicting each measurement from so many before it.
@@ -85,6 +87,8 @@ def monitor(
         floor: what stands for any measurement that the transform cannot take.
         widen: keep the limit at least this factor above the highest that the statistic reaches in
             the baseline. That is a rule of thumb, for data that fit no model.
+        overdispersed: allow for shares of trials that vary more than a binomial's, as Laney's p′
+            chart does.
         auto: choose `season`, `autoregress`, `transform` and `widen` from the baseline, where they
             are not given. The chart has the choices under the same names.
         exposure, trials: each row's denominator, for Poisson or negative binomial counts and for
@@ -110,51 +114,79 @@ def monitor(
         >>> print(chart.statistic.values.round(1), chart.alarm.values.argmax())
         [0.  0.  0.  1.5 3.5 5.2] 5
     """
-    numbers = {"threshold": threshold, "h": h, "arl": arl, "confidence": confidence}
-    columns = {"exposure": exposure, "trials": trials, "expected": expected, "risk": risk}
-    others = {"risks": risks, "subgroup": subgroup, "by": by, "exclude": exclude}
-    has_baseline = baseline is not None
+    chart, sentences, remarks = monitored(**locals())
+    for remark in remarks:
+        warn(f"{remark.fact} {remark.remedy}".strip(), BaselineWarning)
+    for sentence in sentences:
+        warn(sentence, BaselineWarning)
+    return chart
+
+
+class Monitored(NamedTuple):
+    chart: xr.Dataset
+    # What its baselines contradict, and what its times show.
+    sentences: list[str]
+    remarks: list[Remark]
+
+
+def monitored(is_thorough: bool = False, **given: Any) -> Monitored:
+    """Do as `monitor` does with those arguments, but return the warnings."""
+    baseline, rebase, previous = (
+        given.get("baseline"),
+        bool(given.get("rebase")),
+        given.get("previous"),
+    )
     if previous is not None:
         require_whole_chart(previous)
-        has_baseline = "baseline" in previous.attrs
-    adjustments = Adjustments(season, autoregress, transform, floor, widen, auto)
-    units = {"mean": mean, "sd": sd, "covariance": covariance}
-    units = {name: value for name, value in units.items() if value is not None}
-
-    def read(data: object, **units: object) -> Request:
-        given = numbers | units, columns | others
-        return read_request(procedure, model, data, *given, adjustments, has_baseline, previous)
-
-    require_kinds(procedure, model)
-    if procedure._is_multivariate or model._is_multivariate:
-        if by is not None or rebase:
-            option = "rebase" if rebase else "by"
-            raise InputError(f"{option} does not go with several columns; run each part apart")
-        request = read_vectors(model, data, units, previous, read)
-    elif covariance is not None:
-        raise InputError(f"covariance is for MultivariateMean, not {model._name}; give sd")
-    else:
-        request = read(data, **units)
+    request = _request(given)._replace(is_thorough=is_thorough)
     if previous is None:
         beginning = begin(request, baseline, rebase)
     else:
         beginning = resume(previous, request, baseline, rebase)
-    chart = _run(request, beginning, previous)
-    for sentence in beginning.sentences + gaps_in_time(chart):
-        warn(sentence, BaselineWarning)
-    return chart
+    remarks = remarks_on_time(request, beginning.fit.phases)
+    return Monitored(_run(request, beginning, previous), beginning.sentences, remarks)
+
+
+def _request(given: dict[str, Any]) -> Request:
+    def some(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names if given.get(name) is not None}
+
+    procedure, model, previous = given["procedure"], given["model"], given.get("previous")
+    has_baseline = bool(some("baseline")) if previous is None else "baseline" in previous.attrs
+    adjustments, units = Adjustments(**some(*Adjustments._fields)), some("mean", "sd", "covariance")
+
+    def read(data: object, **units: object) -> Request:
+        numbers = some("threshold", "h", "arl", "confidence") | units
+        columns = some(
+            "exposure", "trials", "expected", "risk", "risks", "subgroup", "by", "exclude"
+        )
+        return read_request(
+            procedure, model, data, numbers, columns, adjustments, has_baseline, previous
+        )
+
+    require_kinds(procedure, model)
+    if procedure._is_multivariate or model._is_multivariate:
+        if some("by") or given.get("rebase"):
+            option = "by" if some("by") else "rebase"
+            raise InputError(f"{option} does not go with several columns; run each part apart")
+        return read_vectors(model, given["data"], units, previous, read)
+    if "covariance" in units:
+        raise InputError(f"covariance is for MultivariateMean, not {model._name}; give sd")
+    return read(given["data"], **units)
 
 
 @own_settings(x64=True)
 def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) -> xr.Dataset:
     usable, process, fit, first = beginning[:4]
+    rows = request.rows
     if process.counts_rows:
         before = np.zeros(request.faults.count)
         before[usable] = 0 if fit.rows_read is None else fit.rows_read
-        request = request._replace(rows=request.counted(before))
-        read = before + (~np.isnan(request.rows.elapsed)).sum(axis=1)
-        fit = fit._replace(rows_read=read[usable])
-    chart, rows = FittedChart.of(process, fit), request.rows.of(usable)
+        elapsed = (rows := request.counted(request.seasons(fit, usable), before)).elapsed
+        request = request._replace(rows=request.rows._replace(elapsed=elapsed))
+        last = elapsed[np.arange(len(before)), (~np.isnan(elapsed)).sum(axis=1) - 1]
+        fit = fit._replace(rows_read=np.where(np.isnan(last), before, last + 1)[usable])
+    chart, rows = FittedChart.of(process, fit), rows.of(usable)
     if (is_faulty := request.faults.reasons[usable] != "").any():
         rows = rows._replace(observation=np.where(is_faulty[:, None], np.nan, rows.observation))
     state, history, offset = chart.fresh(), NO_HISTORY, 0
@@ -169,6 +201,7 @@ def _run(request: Request, beginning: Beginning, previous: xr.Dataset | None) ->
         chart = chart._replace(fit=process.after(fit, rows))
     result = to_chart(request, beginning, readings, offset)
     remember(result, chart, state, request.streams.values.ndim)
+    result.attrs |= request.clock.as_attributes()
     if previous is not None:
         result.attrs |= history.as_attributes(result)
     return result

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._evaluate import evaluate
 from .._models.gaussian_mean import Misjudged
 from .._models.varying import Ragged
 from .._procedures.chart import Chart
+from .._result import warn_unconverged
 from .data.observations import Observations
 from .decisive import where_decisive
 from .fit import Fit
@@ -21,6 +23,7 @@ from .processes.base import Cases, Process, Solved, numbers_of, of_streams
 
 # On a cycle of counts. The search aims beyond the target by half of this, so the promise holds.
 _CYCLE_RTOL = 0.04
+_PROMISED_RTOL = 5e-4
 
 
 def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
@@ -53,9 +56,10 @@ def promised(process: Process, fit: Fit, monitored: Observations) -> Solved:
     return Solved(threshold, arl, sadd, converged)
 
 
-def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
-    """Return each stream's delay in the slowest of its known cases, or NaN if out of reach."""
-    sadd, procedure = np.zeros(len(fit.threshold)), process.procedure
+def as_known(process: Process, fit: Fit, monitored: Observations) -> Solved:
+    """Return each stream's worst ARL and delay in its known cases, or NaN if out of reach."""
+    arl, sadd = np.full_like(fit.threshold, np.inf), np.zeros_like(fit.threshold)
+    procedure = process.procedure
     for cases in process.known_cases(fit, monitored):
         if _has_shape(cases) and procedure._display().has_moving_limit:
             # Exact limits take no profile, and are only quicker than fixed ones.
@@ -64,10 +68,12 @@ def delays(process: Process, fit: Fit, monitored: Observations) -> np.ndarray:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 found = _asked(evaluate, procedure, cases, fit.threshold[cases.streams])
         except InputError:
-            return sadd * np.nan
+            arl = sadd = sadd * np.nan
+            break
         with np.errstate(invalid="ignore"):
+            np.minimum.at(arl, cases.streams, np.where(found.converged, found.arl, np.nan))
             np.maximum.at(sadd, cases.streams, np.where(found.converged, found.sadd, np.nan))
-    return sadd
+    return Solved(fit.threshold, arl, sadd, ~np.isnan(arl))
 
 
 def _at_worst_errors(procedure: Chart, cases: Cases) -> list[Cases]:
@@ -115,13 +121,26 @@ def _asked(verb: Callable[..., Any], procedure: Chart, cases: Cases, level: np.n
         table = np.broadcast_arrays(level, *(each for each in numbers if each is not None))
         _, first, back = np.unique(table, axis=1, return_index=True, return_inverse=True)
         procedure, cases, level = of_streams(procedure, first), _some(cases, first), level[first]
-        found = verb(
-            procedure, cases.model, level, baseline=cases.baseline, confidence=cases.confidence
-        )
+        found = _over_estimates(verb, procedure, cases, level)
     else:
         model = Ragged(cases.model, cases.lengths)
         found = verb(procedure, model, level, rtol=_CYCLE_RTOL)
     return Solved(*(getattr(found, name)[back.ravel()] for name in Solved._fields))
+
+
+def _over_estimates(
+    verb: Callable[..., Any], procedure: Chart, cases: Cases, level: np.ndarray
+) -> Any:
+    if cases.confidence is None:
+        return verb(procedure, cases.model, level, baseline=cases.baseline)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        found = verb(
+            procedure, cases.model, level, baseline=cases.baseline, confidence=cases.confidence
+        )
+    # The shortest baselines do not reach the solver's six digits, and a promise shows three.
+    converged = found.error <= _PROMISED_RTOL
+    warn_unconverged(converged | np.isnan(found.threshold), found.error)
+    return replace(found, converged=converged)
 
 
 def _some(cases: Cases, chosen: np.ndarray) -> Cases:

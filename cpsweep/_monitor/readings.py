@@ -64,10 +64,9 @@ class FittedChart(NamedTuple):
     def _run(
         self, design: Design, state: StreamState, rows: Observations, usual: InControl, *places: Any
     ) -> tuple[Output, StreamState]:
-        values = next(v for v in (usual.rate, usual.transformed, rows.observation) if v is not None)
         moments = {"centre": usual.centre, "deviation": usual.deviation}
         by_row = {name: each for name, each in moments.items() if each.ndim > 1} | usual.fields
-        data = Recorded(values, by_row, self.process.observation)
+        data = Recorded(usual.charted(rows), by_row, self.process.observation)
         return run(design, self.starts, state, data, *places)
 
     def _in_data_units(self, output: Output, usual: InControl) -> Readings:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,29 +16,45 @@ from .data.observations import Observations
 from .diagnostics import Failure
 from .fit import Fit
 from .fitting import estimated, failed_tests
+from .processes import adjusted
 from .processes.base import Process
-from .trial import WIDEN
+from .trial import WIDEN, with_wider_limits
 
 _MENDS = {
     diagnostics.DEPENDENCE: ("season", "autoregress"),
     diagnostics.SKEW: ("transform",),
     diagnostics.OUTLIER: ("transform",),
-    diagnostics.SPREAD: ("season", "dispersion"),
+    diagnostics.SPREAD: ("season", "dispersion", "overdispersed"),
 }
 # Each takes a search of its own.
 _MOST_SEARCHED = 200
 
 
 class Remedies:
-    """The remedies for a baseline's failures. `plain` is the process before any adjustment."""
+    """The remedies for a baseline's failures. `plain` is the process before any adjustment.
 
-    def __init__(self, plain: Process, fit: Fit, baseline: Observations) -> None:
-        self.plain, self.fit, self.baseline, self.searched = plain, fit, baseline, 0
-        self._better = functools.cache(self._search)
+    `label` gives that of a stream's row, by its place in the baseline.
+    """
+
+    def __init__(
+        self, plain: Process, fit: Fit, baseline: Observations, label: Callable[[int, int], object]
+    ) -> None:
+        self.plain, self.fit, self.baseline, self.label = plain, fit, baseline, label
+        self.searched, self._better = 0, functools.cache(self._search)
 
     def __call__(self, failure: Failure) -> str | None:
         """Return the remedy as a sentence, or None if the limit was widened for this already."""
         stream, kind = failure.stream, failure.kind
+        mending = None if kind == diagnostics.BLUNDER else self._mending(stream, kind)
+        if kind not in (diagnostics.OUTLIER, diagnostics.BLUNDER):
+            return mending
+        process, fit, baseline = self._one(stream)
+        distances = np.linalg.norm(process.deviations(fit, baseline)[0], axis=-1)
+        label = self.label(stream, int(np.nanargmax(distances)))
+        leave_out = f"It is at {label}. If it will not recur, leave it out: give exclude='{label}'."
+        return " ".join([leave_out, *filter(None, [mending])])
+
+    def _mending(self, stream: int, kind: str) -> str | None:
         is_widened = self.fit.widen is not None and self.fit.widen[stream] > 0
         if self.searched >= _MOST_SEARCHED:
             return None if is_widened else "To allow for that, give auto=True."
@@ -49,15 +66,27 @@ class Remedies:
             own["widen"] = round(1.5 * self.fit.widen[stream], 1)
         elif (is_left or not own) and not is_widened:
             own["widen"] = WIDEN
+        if "widen" in own and not self._can_widen(stream, own["widen"]):
+            return "Any wider limit would be out of the data's reach; use a CUSUM."
         if not own:
             return None
         given = ", ".join(_as_argument(*pair) for pair in own.items())
         law = "take them as negative binomial: " * ("dispersion" in own)
-        otherwise = {
-            diagnostics.OUTLIER: "; or if it will not recur, mark it for exclude=COLUMN",
-            diagnostics.PROMISE: "; or auto=True" * (not is_widened),
-        }
-        return f"To allow for that, {law}give {given}{otherwise.get(kind, '')}."
+        otherwise = "; or auto=True" * (kind == diagnostics.PROMISE and not is_widened)
+        return f"To allow for that, {law}give {given}{otherwise}."
+
+    def _one(self, stream: int) -> tuple[Process, Fit, Observations]:
+        own = np.array([stream])
+        return adjusted(self.plain, self.fit).of(own), *take((self.fit, self.baseline), own)
+
+    def _can_widen(self, stream: int, factor: float) -> bool:
+        process, fit, baseline = self._one(stream)
+        if fit.target_arl is None or not process.procedure._display().is_in_data_units:
+            return True
+        return (
+            with_wider_limits(process, fit._replace(widen=np.full(1, factor)), baseline).widen[0]
+            > 0
+        )
 
     def _search(self, stream: int) -> tuple[dict[str, Any], set[str]]:
         """Return the choices that differ from those in force, and the tests that they fail."""
@@ -76,9 +105,12 @@ class Remedies:
                 }
                 if fit.dispersion is not None and now.dispersion is None:
                     better["dispersion"] = float(f"{fit.dispersion[0]:.2g}")
-                return better, {each.kind for each in failed_tests(process, fit, baseline)}
+                left = {each.kind for each in failed_tests(process, fit, baseline)}
+                return better, left - {diagnostics.BLUNDER}
         return {}, set()
 
 
 def _as_argument(name: str, value: Any) -> str:
+    if name == "overdispersed":
+        return "overdispersed=True"
     return f"{name}={value!r}" if isinstance(value, str) else f"{name}={value:g}"

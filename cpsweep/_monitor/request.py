@@ -1,6 +1,7 @@
 """From `monitor`'s arguments, of any shapes and labels, to arrays with a row for each stream."""
 
 import contextlib
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +14,16 @@ from .._errors import InputError, warn
 from .._models.base import Model
 from .._procedures.chart import Chart
 from .adjustments import Adjustments
+from .baseline import rows_named
 from .data.alignment import per_stream, with_fields_per_stream
+from .data.clock import Clock
 from .data.labels import read_labels
 from .data.long_tables import as_before, by_stream
 from .data.observations import Observations, heading_of, read_observations
-from .data.streams import Streams, labels_along, read_streams
+from .data.streams import Streams, read_streams
 from .data.subgroups import in_subgroups
-from .data.times import runs_backward
 from .faults import Faults
+from .fit import Fit
 from .processes import process_for, process_of
 from .processes.base import Process, numbers_of, of_streams
 
@@ -35,6 +38,10 @@ class Request(NamedTuple):
     numbers: dict[str, np.ndarray]
     faults: Faults
     adjustments: Adjustments
+    clock: Clock
+    # Whether it is the command's, which also finds the ARL of a given limit, and monitors from
+    # any step in a baseline that takes every row.
+    is_thorough: bool = False
 
     @property
     def names(self) -> np.ndarray:
@@ -46,12 +53,29 @@ class Request(NamedTuple):
     def quantity(self) -> str:
         return heading_of(self.streams, "data")
 
-    def counted(self, before: np.ndarray) -> Observations:
-        """Return the rows with `elapsed`, where each stream has had so many `before`."""
-        elapsed = before[:, None] + np.arange(self.rows.observation.shape[1])
+    def counted(self, seasons: np.ndarray | int, before: np.ndarray | int = 0) -> Observations:
+        """Return the rows with `elapsed`, where each stream has had so many places `before`.
+
+        A row that has no place in its season is left empty.
+        """
+        count, length = (values := self.rows.observation.copy()).shape
+        elapsed, placed = (
+            np.tile(np.arange(float(length)), (count, 1)),
+            functools.cache(self.clock.placed),
+        )
+        for stream, season in enumerate(np.broadcast_to(seasons, count).astype(int).tolist()):
+            if (own := placed(stream % len(self.clock.lines), season)) is not None:
+                elapsed[stream, : len(own.elapsed)] = own.elapsed
+                values[stream, np.flatnonzero(own.is_skipped)] = np.nan
         if self.streams.is_long:
             elapsed[self.streams.coords["row"].values < 0] = np.nan
-        return self.rows._replace(elapsed=elapsed)
+        return self.rows._replace(observation=values, elapsed=elapsed + np.reshape(before, (-1, 1)))
+
+    def seasons(self, fit: Fit, usable: np.ndarray) -> np.ndarray:
+        """Return every stream's season, from the fit of those that are usable."""
+        seasons = np.ones(self.faults.count)
+        seasons[usable] = fit.phases
+        return seasons
 
 
 def read_request(
@@ -66,11 +90,10 @@ def read_request(
 ) -> Request:
     """Check `monitor`'s arguments, and flatten them to a row for each stream.
 
-    `numbers` have a value for each stream, and `columns` one for each row. None is not given.
+    `numbers` have a value for each stream, and `columns` one for each row.
     """
     if is_traced((procedure, model, numbers)):
         raise InputError("monitor does not work under jit, vmap or grad; call it with arrays")
-    columns = {name: column for name, column in columns.items() if column is not None}
     model, columns = process_of(type(model)).settled(model, columns)
     process_for(procedure, model, columns, has_baseline)  # It refuses what does not go together.
     if procedure.reads_log_ratio and model._changed_since("log_ratio", "score"):
@@ -79,15 +102,19 @@ def read_request(
             "scores them. If log Λ of an observation differs too, write its score(self, x).",
             UserWarning,
         )
+    left_out = columns.pop("exclude") if isinstance(columns.get("exclude"), str) else None
     streams, rows, headings = _read_data(data, columns, previous)
+    clock = Clock.of(streams, previous, model._is_discrete or (adjustments.season or 1) != 1)
+    if left_out is not None:
+        # They name rows of the first baseline, which a later call no longer has.
+        is_named = rows_named(left_out, streams, clock) if previous is None else False
+        rows = rows._replace(excluded=np.broadcast_to(is_named, streams.values.shape).astype(float))
     procedure, model = (
         with_fields_per_stream(procedure, streams),
         with_fields_per_stream(model, streams),
     )
     given = {
-        name: as_floats(name, per_stream(name, value, streams))
-        for name, value in numbers.items()
-        if value is not None
+        name: as_floats(name, per_stream(name, value, streams)) for name, value in numbers.items()
     }
     fields = *numbers_of(procedure).items(), *numbers_of(model).items(), *given.items()
     if previous is not None and streams.values.ndim == previous.attrs["state_axes"]:
@@ -109,7 +136,7 @@ def read_request(
     procedure, model = of_streams(procedure, every, shape), of_streams(model, every, shape)
     flat = {name: np.broadcast_to(value, shape).flatten() for name, value in given.items()}
     process = process_for(procedure, model, columns, has_baseline)
-    return Request(streams, shape, process, rows, flat, faults, adjustments.checked())
+    return Request(streams, shape, process, rows, flat, faults, adjustments.checked(), clock)
 
 
 def _read_data(
@@ -127,13 +154,4 @@ def _read_data(
         streams, rows = by_stream(streams, rows, owners, labels.get("subgroup"))
     elif "subgroup" in labels:
         streams, rows, _ = in_subgroups(streams, rows, labels["subgroup"])
-    times = labels_along(streams.coords, streams.time)
-    if streams.has_own_labels:
-        times = streams.coords["label"].values[0, streams.coords["row"].values[0] >= 0]
-    if runs_backward(times):
-        warn(
-            "the data's times run backward, but the values are taken in the order given, newest "
-            "first. Sort them, as with sort_index() or sortby().",
-            UserWarning,
-        )
     return streams, rows, headings

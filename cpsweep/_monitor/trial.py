@@ -28,6 +28,19 @@ def alarms_in(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
     return np.max(counts, axis=0)
 
 
+@own_settings(x64=True)
+def can_alarm(process: Process, fit: Fit, baseline: Observations) -> np.ndarray:
+    """Tell which charts have a limit that their data could reach."""
+    (least, most), start = process.extremes(baseline), np.zeros(len(fit.threshold), int)
+    is_bounded = process.procedure._display().is_in_data_units and least > -np.inf
+    if not is_bounded or getattr(process.procedure, "rules", False):
+        return np.ones(len(start), bool)
+    chart = FittedChart.of(process, fit)
+    limits, _ = chart.read(baseline, chart.fresh(), start, start)
+    falls, rises = limits.get("lower_limit", least) > least, limits.get("upper_limit", most) < most
+    return (falls | rises).any(axis=1)
+
+
 def broken_promises(fit: Fit, among: int) -> list[diagnostics.Failure]:
     """Return the streams that had more alarms than a Poisson count of the promised mean would."""
     alarms, due = fit.baseline_alarms, fit.baseline_size / fit.target_arl
@@ -45,23 +58,28 @@ def with_wider_limits(process: Process, fit: Fit, baseline: Observations) -> Fit
     """Raise each limit to `widen` times the highest that the unrestarted statistic gets in an ARL.
 
     For a likelihood ratio that is on the log scale. `widening` is the factor on the limit. Where
-    that is raised, the delay is NaN until `with_delays` has found it.
+    that is raised, the delay is NaN until `with_delays` has found it. Where it would be out of
+    the data's reach, it is left alone and `widen` becomes 0.
     """
     if fit.widen is None:
         return fit
-    threshold, sadd = fit.threshold.copy(), fit.sadd.copy()
+    threshold, sadd, widen = fit.threshold.copy(), fit.sadd.copy(), fit.widen.copy()
     widening = np.ones(len(threshold))
     if (streams := np.flatnonzero((fit.widen > 0) & (threshold > 0))).size:
         own, display = take(fit, streams), process.procedure._display()
         heights = FittedChart.of(process.of(streams), own).heights(take(baseline, streams))
         highest = [_typical_peak(*pair) for pair in zip(heights, own.target_arl, strict=True)]
         limit, wider = display.level(own.threshold), display.threshold_at(own.widen * highest)
-        is_wider = wider > own.threshold
+        # A limit that nothing could reach would keep any promise, and catch nothing.
+        widened = own._replace(threshold=np.maximum(wider, own.threshold))
+        is_possible = can_alarm(process.of(streams), widened, take(baseline, streams))
+        wider = np.where(is_possible, wider, own.threshold)
+        is_wider, widen[streams[~is_possible]] = wider > own.threshold, 0
         threshold[streams[is_wider]] = wider[is_wider]
         sadd[streams[is_wider]] = np.nan
         # Under 1, a limit on the log scale is too near 0 to divide by.
         widening[streams] = np.maximum(display.level(wider) / np.maximum(limit, 1), 1)
-    return fit._replace(threshold=threshold, widening=widening, sadd=sadd)
+    return fit._replace(threshold=threshold, widening=widening, sadd=sadd, widen=widen)
 
 
 def _typical_peak(heights: np.ndarray, arl: float) -> float:

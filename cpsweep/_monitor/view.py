@@ -97,7 +97,8 @@ class Stream(NamedTuple):
     @property
     def phases(self) -> np.ndarray:
         is_monitored = ~np.isnan(self.variables["statistic"])
-        is_baseline = self.variables.get("in_baseline", ~is_monitored)
+        positions = self.offset + np.arange(len(self.labels))
+        is_baseline = self.variables.get("in_baseline", positions < self.first("first_monitored"))
         is_excluded = self.variables.get("excluded", np.zeros((), bool))
         is_missing = np.isnan(self.variables["observation"])
         conditions = [is_missing, is_monitored, is_baseline, is_excluded]
@@ -140,6 +141,15 @@ def streams_in(chart: xr.Dataset) -> list[Stream]:
         )
 
     return [stream(*pair) for pair in enumerate(np.ndindex(shape))]
+
+
+def unmonitored(name: object, labels: np.ndarray, values: np.ndarray) -> Stream:
+    """Return a stream of a long table that no chart was run on."""
+    variables = dict.fromkeys(
+        ["threshold", "first_monitored", "statistic", "change_point"], np.full(1, np.nan)
+    )
+    variables |= {"observation": values, "alarm": np.zeros(1, bool), "side": np.zeros(1, int)}
+    return Stream({}, {"stream": name}, 0, 1, pd.Index(labels), 0, variables, [], None)
 
 
 def ranked(streams: list[Stream]) -> list[Stream]:

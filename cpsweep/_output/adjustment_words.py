@@ -1,6 +1,7 @@
 """What was done for a series that is not independent and normal, and the options that repeat it."""
 
 import re
+import shlex
 from collections import defaultdict
 from typing import Any
 
@@ -12,21 +13,27 @@ from .._monitor.forecasts.transforms import is_outside
 from .._monitor.view import Stream
 
 _ARGUMENT = re.compile(
-    r"\b(season|autoregress|transform|floor|widen|auto|dispersion|exclude)='?([\w.+-]*\w)'?"
+    r"\b(season|autoregress|transform|floor|widen|auto|overdispersed|dispersion|exclude)="
+    r"(?:'([^']*)'|([\w.+-]*\w))"
 )
 _MOST_NAMED = 4
 
 
 def with_flags(text: str) -> str:
     """Rewrite the library's arguments in a text as the command's options."""
-    text = _ARGUMENT.sub(r"--\1 \2", text).replace("--auto True", "--auto")
-    return re.sub(r"(--\w+ [\w.]+), (?=--)", r"\1 ", text)
+    text = _ARGUMENT.sub(lambda found: _option(found[1], found[2] or found[3]), text)
+    return re.sub(r"(--\w+(?: [\w.]+)?), (?=--)", r"\1 ", text)
+
+
+def _option(name: str, value: object) -> str:
+    return f"--{name}" if str(value) == "True" else f"--{name} {shlex.quote(str(value))}"
 
 
 def adjustments_of(stream: Stream) -> dict[str, Any]:
     """Return the adjustments that are in force. A floor counts only if some value needed it."""
     found = {n: stream.first(n) for n in NEUTRAL if n in stream and stream.first(n) != NEUTRAL[n]}
     found |= {name: int(found[name]) for name in ("season", "autoregress") if name in found}
+    found |= {"overdispersed": True} if "overdispersed" in found else {}
     return found | ({"floor": stream.first("floor")} if _floored(stream) else {})
 
 
@@ -34,9 +41,14 @@ def options_of(stream: Stream) -> str:
     """Return the options that give this chart without --auto."""
     found = adjustments_of(stream)
     if stream.is_discrete:
-        found |= {"model": "negative_binomial"} if "dispersion" in stream else {}
+        found |= {"model": "negative_binomial"} if _is_dispersed(stream) else {}
         found |= {"confidence": stream.first("confidence")}
-    return " ".join(f"--{name} {value}" for name, value in found.items())
+    return " ".join(_option(*pair) for pair in found.items())
+
+
+def _is_dispersed(stream: Stream) -> bool:
+    """Tell whether it is of counts whose dispersion was estimated."""
+    return "dispersion" in stream and stream.attrs["change"] != "mean_ratio"
 
 
 def adjustments_in_words(stream: Stream) -> list[str]:
@@ -50,7 +62,9 @@ def adjustments_in_words(stream: Stream) -> list[str]:
         weight = "weights that add up to" if order > 1 else "weight"
         total = stream.first("persistence")
         parts.append(f"predicts each value from {before} ({weight} {total:.2f})")
-    if "auto" in stream.attrs and "dispersion" in stream:
+    if "overdispersed" in found:
+        parts.append("allows for the variation between rows, as Laney's p′ chart does")
+    if "auto" in stream.attrs and _is_dispersed(stream):
         parts.append("takes the counts as negative binomial")
     if "auto" in stream.attrs and "widen" in found:
         parts.append("sets the limit by the baseline's own peaks, as no model fits it well")

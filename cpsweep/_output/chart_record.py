@@ -1,5 +1,6 @@
 """A monitored stream as a table, and as a record for scripts."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,23 @@ def as_rows(stream: Stream) -> Rows:
     if stream.columns is not None:
         rows["side"] = np.where(rows["alarm"], "shift", "").astype(object)
     return rows | {f"value of {name}": values for name, values in stream.by_column().items()}
+
+
+def as_table(streams: list[Stream]) -> Iterator[Rows]:
+    """Yield each stream's rows, under the headings that any of them has."""
+    kinds = {id(each.attrs): each for each in sorted(streams, key=lambda each: not each.attrs)}
+    headings = dict.fromkeys(name for each in kinds.values() for name in as_rows(each))
+    for rows in map(as_rows, streams):
+        yield {name: rows.get(name, np.full(len(rows["time"]), np.nan)) for name in headings}
+
+
+def without_infinities(record: Any) -> Any:
+    """Return a record with None for each number that JSON has no way to write."""
+    if isinstance(record, dict):
+        return {name: without_infinities(value) for name, value in record.items()}
+    if isinstance(record, list):
+        return list(map(without_infinities, record))
+    return None if isinstance(record, float) and not np.isfinite(record) else record
 
 
 def as_record(stream: Stream, warnings: list[str]) -> dict[str, Any]:
@@ -98,6 +116,8 @@ def as_records(streams: list[Stream], problems: dict[Any, str]) -> list[dict[str
 def _standing(stream: Stream) -> str:
     if stream.is_promise_broken:
         return "broken"
+    if "given_limit" in stream.attrs:
+        return "given limit"
     return "rule of thumb" if stream.is_rule_of_thumb else "calibrated"
 
 
@@ -128,7 +148,7 @@ def _baseline(stream: Stream) -> dict[str, Any] | None:
     if (columns := stream.columns) is not None:
         found |= {"mean": columns.mean.tolist(), "sd": columns.sd.tolist()}
         found |= {"columns": columns.names, "covariance": columns.covariance.tolist()}
-    further = (name for name in ("dispersion", "dispersion_bound") if name in stream)
+    further = (name for name in ("dispersion", "dispersion_bound", "excess") if name in stream)
     return found | {name: stream.first(name) for name in further}
 
 

@@ -28,7 +28,14 @@ def in_words(stream: Stream, record: dict[str, Any]) -> list[Paragraph]:
     after = " after the baseline" * (record["baseline"] is not None)
     rows = f"{record['monitored']:,} {rows_of(stream)} of {record['column']}{after}"
     lead = f"{_counted(len(found), 'change').capitalize()} in the {rows}{':' if found else '.'}"
-    changes = _listed(found, lambda each: change_in_words(stream, each, scale), "change")
+    if not record["monitored"] and record["baseline"]:
+        lead = f"The baseline takes every row of {record['column']}, so none is left to monitor. "
+        lead += "A look back over it finds " + (
+            "a step." if "step" in stream.attrs else "no change."
+        )
+    changes = _listed(
+        _by_weight(stream), lambda each: change_in_words(stream, each, scale), "change"
+    )
     adjusted, *options = adjustments_in_words(stream)
     prose = [baseline_in_words(stream, record, scale), adjusted, *design_in_words(stream, record)]
     return [
@@ -45,7 +52,10 @@ def many_in_words(streams: list[Stream], problems: dict[Any, str]) -> list[Parag
     changed, scale = [stream for stream in usable if stream.found], scale_of(usable)
     monitored = sum(int((stream.phases == "monitored").sum()) for stream in usable)
     count = f"{len(changed):,}" if changed else "None"
-    ending = ", the clearest first:" if len(changed) > 1 else ":" if changed else "."
+    now = [stream for stream in changed if _is_going_on(stream, stream.found[-1])]
+    order = "those still changed first" if 0 < len(now) < len(changed) else "the clearest first"
+    changed.sort(key=lambda stream: not _is_going_on(stream, stream.found[-1]))
+    ending = f", {order}:" if len(changed) > 1 else ":" if changed else "."
     words = [Paragraph(f"{count} of {_counted(len(usable), 'stream')} changed{ending}")]
     words += _listed(changed, lambda stream: _clearest(stream, scale), "change")
     is_promised = not any(each.is_promise_broken or each.is_rule_of_thumb for each in usable)
@@ -72,8 +82,29 @@ def for_a_terminal(words: list[Paragraph]) -> str:
     return "\n".join(text if kind == "whole line" else filled(text, kind) for text, kind in words)
 
 
+def _is_going_on(stream: Stream, found: Found) -> bool:
+    """Tell whether a change lasts to the end of the data. A new baseline ends none but its own."""
+    is_last = found is next(
+        each for each in reversed(stream.found) if each.is_of_spread == found.is_of_spread
+    )
+    return is_last and not found.change.is_over
+
+
+def _by_weight(stream: Stream) -> list[Found]:
+    """Return the changes with any that goes on first, then the longest. The newest is listed."""
+
+    def weight(found: Found) -> tuple[float, ...]:
+        return _is_going_on(stream, found), found.change.rows, found.change.first_alarm
+
+    found = sorted(stream.found, key=weight, reverse=True)
+    if any(each is stream.found[-1] for each in found[_MOST_LISTED:]):
+        found = [each for each in found if each is not stream.found[-1]]
+        found.insert(_MOST_LISTED - 1, stream.found[-1])
+    return found
+
+
 def _clearest(stream: Stream, scale: Scale) -> str:
-    clearest = max(stream.found, key=lambda each: each.change.clarity)
+    clearest = max(stream.found, key=lambda each: (_is_going_on(stream, each), each.change.clarity))
     others = len(stream.found) - 1
     more = f" {_counted(others, 'other change')}." * bool(others)
     return f"{stream.place['stream']}, {change_in_words(stream, clearest, scale)}{more}"
@@ -81,11 +112,14 @@ def _clearest(stream: Stream, scale: Scale) -> str:
 
 def change_in_words(stream: Stream, found: Found, scale: Scale) -> str:
     said = found.described
-    text = f"{said['first_alarm']}: {found.kind}, which likely began at {said['began']}, "
-    text += f"{_levels(stream, found, scale)}."
+    began = f"which likely began at {said['began']}" * found.is_lasting
+    parts = filter(None, [found.kind, began, _levels(stream, found, scale)])
+    text = f"{said['first_alarm']}: {', '.join(parts)}."
     if said["alarms"] > 1:
         text += f" {said['alarms']:,} alarms, the last at {said['last_alarm']}."
-    return text + f" Over by {said['ended']}." * (said["ended"] is not None)
+    if not found.is_lasting or "rebase" in stream.attrs:
+        return text
+    return text + (" It has not ended." if said["ended"] is None else f" Over by {said['ended']}.")
 
 
 def _levels(stream: Stream, found: Found, scale: Scale) -> str:
@@ -100,11 +134,17 @@ def _levels(stream: Stream, found: Found, scale: Scale) -> str:
     if stream.is_relative:
         return f"to about {_rounded(abs(level), 3)} {'under' if level < 0 else 'over'} the expected"
     old, new = stream.level_before(found) * scale.factor, level * scale.factor
+    if (new - old) * found.change.side <= 0:
+        # Its alarms were of single rows, and its mean does not bear them out.
+        return ""
     return _move(old, new) + f" {scale.unit}".replace(" %", "%").rstrip()
 
 
 def _move(old: float, new: float) -> str:
     decimals = _decimals(new - old, 2)
+    if 1e15 < (size := max(abs(old), abs(new))) < np.inf:
+        digits = _decimals((new - old) / size, 2)
+        return f"from {old:.{digits}e} to about {new:.{digits}e}"
     return f"from {old:z.{decimals}f} to about {new:z.{decimals}f}"
 
 

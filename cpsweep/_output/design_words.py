@@ -11,7 +11,7 @@ from .adjustment_words import adjustments_of
 
 _AS_KNOWN = (
     "The baseline is taken as known: the error of its estimate is not allowed for, so false alarms "
-    "may come more often. --confidence 0.9 allows for it."
+    "may come more often."
 )
 
 
@@ -25,11 +25,14 @@ def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> s
     skipped = f" {missing:,} {absent}{' was' if missing == 1 else 's were'} skipped."
     if (baseline := record["baseline"]) is None:
         return skipped.strip() * (missing > 0)
+    if unplaced := int((stream.phases[int(stream.first("first_monitored")) :] == "skipped").sum()):
+        weeks = "A week 53 has" if unplaced == 1 else f"{unplaced} weeks 53 have"
+        skipped = f"{skipped * (missing > 0)} {weeks} no place in the cycle, and went unchecked."
     again = " A new one is taken after each change." * ("rebase" in stream.attrs)
     return (
         f"Baseline: {baseline['size']:,} {rows_of(stream)} of {record['column']}, from "
         f"{baseline['from']} to {baseline['to']}{f' less {excluded:,} excluded' * bool(excluded)}, "
-        f"with {_estimates(stream, baseline, scale)}.{skipped * (missing > 0)}{again}"
+        f"with {_estimates(stream, baseline, scale)}.{skipped * (missing + unplaced > 0)}{again}"
     )
 
 
@@ -48,9 +51,17 @@ def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
         text = f"a rate of {baseline['mean'] * scale.factor:.4g} {scale.unit}".replace(" %", "%")
     if stream.attrs["change"] == "theta":
         text += f" and standard deviation {baseline['sd']:.6g}{_deviation_of(stream)}"
-    if "dispersion" in baseline:
+    if "excess" in baseline:
+        text += f" and {baseline['excess']:.3g} times a binomial's standard deviation"
+    if _is_of_whole_waits(stream):
+        text += ", in whole numbers"
+    elif "dispersion" in baseline:
         text += f" and dispersion {baseline['dispersion']:.3g}"
     return text
+
+
+def _is_of_whole_waits(stream: Stream) -> bool:
+    return stream.attrs["change"] == "mean_ratio" and stream.is_discrete
 
 
 def _deviation_of(stream: Stream) -> str:
@@ -73,7 +84,7 @@ def design_in_words(stream: Stream, record: dict[str, Any]) -> list[str]:
 
 def _promise(stream: Stream, arl: float, delay: float) -> str:
     rows, change = rows_of(stream), _change(stream)
-    differ = "rate" in stream or "seasonal_factor" in stream
+    differ = ("rate" in stream and "excess" not in stream) or "seasonal_factor" in stream
     worst = ", where it is slowest" * (differ or (stream.is_relative and stream.is_discrete))
     caught = f"is caught in {_delay(delay)} {rows} on average{worst}"
     # It would be caught no sooner than a false alarm comes.
@@ -82,6 +93,8 @@ def _promise(stream: Stream, arl: float, delay: float) -> str:
     elif np.isnan(delay):
         caught = "has a delay that could not be computed"
     aim = f"false alarms {stream.first('target_arl'):,.0f} or more {rows} apart"
+    if np.isnan(arl):
+        return "The rate of false alarms at that limit could not be computed."
     if stream.is_promise_broken:
         return f"It was set for {aim}, which the baseline does not bear out."
     if stream.is_rule_of_thumb:
@@ -115,7 +128,7 @@ def _rule_of_thumb(stream: Stream, aim: str) -> str:
 def promise_to_all(streams: list[Stream]) -> str:
     """Say what promise holds for the streams of a long table."""
     stream, rows = streams[0], rows_of(streams[0])
-    arl, own = stream.first("target_arl"), "baseline and " * ("baseline" in stream.attrs)
+    own = "baseline and " * ("baseline" in stream.attrs)
     chart = f"{chart_name(stream)}, for {_change(stream)}"
     sentences = [f"Each stream has its own {own}limit: {chart}."]
     broken = sum(each.is_promise_broken for each in streams)
@@ -124,6 +137,7 @@ def promise_to_all(streams: list[Stream]) -> str:
         sentences.append(f"In {broken:,} the promise does not hold.")
     if widened:
         sentences.append(f"In {widened:,} the limit is a rule of thumb, not a guarantee.")
+    arl = min(each.first("target_arl") for each in streams)
     promise = f"A false alarm comes every {arl:,.0f} {rows} or more, on average."
     promise = _confident(stream, arl) if "confidence" in stream else promise
     if broken + widened < len(streams):
@@ -145,9 +159,12 @@ def _reservations(streams: list[Stream]) -> list[str]:
     if "approximate" in about:
         found.append(f"The confidence is approximate, as {about['approximate']}.")
     if "baseline" not in about:
-        found.append("What is expected of each row is taken as known to be right.")
+        given = "is expected of each row" if stream.is_relative else "was given of the process"
+        found.append(f"What {given} is taken as known to be right.")
+    elif "given_limit" in about:
+        found.append(f"{_AS_KNOWN} --arl, in place of the limit, allows for it.")
     elif "confidence" not in stream:
-        found.append(_AS_KNOWN)
+        found.append(f"{_AS_KNOWN} --confidence 0.9 allows for it.")
     if "rebase" in about:
         found.append("After a change this is approximate, as the alarm chose the new baseline.")
     if "spread" in stream:
@@ -160,8 +177,11 @@ def _reservations(streams: list[Stream]) -> list[str]:
 def _blind_side(stream: Stream) -> str:
     """Say if the lower limit is out of reach, on data that cannot be negative."""
     is_bounded = stream.attrs["change"] != "theta" and "rules" not in stream.attrs["procedure"]
-    if is_bounded and "lower_limit" in stream and not (stream.variables["lower_limit"] >= 0).any():
-        return "The lower limit is under 0, so this chart cannot see a fall; a CUSUM for one can."
+    if is_bounded and "lower_limit" in stream and not (stream.variables["lower_limit"] > 0).any():
+        return "The lower limit reaches 0, so this chart cannot see a fall; a CUSUM for one can."
+    is_share = "trials" in stream and stream.attrs["statistic"] in ("Observation", "Moving average")
+    if is_bounded and is_share and not (stream.variables.get("upper_limit", np.zeros(1)) < 1).any():
+        return "The upper limit reaches 100%, so this chart cannot see a rise; a CUSUM for one can."
     return ""
 
 
@@ -181,6 +201,8 @@ def _unit(stream: Stream) -> str:
         return "standard errors"
     if "error" in stream and adjustments_of(stream).keys() & {"season", "autoregress"}:
         return "standard deviations of the errors"
+    if _is_of_whole_waits(stream):
+        return "in the waits' own unit"
     known = {"theta": "standard deviations", "mean_ratio": "mean waits"}
     return known.get(stream.attrs["change"], "counts")
 

@@ -22,12 +22,13 @@ def figure_files(names: Iterable[str]) -> list[str]:
     return [f"{name}.{suffix}" for name in names for suffix in _FORMATS]
 
 
-def save_figure(figure: Figure, folder: Path, name: str) -> None:
-    with styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+def save_figure(figure: Figure, folder: Path, name: str) -> bool:
+    """Write a figure's files, and tell whether the fonts had all its letters."""
+    with styled(), warnings.catch_warnings(record=True, action="always") as caught:
         for suffix, metadata in _FORMATS.items():
             with atomically(folder / f"{name}.{suffix}") as file:
                 figure.savefig(file, format=suffix, dpi=200, metadata=metadata)
+    return not any("missing from" in str(each.message) for each in caught)
 
 
 def save_sweep_figures(dataset: xr.Dataset, folder: Path) -> None:

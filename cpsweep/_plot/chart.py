@@ -16,11 +16,16 @@ from .time_axis import place, time_title
 _MOST_STREAMS = 4
 
 
-def draw_chart(chart: xr.Dataset, streams: list[Stream] | None = None) -> Figure:
-    """Draw a result of `monitor`. `streams` are the chart's, if they are at hand."""
-    if chart.attrs.get("long_table") and chart.sizes.get("stream", 1) > 1:
-        return draw_many(streams or streams_in(chart))
-    streams = streams or _some_streams(chart)
+def draw_chart(chart: xr.Dataset) -> Figure:
+    """Draw a result of `monitor`."""
+    return draw_streams(
+        streams_in(chart) if chart.attrs.get("long_table") else _some_streams(chart)
+    )
+
+
+def draw_streams(streams: list[Stream]) -> Figure:
+    if streams[1:] and any(each.attrs.get("long_table") for each in streams):
+        return draw_many(streams)
     rows = len(panels_of(streams[0], scale_of(streams[:1])))
     height = len(streams) * (min(rows * 2.0, 7.0) + 0.9) + 0.6 * (rows == 1)
     with styled():

@@ -17,6 +17,8 @@ def draw_panel(axes: Axes, x: np.ndarray, stream: Stream, panel: Panel, size: fl
     for line in panel.lines:
         _draw_line(axes, x, line, size)
     _mark_periods(axes, x, stream, panel)
+    # A power of ten goes over the ticks, clear of the title.
+    axes.yaxis.get_offset_text().set(horizontalalignment="right", x=-0.01)
     if panel.is_logarithmic:
         axes.set_yscale("log")
     if panel.is_of_spread:

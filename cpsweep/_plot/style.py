@@ -1,11 +1,14 @@
 """The look of every figure."""
 
 import contextlib
+import functools
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -17,9 +20,12 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 COLOUR_OF = {"statistic": COLOURS[0], "alarm": COLOURS[1], "limit": COLOURS[1], "data": "#595959"}
 COLOUR_OF |= {"level": COLOURS[2], "forecast": COLOURS[3], "centre": "black", "excluded": "black"}
 DASHES = ("-", "--", "-.", ":")
+_FOR_OTHER_SCRIPTS = re.compile(
+    "Noto Sans (CJK (SC|JP)|SC|JP|KR|Devanagari|Bengali|Tamil|Thai)|Arial Unicode MS|Nirmala UI|"
+    "Microsoft YaHei|Malgun Gothic|WenQuanYi Zen Hei|Lohit Devanagari"
+)
 
 _SETTINGS: Any = {
-    "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "font.size": 11,
     "text.usetex": False,
@@ -41,8 +47,15 @@ _SETTINGS: Any = {
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS):
+    with matplotlib.rc_context(_SETTINGS | {"font.family": _fonts()}):
         yield
+
+
+@functools.cache
+def _fonts() -> list[str]:
+    """Return our own font, then any that is installed for the scripts that it lacks."""
+    installed = sorted({font.name for font in font_manager.fontManager.ttflist})
+    return ["STIXGeneral", "DejaVu Sans", *filter(_FOR_OTHER_SCRIPTS.fullmatch, installed)]
 
 
 def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:

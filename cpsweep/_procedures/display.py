@@ -58,6 +58,8 @@ class Display:
     # How many of Page's sums it keeps. Each dates a change from when it was last 0.
     page_sums = 0
     has_moving_limit = False
+    # Whether its limits are values that the data might take.
+    is_in_data_units = False
 
     def __init__(self, chart: Any) -> None:
         self.chart = chart
@@ -151,6 +153,8 @@ class PageSums(Ratio):
 
 class Deviations(Display):
     """Shows a statistic of the observations in the data's units, between limits."""
+
+    is_in_data_units = True
 
     def in_units(self, readings: Readings, model: Model, threshold: Any, units: Units) -> Readings:
         statistic, limit = readings["statistic"], readings["upper_limit"]

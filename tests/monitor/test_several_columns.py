@@ -174,7 +174,7 @@ def test_the_command_finds_the_seat_belt_law(tmp_path):
     [
         ("--column length,weight --chart mewma", "line 9: weight is missing"),
         ("--column length --chart mewma", "as in --column A,B,C"),
-        ("--column length,Length --chart mewma", "different columns"),
+        ("--column length,Length --chart mewma", "takes different columns"),
         ("--column length,wieght --chart mewma", "Did you mean 'weight'"),
         ("--column length,moisture --chart mewma --ratio 2", "does not go with Poisson"),
     ],

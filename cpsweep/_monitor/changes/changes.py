@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._errors import InputError
-from .grouping import Episode, completed, through_its_baseline
+from .grouping import Episode, completed, is_open, row_after, through_its_baseline
 from .history import Record
 
 _TIMES = ("began", "first_alarm", "last_alarm", "ended")
@@ -24,10 +24,16 @@ class Found(NamedTuple):
     described: dict[str, Any]
 
     @property
+    def is_lasting(self) -> bool:
+        return self.change.until > self.change.began
+
+    @property
     def kind(self) -> str:
         """Such as "a rise", for people."""
         if "moved" in self.described:
-            return "a shift"
+            return "a shift" if self.is_lasting else "an odd row"
+        if not self.is_lasting and not self.is_of_spread:
+            return "a spike" if self.change.side > 0 else "a dip"
         return f"a {self.described['side']}{' of the spread' * self.is_of_spread}"
 
 
@@ -35,7 +41,7 @@ def changes(chart: xr.Dataset) -> pd.DataFrame:
     """The changes in a result of `monitor`: each is a run of alarms that belong together.
 
     For a chart that continues an earlier one, they are those with an alarm among its own rows, and
-    their starts and counts reach back into the earlier calls.
+    any that it shows to be over. Their starts and counts reach back into the earlier calls.
 
     Args:
         chart: what `monitor` returned.
@@ -86,29 +92,33 @@ def found_in(record: Record) -> list[Found]:
 def _of_one(record: Record, index: int) -> Iterator[Found]:
     trace, every = record.trace(index), record.grouped(index)
     is_of_spread, stream = divmod(index, len(record.variables["alarm"]))
+    start = record.offset + record.history.length
 
     def label(position: int) -> Any:
         text = record.label(index, position)
-        if position < record.offset + record.history.length:
+        if position < start:
             with contextlib.suppress(TypeError, ValueError):
                 return pd.Index([text]).astype(record.labels[0].dtype)[0]
         return text
 
     for change, following in zip(every, [*every[1:], None], strict=True):
-        if change.last_alarm < record.offset + record.history.length:
-            continue
         if record.rebases(index):
             whole = through_its_baseline(change, trace)
         else:
             before = record.end if following is None else following.began
             whole = completed(change, trace, before, following is None)
+        # One with no alarm in this call is told only by the call in which it ends.
+        if change.last_alarm < start and not (whole.is_over and is_open(change, trace, start)):
+            continue
         level = whole.amount / whole.weight
+        if record.rebases(index):
+            level = record.next_centre(index, whole.last_alarm, level)
         described = {
             **{name: label(getattr(whole, name)) for name in _TIMES[:3]},
             "alarms": whole.alarms,
             "side": "rise" if whole.side > 0 else "fall",
             "level": float(np.sqrt(level) if is_of_spread else level),
-            "ended": label(whole.until + 1) if whole.is_over else None,
+            "ended": label(row_after(whole, trace)) if whole.is_over else None,
         }
         if record.columns is not None:
             described |= record.columns.described(whole.began, whole.until)

@@ -17,6 +17,8 @@ _ODDS = 20.0
 _LARGEST_SHIFT = 1.0
 # With lags it is at least this, as the errors can alarm while the level stays near its mean.
 _LEAST_SHIFT = 0.1
+# In standard errors, for alarms that are not in a row to be one change.
+_LEAST_CLARITY = 1.0
 
 
 class Trace(NamedTuple):
@@ -100,7 +102,11 @@ def _joined(change: Episode, trace: Trace, at: int, side: int) -> Episode | None
     """
     row = at - trace.offset
     if change.side == side and is_open(change, trace, at):
-        return change.extended(trace, at)
+        longer = change.extended(trace, at)
+        # Two alarms with ordinary rows between them are two spikes, and no lasting change.
+        is_borne_out = longer.rows - change.rows == 1 or longer.clarity > _LEAST_CLARITY
+        if is_borne_out or trace.lags[row]:
+            return longer
     if not trace.is_echo[row]:
         return None
     is_recent = at - change.last_alarm <= trace.lags[row]
@@ -131,6 +137,14 @@ def completed(change: Episode, trace: Trace, before: int, is_last: bool) -> Epis
     sums = _sums_after(change, trace, before if over is None else over + 1, change.shift / 2)
     whole = change.extended(trace, change.last_alarm + int(sums.argmax()))
     return whole._replace(is_over=over is not None or not is_last)
+
+
+def row_after(change: Episode, trace: Trace) -> int:
+    """Return the position of the first row after a change that is not missing."""
+    after = change.until + 1
+    if after < trace.offset:
+        return after
+    return after + int(np.argmax(~np.isnan(trace.departures[after - trace.offset :])))
 
 
 def through_its_baseline(change: Episode, trace: Trace) -> Episode:

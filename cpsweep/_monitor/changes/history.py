@@ -120,6 +120,15 @@ class Record:
         """
         return self.is_rebased and stream < len(self.variables["alarm"])
 
+    def next_centre(self, stream: int, alarm: int, otherwise: float) -> float:
+        """Return the level of the new baseline after an alarm, if the chart has got so far."""
+        after = max(alarm + 1 - self.offset - self.history.length, 0)
+        later = after + np.flatnonzero(~np.isnan(self.variables["statistic"][stream, after:]))
+        if not later.size or self.variables.keys() & {"expected", "risk"}:
+            return otherwise
+        at, factor = (stream, later[0]), self.variables.get("seasonal_factor")
+        return self.variables["centre"][at] / (1 if factor is None else factor[at])
+
     def label(self, stream: int, position: int) -> Any:
         """Return the label at a position. Those of earlier calls are text."""
         place, labels = position - self.offset, self.history.labels

@@ -44,6 +44,10 @@ def _one_column(name: str, given: Any, streams: Streams) -> Labels:
         raise InputError(f"{name} must be a column, with a label for each row; got {given!r:.60}")
     column = given if isinstance(given, pd.Series) else pd.Series(given)
     numbered, names = pd.factorize(column)
+    if pd.Index(names).inferred_type == "string":
+        # An accent may be part of its letter, or come after it.
+        merged, names = pd.factorize(pd.Index(names).astype(object).str.normalize("NFC"))
+        numbered = np.where(numbered < 0, -1, merged[numbered])
     own = pd.Series(numbered, column.index) if column is given else numbered
     codes = per_observation(name, read_streams(name, own), streams).ravel().astype(int)
     if len(codes) != (length := streams.values.shape[-1]):

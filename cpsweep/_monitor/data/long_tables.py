@@ -76,6 +76,8 @@ def _times(labels: pd.Index, places: np.ndarray) -> dict[str, Any]:
 def as_before(owners: Labels, names: pd.Index) -> Labels:
     """Number the streams as an earlier call did. Some may have no new rows."""
     places = names.get_indexer(owners.names)
+    if names.inferred_type == "string" and (spelt := names.str.normalize("NFC")).is_unique:
+        places = spelt.get_indexer(owners.names)
     if (places < 0).any():
         raise InputError(
             f"previous has no stream {owners.names.tolist()[places.argmin()]!r}; leave its rows "

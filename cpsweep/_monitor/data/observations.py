@@ -25,7 +25,8 @@ class Observations(NamedTuple):
     spread: Any = None
     # 1 for a row that no baseline may use.
     excluded: Any = None
-    # How many rows its stream had before this one, where a season or lags need that.
+    # How many places its stream had before this one, where a season or lags need that. Absent
+    # rows count, and a week 53 or a leap day repeats the places before it.
     elapsed: Any = None
     # Of several columns, along a further axis. `observation` then only marks the missing rows.
     value: Any = None

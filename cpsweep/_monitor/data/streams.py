@@ -1,5 +1,6 @@
 """A caller's data as an array whose last axis is time, with its labels."""
 
+import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -8,10 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from ..._base.arrays import as_floats, is_traced
-from ..._errors import InputError
-from .times import time_dimension
+from ..._errors import InputError, warn
+from .times import is_dated
 
 MOST_VALUES = 200_000_000
+_TIME_WORD = re.compile(
+    r"t|(date)?time(stamp|step)?s?"
+    r"|(date|year|quarter|month|week|day|hour|minute|second|period|epoch|step|obs|observation)s?"
+)
 
 
 class Streams(NamedTuple):
@@ -91,10 +96,34 @@ def _labelled(name: str, data: Any) -> Streams:
         coords = _coordinates(stream=data.columns, time=data.index)
         return Streams(_floats(name, data).T, ("stream", "time"), coords)
     if isinstance(data, xr.DataArray):
-        data = data.transpose(..., time_dimension(name, data)) if data.ndim > 1 else data
+        data = data.transpose(..., _time_dimension(name, data)) if data.ndim > 1 else data
         dims = tuple(map(str, data.dims))
         return Streams(_floats(name, data.values), dims, data.coords.copy(), data.name)
     return Streams(_floats(name, data), (), xr.Coordinates())
+
+
+def _time_dimension(name: str, data: xr.DataArray) -> Hashable:
+    """Choose the axis of time: "time"; else the last with dates or a time's name; else the last."""
+
+    def is_temporal(dim: Hashable) -> bool:
+        index = data.indexes.get(dim)
+        names = index.names if isinstance(index, pd.MultiIndex) else [dim]
+        # In "day_of_trial" or "sample_date", but not in "time_zone", a word of time says so.
+        words = [re.split(r"[\W_]+", str(each).lower().partition("_of_")[0])[-1] for each in names]
+        return is_dated(index) or all(map(_TIME_WORD.fullmatch, words))
+
+    if "time" in data.dims:
+        return "time"
+    if temporal := list(filter(is_temporal, data.dims)):
+        return temporal[-1]
+    *others, last = data.dims
+    if others != ["stream"]:
+        warn(
+            f"{name} has the dimensions {data.dims}, and nothing shows which is time, so the last "
+            f'was taken. Say which, as in {name}.rename({{{last!r}: "time"}}).',
+            UserWarning,
+        )
+    return last
 
 
 def _coordinates(**indexes: pd.Index) -> xr.Coordinates:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..data.calendar import in_a_row
+
 _VALUES_AT_ONCE = 2_000_000
 # With less, a series follows a rule exactly, and further lags would fit its rounding errors.
 LEAST_UNEXPLAINED = 1e-10
@@ -27,8 +29,9 @@ class Order(NamedTuple):
 
 def burg(values: np.ndarray, places: np.ndarray, most: int) -> list[Order]:
     """Fit each order from 0 by Burg's method, as far as the data allow. It is always stationary."""
-    forward = np.full(int(places[-1] - places[0]) + 1, np.nan)
-    forward[(places - places[0]).astype(int)] = values
+    places = in_a_row(places)
+    forward = np.full(places[-1] + 1, np.nan)
+    forward[places] = values
     backward, orders = forward, [Order(np.zeros(0), 1.0, len(values))]
     for _ in range(most):
         forward, backward = forward[1:], backward[:-1]
@@ -72,7 +75,7 @@ def predictions(
     predicted = np.convolve(values, np.append(0, coefficients))[: len(values)]
     if not order:
         return predicted, variances
-    windows = np.lib.stride_tricks.sliding_window_view
+    places, windows = in_a_row(places), np.lib.stride_tricks.sliding_window_view
     earlier = windows(np.append(np.zeros(order), values[:-1]), order)
     when = windows(np.append(np.full(order, np.nan), places[:-1]), order)
     # At the start and after a gap, the best weights differ from the coefficients.

@@ -19,10 +19,11 @@ from .counts import Counts, Proportions
 from .forecasts import Forecasts
 from .measurements import Measurements
 from .outcomes import Outcomes
+from .overdispersed import Overdispersed
 from .seasons import SeasonalCounts, SeasonalProportions
 from .subgroups import Subgroups
 from .vectors import Vectors
-from .waits import Variances, Waits
+from .waits import Variances, Waits, WholeWaits
 
 # The first that a model is an instance of.
 _PROCESSES: dict[type[Model], type[Process]] = {
@@ -67,7 +68,11 @@ def process_for(
 def adjusted(process: Process, fit: Fit) -> Process:
     """Return a plain process as the adjustments of any stream in `fit` make it."""
     has_season = bool(np.any(fit.phases > 1))
-    if isinstance(process, Counts):
+    if fit.overdispersed is not None:
+        return Overdispersed(**vars(process))
+    if type(process) is Waits and fit.dispersion is not None:
+        return WholeWaits.of_waits(process)
+    if isinstance(process, Counts) and not isinstance(process, WholeWaits):
         if fit.dispersion is not None and process.could_disperse:
             model = NegativeBinomial(**process.model._numbers() | {"dispersion": None})
             process = replace(process, model=model)

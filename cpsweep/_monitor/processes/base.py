@@ -39,6 +39,11 @@ class InControl(NamedTuple):
     # Or where it is on another scale, which is then that of the centre and the deviation.
     transformed: np.ndarray | None = None
 
+    def charted(self, rows: Observations) -> np.ndarray:
+        return next(
+            each for each in (self.rate, self.transformed, rows.observation) if each is not None
+        )
+
 
 class Cases(NamedTuple):
     """Situations in which the promise must hold, for the solver. A stream may have several."""
@@ -84,6 +89,8 @@ class Process:
     sets_threshold: ClassVar[tuple[str, ...]] = ("baseline_size",)
     # Whether its rows need `elapsed`. A baseline always has it.
     counts_rows: ClassVar[bool] = False
+    # Whether its rows come at regular times, so that one can be absent.
+    keeps_steps: ClassVar[bool] = True
 
     @classmethod
     def settled(cls, model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
@@ -159,6 +166,10 @@ class Process:
         """Return the mean and the deviation of an observation, in the data's units."""
         return model._moments()
 
+    def as_recorded(self, fit: Fit, rows: Observations) -> Fit:
+        """Return the fit with any adjustment that the rounding of these rows calls for."""
+        return fit
+
     def checked_units(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """Return those of `mean` and `sd` that give these data their units."""
         for name, value in given.items():
@@ -200,6 +211,16 @@ class Process:
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
         return InControl(fit.centre, fit.deviation)
+
+    def deviations(self, fit: Fit, rows: Observations) -> np.ndarray:
+        """Return the rows standardised, with a further axis for the variables."""
+        usual = self.in_control(fit, rows)
+        centre, deviation = (each.reshape(len(each), -1) for each in usual[:2])
+        return ((usual.charted(rows) - centre) / deviation)[..., None]
+
+    def extremes(self, rows: Observations) -> tuple[Any, Any]:
+        """Return the least and the most that what is charted could be."""
+        return -np.inf, np.inf
 
     @staticmethod
     def observation(model: Model, standardised: Array, known: dict[str, Array]) -> Any:

@@ -79,6 +79,9 @@ class Counts(RateProcess):
         return fit._replace(centre=np.asarray(centre, float), deviation=np.ones(()))
 
     def why_not(self, adjustment: str) -> str:
+        if adjustment == "overdispersed":
+            is_share = self.rate == "p" and "risk" not in self.columns
+            return "" if is_share else "is for failures in trials, with no risk; leave it out"
         if adjustment != "season":
             return "is for measurements; for counts, give season, a dispersion, or widen=1.1"
         if "risk" in self.columns:
@@ -229,7 +232,7 @@ class Proportions(Counts):
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         total = np.nansum(baseline.observation, axis=1)
         is_full = total == np.nansum(self._sizes(baseline), axis=1)
-        full = where(is_full, _CONSTANT.format("every trial failed"), total)
+        full = where(is_full, _CONSTANT.format("every count is as high as its trials"), total)
         return super().why_unusable(fit, baseline) | full
 
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
@@ -240,6 +243,9 @@ class Proportions(Counts):
         failures, others = part * variances / (1 - share), part * variances / share
         betas = (failures, others + 1, chance), (failures + 1, others, 1 - chance)
         return [p / (1 - p) * others / failures for p in (special.betaincinv(*b) for b in betas)]
+
+    def extremes(self, rows: Observations) -> tuple[Any, Any]:
+        return 0.0, 1.0 if "trials" in self.columns else self._sizes(rows)
 
     def _model_rate(self, fit: Fit) -> np.ndarray:
         if self.has_one_law:

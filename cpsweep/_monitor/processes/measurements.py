@@ -38,7 +38,7 @@ class Gaussian(Process):
 
 class Measurements(Gaussian):
     def why_not(self, adjustment: str) -> str:
-        return ""
+        return super().why_not(adjustment) * (adjustment == "overdispersed")
 
     def why_unusable(self, fit: Fit, baseline: Observations) -> dict[int, str]:
         found = self.estimates(fit, baseline)
@@ -51,12 +51,12 @@ class Measurements(Gaussian):
         return where(found.deviation <= 1e-14 * scale, reason, found.centre)
 
     def estimates(self, fit: Fit, baseline: Observations) -> Fit:
-        values = _unexpected(baseline)
+        values, unit = _unexpected(baseline)
         mean, deviation = np.nanmean(values, axis=1), np.nanstd(values, axis=1, ddof=1)
-        return fit._replace(centre=mean, deviation=deviation)
+        return fit._replace(centre=unit * mean, deviation=unit * deviation)
 
     def tests(self, fit: Fit, baseline: Observations) -> list[diagnostics.Test]:
-        return diagnostics.of_measurements(_unexpected(baseline), baseline.elapsed)
+        return diagnostics.of_measurements(_unexpected(baseline)[0], baseline.elapsed)
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
         centre = fit.centre if rows.expected is None else fit.centre[:, None] + rows.expected
@@ -67,5 +67,8 @@ class Measurements(Gaussian):
         return [known._replace(baseline=fit.baseline_size, confidence=fit.confidence)]
 
 
-def _unexpected(rows: Observations) -> np.ndarray:
-    return rows.observation if rows.expected is None else rows.observation - rows.expected
+def _unexpected(rows: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values less what is expected, in a unit whose squares cannot overflow; and it."""
+    values = rows.observation if rows.expected is None else rows.observation - rows.expected
+    unit = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(values), axis=1))[1])
+    return values / unit[:, None], unit

@@ -17,6 +17,7 @@ from .counts import risk_rule
 
 class Outcomes(Process):
     takes_columns = own_columns = ("risk",)
+    keeps_steps = False
 
     @classmethod
     def settled(cls, model: Any, columns: dict[str, Any]) -> tuple[Model, dict[str, Any]]:

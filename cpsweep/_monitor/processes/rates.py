@@ -4,6 +4,8 @@ A one-sided chart's run length is monotone in the true rate, and a two-sided cha
 So a threshold that keeps the promise at the ends of a confidence interval keeps it inside.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._models.misjudged_rates import misjudged
@@ -16,6 +18,9 @@ class RateProcess(Process):
     def bounds(self, fit: Fit, baseline: Observations, chance: np.ndarray) -> list[np.ndarray]:
         """Return bounds on the true rate over its estimate, each passed by `chance`."""
         raise NotImplementedError
+
+    def extremes(self, rows: Observations) -> tuple[Any, Any]:
+        return 0.0, np.inf
 
     def with_bounds(self, fit: Fit, baseline: Observations) -> Fit:
         if fit.confidence is None:

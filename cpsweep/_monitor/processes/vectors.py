@@ -80,14 +80,17 @@ class Vectors(Process):
         return np.full(1, self.has_baseline)
 
     def in_control(self, fit: Fit, rows: Observations) -> InControl:
-        return InControl(fit.centre, fit.deviation, {"vector": _standardised(fit, rows)})
+        return InControl(fit.centre, fit.deviation, {"vector": self.deviations(fit, rows)})
+
+    def deviations(self, fit: Fit, rows: Observations) -> np.ndarray:
+        return standardised(rows.value, *_moments(fit))
 
     @staticmethod
     def observation(model: Model, standardised: Array, known: dict[str, Array]) -> Any:
         return known["vector"]
 
     def more_readings(self, fit: Fit, rows: Observations, readings: Readings) -> Readings:
-        distance = np.linalg.norm(_standardised(fit, rows), axis=-1)
+        distance = np.linalg.norm(self.deviations(fit, rows), axis=-1)
         return {"observation": distance, "side": readings["alarm"].astype(np.int8)}
 
     def more_variables(self, fit: Fit, rows: Observations, time: str) -> xr.Dataset:
@@ -112,10 +115,6 @@ def _with_moments(fit: Fit, mean: np.ndarray, covariance: np.ndarray) -> Fit:
 
 def _moments(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return fit.column_mean[0], fit.covariance.reshape(fit.column_mean.size, -1)
-
-
-def _standardised(fit: Fit, rows: Observations) -> np.ndarray:
-    return standardised(rows.value, *_moments(fit))
 
 
 def _of_worst_column(test: diagnostics.Test, names: np.ndarray) -> diagnostics.Test:
