@@ -175,7 +175,8 @@ def test_a_month_stands_for_its_days():
     ("options", "message"),
     [
         ({"baseline": "1895..1871"}, "runs backward.*write 1871..1895"),
-        ({"baseline": "1800..1895"}, "'1800', which the data do not have.*from 1871 to 1970"),
+        ({"baseline": "x..1895"}, "'x', which the data do not have.*from 1871 to 1970"),
+        ({"baseline": "1800..1850"}, "has 0 observations"),
         ({"baseline": "1871.."}, "both ends"),
         ({"baseline": "1871..1871"}, "has 1 observations, and needs 2"),
         ({"rebase": True}, "rebase needs a baseline"),

@@ -137,7 +137,7 @@ RHYTHMS = {
     "months": (pd.date_range("2000-01-31", periods=300, freq="ME"), 12),
     "periods": (pd.period_range("2000-01", periods=300, freq="Q"), 4),
     "working days": (pd.bdate_range("2024-01-01", periods=300), 5),
-    "office hours": (HOURS[(HOURS.hour >= 9) & (HOURS.hour < 17) & (HOURS.dayofweek < 5)], 8),
+    "office hours": (HOURS[(HOURS.hour >= 9) & (HOURS.hour < 17) & (HOURS.day_of_week < 5)], 8),
     "two shifts": (HOURS[HOURS.hour.isin([6, 14])], 14),
     "four on, four off": (HOURS[::24][np.arange(140) % 8 < 4], 4),
     "summer time": (HOURS[HOURS.hour.isin([9, 10, 11])].tz_localize("CET"), 3),
@@ -216,7 +216,7 @@ def test_a_range_takes_each_streams_own_times():
 @pytest.mark.filterwarnings("ignore:.*the baseline")
 def test_a_later_call_sees_a_gap_or_an_overlap_in_each_stream():
     days = pd.date_range("2024-01-01", periods=200)
-    values = 10.0 * np.tile(days.dayofweek, 2) + np.resize([-1, 0, 1], 400)
+    values = 10.0 * np.tile(days.day_of_week, 2) + np.resize([-1, 0, 1], 400)
     table = pd.DataFrame({"value": values, "site": np.repeat(["a", "b"], 200)}, days.append(days))
 
     def run(rows, **options):
@@ -247,7 +247,7 @@ def test_a_daily_caller_sees_each_change_end_once():
 @given(seed=st.integers(0, 1000), cuts=st.lists(st.integers(81, 199), max_size=3, unique=True))
 def test_shuffling_dropping_and_splitting_give_the_same_changes(seed, cuts, tmp_path_factory):
     random, days = np.random.default_rng(seed), pd.date_range("2024-01-01", periods=200)
-    values = random.normal(size=(2, 200)) + 3 * days.dayofweek.to_numpy()
+    values = random.normal(size=(2, 200)) + 3 * days.day_of_week.to_numpy()
     values[0, 110:130] += 4
     values[1, 150:] -= 3
     values[random.random(values.shape) < 0.08] = np.nan

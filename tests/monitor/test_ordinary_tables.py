@@ -189,9 +189,10 @@ def test_memory_goes_with_the_rows(command):
     options = "--by site --baseline 20 --h 12"
     alone = command(table[table.site == 500], options).record["streams"]
     tracemalloc.start()
-    found = command(table, options)
+    command.run(table, options)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
+    found = command(table, options)
     # One padded array would take 160 MB.
     assert peak < 120e6
     streams = found.record["streams"]

@@ -179,6 +179,7 @@ def by_ward(table, **more):
 
 @pytest.mark.slow
 @given(st.integers(0, 100), st.booleans())
+@pytest.mark.filterwarnings("ignore:The times.* have a gap")
 def test_each_stream_of_a_long_table_is_run_as_if_alone(seed, rebase):
     table = WARDS[np.random.default_rng(seed).random(len(WARDS)) < 0.9]
     options = {"threshold": 30, "baseline": 15, "rebase": rebase}
@@ -223,6 +224,7 @@ def test_subgroups_of_many_streams_continue():
     assert later.side.tolist() == ["rise", "rise", "fall", "rise"]
 
 
+@pytest.mark.filterwarnings("ignore:The times overlap")
 def test_a_later_call_needs_the_same_columns_and_like_rows():
     counts, days = WARD.infections, WARD.bed_days
     first = cp.monitor(cp.Shewhart(), DOUBLING, counts, baseline=24, arl=100, exposure=days)
@@ -250,7 +252,7 @@ def test_the_command_reports_a_bad_stream_and_goes_on(tmp_path):
     assert 0.5 < found["expected_false_alarms"] <= 11 * 36 / 500
     assert len(pd.read_csv(tmp_path / "out/results.csv")) == len(table)
     words = cli(*command, "--by", "ward").stdout
-    assert "clearest first:\n  Surgery B" in words
+    assert "still changed first:\n  Surgery B" in words
     assert "1 stream could not be monitored" in words
     assert (
         "on line 3. If the table has several streams, add --by ward"

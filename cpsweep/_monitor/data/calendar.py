@@ -64,7 +64,7 @@ class Calendar(NamedTuple):
             return 52 * year + np.minimum(week, 52)
         if self.is_open.all() and season * self.step == 365 * DAY and self.step <= DAY:
             dates = self.times.dates
-            year, day = dates.year.to_numpy(int), dates.dayofyear.to_numpy(int)
+            year, day = dates.year.to_numpy(int), dates.day_of_year.to_numpy(int)
             days = 365 * year + day - (dates.is_leap_year & (day > 59))
             return ((DAY * days + self.times.at % DAY) // self.step).astype(int)
         return self.places

@@ -48,7 +48,7 @@ class Times(NamedTuple):
         """The year and the week of each date, as ISO 8601 has them unless they were written."""
         dates = self.dates
         if self.form == WEEK:
-            return dates.year.to_numpy(int), (dates.dayofyear.to_numpy(int) + 6) // 7
+            return dates.year.to_numpy(int), (dates.day_of_year.to_numpy(int) + 6) // 7
         year, week, _ = dates.isocalendar().to_numpy(int).T
         return year, week
 
