@@ -135,6 +135,7 @@ HOURS = pd.date_range("2024-02-05", periods=24 * 140, freq="h")
 RHYTHMS = {
     "days": (pd.date_range("2024-01-01", periods=300), 7),
     "months": (pd.date_range("2000-01-31", periods=300, freq="ME"), 12),
+    "twice a month": (pd.date_range("2000-01-01", periods=300, freq="SMS"), 24),
     "periods": (pd.period_range("2000-01", periods=300, freq="Q"), 4),
     "working days": (pd.bdate_range("2024-01-01", periods=300), 5),
     "office hours": (HOURS[(HOURS.hour >= 9) & (HOURS.hour < 17) & (HOURS.day_of_week < 5)], 8),

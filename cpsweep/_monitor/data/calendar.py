@@ -74,13 +74,17 @@ def calendar_of(times: Times, may_be_sparse: bool) -> Calendar | None:
     """Find the steps of some rising times, or return None if they keep to none."""
     if len(times.at) < 2:
         return None
+    sparse = None
     for found in filter(None, (ticked(times) for ticked in (_exact, _rough))):
         calendar = _with_closed_ticks(found)
         absent = calendar.absent
-        is_filled = len(times.at) >= _LEAST_FILLED * (len(times.at) + absent.sum())
-        if (absent == 0).mean() >= _UNBROKEN or (may_be_sparse and is_filled):
+        if (is_unbroken := absent == 0).mean() >= _UNBROKEN:
             return calendar
-    return None
+        # Where rows are left out by chance, short gaps are the commonest.
+        is_filled = len(times.at) >= _LEAST_FILLED * (len(times.at) + absent.sum())
+        if is_filled and 2 * is_unbroken.sum() >= np.unique(absent, return_counts=True)[1].max():
+            sparse = sparse or calendar
+    return sparse if may_be_sparse else None
 
 
 def in_a_row(places: np.ndarray) -> np.ndarray:
