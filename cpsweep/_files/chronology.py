@@ -6,10 +6,10 @@ import pandas as pd
 from .._errors import InputError
 from .._monitor.data.calendar import calendar_of
 from .._monitor.data.clock import Clock
+from .._monitor.data.times import Times
 from .series import Series
 from .text import Notify
 
-_AS_GIVEN = "so rows are taken in the order of the file"
 # More absent rows than so many, beyond ten for each that is there, point to a mistyped date.
 _MOST_ABSENT = 100_000
 
@@ -19,44 +19,38 @@ def in_order(series: Series, time: str, keeps_order: bool, notify: Notify) -> Se
     clock, rows = _clock_of(series)
     if clock.times is None or series.labels is None:
         return series
-    is_unread = np.isnan(clock.times.at)[np.concatenate(clock.lines)]
-    unread = np.concatenate(rows)[is_unread]
-    mistyped, disorder = unread[series.labels[unread] != ""], clock.disorder()
-    if len(mistyped):
-        label, line = series.labels[mistyped[0]], series.lines[mistyped[0]]
-        notify(
-            f"line {line}: {time} is {label!r:.40}, which is no time like the others; correct it"
-        )
-    rivals = [each for each in clock.readings if not (each is clock.times or each.is_local)]
-    rivals = [
-        each
-        for each in rivals
-        if each.form != clock.times.form and not np.array_equal(each.at, clock.times.at, True)
-    ]
-    if rivals:
+    unread = np.concatenate(rows)[np.isnan(clock.times.at)[np.concatenate(clock.lines)]]
+    for row in unread[series.labels[unread] != ""][:1]:
+        found = f"line {series.lines[row]}: {time} is {series.labels[row]!r:.40}"
+        notify(f"{found}, which is no time like the others; correct it")
+    if rivals := clock.rivals():
         first = "day" if clock.times.form.startswith("%d") else "month"
         notify(
             f"{time} could have the day or the month first, as in {series.labels[0]!r:.40}. It is "
             f"read with the {first} first; to be sure, write it like 2024-01-31."
         )
-    if not disorder:
+    if not (disorder := clock.disorder()):
         return series
-    line, place = next(iter(disorder.items()))
+
+    def sorted_by(times: Times | None) -> np.ndarray:
+        orders = {line: _sorting(clock.at(line, times)) for line in disorder}
+        return np.concatenate([own[orders.get(n, slice(None))] for n, own in enumerate(rows)])
+
+    order, (line, place) = sorted_by(None), next(iter(disorder.items()))
+    is_unsure = any(not np.array_equal(sorted_by(each), order) for each in rivals)
+    is_unsure |= not np.isnan(series.values[..., unread]).all()
+    objections = {
+        "--keep-order is given": keeps_order,
+        "not every row's time is sure": is_unsure,
+        "sorting would split subgroups": _runs(series, order) > _runs(series, np.concatenate(rows)),
+    }
     where = f"{time} runs backward, first on line {series.lines[rows[line][place]]}"
-    order = {line: _sorting(clock.at(line)) for line in disorder}
-    is_unsure = any(
-        not np.array_equal(_sorting(clock.at(n, other)), own)
-        for other in rivals
-        for n, own in order.items()
-    )
-    is_lost = ~np.isnan(series.values[..., unread])
-    if keeps_order or is_unsure or is_lost.any():
-        reason = "but --keep-order is given" if keeps_order else "but not every row's time is sure"
-        notify(f"{where}, {reason}, {_AS_GIVEN}")
+    for objection in filter(objections.get, objections):
+        notify(f"{where}, but {objection}, so rows are taken in the order of the file")
         return series
-    streams = f" in {len(order):,} of {len(rows):,} streams" * (len(rows) > 1)
+    streams = f" in {len(disorder):,} of {len(rows):,} streams" * (len(rows) > 1)
     notify(f"{where}, so the rows were sorted by it{streams}. --keep-order would leave them.")
-    return series.at(np.concatenate([own[order.get(n, slice(None))] for n, own in enumerate(rows)]))
+    return series.at(order)
 
 
 def with_absent_rows(series: Series, are_zero: bool) -> Series:
@@ -113,3 +107,10 @@ def _clock_of(series: Series) -> tuple[Clock, list[np.ndarray]]:
 def _sorting(at: np.ndarray) -> np.ndarray:
     """Return the order of some times. Where they come newest first, so do rows of the same time."""
     return np.arange(len(at))[::-1] if (np.diff(at) <= 0).all() else np.argsort(at, kind="stable")
+
+
+def _runs(series: Series, order: np.ndarray) -> int:
+    """Count how often the subgroup changes from one row to the next."""
+    if "subgroup" not in series.columns:
+        return 0
+    return int(np.count_nonzero(np.diff(pd.factorize(series.columns["subgroup"])[0][order])))

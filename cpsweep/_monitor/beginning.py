@@ -53,10 +53,8 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     own, attrs = Usable(np.arange(faults.count), process, fit), dict[str, Any]()
     first, in_baseline, steps = np.zeros(faults.count, int), None, list[str]()
     if baseline is None:
-        fit, units = (
-            process.as_recorded(fit, rows),
-            {n: numbers[n] for n in ("mean", "sd") if n in numbers},
-        )
+        units = {name: numbers[name] for name in ("mean", "sd") if name in numbers}
+        fit = process.as_recorded(fit, rows)
         process = adjusted(process, fit)
         fit = process.as_given(fit, units, rows).for_each_stream(faults.count)
         own = Usable(own.ids, process, fit).without_faults(request)
@@ -67,12 +65,8 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
         chosen = choose_baselines(wanted, least, rows, request.streams, request.clock, faults)
         (places, first), steps = looked_back(request, own, chosen)
         own = from_baselines(request, own, places)
-        if (
-            rebase
-            or request.streams.is_long
-            or rows.excluded is not None
-            or not isinstance(wanted, int)
-        ):
+        is_at_start = isinstance(wanted, int) and rows.excluded is None and not rebase
+        if request.streams.is_long or not is_at_start:
             in_baseline = np.zeros(rows.observation.shape, bool)
             in_baseline[np.nonzero(places >= 0)[0], places[places >= 0]] = True
         attrs |= {"step": 1} if steps else {}
@@ -89,9 +83,8 @@ def begin(request: Request, baseline: Any, rebase: bool) -> Beginning:
     own, failures = own.without_faults(request), list[Failure]()
     if request.is_thorough and fit.target_arl is None:
         attrs["given_limit"] = 1
-        own = own._replace(
-            fit=with_run_lengths(own.process, own.fit, rows.of(own.ids), first[own.ids])
-        )
+        found = with_run_lengths(own.process, own.fit, rows.of(own.ids), first[own.ids])
+        own = own._replace(fit=found)
     if baseline is not None:
         own, failures = _tried(own, bool(adjustments.auto), adjustments.widen is None)
         own = own._replace(fit=with_delays(own.process, own.fit, rows.of(own.ids), first[own.ids]))

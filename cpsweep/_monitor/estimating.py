@@ -45,9 +45,8 @@ def from_baselines(
     """Choose any adjustments, and estimate. `places` are those of every stream's baseline."""
     is_auto = request.adjustments.auto and may_choose
     # A year of weeks would not be found across a week 53.
-    own = _with_rows(
-        request, own, places, 52 if is_auto and own.fit.season is None else own.fit.phases
-    )
+    seasons = 52 if is_auto and own.fit.season is None else own.fit.phases
+    own = _with_rows(request, own, places, seasons)
     own = own._replace(fit=own.process.as_recorded(own.fit, own.baseline))
     own = own.without_faults(request)
     own = own.without_faults(request, own.process.why_unusable(own.fit, own.baseline))
@@ -70,16 +69,13 @@ def looked_back(request: Request, own: Usable, baselines: Baselines) -> tuple[Ba
 
     For a thorough request the baseline then ends there, if enough of it is left.
     """
-    is_present = ~np.isnan(request.rows.observation)
-    is_whole = ~(is_present & (np.arange(is_present.shape[1]) >= baselines.ends[:, None])).any(
-        axis=1
-    )
+    values = request.rows.observation
+    is_later = np.arange(values.shape[1]) >= baselines.ends[:, None]
+    is_whole = (np.isnan(values) | ~is_later).all(axis=1)
     if not is_whole.any():
         return baselines, []
-    own, (places, ends) = (
-        from_baselines(request, own, baselines.places, False),
-        map(np.copy, baselines),
-    )
+    own = from_baselines(request, own, baselines.places, may_choose=False)
+    places, ends = map(np.copy, baselines)
     deviations, found = own.process.deviations(own.fit, own.baseline), []
     for index in np.flatnonzero(is_whole[own.ids]):
         stream, size = own.ids[index], int(own.fit.baseline_size[index])

@@ -94,6 +94,13 @@ def test_labels_that_come_round_again_keep_their_order(labels, command):
     assert found.table.time.tolist() == list(labels)
 
 
+def test_sorting_splits_no_subgroup(command):
+    table = STEP.assign(date=np.tile(STEP.date[:30], 2), batch=np.arange(60) // 5)
+    found = command(table, f"--time date --subgroup batch {KNOWN}")
+    assert "would split subgroups" in found.notes
+    assert (found.table.subgroup_size == 5).all()
+
+
 @pytest.mark.parametrize("time", ["week", "year,wk", "wk,year", "monday"])
 def test_a_week_53_does_not_shift_the_season(time, command):
     mondays = pd.date_range("2016-01-04", "2023-12-25", freq="7D")

@@ -155,5 +155,5 @@ def _with_closed_ticks(calendar: Calendar) -> Calendar:
             filled = np.bincount(ticks % period, minlength=period) / cycles
             usual = min(np.median(filled[filled > _CLOSED * filled.max()]), 1)
             is_closed = (filled < _CLOSED * usual) & ((1 - usual) ** cycles < _CHANCE)
-            found.append(calendar._replace(is_open=~is_closed))
+            found.append(calendar._replace(is_open=~is_closed | (cycles < 2)))
     return min(found, key=lambda each: each.absent.sum())

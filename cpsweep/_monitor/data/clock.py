@@ -89,16 +89,22 @@ class Clock:
         own = times.at[self.lines[line]]
         return pd.Series(own).ffill().bfill().fillna(0).to_numpy() if np.isnan(own).any() else own
 
+    def rivals(self) -> list[Times]:
+        """Return any readings in another form that give other times, as with the month first."""
+        if (own := self.times) is None:
+            return []
+        others = (each for each in self.readings if each.form != own.form)
+        return [each for each in others if not np.array_equal(each.at, own.at, equal_nan=True)]
+
     def steps_back(self, line: int, times: Times | None = None) -> np.ndarray:
         """Return the places in a line that are earlier than the one before them."""
         at, times = self.at(line, times), times or self.times
         back = 1 + np.flatnonzero(np.diff(at) < 0)
         # Where summer time ends, an hour of the night comes twice.
         is_repeated = (at[back - 1] - at[back] < HOUR) & (at[back] % DAY < 4 * HOUR)
-        is_repeated &= (
-            times is not None and times.form != NUMBER and len(back) <= np.ptp(at) / DAY / 300 + 1
-        )
-        return back[~is_repeated] if len(back) else back
+        is_of_dates = times is not None and times.form != NUMBER
+        is_yearly = len(back) <= 1 + np.ptp(at) / (300 * DAY)
+        return back[~is_repeated] if is_of_dates and is_yearly else back
 
     def is_time(self, line: int) -> bool:
         """Tell whether a line is of times, and not of text or of numbers that go round a cycle."""
@@ -182,9 +188,9 @@ class Clock:
     def label(self, line: int, row: int) -> Any:
         """Return the label of a row of this call; with none, its number from 1."""
         line %= len(self.lines)
-        return (
-            self.labels[self.lines[line][self.earlier[line] + row]] if len(self.labels) else row + 1
-        )
+        if not len(self.labels):
+            return row + 1
+        return self.labels[self.lines[line][self.earlier[line] + row]]
 
     def _own_steps_back(self, line: int) -> np.ndarray:
         back = self.steps_back(line)
@@ -204,18 +210,14 @@ class Clock:
 
 def _lines_of(streams: Streams) -> tuple[pd.Index, list[np.ndarray]]:
     """Return some labels, and each line's places among them."""
-    shared = time_labels(streams)
+    shared = pd.Index([]) if (found := time_labels(streams)) is None else found
     if not streams.is_long:
-        return (
-            (pd.Index([]), [np.arange(0)]) if shared is None else (shared, [np.arange(len(shared))])
-        )
+        return shared, [np.arange(len(shared))]
     is_row = streams.coords["row"].values >= 0
     if not streams.has_own_labels:
-        labels = pd.Index([]) if shared is None else shared
-        return labels, [np.arange(min(length, len(labels))) for length in is_row.sum(axis=1)]
-    codes, labels = pd.factorize(
-        pd.Index(streams.coords["label"].values[is_row]), use_na_sentinel=False
-    )
+        return shared, [np.arange(min(length, len(shared))) for length in is_row.sum(axis=1)]
+    every = pd.Index(streams.coords["label"].values[is_row])
+    codes, labels = pd.factorize(every, use_na_sentinel=False)
     if labels.dtype.kind in "iu" and len(labels) == len(codes):
         # These number the rows of the whole table.
         return pd.Index([]), [np.arange(0)] * len(is_row)
