@@ -140,7 +140,8 @@ def test_sweep_and_plot(problem):
     thresholds = problem.threshold * np.array([1, 1.01])
     found = cp.sweep([problem.procedure], problem.model, threshold=thresholds)
     assert_known(problem, found.arl[0, 0], found.sadd[0, 0])
-    _, axes = cp.plot(found).axes
+    # A chart that has a prior gets a third panel.
+    _, axes, *_ = cp.plot(found).axes
     assert_known(problem, *axes.lines[0].get_xydata()[0])
 
 

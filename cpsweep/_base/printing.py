@@ -71,7 +71,7 @@ def as_text(rows: dict[str, np.ndarray]) -> str:
 def short(value: object, name: str = "", digits: int = 8) -> str:
     """Format one cell of a table for people to read."""
     if isinstance(value, bool | np.bool_):
-        return "yes" if value else "NO" if name == "converged" else "no"
+        return "yes" if value else "NO" if name != "simulated" else "no"
     if not isinstance(value, float):
         return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
     if np.isnan(value):

@@ -237,6 +237,10 @@ class Model(Sweepable, Extensible):
         """Return it with a number for each point in every leaf; several, if points differ."""
         return [Variant(self)]
 
+    def _with_own_arrays(self) -> "Model":
+        """Return it with whatever a simulation reads from a library as a field of its own."""
+        return self
+
     def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
         """Return what a simulation draws from. Its fields are concrete, unless it moves in time."""
         has_draws = self._states("score") and (self._states("draw") or self._states("observation"))

@@ -162,10 +162,12 @@ class LookedUp(RiskAdjusted):
     def _all_risks(self) -> Array:
         return self.mix
 
-    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+    def _with_own_arrays(self) -> "LookedUp":
         # Here the mix is the risk of every case.
-        model = self._replace(mix=np.array(self._cases))
-        return Sampling(model, model)
+        return self._replace(mix=np.array(self._cases))
+
+    def _for_simulation(self, reads_log_ratio: bool) -> Sampling:
+        return Sampling(self, self._replace(mix=None))
 
 
 class CaseMix(tuple[float, ...]):

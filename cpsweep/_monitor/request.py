@@ -104,7 +104,7 @@ def read_request(
         )
     left_out = columns.pop("exclude") if isinstance(columns.get("exclude"), str) else None
     streams, rows, headings = _read_data(data, columns, previous)
-    clock = Clock.of(streams, previous, model._is_discrete or (adjustments.season or 1) != 1)
+    clock = Clock.of(streams, previous, model._is_discrete or adjustments.season is not None)
     if left_out is not None:
         # They name rows of the first baseline, which a later call no longer has.
         is_named = rows_named(left_out, streams, clock) if previous is None else False

@@ -23,7 +23,7 @@ class Experiment(NamedTuple):
 
     @staticmethod
     def of(procedure: Chart, model: Model) -> "Experiment":
-        if model._course() is None:
+        if (model := model._with_own_arrays())._course() is None:
             return Experiment(procedure, model._for_simulation(procedure.reads_log_ratio))
 
         # As plain arrays, so that another series of that length compiles nothing.

@@ -181,8 +181,7 @@ def height_of(experiment: Experiment) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _height_of(packing: Packing) -> int:
-    def first_states(row: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return packing.unpack(row).first_states(jax.random.key(0), 1)
+    def first_states(table: jax.Array, *entries: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return packing.unpack(table[0], entries).first_states(jax.random.key(0), 1)
 
-    row = jax.ShapeDtypeStruct((packing.width,), float)
-    return 1 + sum(state.shape[0] for state in jax.eval_shape(first_states, row))
+    return 1 + sum(each.shape[0] for each in jax.eval_shape(first_states, *packing.shapes(rows=1)))

@@ -182,7 +182,9 @@ def test_other_data_do_not_overwrite_results(tmp_path):
 
 
 @pytest.mark.slow
-def test_memory_goes_with_the_rows(command):
+def test_memory_goes_with_the_rows(command, monkeypatch):
+    # Room for the largest file is reserved and never touched, but would be traced.
+    monkeypatch.setattr("cpsweep._files.source.MOST_BYTES", 4 << 20)
     lengths = np.insert(np.full(1000, 30), [500, 700], [20_000, 3])
     table = pd.DataFrame({"site": np.arange(1002).repeat(lengths)})
     table["x"] = np.random.default_rng(0).normal(size=len(table))
