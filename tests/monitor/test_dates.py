@@ -154,7 +154,8 @@ RHYTHMS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The baseline")
+@pytest.mark.other_versions
+@pytest.mark.filterwarnings("ignore:The baseline", "error::DeprecationWarning")
 @pytest.mark.parametrize("rhythm", RHYTHMS)
 def test_absent_rows_are_as_empty_ones(rhythm):
     times, season = RHYTHMS[rhythm]

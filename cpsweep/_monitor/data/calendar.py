@@ -131,9 +131,10 @@ def _weeks_or_months(times: Times) -> np.ndarray | None:
         return np.union1d(usual, times.at)
     if times.form == NUMBER or np.diff(times.at).min() < 28 * DAY:
         return None
-    dates = times.dates
-    months = np.arange(*(dates[[0, -1]].to_numpy().astype("datetime64[M]") + np.array([0, 1])))
-    for starts in (seconds_of(months), seconds_of(months + 1)):
+    first, last = times.dates[[0, -1]].to_numpy().astype("datetime64[M]")
+    month = np.timedelta64(1, "M")
+    months = np.arange(first, last + month, month)
+    for starts in (seconds_of(months), seconds_of(months + month)):
         every = starts + times.at[0] - starts[0]
         if np.isin(times.at, every).all():
             return every
