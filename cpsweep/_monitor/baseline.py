@@ -1,4 +1,4 @@
-"""Which observations of each stream are its baseline: the first so many, or a range of times."""
+"""Select each stream's baseline observations, by a count of rows or by a range of times."""
 
 import contextlib
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""From the rows of the first baselines to each stream's process and estimates."""
+"""Choose each stream's kind of process, and estimate its parameters from its first baseline."""
 
 from typing import Any, NamedTuple
 

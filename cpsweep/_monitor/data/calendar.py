@@ -54,12 +54,13 @@ class Calendar(NamedTuple):
 
     def has_no_place_in(self, season: int) -> np.ndarray:
         """Mark each week 53, if the season is a year. It may be like its neighbours or not."""
-        is_yearly = self.is_open.all() and season == 52 and self.step == 7 * DAY
-        return self.times.weeks[1] == 53 if is_yearly else np.zeros(len(self.ticks), bool)
+        if self._is_a_year_of_weeks(season):
+            return self.times.weeks[1] == 53
+        return np.zeros(len(self.ticks), bool)
 
     def places_in(self, season: int) -> np.ndarray:
         """Return places that keep to a season. A week 53 or a leap day repeats the one before."""
-        if self.is_open.all() and season == 52 and self.step == 7 * DAY:
+        if self._is_a_year_of_weeks(season):
             year, week = self.times.weeks
             return 52 * year + np.minimum(week, 52)
         if self.is_open.all() and season * self.step == 365 * DAY and self.step <= DAY:
@@ -68,6 +69,9 @@ class Calendar(NamedTuple):
             days = 365 * year + day - (dates.is_leap_year & (day > 59))
             return ((DAY * days + self.times.at % DAY) // self.step).astype(int)
         return self.places
+
+    def _is_a_year_of_weeks(self, season: int) -> bool:
+        return bool(self.is_open.all()) and season == 52 and self.step == 7 * DAY
 
 
 def calendar_of(times: Times, may_be_sparse: bool) -> Calendar | None:
