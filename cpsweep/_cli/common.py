@@ -59,7 +59,7 @@ def notify(message: str) -> None:
 def page_if_free(folder: "Folder") -> list[str]:
     """Return the page's file name, unless a file of the user's own has it.
 
-    Release 0.1.0 wrote no page, so a user's own file of that name must not stop a command.
+    Earlier releases wrote no page, so a user's own file of that name must not stop a command.
     """
     from .._files.folder import PAGE
 

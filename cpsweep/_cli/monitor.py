@@ -78,7 +78,9 @@ def monitor(file: Path, out: Path | None, force: bool, as_json: bool, **given: A
         if not save_figure(draw_streams(streams), path, _FIGURE):
             notify(_NO_GLYPHS)
         if PAGE in names:
-            save_chart_page(streams, words, warnings + [_APPROXIMATE] * is_approximate, path / PAGE)
+            cautions = warnings + [_APPROXIMATE] * is_approximate
+            noted = [*words, *(Paragraph(f"Note: {note}") for note in found.notes)]
+            save_chart_page(streams, found.problems, noted, cautions, path / PAGE)
 
     files = [str(path / name) for name in names]
     if as_json:

@@ -52,7 +52,7 @@ def run_into(
         save_sweep_figures(dataset, path)
         save_text([write_report(sweep, results, dataset, figures)], path / "report.md")
         if PAGE in outputs:
-            save_sweep_page(sweep, results, dataset, path / PAGE)
+            save_sweep_page(sweep, results, dataset, file.included, path / PAGE)
     return results
 
 

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING
 import click
 
 from .._base.progress import counted, stage
-from .common import UNCONVERGED, device_options, file_options, notify, output_folder, start_engine
+from .common import (
+    UNCONVERGED,
+    device_options,
+    file_options,
+    notify,
+    output_folder,
+    page_if_free,
+    start_engine,
+)
 from .terminal import echo
 
 if TYPE_CHECKING:
@@ -25,14 +33,15 @@ _MOST_PRINTED = 20
 def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: str | None) -> None:
     """Find the best design by gradient descent, as a TOML file describes.
 
-    Writes results.csv, a figure of the descent and report.md.
+    Writes results.csv, a figure of the descent, report.md, and report.html to explore.
     """
     start_engine(device)
     from .._base.printing import as_text
-    from .._files.folder import locked_folder
+    from .._files.folder import PAGE, locked_folder
     from .._files.text import located
     from .._files.tune_file import read_tune_file
     from .._output.markdown import escaped, table_of
+    from .._output.page.tuning import save_tuning_page
     from .._output.rows import as_csv
     from .._output.save import figure_files, save_figure, save_text
     from .._plot.bound import draw_against_bound
@@ -45,6 +54,7 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
     outputs = ["results.csv", "report.md", *figure_files(names)]
     with placed(device, memory), locked_folder(path, force) as folder:
         folder.require_free(task.fingerprint, outputs)
+        outputs += page_if_free(folder)
         with located(file), stage("Solving"), warnings.catch_warnings(record=True) as caught:
             procedures = counted("Tuning", task.procedures, len(task.procedures))
             tunings = [tune_design(each, task.model, **task.arguments) for each in procedures]
@@ -65,6 +75,8 @@ def tune(file: Path, out: Path | None, force: bool, device: str | None, memory: 
             *(f"![{name.removeprefix('figure-')}]({name}.png)" for name in names),
         ]
         save_text(["\n\n".join(parts), "\n"], path / "report.md")
+        if PAGE in outputs:
+            save_tuning_page(task.title, tunings, rows, summary, cautions, path / PAGE)
     echo(as_text({name: values[:_MOST_PRINTED] for name, values in rows.items()}))
     if count > _MOST_PRINTED:
         echo(f"... and {count - _MOST_PRINTED:,} more rows")

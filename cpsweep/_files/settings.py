@@ -81,6 +81,14 @@ class Section:
     def values_of(self, keys: Iterable[str]) -> dict[str, np.ndarray]:
         return {key: self.values(key) for key in keys if key in self}
 
+    def included(self) -> np.ndarray:
+        """Return the values that any range in it includes by name, however deep."""
+        found = [np.ravel(self.values("include"))] if "include" in self else [np.empty(0)]
+        for key, value in self._values.items():
+            tables = value if isinstance(value, list) else [value]
+            found += [Section(key, each).included() for each in tables if isinstance(each, dict)]
+        return np.concatenate(found)
+
     def _typed(self, key: str, kind: type, description: str) -> Any:
         value = self._values.get(key)
         if value is not None and not isinstance(value, kind):

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._base.rules import exactly_one
 from .._errors import InputError
 from .._questions.measures import ARGUMENTS, arguments_beside, requested
@@ -20,6 +22,8 @@ class SweepFile(NamedTuple):
     sweep: Sweep
     # What the Dataset records of the file.
     attributes: dict[str, Any]
+    # The values that its ranges include by name.
+    included: np.ndarray = np.empty(0)
 
 
 def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
@@ -43,7 +47,7 @@ def read_sweep_file(path: Path, notify: Notify) -> SweepFile:
             questions[level] = grid.values(level)
             options["assume_gaussian"] = grid.flag("assume_gaussian")
             sweep = named_sweep(procedures, kind, fields, questions, rtol, changed, **options)
-            return SweepFile(sweep, attributes | _tabulated(grid, level))
+            return SweepFile(sweep, attributes | _tabulated(grid, level), file.included())
         if grid.flag("assume_gaussian"):
             raise InputError("assume_gaussian is for a grid; with points, give the thresholds")
         table_path, table, used = read_points(grid, path, procedures, kind, notify)

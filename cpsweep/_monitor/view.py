@@ -67,6 +67,11 @@ class Stream(NamedTuple):
             return float(np.nan_to_num(self.variables["forecast"][at] - seasonal, nan=usual))
         return usual
 
+    def is_going_on(self, found: Found) -> bool:
+        """Tell whether a change lasts to the data's end. A new baseline ends none but its own."""
+        alike = (each for each in reversed(self.found) if each.is_of_spread == found.is_of_spread)
+        return found is next(alike) and not found.change.is_over
+
     def by_column(self) -> dict[Any, np.ndarray]:
         """Return the values of each column of a stream of vectors, or else none."""
         if (own := self.columns) is None:
@@ -76,6 +81,11 @@ class Stream(NamedTuple):
     @property
     def charted(self) -> np.ndarray:
         return self.variables.get("rate", self.variables["observation"])
+
+    @property
+    def alarms(self) -> np.ndarray:
+        """Whether each row alarms, for its mean or for its spread."""
+        return self.variables["alarm"] | self.variables.get("spread_alarm", False)
 
     @property
     def is_relative(self) -> bool:
@@ -110,6 +120,10 @@ class Stream(NamedTuple):
         """The rows of its first baseline."""
         before = max(int(self.first("first_monitored")) - self.offset, 0)
         return np.flatnonzero(self.phases[:before] == "baseline")
+
+    @property
+    def is_still_changed(self) -> bool:
+        return bool(self.found) and self.is_going_on(self.found[-1])
 
     @property
     def clarity(self) -> float:
@@ -156,6 +170,11 @@ def ranked(streams: list[Stream]) -> list[Stream]:
     """Return the streams that have a design, with the clearest change first."""
     usable = (stream for stream in streams if not np.isnan(stream.first("threshold")))
     return sorted(usable, key=lambda stream: -stream.clarity)
+
+
+def by_concern(streams: list[Stream]) -> list[Stream]:
+    """Return the `ranked` streams, with those that are still changed first."""
+    return sorted(ranked(streams), key=lambda stream: not stream.is_still_changed)
 
 
 def false_alarms_in(streams: list[Stream]) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.printing import in_a_list, short
 from .._monitor.changes.changes import Found
-from .._monitor.view import Scale, Stream, false_alarms_in, ranked, scale_of
+from .._monitor.view import Scale, Stream, by_concern, false_alarms_in, scale_of
 from .adjustment_words import adjustments_in_words, choices_in_words
 from .design_words import baseline_in_words, design_in_words, promise_to_all, rows_of
 
@@ -48,22 +48,17 @@ def in_words(stream: Stream, record: dict[str, Any]) -> list[Paragraph]:
 
 
 def many_in_words(streams: list[Stream], problems: dict[Any, str]) -> list[Paragraph]:
-    usable = ranked(streams)
+    usable = by_concern(streams)
     changed, scale = [stream for stream in usable if stream.found], scale_of(usable)
-    monitored = sum(int((stream.phases == "monitored").sum()) for stream in usable)
     count = f"{len(changed):,}" if changed else "None"
-    now = [stream for stream in changed if _is_going_on(stream, stream.found[-1])]
-    order = "those still changed first" if 0 < len(now) < len(changed) else "the clearest first"
-    changed.sort(key=lambda stream: not _is_going_on(stream, stream.found[-1]))
+    now = sum(stream.is_still_changed for stream in changed)
+    order = "those still changed first" if 0 < now < len(changed) else "the clearest first"
     ending = f", {order}:" if len(changed) > 1 else ":" if changed else "."
     words = [Paragraph(f"{count} of {_counted(len(usable), 'stream')} changed{ending}")]
-    words += _listed(changed, lambda stream: _clearest(stream, scale), "change")
-    is_promised = not any(each.is_promise_broken or each.is_rule_of_thumb for each in usable)
-    gives = f"would give {'up to ' * ('confidence' in usable[0])}" if is_promised else "aim at "
-    total = f"about {_rounded(false_alarms_in(usable), 2)} false alarms"
-    rows = f"these {monitored:,} {rows_of(usable[0])}"
-    lead = "If nothing had changed, all" if is_promised else "All"
-    words.append(Paragraph(f"{lead} the streams together {gives}{total} in {rows}."))
+    words += _listed(
+        changed, lambda s: f"{s.place['stream']}, {foremost_change(s, scale)}", "change"
+    )
+    words.append(Paragraph(false_alarms_in_words(usable)))
     if problems:
         words.append(Paragraph(f"{_counted(len(problems), 'stream')} could not be monitored:"))
         words += _listed(list(problems), lambda name: f"{name}: {problems[name]}", "item")
@@ -82,19 +77,23 @@ def for_a_terminal(words: list[Paragraph]) -> str:
     return "\n".join(text if kind == "whole line" else filled(text, kind) for text, kind in words)
 
 
-def _is_going_on(stream: Stream, found: Found) -> bool:
-    """Tell whether a change lasts to the end of the data. A new baseline ends none but its own."""
-    is_last = found is next(
-        each for each in reversed(stream.found) if each.is_of_spread == found.is_of_spread
-    )
-    return is_last and not found.change.is_over
+def false_alarms_in_words(streams: list[Stream]) -> str:
+    """Say how many false alarms to expect of these streams, which all have a design."""
+    monitored = sum(np.count_nonzero(~np.isnan(each.variables["statistic"])) for each in streams)
+    total = f"about {_rounded(false_alarms_in(streams), 2)} false alarms"
+    total += f" in these {monitored:,} {rows_of(streams[0])}"
+    is_one = len(streams) == 1
+    if any(each.is_promise_broken or each.is_rule_of_thumb for each in streams):
+        return f"{'The chart aims' if is_one else 'All the streams together aim'} at {total}."
+    who, bound = "the chart" if is_one else "all the streams together", "confidence" in streams[0]
+    return f"If nothing had changed, {who} would give {'up to ' * bound}{total}."
 
 
 def _by_weight(stream: Stream) -> list[Found]:
     """Return the changes with any that goes on first, then the longest. The newest is listed."""
 
     def weight(found: Found) -> tuple[float, ...]:
-        return _is_going_on(stream, found), found.change.rows, found.change.first_alarm
+        return stream.is_going_on(found), found.change.rows, found.change.first_alarm
 
     found = sorted(stream.found, key=weight, reverse=True)
     if any(each is stream.found[-1] for each in found[_MOST_LISTED:]):
@@ -103,11 +102,12 @@ def _by_weight(stream: Stream) -> list[Found]:
     return found
 
 
-def _clearest(stream: Stream, scale: Scale) -> str:
-    clearest = max(stream.found, key=lambda each: (_is_going_on(stream, each), each.change.clarity))
+def foremost_change(stream: Stream, scale: Scale) -> str:
+    """Describe the change that goes on, or else the clearest, and count the others."""
+    clearest = max(stream.found, key=lambda each: (stream.is_going_on(each), each.change.clarity))
     others = len(stream.found) - 1
     more = f" {_counted(others, 'other change')}." * bool(others)
-    return f"{stream.place['stream']}, {change_in_words(stream, clearest, scale)}{more}"
+    return change_in_words(stream, clearest, scale) + more
 
 
 def change_in_words(stream: Stream, found: Found, scale: Scale) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.printing import short
 from .._monitor.view import Scale, Stream
 from .._plot.axes import chart_name
+from .._plot.chart_lines import as_drawn
 from .adjustment_words import adjustments_of
 
 _AS_KNOWN = (
@@ -39,7 +40,10 @@ def baseline_in_words(stream: Stream, record: dict[str, Any], scale: Scale) -> s
 def _estimates(stream: Stream, baseline: dict[str, Any], scale: Scale) -> str:
     if stream.columns is not None:
         return "their own means and covariance"
-    text = f"mean {baseline['mean']:.6g}"
+    # Far from 0, six digits would hide how the data differ.
+    with np.errstate(all="ignore"):
+        wanted = np.nan_to_num(np.log10(np.abs(np.divide(baseline["mean"], baseline["sd"])))) + 3
+    text = f"mean {baseline['mean']:.{int(np.clip(wanted, 6, 15))}g}"
     if stream.is_relative:
         rows, column = stream.first_baseline, "risk" if "risk" in stream else "expected"
         seen, expected = stream.variables["observation"][rows], stream.variables[column][rows]
@@ -78,7 +82,7 @@ def design_in_words(stream: Stream, record: dict[str, Any]) -> list[str]:
         k, h = short(design["k"], "k", 5), short(design["h"], "h", 5)
         limit = f"k = {k} and h = {h} {_unit(stream)}"
     promise = _promise(stream, design["arl"] or np.nan, design["sadd"] or np.nan)
-    chart = f"Chart: {chart_name(stream)}, with {limit}."
+    chart = f"Chart: {chart_name(stream)}, with {limit}{as_drawn(stream)}."
     return [chart, " ".join([promise, *_reservations([stream])]), _blind_side(stream)]
 
 

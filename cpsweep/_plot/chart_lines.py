@@ -160,12 +160,29 @@ def headline(stream: Stream) -> str:
 def design_in_brief(stream: Stream) -> str:
     design = [chart_name(stream)]
     if "h" in stream:
-        design.append(f"k = {stream.first('k'):.4g}, h = {stream.first('h'):.4g}")
+        design.append(f"k = {stream.first('k'):.4g}, h = {stream.first('h'):.4g}{as_drawn(stream)}")
     else:
-        design.append(f"threshold {stream.first('threshold'):.4g}")
+        design.append(f"threshold {stream.first('threshold'):.4g}{as_drawn(stream)}")
     if "arl" in stream:
         design.append(_promise(stream))
     return "; ".join(design)
+
+
+def as_drawn(stream: Stream) -> str:
+    """Return words to follow the stated h or threshold, if the limit is drawn at another number."""
+    statistic = stream.attrs["statistic"]
+    if statistic in ("Observation", "Moving average"):
+        return " standard deviations" + " of the average" * (statistic != "Observation")
+    if statistic != "Cumulative sum":
+        return ""
+    limit = stream.first("upper_limit")
+    if "h" not in stream:
+        return f", drawn at its logarithm, {limit:.4g}"
+    return (
+        ""
+        if np.isclose(limit, stream.first("h"))
+        else f", drawn at {limit:.4g} in the data's units"
+    )
 
 
 def _promise(stream: Stream) -> str:

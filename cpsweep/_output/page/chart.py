@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._monitor.changes.changes import Found
-from ..._monitor.view import Scale, Stream, ranked, scale_of
+from ..._monitor.view import Scale, Stream, by_concern, false_alarms_in, scale_of
 from ..._plot.chart_lines import (
     Line,
     Panel,
@@ -18,24 +18,36 @@ from ..._plot.chart_lines import (
 from ..._plot.style import COLOUR_OF
 from ..._plot.time_axis import time_title
 from ..adjustment_words import with_flags
-from ..chart_words import Paragraph, change_in_words
+from ..chart_words import Paragraph, change_in_words, false_alarms_in_words, foremost_change
 from .document import Content, clipped, save_page
+from .thinning import clearest_changes, kept_rows, rows_around
 
-_MOST_ROWS, _MOST_IN_A_STREAM = 120_000, 30_000
-_WEIGHT_IF_CHANGED, _LONGEST_LABEL = 20, 120
+_MOST_ROWS, _LONGEST_LABEL = 120_000, 120
 _PHASES = ("monitored", "baseline", "excluded", "missing", "skipped")
 # The rate is what is drawn, but a reader also wants what it was made of.
 _DENOMINATORS = ("exposure", "trials")
 
 
 def save_chart_page(
-    streams: list[Stream], words: list[Paragraph], warnings: list[str], path: Path
+    streams: list[Stream],
+    problems: dict[object, str],
+    words: list[Paragraph],
+    warnings: list[str],
+    path: Path,
 ) -> None:
-    usable = ranked(streams)
+    """Write the page. `problems` has the reason of each stream that could not be monitored."""
+    usable = by_concern(streams)
     about, scale = usable[0].attrs, scale_of(usable)
     panels = [[_with_levels(s, panel) for panel in panels_of(s, scale)] for s in usable]
     lead, *rest = (each for each in words if each.kind != "change")
+    if problems:
+        share = f"{len(problems):,} of the {len(streams):,} streams"
+        warnings = [f"{share} could not be monitored. The table says why.", *warnings]
     outline = {
+        "failed": [
+            {"name": clipped(name, _LONGEST_LABEL), "problem": clipped(reason)}
+            for name, reason in problems.items()
+        ],
         "lead": clipped(lead.text),
         "remarks": [[clipped(text, 2000), kind] for text, kind in rest],
         "warnings": [clipped(text, 2000) for text in warnings],
@@ -52,15 +64,15 @@ def save_chart_page(
         spread_alarms = np.concatenate([s.variables["spread_alarm"] for s in usable])
         outline["spreadAlarms"] = np.packbits(spread_alarms)
 
+    summaries = [_summary(stream, scale) for stream in usable]
+
     def thinned(most: int) -> Content:
-        shares = _shares(usable, most)
-        listed = _clearest_changes(usable, most // 8)
-        kept = list(map(_kept_rows, usable, panels, listed, shares))
-        # Where they fit, all the rows that alarm are kept too.
-        alarming = [np.flatnonzero(_is_alarm(stream)) for stream in usable]
-        if sum(map(len, alarming)) <= most:
-            kept = list(map(np.union1d, kept, alarming))
-        described = [_stream(*each, scale) for each in zip(usable, kept, listed, strict=True)]
+        listed = clearest_changes(usable, most // 8)
+        kept = kept_rows(usable, panels, listed, most)
+        described = [
+            summary | {"kept": len(rows), "changes": [_change(stream, c, scale) for c in changes]}
+            for stream, summary, rows, changes in zip(usable, summaries, kept, listed, strict=True)
+        ]
         return outline | {"streams": described} | _rows(usable, panels, kept)
 
     save_page(path, "chart", about["title"], thinned, _MOST_ROWS)
@@ -86,68 +98,41 @@ def _described(panel: Panel) -> Content:
     }
 
 
-def _is_alarm(stream: Stream) -> np.ndarray:
-    return stream.variables["alarm"] | stream.variables.get("spread_alarm", False)
-
-
-def _shares(streams: list[Stream], most: int) -> np.ndarray:
-    """Share out the rows that streams may keep.
-
-    One that changed is looked at more, and gets more.
-    """
-    lengths = np.minimum([len(each.labels) for each in streams], _MOST_IN_A_STREAM)
-    weights = np.array([_WEIGHT_IF_CHANGED if each.found else 1 for each in streams])
-    tried = np.minimum(lengths, np.geomspace(0.1, _MOST_IN_A_STREAM, 200)[:, None] * weights)
-    return tried[max((tried.sum(axis=1) <= most).sum() - 1, 0)].astype(int)
-
-
-def _clearest_changes(streams: list[Stream], most: int) -> list[list[Found]]:
-    """Return each stream's changes that are among the clearest of all, in order of time."""
-    every = [each for stream in streams for each in stream.found]
-    chosen = set(map(id, sorted(every, key=lambda each: -each.change.clarity)[:most]))
-    return [[each for each in stream.found if id(each) in chosen] for stream in streams]
-
-
-def _kept_rows(stream: Stream, panels: list[Panel], changes: list[Found], most: int) -> np.ndarray:
-    """Choose the rows to keep: each stretch's highest and lowest, and each change's ends."""
-    count = len(stream.labels)
-    if count <= most:
-        return np.arange(count)
-    lines = [line for panel in panels for line in panel.lines if line.role in ("data", "statistic")]
-    width = -(-count // max(most // (2 * len(lines)), 1))
-    values = np.full((len(lines), -(-count // width) * width), np.nan)
-    values[:, :count] = [line.values for line in lines]
-    stretches = values.reshape(len(lines), -1, width)
-    starts = np.arange(0, count, width)
-    highest = starts + np.where(np.isnan(stretches), -np.inf, stretches).argmax(axis=-1)
-    lowest = starts + np.where(np.isnan(stretches), np.inf, stretches).argmin(axis=-1)
-    times = [0, count - 1, min(stream.first("first_monitored"), count - 1)]
-    for change in (each.change for each in changes):
-        times += [change.began, change.first_alarm, change.until, min(change.until + 1, count - 1)]
-    return np.unique(np.concatenate([highest.ravel(), lowest.ravel(), times])).astype(int)
-
-
-def _stream(stream: Stream, kept: np.ndarray, changes: list[Found], scale: Scale) -> Content:
-    baseline = stream.first_baseline
+def _summary(stream: Stream, scale: Scale) -> Content:
+    """Describe a stream as a whole."""
+    baseline, expected = stream.first_baseline, false_alarms_in([stream])
+    alarms = [stream.variables.get(name, 0) for name in ("alarm", "spread_alarm")]
     return {
         "name": clipped(stream.place.get("stream", ""), _LONGEST_LABEL),
         "headline": headline(stream),
+        "finding": clipped(foremost_change(stream, scale)) if stream.found else "No change.",
         "design": design_in_brief(stream),
         "warning": with_flags(stream.first("warnings")) if "warnings" in stream else "",
         "length": len(stream.labels),
-        "kept": len(kept),
         "baseline": baseline[[0, -1]].tolist() if len(baseline) else None,
         "changeCount": len(stream.found),
-        "changes": [
-            {
-                "text": clipped(change_in_words(stream, each, scale), 1000),
-                "began": int(each.change.began),
-                "until": int(max(each.change.until, each.change.last_alarm)),
-                "isOfSpread": each.is_of_spread,
-            }
-            for each in changes
-        ],
+        "clarity": _finite(stream.clarity) if stream.found else None,
+        "alarmCount": int(sum(map(np.count_nonzero, alarms))),
+        "expected": _finite(expected),
+        "falseAlarms": false_alarms_in_words([stream]) if expected > 0 else "",
     }
+
+
+def _change(stream: Stream, found: Found, scale: Scale) -> Content:
+    around = rows_around(found)
+    return {
+        "text": clipped(change_in_words(stream, found, scale), 1000),
+        "began": int(found.change.began),
+        "until": int(max(found.change.until, found.change.last_alarm)),
+        "around": [around.start, around.stop],
+        "clarity": _finite(found.change.clarity),
+        "isOfSpread": found.is_of_spread,
+    }
+
+
+def _finite(value: float) -> float | None:
+    """Return a number as JSON can hold it."""
+    return None if np.isnan(value) else float(np.nan_to_num(value))
 
 
 def _rows(streams: list[Stream], panels: list[list[Panel]], kept: list[np.ndarray]) -> Content:

@@ -19,6 +19,12 @@ Content = dict[str, Any]
 
 _MOST_BYTES = 7_900_000
 _LONGEST_TEXT = 400
+# They are joined into one module, in this order.
+_SHARED_SCRIPTS = ("common", "plots", "table")
+_SCRIPTS = {
+    "chart": ("chart_plot", "chart_rows", "chart"),
+    "sweep": ("sweep_rows", "sweep_plots", "sweep_ranking", "sweep"),
+}
 
 
 def save_page(
@@ -52,7 +58,7 @@ def _frame(kind: str, title: str) -> tuple[bytes, bytes]:
         "title": html.escape(clipped(title)),
         "style": text("style.css"),
         "body": text(f"{kind}.html"),
-        "script": text("common.js") + text(f"{kind}.js"),
+        "script": "".join(text(f"{name}.js") for name in (*_SHARED_SCRIPTS, *_SCRIPTS[kind])),
     }
     first, second, third = (
         string.Template(part).substitute(parts).encode(errors="replace")

@@ -1,4 +1,4 @@
-// What both kinds of page share. Users' text enters a page only through `element` and `literal`.
+// A page's data, text and state. Users' text enters a page only through `element` and `literal`.
 
 const TYPED = { float64: Float64Array, uint32: Uint32Array, uint8: Uint8Array, int8: Int8Array };
 const byId = (id) => document.getElementById(id);
@@ -23,69 +23,64 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-// Plotly reads a few HTML tags in titles and tick labels.
-function literal(text) {
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-}
-
-function written(value, digits = 7) {
-  if (typeof value === "string") return value;
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "" : value > 0 ? "∞" : "−∞";
-  return String(Number.isSafeInteger(value) ? value : Number(value.toPrecision(digits)));
-}
-
-const counted = (count) => count.toLocaleString("en");
-const range = (count) => Array.from({ length: count }, (_, i) => i);
+const button = (text, onclick, properties) => element("button", { type: "button", onclick, ...properties }, text);
+const warnings = (texts) => texts.filter(Boolean).map((text) => element("p", { className: "warning" }, text));
 
 // `choices` are pairs of a value and its text.
 function chooser(label, name, choices, chosen, onChange) {
-  const select = element("select", { name });
+  const select = element("select", { name, onchange: () => onChange(select.value) });
   for (const [value, text] of choices) select.append(new Option(text, value));
   select.value = chosen;
-  select.addEventListener("change", () => onChange(select.value));
-  return byId("controls").appendChild(element("label", {}, label, select));
+  return element("label", {}, label, select);
 }
 
-function legendEntry(name, colour, look) {
-  const swatch = element("i", { className: look }, look === "cross" ? "✕" : "");
-  Object.assign(swatch.style, { color: colour, borderTopStyle: look });
-  return element("span", {}, swatch, name);
+// A value with no more than `typed` digits was most likely typed, and keeps them all.
+function written(value, digits = 7, typed = 10) {
+  if (typeof value === "string") return value;
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? "" : value > 0 ? "∞" : "−∞";
+  const isWhole = Number.isSafeInteger(value) || Number(value.toPrecision(typed)) === value;
+  return String(isWhole ? value : Number(value.toPrecision(digits)));
 }
 
-const AXIS = { gridcolor: "#e8e8e8", linecolor: "#444", zeroline: false, showline: true, ticks: "outside", automargin: true, exponentformat: "power", minexponent: 6 };
-// A finger that is drawn across a plot scrolls the page.
-const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
-const LAYOUT = { font: { family: "system-ui, sans-serif", size: 13, color: "#1c1c1c" }, showlegend: false, hovermode: "closest", hoverdistance: -1, dragmode };
-const CONFIG = { responsive: true, displayModeBar: false, showTips: false };
+const counted = (count, noun) => count.toLocaleString("en") + (noun ? ` ${noun}${count === 1 ? "" : "s"}` : "");
+const range = (count) => Array.from({ length: count }, (_, i) => i);
+const isBlank = (value) => value === "" || Number.isNaN(value);
 
-// An axis for values between these two.
-function logarithmic(least, most) {
-  const decades = Math.log10(most / least);
-  if (most < 2e5 && least > 1e-4) return { type: "log", dtick: decades < 2.2 ? "D2" : 1, tickformat: ",~g" };
-  return { type: "log", dtick: Math.ceil(decades / 6) };
+function extremes(values) {
+  let [least, most] = [Infinity, -Infinity];
+  for (const value of values) if (Number.isFinite(value)) [least, most] = [Math.min(least, value), Math.max(most, value)];
+  return [least, most];
 }
 
-// `describe` takes the point under the pointer, and gives a heading and pairs of names and values.
-function readOutOn(plot, describe) {
-  const box = byId("readout");
-  const show = ({ points: [point] }) => {
-    const [heading, pairs] = describe(point);
-    const rows = pairs.map(([name, value]) => element("tr", {}, element("th", {}, name), element("td", {}, value)));
-    box.replaceChildren(element("strong", {}, heading), element("table", {}, ...rows));
-    Object.assign(box, { hidden: false, style: "left: 0; top: 0" });
-    // Beside the point, or under it on a narrow screen.
-    const frame = plot.getBoundingClientRect();
-    const x = frame.left + (point.bbox.x0 + point.bbox.x1) / 2 - plot.offsetLeft;
-    const y = frame.top + (point.bbox.y0 + point.bbox.y1) / 2 - plot.offsetTop;
-    const fitsRight = x + 16 + box.offsetWidth < document.documentElement.clientWidth;
-    const left = fitsRight ? x + 16 : x - 16 - box.offsetWidth;
-    const top = left < 0 ? y + 16 : Math.max(Math.min(y - 24, innerHeight - box.offsetHeight - 4), 4);
-    box.style = `left: ${Math.max(left, 4) + scrollX}px; top: ${top + scrollY}px`;
-    byId("ring").style = `left: ${x + scrollX}px; top: ${y + scrollY}px`;
-  };
-  plot.on("plotly_hover", show);
-  plot.on("plotly_click", show);
-  plot.on("plotly_unhover", () => (box.hidden = true));
+// Numbers by size, even if they came as text; then other text, with "ward 2" before "ward 10".
+const collator = new Intl.Collator("en", { numeric: true });
+function compare(first, second) {
+  const [a, b] = [first, second].map((value) => (value === "" ? NaN : Number(value)));
+  if (Number.isNaN(a) && Number.isNaN(b)) return collator.compare(first, second);
+  return Number.isNaN(a) - Number.isNaN(b) || (a > b) - (a < b);
+}
+
+function download(name, blob) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+// The view is kept in the address, after the #. A setting of null is taken out.
+let state;
+function remember(settings) {
+  for (const [key, value] of Object.entries(settings)) value === null ? state.delete(key) : state.set(key, value);
+  try {
+    history.replaceState(null, "", `#${state}`);
+  } catch {
+    // A preview in a mail program has no address to change.
+  }
+}
+
+// The two ends that are kept under a key, if they make sense.
+function rangeIn(key) {
+  const ends = (state.get(key) ?? "").split("~").map(Number);
+  return ends.length === 2 && ends.every(Number.isFinite) && ends[0] < ends[1] ? ends : null;
 }
 
 // The page is busy until the last thing that was asked for is drawn.
@@ -94,8 +89,26 @@ function inTurn(draw) {
   const main = document.querySelector("main");
   main.setAttribute("aria-busy", true);
   byId("readout").hidden = true;
-  const own = (drawing = drawing.then(draw));
+  const own = (drawing = drawing.then(draw).catch(reportError));
   own.then(() => own === drawing && main.setAttribute("aria-busy", false));
+}
+
+// `show` sets up the whole view from the address. `redraw` fits the plots to a new width.
+function start(show, redraw) {
+  const follow = () => {
+    state = new URLSearchParams(location.hash.slice(1));
+    show();
+  };
+  addEventListener("hashchange", follow);
+  byId("warnings").append(...warnings(data.warnings));
+  byId("lead").textContent = data.lead;
+  follow();
+  const main = document.querySelector("main");
+  let width = main.clientWidth;
+  new ResizeObserver(() => {
+    if (width !== main.clientWidth) inTurn(redraw);
+    width = main.clientWidth;
+  }).observe(main);
 }
 
 const data = await unpack(byId("data").textContent);

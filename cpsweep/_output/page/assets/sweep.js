@@ -1,177 +1,123 @@
-// A sweep: a panel for each measure, along one axis, at a choice on each of the others.
+// The page of a sweep or of tuned designs: its controls, and what it says of the rows in view.
 
-const ALL = -1;
-const MOST_LINES = 21, MOST_AT_FIRST = 8, MOST_DOTS = 5000, MOST_LISTED = 500;
-const DASHES = [["solid", "solid"], ["dash", "dashed"], ["dot", "dotted"]];
-const SHAPES = { default: "linear", "steps-pre": "vh", "steps-mid": "hvh" };
-
-const columns = new Map(data.columns.map((column) => [column.name, column]));
-const valuesOf = (name) => columns.get(name).values;
-const axisNamed = (name) => data.axes.find((axis) => axis.name === name);
-const designAxes = data.axes.filter((axis) => !axis.isArgument);
-const isConverged = (row) => valuesOf("converged")[row] === 1;
-// A procedure that lacks a field is the same all along its axis.
-const lacks = (axis, row) => !data.isTable && Number.isNaN(columns.get(axis.name)?.values[row]);
-
-let along = axisNamed(data.along);
-const chosen = new Map();
+const MOST_AT_FIRST = 8;
+const numbersTable = new Table("numbers", data.count <= 12);
+const numericAxes = designAxes.filter((axis) => axis.values && !data.isTable);
 const controls = new Map();
+// The panels in view, each with its lines and its plot.
+let inView = [];
 
-function addControls() {
-  const numeric = designAxes.filter((axis) => axis.values && !data.isTable);
-  if (numeric.length > 1) {
-    chooser("Along", "along", numeric.map((axis) => [axis.name, axis.label]), along.name, (name) => {
-      along = axisNamed(name);
-      inTurn(draw);
-    });
-  }
-  // At first, whole axes are compared for as long as that makes few lines.
-  const others = designAxes.filter((axis) => axis !== along);
+// At first, whole axes are compared for as long as that makes few lines.
+function firstChoices() {
+  const main = axisNamed(data.along), choices = new Map();
   let lines = 1;
-  for (const axis of [...others, ...(along ? [along] : [])]) {
+  for (const axis of [...designAxes.filter((axis) => axis !== main), ...(main ? [main] : [])]) {
     const count = axis.choices.length;
     const isShared = lines > 1 && !axis.at.some((_, row) => lacks(axis, row)) && axis.values;
     const isWhole = data.isTable || axis.name === "procedure" || (lines * count <= MOST_AT_FIRST && !isShared);
     if (isWhole) lines *= count;
-    chosen.set(axis, isWhole ? ALL : Math.floor(count / 2));
-    const choices = [[ALL, "all"], ...axis.choices.map((text, at) => [at, text || "(empty)"])];
-    controls.set(axis, chooser(axis.label, axis.name, choices, chosen.get(axis), (at) => {
+    choices.set(axis, isWhole ? ALL : Math.floor(count / 2));
+  }
+  return choices;
+}
+
+// A zoom belongs to the curves that it was made on.
+function changeView(settings) {
+  const zooms = [...state.keys()].filter((key) => key.startsWith("zoom."));
+  remember({ ...Object.fromEntries(zooms.map((key) => [key, null])), ...settings });
+  inTurn(draw);
+}
+
+function addControls() {
+  const chooseAlong = (name) => {
+    along = axisNamed(name);
+    changeView({ along: name });
+  };
+  byId("controls").replaceChildren();
+  if (numericAxes.length > 1) byId("controls").append(chooser("Along", "along", numericAxes.map((axis) => [axis.name, axis.label]), along.name, chooseAlong));
+  for (const [axis, at] of chosen) {
+    const choices = axis.choices.map((text, at) => [at, text || "(empty)"]);
+    if (data.isTable) choices.sort((a, b) => compare(a[1], b[1]));
+    const control = chooser(axis.label, axis.name, [[ALL, "all"], ...choices], at, (at) => {
       chosen.set(axis, Number(at));
-      inTurn(draw);
-    }));
+      changeView({ [`at.${axis.name}`]: axis.choices[at] ?? "*" });
+    });
+    controls.set(axis, byId("controls").appendChild(control));
   }
 }
 
-// Each has its measure `y`, the axis that it runs along, and what stands for that: `x`. A measure with
-// two arguments has a line for each value of the other, which is among `split`.
-function panels() {
-  const isByArl = !along || (along.isLevel && !(data.assumesGaussian && along.name === "target_arl"));
-  const following = (y, against = "arl") => ({ y, axis: along, x: isByArl ? against : along.name, split: [] });
-  const list = data.panels.map(({ measure, along: own, against, split }) =>
-    axisNamed(own) ? { y: measure, axis: axisNamed(own), x: own, split } : following(measure, against),
-  );
-  if (data.assumesGaussian && !isByArl) return [following("arl"), ...list];
-  const varies = isByArl || data.isCalibrated ? "threshold" : "arl";
-  return along && !list.some(({ y }) => y === varies) ? [...list, following(varies)] : list;
+// The parameters that have one value in all the rows.
+function fixedInWords() {
+  const parts = data.columns.filter((column) => column.isGiven && !column.isText).flatMap((column) => {
+    const [least, most] = extremes(column.values);
+    return least === most ? [`${column.label} = ${cell(column, least)}`] : [];
+  });
+  return parts.length ? `Throughout: ${parts.join(", ")}.` : "";
 }
 
-function evenly(items, most) {
-  if (items.length <= most) return items;
-  return range(most).map((i) => items[Math.round((i * (items.length - 1)) / (most - 1))]);
+function captionOf(panel) {
+  const held = [...chosen].filter(([axis, at]) => axis !== panel.axis && at !== ALL).map(([axis, at]) => `${axis.label} = ${axis.choices[at]}`);
+  return [held.length ? `At ${held.join(", ")}.` : "", fixedInWords(), ...leftOut([panel]), unequalArls([panel])].filter(Boolean).join(" ");
 }
 
-// The rows that a panel shows, by the name of their line.
-function linesOf(panel) {
-  const others = data.axes.filter((axis) => axis !== panel.axis);
-  const naming = others.filter((axis) =>
-    axis.name === "procedure" || panel.split.includes(axis.name) || (!data.isTable && chosen.get(axis) === ALL),
-  );
-  const isShown = (row, axis) => {
-    const wanted = axis.isArgument || lacks(axis, row) ? 0 : chosen.get(axis);
-    return panel.split.includes(axis.name) || wanted === ALL || axis.at[row] === wanted;
-  };
-  const lines = new Map();
-  for (const row of range(data.count).filter((row) => others.every((axis) => isShown(row, axis)))) {
-    const own = naming.filter((axis) => !lacks(axis, row));
-    const key = own.map((axis) => axis.at[row]).join();
-    if (!lines.has(key)) {
-      const parts = own.filter((axis) => axis.name !== "procedure").map((axis) => `${axis.label} = ${axis.choices[axis.at[row]]}`);
-      lines.set(key, { name: [valuesOf("procedure")[row], ...parts].join(", "), rows: [] });
-    }
-    lines.get(key).rows.push(row);
-  }
-  const isSimulated = (rows) => data.isSimulated && rows.some((row) => valuesOf("simulated")[row]);
-  return [...lines.values()].map(({ name, rows }) => ({ name: isSimulated(rows) ? `${name}, simulated` : name, rows }));
+// Delays at one threshold look comparable, and are not. Curves against the ARL show that by themselves.
+function unequalArls(list) {
+  const blind = list.filter(({ axis, x }) => !axis?.isLevel && !(data.isTable && x === "arl"));
+  const rows = blind.flatMap(({ lines }) => lines.flatMap(({ rows }) => rows)).filter(isConverged);
+  const levels = designAxes.filter((axis) => axis.isLevel);
+  const spans = grouped(rows, levels).map((group) => extremes(group.map((row) => arls[row])));
+  const [least, most] = spans.find(([least, most]) => most > 1.01 * least) ?? [];
+  if (data.isCalibrated || !least) return "";
+  return `These designs share a threshold but not an ARL: at one threshold it runs from ${written(least, 4)} to ${written(most, 4)}. A shorter delay may come only from more false alarms.`;
 }
 
-function traceOf(panel, rows, index) {
-  const xOf = (row) => (panel.x === panel.axis?.name ? panel.axis.values[panel.axis.at[row]] : valuesOf(panel.x)[row]);
-  const finite = rows.filter((row) => Number.isFinite(xOf(row))).sort((a, b) => xOf(a) - xOf(b));
-  const shown = panel.axis ? finite : evenly(finite, MOST_DOTS);
-  const ys = valuesOf(panel.y);
-  const color = data.colours[index % data.colours.length];
-  return {
-    x: shown.map(xOf),
-    y: shown.map((row) => (isConverged(row) && Number.isFinite(ys[row]) ? ys[row] : null)),
-    customdata: shown,
-    mode: !panel.axis ? "markers" : shown.length <= 30 ? "lines+markers" : "lines",
-    line: { color, width: 2, dash: DASHES[index % DASHES.length][0], shape: SHAPES[panel.axis?.joining] },
-    marker: { color, size: shown.length > 500 ? 3 : 6 },
-    hoverinfo: "none",
-  };
-}
-
-// Logarithmic if the values span more than a factor of 30.
-function scaleOf(name, values) {
-  const { title, isLinear } = columns.get(name);
-  let [least, most] = [Infinity, -Infinity];
-  for (const value of values) if (value !== null) [least, most] = [Math.min(least, value), Math.max(most, value)];
-  const isLog = !isLinear && least > 0 && most > 30 * least;
-  const scale = isLog ? logarithmic(least, most) : { type: "linear" };
-  return { ...AXIS, ...scale, title: { text: literal(title) } };
-}
-
-function cell(column, row) {
-  const value = column.values[row];
-  if (column.name === "converged") return value ? "yes" : "NO";
-  if (column.name === "simulated" && data.isSimulated) return value ? "yes" : "no";
-  if (column.name === "error") return Number.isFinite(value) ? value.toExponential(0) : written(value);
-  // On counts these are chosen to be typed back in, and have no digit to spare.
-  const isTyped = ["k", "h"].includes(column.name) && Number(value.toPrecision(11)) === value;
-  return written(value, isTyped ? 11 : 7);
-}
-
-function describe({ customdata: row }) {
-  const shown = data.columns.filter(({ name }) => name !== "procedure" && name !== "converged");
-  const pairs = shown.map((column) => [column.label, cell(column, row)]);
-  return [valuesOf("procedure")[row], pairs.filter(([, value]) => value !== "")];
-}
-
-function listRows(rows) {
-  const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
-  const listed = evenly(rows, MOST_LISTED);
-  byId("numbers").querySelector("summary").textContent =
-    listed.length < rows.length ? `The numbers: ${listed.length} of these ${counted(rows.length)} points` : "The numbers";
-  byId("numbers").querySelector("table").replaceChildren(
-    line("th", data.columns.map((column) => column.label)),
-    ...listed.map((row) => line("td", data.columns.map((column) => cell(column, row)))),
-  );
+function listNumbers(notes) {
+  const rows = [...new Set(inView.flatMap(({ lines }) => lines.flatMap(({ rows }) => rows)))].sort((a, b) => a - b);
+  const failed = rows.filter((row) => !isConverged(row)).length, isThinned = data.count < data.total;
+  if (notes.length) notes.push("The table has them all.");
+  if (failed) notes.push(`${counted(failed)} of these points did not converge, and are not drawn.`);
+  if (isThinned) notes.push(`This page holds ${counted(data.count)} of the ${counted(data.total)} points; results.csv has them all.`);
+  byId("notes").textContent = notes.join(" ");
+  const scope = rows.length < data.total ? `: ${counted(rows.length)} of the ${counted(data.total)} points` : "";
+  const reasons = [rows.length < data.count && "as chosen above", isThinned && "from a thinned grid"].filter(Boolean);
+  byId("numbers").querySelector("summary").textContent = [`The numbers${scope}`, ...reasons].join(", ");
+  numbersTable.fill(data.columns, rows);
 }
 
 async function draw() {
-  const list = panels();
-  for (const [axis, control] of controls) control.hidden = list.every((panel) => panel.axis === axis);
-  for (const plot of byId("panels").querySelectorAll(".plot")) Plotly.purge(plot);
-  const figures = list.map(({ y }) =>
-    element("figure", {}, element("div", { className: "plot", id: `plot-${y}` }), element("figcaption", { className: "legend" })),
-  );
-  byId("panels").replaceChildren(...figures);
-
-  const notes = new Set(), rows = new Set();
-  for (const [index, panel] of list.entries()) {
-    const every = linesOf(panel), lines = evenly(every, MOST_LINES);
-    const traces = lines.map((line, index) => traceOf(panel, line.rows, index));
-    const [plot, legend] = figures[index].children;
-    const xaxis = scaleOf(panel.x, traces.flatMap((trace) => trace.x));
-    const yaxis = scaleOf(panel.y, traces.flatMap((trace) => trace.y));
-    const layout = { ...LAYOUT, xaxis, yaxis, height: 340, margin: { l: 56, r: 24, t: 10, b: 48 } };
-    await Plotly.newPlot(plot, traces, layout, CONFIG);
-    readOutOn(plot, describe);
-    const look = (index) => (panel.axis ? DASHES[index % DASHES.length][1] : "dot");
-    legend.append(...lines.map((line, index) => legendEntry(line.name, traces[index].line.color, look(index))));
-    for (const line of lines) for (const row of line.rows) rows.add(row);
-    if (lines.length < every.length) notes.add(`${lines.length} of ${counted(every.length)} lines are drawn.`);
-    if (!panel.axis && lines.some((line) => line.rows.length > MOST_DOTS)) notes.add(`Up to ${counted(MOST_DOTS)} points of each procedure are drawn.`);
-  }
-  const failed = [...rows].filter((row) => !isConverged(row)).length;
-  if (failed) notes.add(`${counted(failed)} of these points did not converge, and are not drawn.`);
-  if (data.count < data.total) notes.add(`This page holds ${counted(data.count)} of the ${counted(data.total)} points, evenly chosen; results.csv has them all.`);
-  byId("notes").textContent = ["Point at a curve to read it. Drag to zoom, and double-click to go back.", ...notes].join(" ");
-  listRows([...rows].sort((a, b) => a - b));
+  for (const { plot } of inView) Plotly.purge(plot);
+  inView = panels().map((panel) => ({ ...panel, lines: linesOf(panel), plot: element("div", { className: "plot", id: `plot-${panel.y}` }) }));
+  for (const [axis, control] of controls) control.hidden = inView.every((panel) => panel.axis === axis);
+  const figure = (panel) => element("figure", {}, panel.plot, element("figcaption", { className: "legend" }), saveButtons(panel.plot, () => captionOf(panel)));
+  byId("panels").replaceChildren(...inView.map(figure));
+  byId("unequal").replaceChildren(...warnings([unequalArls(inView)]));
+  listNumbers(leftOut(inView));
+  rank();
+  await redraw();
+  inView.forEach(listenTo);
 }
 
-byId("lead").textContent = data.remarks[0];
-byId("remarks").append(...data.remarks.slice(1).map((text) => element("p", {}, text)));
-byId("numbers").open = data.count <= 12;
-addControls();
-inTurn(draw);
+async function redraw() {
+  for (const panel of inView) await drawPanel(panel);
+}
+
+function show() {
+  along = numericAxes.find(({ name }) => name === state.get("along")) ?? axisNamed(data.along);
+  for (const [axis, first] of firstChoices()) {
+    const wanted = state.get(`at.${axis.name}`), at = axis.choices.indexOf(wanted);
+    chosen.set(axis, at >= 0 ? at : wanted === "*" ? ALL : first);
+  }
+  byId("arl").value = state.get("arl") ?? "";
+  addControls();
+  inTurn(draw);
+}
+
+byId("arl").oninput = ({ target }) => {
+  remember({ arl: target.value || null });
+  inTurn(rank);
+};
+byId("fixed").textContent = fixedInWords();
+byId("hint").textContent = isTouch ? "Tap a curve to read it." : "Point at a curve to read it. Drag to zoom, and double-click to go back.";
+for (const { label, meaning } of data.columns.filter(({ meaning }) => meaning)) byId("glossary").append(element("dt", {}, label), element("dd", {}, meaning));
+byId("remarks").append(...data.remarks.map((text) => element("p", {}, text)));
+start(show, redraw);
