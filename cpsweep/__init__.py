@@ -5,7 +5,7 @@ import lazy_loader
 from ._base import process as _process
 from ._base import provenance as _provenance
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _process.import_pools()
 _process.watch_forks()

@@ -16,7 +16,7 @@ from .._plot.axes import (
     slices,
     symbol,
 )
-from .._sweep.definition import LEVELS, Results, Sweep
+from .._sweep.definition import LEVELS, Entry, Results, Sweep
 from .markdown import MOST_ROWS, escaped, table, table_of
 from .rows import summary, with_page_units
 
@@ -39,7 +39,7 @@ def write_report(sweep: Sweep, results: Results, dataset: xr.Dataset, figures: l
 def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]:
     """Return what a reader must know of the numbers, in plain text. The summary is first."""
     about = dataset.attrs
-    charts = (f"{procedure_name(e.label)} ({e.template._sides}-sided)" for e in sweep.entries)
+    charts = map(_with_sides, sweep.entries)
     parts = [
         summary(results, sweep.rtol),
         (
@@ -68,6 +68,11 @@ def remarks_on(sweep: Sweep, results: Results, dataset: xr.Dataset) -> list[str]
             f"the {'noise' if sweep.noises else 'autocorrelation'}."
         )
     return parts
+
+
+def _with_sides(entry: Entry) -> str:
+    name = procedure_name(entry.label)
+    return name if name.startswith("Two-sided") else f"{name} ({entry.template._sides}-sided)"
 
 
 def _tables(sweep: Sweep, results: Results, dataset: xr.Dataset, across: str) -> list[str]:

@@ -61,3 +61,13 @@ def long_series(count, shift):
     """Its second half is shifted."""
     values = np.random.default_rng(0).normal(size=count) + shift * (np.arange(count) > count // 2)
     return pd.DataFrame({"value": values})
+
+
+def run_wards(folder):
+    """Twelve wards, and one that is too new to monitor."""
+    wards = pd.read_csv(ROOT / "sweeps/wards.csv")
+    table = pd.concat([wards, wards.head(1).assign(ward="New ward")])
+    options = (
+        "--time month --by ward --exposure bed_days --exclude outbreak --ratio 2 --baseline 24"
+    )
+    return run_table(folder, table, *options.split())

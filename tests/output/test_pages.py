@@ -1,4 +1,4 @@
-"""What report.html holds. test_browser.py tests what it shows."""
+"""What report.html holds. The tests in a browser see what it shows."""
 
 import json
 
@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpsweep as cp
+from cpsweep._files.sweep_file import read_sweep_file
 from cpsweep._monitor.view import streams_in
 from cpsweep._output.chart_words import Paragraph
+from cpsweep._output.page import thinning
 from cpsweep._output.page.chart import save_chart_page
 
 from ..helpers import ROOT, cli, write_sweep
@@ -47,17 +49,32 @@ def test_a_sweeps_page_has_every_digit_and_pages_units(tmp_path):
 
 
 def test_a_large_sweep_is_thinned_to_a_grid_of_its_own_rows(tmp_path):
-    grid = "threshold = { from = 3, to = 90, count = 30000, include = [33.3] }"
+    grid = "threshold = { from = 3, to = 90, count = 29001, include = [33.3333] }"
     run_sweep(tmp_path, model="theta = [1, 1.5, 2]", grid=grid)
     page, table = columns_of(tmp_path), results_in(tmp_path)
     assert size_of(tmp_path) < 8e6
     assert 20_000 < len(page) == 3 * page.threshold.nunique() < len(table)
-    assert {3, 33.3, 90} < set(page.threshold)
+    assert {33.3333, *range(3, 91, 3)} < set(page.threshold)
     rows = page.round({"threshold": 8}).merge(
         table.round({"threshold": 8}), on=["theta", "threshold"]
     )
     assert len(rows) == len(page)
     assert_allclose(rows.arl_x, rows.arl_y, rtol=1e-13)
+
+
+@given(st.integers(200, 5000), st.integers(30, 190), st.floats(1.1, 9.9))
+def test_a_thinned_axis_keeps_its_ends_and_its_round_and_named_values(count, most, named):
+    values = np.union1d(np.linspace(1, 10, count), [*range(1, 11), named])
+    kept = values[thinning._kept_values(values, np.array([named]), most)]
+    assert {*range(1, 11), named} <= set(kept)
+    assert len(kept) <= most
+
+
+def test_values_are_included_from_any_range_of_a_file(tmp_path):
+    span = "{{ from = 0.1, to = 0.9, count = 3, include = {} }}".format
+    top = f'procedures = [{{ kind = "ewma", smoothing = {span(0.25)} }}]'
+    path = write_sweep(tmp_path, f"threshold = {span([2, 3])}", f"theta = {span([0.7])}", top)
+    assert sorted(read_sweep_file(path, print).included) == [0.25, 0.7, 2, 3]
 
 
 def test_a_charts_page_has_the_rows_of_its_table(tmp_path):
@@ -75,7 +92,7 @@ def test_a_charts_page_has_the_rows_of_its_table(tmp_path):
 def saved(folder, data):
     chart = cp.monitor(cp.Shewhart(), cp.GaussianMean(1.0), data, 3)
     chart.attrs |= {"title": "", "quantity": "x", "exposure": ""}
-    save_chart_page(streams_in(chart), [Paragraph("")], [], folder / "report.html")
+    save_chart_page(streams_in(chart), {}, [Paragraph("")], [], folder / "report.html")
     return content_of(folder)
 
 
@@ -89,6 +106,24 @@ def test_a_long_series_loses_no_alarm(shift, tmp_path):
     assert_array_equal(page["values"][0], data[page["rows"]])
     assert {0, data.argmin(), data.argmax(), len(data) - 1} <= set(page["rows"])
     assert np.isin(np.flatnonzero(is_alarm), page["rows"]).all() == (shift == 0)
+
+
+def test_a_year_of_quarter_hours_is_whole(tmp_path):
+    (stream,) = saved(tmp_path, long_series(366 * 96, 0).value.to_numpy())["streams"]
+    assert stream["kept"] == 366 * 96
+
+
+@given(st.lists(st.tuples(st.integers(0, 2900), st.integers(1, 60)), min_size=1, max_size=4))
+def test_thinning_keeps_every_row_around_a_change(tmp_path_factory, changes):
+    data = np.random.default_rng(0).uniform(-1, 1, 3000)
+    for start, length in changes:
+        data[start : start + length] = 5
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(save_chart_page.__globals__, "_MOST_ROWS", 1200)
+        rows = saved(tmp_path_factory.getbasetemp(), data)["rows"]
+    assert len(rows) <= 1203
+    for start, length in changes:
+        assert {*range(max(start - 15, 0), min(start + length + 15, 3000))} <= set(rows)
 
 
 @given(st.integers(1, 4), st.integers(1, 400), st.integers(40, 300), st.floats(0, 0.9))

@@ -100,7 +100,9 @@ def _described(panel: Panel) -> Content:
 
 def _summary(stream: Stream, scale: Scale) -> Content:
     """Describe a stream as a whole."""
-    baseline, expected = stream.first_baseline, false_alarms_in([stream])
+    baseline = stream.first_baseline
+    expected = false_alarms_in([stream]) if "arl" in stream else np.nan
+    is_promised = not (stream.is_promise_broken or stream.is_rule_of_thumb)
     alarms = [stream.variables.get(name, 0) for name in ("alarm", "spread_alarm")]
     return {
         "name": clipped(stream.place.get("stream", ""), _LONGEST_LABEL),
@@ -113,7 +115,7 @@ def _summary(stream: Stream, scale: Scale) -> Content:
         "changeCount": len(stream.found),
         "clarity": _finite(stream.clarity) if stream.found else None,
         "alarmCount": int(sum(map(np.count_nonzero, alarms))),
-        "expected": _finite(expected),
+        "expected": _finite(expected) if is_promised else None,
         "falseAlarms": false_alarms_in_words([stream]) if expected > 0 else "",
     }
 

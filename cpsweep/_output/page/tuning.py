@@ -30,8 +30,10 @@ def save_tuning_page(
     dataset, total = xr.Dataset(measured, designed), len(rows["arl"])
     names = np.array([procedure_name(label) for label in rows["procedure"]], object)
     rows = rows | {"procedure": np.where(rows["tuned"], names + ", tuned", names)}
-    is_by_sadd = np.array_equal(rows["objective"], rows["sadd"], equal_nan=True)
-    measures = ["objective"] * (not is_by_sadd) + ["sadd"]
+    # The objective has a panel unless it is the SADD, or a sum over several rows.
+    is_sum = tunings[0].objective.size < tunings[0].characteristics.arl.size
+    is_sadd = np.allclose(rows["objective"], rows["sadd"], equal_nan=True)
+    measures = ["sadd"] if is_sum or is_sadd else ["objective", "sadd"]
     against = false_alarms_for("add" if "target_pfa" in rows else "sadd")
     outline = {
         "lead": lead,

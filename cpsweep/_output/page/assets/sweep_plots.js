@@ -76,7 +76,8 @@ async function drawPanel(panel) {
   const bounds = boundsOf(panel, lines);
   const traces = [...lines.map(({ rows }, index) => traceOf(panel, rows, valuesOf(panel.y), entries[index].colour, entries[index].look)), ...bounds];
   const [xaxis, yaxis] = ["x", "y"].map((side) => scaleOf(panel[side], traces.flatMap((trace) => trace[side]), rangeIn(`zoom.${panel.y}.${side}`)));
-  fillLegend(panel.plot, bounds.length ? [...entries, { name: "Lower bound", colour: "black", look: "solid" }] : entries);
+  const drawn = entries.filter((_, index) => traces[index].y.some((y) => y !== null));
+  fillLegend(panel.plot, bounds.length ? [...drawn, { name: "Lower bound", colour: "black", look: "solid" }] : drawn);
   await drawToFit(panel.plot, traces, { xaxis, yaxis, height: 340, margin: { l: 56, r: 24, t: 10, b: 48 } });
 }
 
