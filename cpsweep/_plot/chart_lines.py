@@ -178,11 +178,10 @@ def as_drawn(stream: Stream) -> str:
     limit = stream.first("upper_limit")
     if "h" not in stream:
         return f", drawn at its logarithm, {limit:.4g}"
-    return (
-        ""
-        if np.isclose(limit, stream.first("h"))
-        else f", drawn at {limit:.4g} in the data's units"
-    )
+    if np.isclose(limit, stream.first("h")):
+        return ""
+    is_transformed = "transform" in stream and stream.first("transform") in ("log", "sqrt")
+    return f", drawn at {limit:.4g} in the {'transformed ' * is_transformed}data's units"
 
 
 def _promise(stream: Stream) -> str:

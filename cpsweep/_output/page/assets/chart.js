@@ -50,7 +50,8 @@ function choose(chosen, rows) {
   byId("design").textContent = `${stream.design}.`;
   byId("stream-warning").replaceChildren(...warnings(data.streams.length > 1 ? [stream.warning] : []));
   const clarity = stream.changeCount ? " Clarity is a change's size in standard errors." : "";
-  byId("expected").textContent = `${counted(stream.alarmCount, "alarm")}. ${stream.falseAlarms}${clarity}`;
+  const doubt = stream.falseAlarms && (isLong ? stream.warning : data.warnings.length) ? " That is by the model: see the warning above." : "";
+  byId("expected").textContent = `${counted(stream.alarmCount, "alarm")}. ${stream.falseAlarms}${doubt}${clarity}`;
   const thinning = `This page holds ${counted(stream.kept)} of the ${counted(stream.length)} rows, and marks every alarm. In the tinted stretches it has only highs and lows; results.csv has them all.`;
   byId("notes").textContent = stream.kept < stream.length ? thinning : "";
   listChanges();

@@ -78,8 +78,8 @@ function listNumbers(notes) {
   if (failed) notes.push(`${counted(failed)} of these points did not converge, and are not drawn.`);
   if (isThinned) notes.push(`This page holds ${counted(data.count)} of the ${counted(data.total)} points; results.csv has them all.`);
   byId("notes").textContent = notes.join(" ");
-  const scope = rows.length < data.total ? `: ${counted(rows.length)} of the ${counted(data.total)} points` : "";
-  const reasons = [rows.length < data.count && "as chosen above", isThinned && "from a thinned grid"].filter(Boolean);
+  const reasons = [rows.filter(isDistinct).length < range(data.count).filter(isDistinct).length && "as chosen above", isThinned && "from a thinned grid"].filter(Boolean);
+  const scope = reasons.length ? `: ${counted(rows.length)} of the ${counted(data.total)} points` : "";
   byId("numbers").querySelector("summary").textContent = [`The numbers${scope}`, ...reasons].join(", ");
   numbersTable.fill(data.columns, rows);
 }

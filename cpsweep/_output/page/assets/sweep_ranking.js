@@ -86,7 +86,7 @@ function rank() {
     return;
   }
   // Every chart competes, on the problem that is chosen above.
-  const rows = chosenRows([along, ...designAxes.filter((axis) => !axis.isOfProblem)]);
+  const rows = chosenRows([along, ...designAxes.filter((axis) => !axis.isOfProblem)]).filter(isDistinct);
   const curves = data.isTable ? rows.map((row) => [row]) : grouped(rows, designAxes.filter((axis) => !axis.isLevel));
   const delay = ({ values }) => values[data.ranking.by];
   const designs = curves.map((curve) => designAt(curve, arl)).filter(Boolean).sort((a, b) => compare(delay(a), delay(b)));

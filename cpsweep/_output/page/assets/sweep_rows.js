@@ -8,6 +8,7 @@ const designAxes = data.axes.filter((axis) => !axis.isArgument);
 const isConverged = (row) => valuesOf("converged")[row] === 1;
 // A procedure that lacks a field is the same all along its axis.
 const lacks = (axis, row) => !data.isTable && Number.isNaN(columns.get(axis.name)?.values[row]);
+const isDistinct = (row) => data.axes.every((axis) => !lacks(axis, row) || axis.at[row] === 0);
 
 // The axis that the plots run along, and for each axis a position or ALL.
 let along;
@@ -42,11 +43,10 @@ function cell({ name, digits }, value) {
 function chosenRows(free) {
   const held = data.axes.filter((axis) => !free.includes(axis));
   const isChosen = (row, axis) => {
-    const wanted = axis.isArgument ? 0 : chosen.get(axis);
+    const wanted = axis.isArgument || lacks(axis, row) ? 0 : chosen.get(axis);
     return wanted === ALL || axis.at[row] === wanted;
   };
-  const isWanted = (row, axis) => (lacks(axis, row) ? axis.at[row] === 0 : !held.includes(axis) || isChosen(row, axis));
-  return range(data.count).filter((row) => data.axes.every((axis) => (axis === along && free.includes(axis)) || isWanted(row, axis)));
+  return range(data.count).filter((row) => held.every((axis) => isChosen(row, axis)));
 }
 
 // Groups rows that share their place on these axes.
