@@ -179,5 +179,5 @@ def test_tuned_designs_are_read_beside_the_bound(reader, tmp_path):
     assert heading == "Shiryaev–Roberts, tuned"
     assert_reads(shown, {"start": row.start, "SADD": row.sadd, "lower bound": row.lower_bound})
     assert reader.texts("#plot-sadd + .legend span")[1:] == ["CUSUM", "Lower bound"]
-    assert reader.texts("#fixed") == ["Throughout: θ = 1."]
+    assert reader.texts("#fixed") == ["Fixed: θ = 1."]
     assert {"ARL", "SADD", "lower bound"} <= set(reader.texts("dt"))

@@ -46,13 +46,13 @@ function addControls() {
   }
 }
 
-// The parameters that have one value in all the rows.
+// The parameters that have one value, in all the rows that have them.
 function fixedInWords() {
   const parts = data.columns.filter((column) => column.isGiven && !column.isText).flatMap((column) => {
     const [least, most] = extremes(column.values);
     return least === most ? [`${column.label} = ${cell(column, least)}`] : [];
   });
-  return parts.length ? `Throughout: ${parts.join(", ")}.` : "";
+  return parts.length ? `Fixed: ${parts.join(", ")}.` : "";
 }
 
 function captionOf(panel) {
@@ -116,6 +116,8 @@ byId("arl").oninput = ({ target }) => {
   remember({ arl: target.value || null });
   inTurn(rank);
 };
+const usualArl = arls.filter(Number.isFinite).sort().at(data.count >> 1);
+byId("arl").placeholder = `such as ${written(usualArl ?? 500, 4)}`;
 byId("fixed").textContent = fixedInWords();
 byId("hint").textContent = isTouch ? "Tap a curve to read it." : "Point at a curve to read it. Drag to zoom, and double-click to go back.";
 for (const { label, meaning } of data.columns.filter(({ meaning }) => meaning)) byId("glossary").append(element("dt", {}, label), element("dd", {}, meaning));

@@ -64,14 +64,15 @@ function rankingColumns(designs) {
 
 function rankingInWords(designs, curves) {
   const said = [], [least, most] = extremes(designs.map(({ values }) => values.arl));
-  if (designs.length) said.push(`Ranked by ${columns.get(data.ranking.by).label}, the least first.`);
+  if (designs[0]?.rank) said.push(`Ranked by ${columns.get(data.ranking.by).label}, the least first.`);
   if (designs.some(({ how }) => how === "interpolated")) said.push("Interpolated rows lie between computed points; cpsweep calibrate gives them exactly.");
   if (most > 1.001 * least) said.push(`Their ARLs differ, from ${written(least, 4)} to ${written(most, 4)}, which favours the lowest.`);
   const differing = designAxes.filter((axis) => axis.isOfProblem && new Set(designs.map(({ row }) => axis.at[row])).size > 1);
   if (differing.length) said.push(`They differ in ${differing.map(({ label }) => label).join(" and ")}, so they do not all face the same problem.`);
   if (designs.length < curves.length) {
     const [lowest, highest] = extremes(curves.flat().filter(isConverged).map((row) => arls[row]));
-    const reach = lowest <= highest ? ` The ARLs here run from ${written(lowest, 4)} to ${written(highest, 4)}.` : "";
+    const [from, to] = [written(lowest, 4), written(highest, 4)];
+    const reach = lowest > highest ? "" : from === to ? ` The ARL here is ${from}.` : ` The ARLs here run from ${from} to ${to}.`;
     said.push(`Left out, with no point near that ARL: ${counted(curves.length - designs.length, "design")}.${reach}`);
   }
   if (data.count < data.total) said.push("Only the designs that this page holds are ranked.");
