@@ -14,6 +14,8 @@ from .style import legend_below, literal, styled
 from .time_axis import place, time_title
 
 _MOST_STREAMS = 4
+# A title with more characters is set smaller, to stay on the figure.
+_LONGEST_LINE = 88
 
 
 def draw_chart(chart: xr.Dataset) -> Figure:
@@ -63,7 +65,10 @@ def _draw_stream(column: list[Axes], stream: Stream) -> None:
     for axes, panel in zip(column, panels_of(stream, scale_of([stream])), strict=True):
         draw_panel(axes, x, stream, panel)
         axes.set_ylabel(literal(panel.title))
-    column[0].set_title(literal(_title(stream)), loc="left")
+    text = _title(stream)
+    title = column[0].set_title(literal(text), loc="left")
+    share = min(_LONGEST_LINE / max(map(len, text.splitlines())), 1)
+    title.set_fontsize(share * float(title.get_fontsize()))
     column[-1].set_xlabel(literal(time_title(stream)))
 
 
