@@ -61,7 +61,7 @@ class Table {
     const key = column?.orderAt ?? column?.valueAt;
     this.sorted = key ? this.rows.toSorted((a, b) => order(key(a), key(b))) : this.rows;
     this.table.querySelectorAll("th").forEach((heading, index) => {
-      heading.ariaSort = this.columns[index] !== column ? "none" : sign > 0 ? "ascending" : "descending";
+      heading.setAttribute("aria-sort", this.columns[index] !== column ? "none" : sign > 0 ? "ascending" : "descending");
     });
     this.list(0);
   }
