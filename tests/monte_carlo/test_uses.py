@@ -42,7 +42,9 @@ def test_a_run_is_stored_reported_and_resumed(tmp_path):
     assert stored.simulated.dtype == bool
     assert results_in(tmp_path).simulated.tolist() == [False] * 6 + [True] * 6
     assert "(simulated)" in (tmp_path / "report.md").read_text("utf-8")
-    assert content_of(tmp_path)["isSimulated"]
+    on_page = {column["name"]: column for column in content_of(tmp_path)["columns"]}
+    assert on_page["simulated"]["isFlag"]
+    assert on_page["simulated"]["values"].tolist() == [0] * 6 + [1] * 6
     max((tmp_path / "chunks").iterdir()).unlink()
     assert "3 of 4 chunks are done" in cli("run", file, "--out", tmp_path).output
     assert cp.load(tmp_path).equals(stored)
