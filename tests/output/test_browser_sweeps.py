@@ -122,6 +122,19 @@ def test_designs_are_ranked_at_an_arl_within_the_stated_error(reader, tmp_path):
         assert reader.page.locator("#ranked").is_hidden()
 
 
+@pytest.mark.parametrize("count", [3, 6])
+def test_the_stated_error_holds_on_a_coarse_curve_that_bends(count, reader, tmp_path):
+    grid = f'arl = {{ from = 1.05, to = 10000, count = {count}, spacing = "log" }}'
+    reader.open(run_sweep(tmp_path, grid=grid))
+    arls = [1.1, 1.3, 2, 20, 300, 5000]
+    exact = cp.calibrate(cp.Cusum(), cp.GaussianMean(1.0), arl=arls)
+    for at, arl in enumerate(arls):
+        reader.go_to(f"arl={arl}")
+        (row,) = reader.table("ranked").itertuples()
+        assert_allclose(float(row.SADD), exact.sadd[at], rtol=float(row.error))
+        assert_allclose(float(row.threshold), exact.threshold[at], rtol=float(row.error))
+
+
 def test_on_counts_no_design_is_made_up(reader, tmp_path):
     model = 'kind = "poisson"\nmean = 4\nk = 5'
     table = reader.open(run_sweep(tmp_path, model=model, grid="h = [4, 6, 8, 10]"))

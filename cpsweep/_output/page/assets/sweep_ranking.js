@@ -13,15 +13,16 @@ function through(rows, values, arl) {
   return back(rows.reduce((sum, row) => sum + weight(row) * to(values[row]), 0));
 }
 
-// A cubic through the four rows around the ARL. Its error is taken as its distance from the straight line.
+// A cubic through the four rows around the ARL. Its error is its greatest distance from the line through any two
+// neighbours among them. At an end of the curve a bend could go unseen, so there it is the distance to the rows on each side.
 function interpolated(curve, above, arl) {
-  const around = curve.slice(Math.max(above - 2, 0), above + 2), pair = curve.slice(above - 1, above + 1);
-  const rougher = around.length > 2 ? [pair] : pair.map((row) => [row]);
+  const around = curve.slice(Math.max(above - 2, 0), above + 2);
+  const rougher = around.length === 4 ? range(3).map((at) => around.slice(at, at + 2)) : [[curve[above - 1]], [curve[above]]];
   const values = { arl };
   let error = Math.max(...around.map((row) => valuesOf("error")[row]));
   for (const name of data.ranking.shown.filter((name) => name !== "arl")) {
     values[name] = through(around, valuesOf(name), arl);
-    for (const rows of rougher) error = Math.max(error, Math.abs(through(rows, valuesOf(name), arl) / values[name] - 1) || 0);
+    for (const rows of rougher) error = Math.max(error, Math.abs(values[name] / through(rows, valuesOf(name), arl) - 1) || 0);
   }
   return { row: curve[above], values: { ...values, error }, how: "interpolated" };
 }
