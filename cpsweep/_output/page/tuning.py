@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from ..._plot.axes import evenly, procedure_name
-from ..._plot.quantities import false_alarms_for
 from ..._plot.style import COLOURS
 from ..._sweep.definition import LEVELS
 from ..._tuning.result import Tuning
@@ -34,7 +33,6 @@ def save_tuning_page(
     is_sum = tunings[0].objective.size < tunings[0].characteristics.arl.size
     is_sadd = np.allclose(rows["objective"], rows["sadd"], equal_nan=True)
     measures = ["sadd"] if is_sum or is_sadd else ["objective", "sadd"]
-    against = false_alarms_for("add" if "target_pfa" in rows else "sadd")
     outline = {
         "lead": lead,
         "remarks": [],
@@ -47,15 +45,13 @@ def save_tuning_page(
             "shown": [n for n in rows if n in (*free, *measures, "threshold", "arl", "stadd")],
             "by": measures[0],
         },
-        "panels": [
-            {"measure": name, "against": against if against in rows else "arl"}
-            for name in [*measures, *free]
-        ],
+        "panels": [{"measure": name} for name in [*measures, *free]],
     }
 
     def thinned(most: int) -> Content:
-        kept = {name: values[evenly(total, max(most, 1))] for name, values in rows.items()}
-        content = {"columns": columns_of(kept, dataset, given), "count": len(kept["arl"])}
+        places = evenly(total, max(most, 1))
+        kept = {name: values[places] for name, values in rows.items()}
+        content = {"columns": columns_of(kept, dataset, given), "count": len(places)}
         return outline | content | _as_grid(kept, given)
 
     save_page(path, "sweep", title, thinned, _MOST_ROWS)
